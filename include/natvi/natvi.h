@@ -1,0 +1,100 @@
+/* natvi: natural-gradient variational inference over MPI.
+ *
+ * The library never prints unasked, exits or keeps global state. A function marked collective is
+ * called by every rank of the job's communicator with the same arguments, and gives them all the
+ * same status and message. */
+#ifndef NATVI_NATVI_H
+#define NATVI_NATVI_H
+
+#include <natvi/status.h>
+
+#include <mpi.h>
+#include <stdint.h>
+#include <stdio.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+const char *natvi_version(void);
+
+/* ---- Jobs: from an input file to an output file. MPI must be running. ---- */
+
+typedef struct natvi_job natvi_job;
+
+typedef enum {
+    NATVI_EVENT_PROGRESS, /* after each iteration */
+    NATVI_EVENT_NOTE,     /* a choice that the run made, or a stage that it reached */
+    NATVI_EVENT_WARNING   /* a reason to doubt the result, with what to try */
+} natvi_event_kind;
+
+/* Valid only during the call of the listener. Later releases may append fields. */
+typedef struct {
+    natvi_event_kind kind;
+    const char *text; /* one line, without a newline */
+    double fraction;  /* for progress: the estimated share of the work that is done, 0 to 1 */
+} natvi_event;
+
+/* Called on rank 0 only. */
+typedef void (*natvi_listener)(const natvi_event *event, void *context);
+
+enum {
+    NATVI_RESUME = 1, /* continue from the checkpoint, if there is one */
+    NATVI_FORCE = 2   /* replace a finished result */
+};
+
+/* Collective. Reads the input file. On failure *job is NULL. */
+natvi_status natvi_job_open(MPI_Comm communicator, const char *input_path, natvi_job **job,
+                            natvi_error *error);
+
+/* Collective. Overrides one key of the input: `assignment` is KEY=VALUE, with a YAML value. */
+natvi_status natvi_job_set(natvi_job *job, const char *assignment, natvi_error *error);
+
+void natvi_job_listen(natvi_job *job, natvi_listener listener, void *context);
+
+/* Collective. Validates the input, checks the model's derivatives, and has rank 0 describe to
+ * `stream` the layout and memory on `ranks` ranks (0: as many as the communicator has). */
+natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_error *error);
+
+/* Collective. Fits, and writes the output and the checkpoint. `output_path` overrides the input's
+ * output.file unless it is NULL. `flags` combines NATVI_RESUME and NATVI_FORCE. */
+natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,
+                           natvi_error *error);
+
+/* Asks a running job to write a checkpoint and return NATVI_STOPPED. One rank is enough, and the
+ * call is safe in a signal handler. */
+void natvi_job_request_stop(natvi_job *job);
+
+/* Collective. Accepts NULL. */
+void natvi_job_close(natvi_job *job);
+
+/* ---- Results: reading an output file. These need no MPI. ---- */
+
+typedef struct natvi_result natvi_result;
+
+typedef enum {
+    NATVI_FORMAT_TABLE,
+    NATVI_FORMAT_CSV,
+    NATVI_FORMAT_JSON
+} natvi_format;
+
+/* On failure *result is NULL. */
+natvi_status natvi_result_open(const char *path, natvi_result **result, natvi_error *error);
+
+/* Writes the status, the diagnostics and a row for each parameter. */
+natvi_status natvi_result_summary(natvi_result *result, natvi_format format, FILE *stream,
+                                  natvi_error *error);
+
+/* Writes `count` new draws from the stored approximation to `path`, which ends in .h5 or .csv.
+ * An existing file is replaced only with NATVI_FORCE in `flags`. */
+natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,
+                               unsigned flags, natvi_error *error);
+
+/* Accepts NULL. */
+void natvi_result_close(natvi_result *result);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

@@ -1,0 +1,63 @@
+/* Vectors and matrices, with 64-bit sizes.
+ *
+ * Matrices are in C order. A batch of n vectors of length p is an n x p matrix: a vector a row. */
+#ifndef NATVI_BASE_LINEAR_H
+#define NATVI_BASE_LINEAR_H
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stdint.h>
+
+/* The longest side of any matrix: dimension, rows of data, draws. Input beyond it is refused. */
+#define NV_LARGEST_SIDE INT_MAX
+
+/* A side of a matrix, for BLAS, LAPACK or MPI. One that does not fit becomes -1, which they all
+ * report as an error. */
+static inline int nv_int(int64_t side)
+{
+    return side <= NV_LARGEST_SIDE ? (int)side : -1;
+}
+
+static inline int64_t nv_min(int64_t a, int64_t b)
+{
+    return a < b ? a : b;
+}
+
+static inline int64_t nv_max(int64_t a, int64_t b)
+{
+    return a > b ? a : b;
+}
+
+void nv_fill(int64_t n, double value, double *x);
+void nv_copy(int64_t n, const double *from, double *to);
+void nv_scale(int64_t n, double factor, double *x);
+/* y += a x */
+void nv_axpy(int64_t n, double a, const double *x, double *y);
+double nv_dot(int64_t n, const double *x, const double *y);
+bool nv_all_finite(int64_t n, const double *x);
+/* log sum exp(x); minus infinity for no terms */
+double nv_log_sum_exp(int64_t n, const double *x);
+
+typedef enum {
+    NV_PLAIN,
+    NV_TRANSPOSED
+} nv_orientation;
+
+/* C = alpha op(A) op(B) + beta C, where C is m x n and the inner side is k. Any side may be 0. */
+void nv_gemm(nv_orientation op_a, nv_orientation op_b, int64_t m, int64_t n, int64_t k,
+             double alpha, const double *a, int64_t lda, const double *b, int64_t ldb, double beta,
+             double *c, int64_t ldc);
+
+/* A symmetric p x p matrix H that is known by its action. Each function adds to its last
+ * argument, so a sum of operators is a sequence of calls. */
+typedef struct {
+    void *context;
+    /* products += vectors H; both are count x p */
+    void (*apply)(void *context, int64_t count, const double *vectors, double *products);
+    /* diagonal += diag H */
+    void (*diagonal)(void *context, double *diagonal);
+    /* Optional, where it is cheaper than p products: matrix += H, in both triangles. */
+    void (*dense)(void *context, double *matrix);
+} nv_operator;
+
+#endif

@@ -1,0 +1,21 @@
+/* Vector maths, chosen at run time.
+ *
+ * A function marked NV_VECTORISED is compiled once for each vector unit, and the loader picks the
+ * best copy for the machine. Inside it, a `#pragma omp simd` loop that calls exp, log, sin or cos
+ * uses glibc's libmvec. Other compilers and processors get the same loops with scalar calls. */
+#ifndef NATVI_BASE_SIMD_H
+#define NATVI_BASE_SIMD_H
+
+#include <math.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define NV_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+__attribute__((simd("notinbranch"))) double exp(double);
+__attribute__((simd("notinbranch"))) double log(double);
+__attribute__((simd("notinbranch"))) double sin(double);
+__attribute__((simd("notinbranch"))) double cos(double);
+#else
+#define NV_VECTORISED
+#endif
+
+#endif

@@ -1,0 +1,36 @@
+# Finds the libraries, and gathers them in the interface target natvi_dependencies.
+add_library(natvi_dependencies INTERFACE)
+
+set(HDF5_PREFER_PARALLEL ON)
+find_package(HDF5 REQUIRED COMPONENTS C HL)
+if(NOT HDF5_IS_PARALLEL)
+  message(FATAL_ERROR "natvi needs HDF5 built with MPI (Debian: libhdf5-openmpi-dev)")
+endif()
+find_package(LAPACK REQUIRED)
+target_include_directories(natvi_dependencies SYSTEM INTERFACE ${HDF5_INCLUDE_DIRS})
+
+# natvi_require(<name> <Debian package> <header> [<library>])
+function(natvi_require name package header)
+  find_path(${name}_INCLUDE_DIR ${header})
+  if(ARGN)
+    find_library(${name}_LIBRARY NAMES ${ARGN})
+  endif()
+  if(NOT ${name}_INCLUDE_DIR OR (ARGN AND NOT ${name}_LIBRARY))
+    message(FATAL_ERROR "${name} was not found. Install ${package}, or add its prefix to "
+                        "CMAKE_PREFIX_PATH.")
+  endif()
+  target_include_directories(natvi_dependencies SYSTEM INTERFACE ${${name}_INCLUDE_DIR})
+  target_link_libraries(natvi_dependencies INTERFACE ${${name}_LIBRARY})
+endfunction()
+
+natvi_require(LAPACKE liblapacke-dev lapacke.h lapacke openblas)
+natvi_require(CBLAS libopenblas-dev cblas.h)
+# BLAS comes before GSL, so that cblas_* is the tuned library's and not libgslcblas's.
+target_link_libraries(natvi_dependencies INTERFACE ${LAPACK_LIBRARIES})
+natvi_require(GSL libgsl-dev gsl/gsl_sf.h gsl)
+natvi_require(Random123 librandom123-dev Random123/philox.h)
+natvi_require(YAML libyaml-dev yaml.h yaml)
+natvi_require(CSV libcsv-dev csv.h csv)
+natvi_require(xxHash libxxhash-dev xxhash.h xxhash)
+target_link_libraries(natvi_dependencies INTERFACE
+                      ${HDF5_HL_LIBRARIES} ${HDF5_LIBRARIES} MPI::MPI_C m ${CMAKE_DL_LIBS})

@@ -1,0 +1,78 @@
+#include "family/family.h"
+
+#include <string.h>
+
+const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, NULL};
+
+const nv_family_kind *nv_family_find(const char *name)
+{
+    const nv_family_kind *const *kind = nv_family_kinds;
+    while (*kind && strcmp((*kind)->name, name) != 0)
+        kind++;
+    return *kind;
+}
+
+nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure)
+{
+    return (nv_family){.kind = kind,
+                       .structure = structure,
+                       .dimension = structure->dimension,
+                       .size = structure->dimension + structure->factor_size};
+}
+
+void nv_component_act(const nv_family *family, const double *component, nv_action action,
+                      int64_t count, double *vectors)
+{
+    const nv_structure *structure = family->structure;
+    structure->ops->act(structure, component + family->dimension, action, count, vectors);
+}
+
+double nv_component_log_determinant(const nv_family *family, const double *component)
+{
+    const nv_structure *structure = family->structure;
+    return structure->ops->log_determinant(structure, component + family->dimension);
+}
+
+static void shift(int64_t dimension, double sign, const double *mean, int64_t count, double *points)
+{
+    for (int64_t s = 0; s < count; s++)
+        nv_axpy(dimension, sign, mean, points + s * dimension);
+}
+
+void nv_component_place(const nv_family *family, const double *component, int64_t count,
+                        const double *z, double *points)
+{
+    if (points != z)
+        nv_copy(count * family->dimension, z, points);
+    nv_component_act(family, component, NV_B_INVERSE_TRANSPOSED, count, points);
+    shift(family->dimension, 1, component, count, points);
+}
+
+void nv_component_whiten(const nv_family *family, const double *component, int64_t count,
+                         const double *points, double *z)
+{
+    if (points != z)
+        nv_copy(count * family->dimension, points, z);
+    shift(family->dimension, -1, component, count, z);
+    nv_component_act(family, component, NV_B_TRANSPOSED, count, z);
+}
+
+void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
+                       int64_t first, int64_t count, double *points)
+{
+    family->kind->sample(family->dimension, stream, first, count, points);
+    nv_component_place(family, component, count, points, points);
+}
+
+/* log q(w) = log f(z) + log |det B|, and its gradient is B grad log f(z) */
+void nv_component_log_density(const nv_family *family, const double *component, int64_t count,
+                              const double *points, double *values, double *work, bool scores)
+{
+    nv_component_whiten(family, component, count, points, work);
+    family->kind->log_density(family->dimension, count, work, values, scores);
+    const double log_determinant = nv_component_log_determinant(family, component);
+    for (int64_t s = 0; s < count; s++)
+        values[s] += log_determinant;
+    if (scores)
+        nv_component_act(family, component, NV_B, count, work);
+}

@@ -1,0 +1,69 @@
+/* A store: named arrays that ranks write to one HDF5 file together, and that any number of ranks
+ * can read back. The layout does not depend on who held which row.
+ *
+ * A write goes to a temporary file, is synced, and then takes the place of `path`, whose former
+ * contents become the previous store. Everything is checksummed. Every function is collective over
+ * the communicator, and all ranks get the same status. */
+#ifndef NATVI_IO_STORE_H
+#define NATVI_IO_STORE_H
+
+#include "base/arena.h"
+#include "base/log.h"
+
+#include <mpi.h>
+
+/* A rows x columns array. Either side may be 0. */
+typedef struct {
+    const char *name;
+    int64_t rows, columns;
+    /* Where this rank keeps a row, or NULL. A write takes each row from exactly one rank; a read
+     * fills it on every rank that has a place for it. */
+    double *(*row)(void *context, int64_t row);
+    void *context;
+} nv_store_array;
+
+/* Numbers and texts are the same on all ranks. */
+typedef struct {
+    const char *name;
+    double value;
+} nv_store_number;
+
+typedef struct {
+    const char *name;
+    const char *value; /* of any length */
+} nv_store_text;
+
+typedef struct {
+    const nv_store_array *arrays;
+    const nv_store_number *numbers;
+    const nv_store_text *texts;
+    int array_count, number_count, text_count;
+} nv_store_contents;
+
+/* A failure, such as a full disk, leaves the stores that were there. */
+natvi_status nv_store_write(MPI_Comm comm, const char *path, const nv_store_contents *contents,
+                            natvi_error *error);
+
+typedef struct nv_store nv_store;
+
+/* Opens the newest whole store: `path`, or with a note to `log` the previous one. *store is NULL
+ * if neither file exists; if no file that exists is whole, the call fails. Releasing `arena`
+ * closes the store. */
+natvi_status nv_store_open(nv_arena *arena, MPI_Comm comm, const char *path, nv_log *log,
+                           nv_store **store, natvi_error *error);
+
+natvi_status nv_store_get_number(const nv_store *store, const char *name, double *value,
+                                 natvi_error *error);
+natvi_status nv_store_get_text(const nv_store *store, const char *name, const char **value,
+                               natvi_error *error);
+/* Fails unless the stored array has this shape. */
+natvi_status nv_store_get_array(const nv_store *store, const nv_store_array *array,
+                                natvi_error *error);
+
+/* Whether `path` or its previous store exists. */
+bool nv_store_exists(MPI_Comm comm, const char *path);
+
+/* Removes `path` and its previous store. */
+natvi_status nv_store_remove(MPI_Comm comm, const char *path, natvi_error *error);
+
+#endif

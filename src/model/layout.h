@@ -1,0 +1,49 @@
+/* A model's parameters: their names, and the map from the unconstrained coordinates w, in which
+ * the fit works, to the natural scale. A layout is plain data, so the output file can hold it. */
+#ifndef NATVI_MODEL_LAYOUT_H
+#define NATVI_MODEL_LAYOUT_H
+
+#include "base/arena.h"
+
+typedef enum {
+    NV_IDENTITY, /* x = w */
+    NV_POSITIVE, /* x = exp(w) */
+    NV_UNIT,     /* x = logistic(w) */
+    /* x = (1 - r) logistic(w), where r is the natural value of the partner; so x + r < 1 */
+    NV_REMAINDER,
+    /* x_j = w_j t / sqrt(1 + information_j t^2), where t is the natural value of the partner.
+     * A random effect of scale t is then non-centred while its data are weak beside its prior, and
+     * centred once they are strong, so neither end has a funnel. */
+    NV_SHRUNK
+} nv_transform;
+
+/* The transforms' names in files, NULL-ended. */
+extern const char *const nv_transform_names[];
+
+typedef struct {
+    const char *name;
+    int64_t offset, count;     /* its coordinates */
+    const char *axis;          /* what indexes it, such as "predictor"; NULL for a scalar */
+    const char *const *labels; /* count, or NULL for 1, 2, 3, ... */
+    nv_transform transform;
+    int64_t partner;           /* the coordinate of an earlier scalar, for the last two */
+    const double *information; /* count, for NV_SHRUNK */
+    bool local;                /* one for each group or row, so not for a dense block */
+} nv_variable;
+
+typedef struct {
+    int64_t dimension; /* p: the variables tile the coordinates in order */
+    int variable_count;
+    const nv_variable *variables;
+} nv_layout;
+
+/* Takes count x p points to the natural scale, in place. */
+void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points);
+
+/* Writes a name such as "sigma" or "beta[age]", and returns its full length, as snprintf does. */
+int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size_t size);
+
+/* The coordinates that a variable ("beta") or an element ("beta[age]") names; false if none. */
+bool nv_layout_find(const nv_layout *layout, const char *name, int64_t *first, int64_t *count);
+
+#endif

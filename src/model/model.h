@@ -1,0 +1,76 @@
+/* Targets. A model is the loss l(w): minus the log joint density on the unconstrained scale, with
+ * the Jacobian and every normalising constant. It is called on a batch of points at once, knows
+ * nothing of MPI, and allocates only in create() and reserve(). */
+#ifndef NATVI_MODEL_MODEL_H
+#define NATVI_MODEL_MODEL_H
+
+#include "base/linear.h"
+#include "base/log.h"
+#include "io/config.h"
+#include "model/layout.h"
+
+typedef struct nv_model nv_model;
+
+typedef struct {
+    int64_t count;        /* any number, including 0 */
+    const double *points; /* count x p */
+    double *values;       /* out, count. One that is not finite rejects its point. */
+    double *gradients;    /* out, count x p; or NULL */
+    /* count, or NULL; needs `gradients`. Makes the model's `hessian` the sum of these weights times
+     * the Hessians at the points, until the next batch that has them. A point of weight 0 adds
+     * nothing, even where the model is not finite. The caller keeps `points`, the weights and
+     * `rows` unchanged while it uses the operator. */
+    const double *hessian_weights;
+    /* A minibatch, or NULL for all the data: the likelihood is that of these rows, which may
+     * repeat, times model.rows / row_count. row_count is at most model.rows. */
+    const int64_t *rows;
+    int64_t row_count;
+} nv_batch;
+
+typedef struct {
+    const char *name; /* model.kind */
+    /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros. */
+    natvi_status (*create)(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
+                           natvi_error *error);
+    /* Fails only when the run cannot go on. */
+    natvi_status (*evaluate)(nv_model *model, const nv_batch *batch, natvi_error *error);
+    /* Optional. Makes room for batches of `count` points with hessian_weights. */
+    natvi_status (*reserve)(nv_model *model, int64_t count, natvi_error *error);
+} nv_model_kind;
+
+struct nv_model {
+    const nv_model_kind *kind;
+    void *state; /* the kind's own */
+    nv_layout layout;
+    bool has_gradient;
+    nv_operator hessian; /* see nv_batch; `apply` is NULL for a model without second derivatives */
+    int64_t rows;        /* of data that a minibatch can choose from; 0 if it cannot */
+    double cost;         /* rough floating-point operations for one value */
+    bool proper;         /* known to have a finite integral */
+    bool unimodal;       /* known to have one mode */
+    /* p each, or NULL for 0 and 1: a rough centre, and scales that err on the small side */
+    const double *start_mean, *start_scale;
+    /* Hashes of what was read from files or generated, and of the settings that shape the density.
+     * Neither depends on where a file lies or on how it was saved. */
+    uint64_t data_hash, settings_hash;
+};
+
+/* The registered kinds, NULL-ended. */
+extern const nv_model_kind *const nv_model_kinds[];
+
+/* Builds the model that the input's `model` mapping describes, in `arena`. `log` may be NULL. */
+natvi_status nv_model_create(nv_arena *arena, const nv_config *config, nv_log *log,
+                             nv_model **model, natvi_error *error);
+
+static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *batch,
+                                             natvi_error *error)
+{
+    return model->kind->evaluate(model, batch, error);
+}
+
+static inline natvi_status nv_model_reserve(nv_model *model, int64_t count, natvi_error *error)
+{
+    return model->kind->reserve ? model->kind->reserve(model, count, error) : NATVI_OK;
+}
+
+#endif

@@ -1,0 +1,49 @@
+/* Writing the output file: HDF5 that is also netCDF-4, in ArviZ's layout. One rank writes it, a
+ * piece at a time, under a temporary name. See docs/formats.md. */
+#ifndef NATVI_POSTERIOR_OUTPUT_H
+#define NATVI_POSTERIOR_OUTPUT_H
+
+#include "base/log.h"
+#include "family/family.h"
+#include "model/layout.h"
+
+/* The root attributes. A figure that is not available is NaN. */
+typedef struct {
+    const char *status; /* converged, completed or not-converged */
+    double elbo, elbo_se;
+    double pareto_k, effective_sample_size, log_evidence;
+    int64_t proposals; /* the draws from q that those three come from */
+    bool resampled;
+    bool exact_marginals; /* so few draws are stored that the summary uses q's marginals */
+    int64_t iterations, gradient_evaluations, value_evaluations;
+    int64_t rejected_evaluations; /* those at which the model was not finite */
+    double seconds;
+    uint64_t seed;
+    int ranks;
+    const char *estimator;
+    const char *input;        /* the resolved input, as YAML */
+    const nv_remark *remarks; /* notes and warnings */
+} nv_outcome;
+
+typedef struct nv_output nv_output;
+
+/* Releasing `arena` before nv_output_commit() removes the temporary file. `draws` may be 0. */
+natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
+                              const nv_family *family, int64_t components, int64_t draws,
+                              nv_output **output, natvi_error *error);
+
+natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
+                                     const double *component, natvi_error *error);
+
+/* `points` is count x p on the unconstrained scale, and is overwritten. */
+natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
+                                 const double *log_p, const double *log_q, natvi_error *error);
+
+/* `trace` is as in base/trace.h. */
+natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const double *trace,
+                                 natvi_error *error);
+
+/* Writes the attributes, and gives the file its name. */
+natvi_status nv_output_commit(nv_output *output, const nv_outcome *outcome, natvi_error *error);
+
+#endif

@@ -1,0 +1,115 @@
+/* Matrix groups for the factor B of a precision matrix B B^T (Lin, Nielsen, Khan and Schmidt 2021).
+ *
+ * An nv_structure describes a group, and is shared by all components. Its functions work on three
+ * kinds of flat array, which the caller owns:
+ *
+ *   factor   an element B of the group
+ *   tangent  a symmetric matrix X in the span of {M + M^T}, M in the group's local space. It is
+ *            packed so that the plain dot product of two tangents is their Frobenius product.
+ *   sketch   as much of a symmetric matrix H as it takes to find Proj(B^-1 H B^-T); linear in H
+ *
+ * Proj is the orthogonal projection onto the tangents. Batches are count x p, a vector a row, in
+ * the model's own order of coordinates; a count may be 0. Nothing here allocates or fails: numbers
+ * that are not finite give a result that is not finite. */
+#ifndef NATVI_STRUCTURE_STRUCTURE_H
+#define NATVI_STRUCTURE_STRUCTURE_H
+
+#include "base/arena.h"
+#include "base/linear.h"
+
+typedef struct nv_structure nv_structure;
+
+/* Which group. The block structures have up to two dense blocks, of distinct coordinates. */
+typedef struct {
+    const char *name; /* as in the input: diagonal, full, upper, ... */
+    int64_t dimension;
+    int64_t rank[2];      /* the blocks' sizes: k for upper and lower, k1 and k2 for Heisenberg */
+    const int64_t *dense; /* rank[0] + rank[1] coordinates, or NULL for the papers' choice: the
+                             first rank[0] and the last rank[1] */
+} nv_structure_spec;
+
+/* A named piece of a factor, as the output file stores it. The pieces tile the factor. */
+typedef struct {
+    const char *name;
+    int rank; /* 1 or 2 */
+    int64_t shape[2];
+    const char *axes[2]; /* names; one that runs over all p coordinates starts with "coordinate" */
+    int64_t offset;      /* into the factor */
+} nv_factor_part;
+
+typedef enum {
+    NV_B,                   /* x <- B x */
+    NV_B_TRANSPOSED,        /* x <- B^T x */
+    NV_B_INVERSE,           /* x <- B^-1 x */
+    NV_B_INVERSE_TRANSPOSED /* x <- B^-T x */
+} nv_action;
+
+typedef struct {
+    /* B = diag(diagonal), which is positive */
+    void (*set_diagonal)(const nv_structure *self, const double *diagonal, double *factor);
+    /* B <- multiplier B */
+    void (*scale)(const nv_structure *self, double multiplier, double *factor);
+    /* Acts in place on each vector of the batch. */
+    void (*act)(const nv_structure *self, const double *factor, nv_action action, int64_t count,
+                double *vectors);
+    /* log |det B| */
+    double (*log_determinant)(const nv_structure *self, const double *factor);
+    /* variances = diag (B B^T)^-1 */
+    void (*variances)(const nv_structure *self, const double *factor, double *variances);
+    /* precisions = diag B B^T */
+    void (*precisions)(const nv_structure *self, const double *factor, double *precisions);
+    /* matrix = B B^T. Only a group whose sketch calls nv_operator.dense has this; else NULL. */
+    void (*dense_precision)(const nv_structure *self, const double *factor, double *matrix);
+
+    /* X += Proj(sum_s (a_s b_s^T + b_s a_s^T) / 2) */
+    void (*add_outer)(const nv_structure *self, int64_t count, const double *a, const double *b,
+                      double *tangent);
+    /* X += multiple I */
+    void (*add_identity)(const nv_structure *self, double multiple, double *tangent);
+    /* Adds H to a sketch that starts as zeros. The operator may call act(), precisions() and
+     * dense_precision() of this same structure, on any factor. */
+    void (*add_sketch)(const nv_structure *self, const double *factor, const nv_operator *h,
+                       double *sketch);
+    /* Turns a sketch of H, in place, into the tangent Proj(B^-1 H B^-T). */
+    void (*whiten_sketch)(const nv_structure *self, const double *factor, double *sketch);
+
+    /* The papers' step: updated = B h(M), with h(M) = I + M + M^2 / 2 and M + M^T = step X.
+     * Only B B^T matters, so dense blocks are brought back to triangular form. */
+    void (*retract)(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double *updated);
+    /* A step that agrees with retract() to first order and stays sound for any X: updated = B C,
+     * where C is the Cholesky factor of I + step X within the group's pattern, with each pivot
+     * block's eigenvalues raised to at least `floor`, in (0, 1). */
+    void (*advance)(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double floor, double *updated);
+} nv_structure_ops;
+
+struct nv_structure {
+    const nv_structure_ops *ops;
+    nv_structure_spec spec; /* with `dense` filled in */
+    int64_t dimension;      /* p */
+    int64_t factor_size;    /* doubles in a factor */
+    int64_t tangent_size;   /* doubles in a tangent, and in a sketch */
+    bool complete;          /* the group reaches every precision matrix */
+    const nv_factor_part *parts;
+    int part_count;
+    const void *details; /* the group's own */
+
+    /* Work space, which the creator's caller allocates once it knows that there is room. A caller
+     * that only reads factors (the first seven functions) needs just read_scratch_size doubles. */
+    int64_t scratch_size, read_scratch_size;
+    double *scratch;
+};
+
+/* The registered names, NULL-ended. */
+extern const char *const nv_structure_names[];
+
+/* How many dense blocks the named structure has: 0, 1 or 2. */
+int nv_structure_block_count(const char *name);
+
+/* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and
+ * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. */
+natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
+                                 nv_structure **structure, natvi_error *error);
+
+#endif
