@@ -10,7 +10,17 @@
  *
  * Proj is the orthogonal projection onto the tangents. Batches are count x p, a vector a row, in
  * the model's own order of coordinates; a count may be 0. Nothing here allocates or fails: numbers
- * that are not finite give a result that is not finite. */
+ * that are not finite give a result that is not finite.
+ *
+ * The parts of a factor give B as follows, in numpy. For `full`, B = factor, which is lower
+ * triangular. For the block structures, where a part that would be empty is left out:
+ *
+ *   head, tail = dense[:rank[0]], dense[rank[0]:]   # swapped if the name ends in "lower"
+ *   B = np.diag(factor_diagonal)
+ *   B[head, :] += factor_rows                       # len(head) x p
+ *   B[:, tail] += factor_columns.T                  # len(tail) x p
+ *
+ * In both cases log det B is the sum of the logarithms of B's diagonal, which is positive. */
 #ifndef NATVI_STRUCTURE_STRUCTURE_H
 #define NATVI_STRUCTURE_STRUCTURE_H
 
@@ -108,7 +118,8 @@ extern const char *const nv_structure_names[];
 int nv_structure_block_count(const char *name);
 
 /* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and
- * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. */
+ * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. The rank of a block that the structure
+ * does not have is taken as 0. */
 natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
                                  nv_structure **structure, natvi_error *error);
 

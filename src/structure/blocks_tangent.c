@@ -1,0 +1,130 @@
+/* Projections onto the tangents of a block structure.
+ *
+ * A sketch has a tangent's shape. It holds diag H, then H B^-T e_j for each dense coordinate j. */
+#include "structure/blocks.h"
+
+#include "base/simd.h"
+
+int64_t nv_blocks_tangent_work(const nv_structure *self)
+{
+    const nv_blocks *blocks = self->details;
+    const int64_t k = blocks->rank;
+    const int64_t k_t = blocks->tail.size;
+    return nv_max(nv_max(k * self->dimension, 2 * k * NV_TILE_HEIGHT), k_t * (k_t + blocks->width));
+}
+
+/* entries (k x count) = the dense coordinates of a batch, the head's first */
+static void gather_dense(const nv_structure *self, int64_t count, const double *vectors,
+                         double *entries)
+{
+    const nv_blocks *blocks = self->details;
+    nv_block_gather(self, &blocks->head, count, vectors, entries);
+    nv_block_gather(self, &blocks->tail, count, vectors, entries + blocks->head.size * count);
+}
+
+/* sums += the columns' sums of a * b, elementwise, for count x width matrices */
+NV_VECTORISED static void add_column_products(int64_t count, int64_t width, const double *a,
+                                              const double *b, int64_t stride, double *sums)
+{
+    for (int64_t s = 0; s < count; s++)
+#pragma omp simd
+        for (int64_t i = 0; i < width; i++)
+            sums[i] += a[s * stride + i] * b[s * stride + i];
+}
+
+void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
+                         double *tangent)
+{
+    const nv_blocks *blocks = self->details;
+    const int64_t p = self->dimension;
+    const int64_t k = blocks->rank;
+    double *a_dense = self->scratch + self->read_scratch_size;
+    double *b_dense = a_dense + k * NV_TILE_HEIGHT;
+    for (int64_t row = 0; row < count; row += NV_TILE_HEIGHT) {
+        const int64_t height = nv_min(NV_TILE_HEIGHT, count - row);
+        gather_dense(self, height, a + row * p, a_dense);
+        gather_dense(self, height, b + row * p, b_dense);
+        for (int64_t first = 0; first < p; first += NV_TILE_WIDTH) {
+            const int64_t width = nv_tile_at(self, first).width;
+            const double *a_tile = a + row * p + first;
+            const double *b_tile = b + row * p + first;
+            add_column_products(height, width, a_tile, b_tile, p, tangent + first);
+            if (k == 0)
+                continue;
+            nv_gemm(NV_PLAIN, NV_PLAIN, k, width, height, M_SQRT1_2, a_dense, height, b_tile, p, 1,
+                    tangent + p + first, p);
+            nv_gemm(NV_PLAIN, NV_PLAIN, k, width, height, M_SQRT1_2, b_dense, height, a_tile, p, 1,
+                    tangent + p + first, p);
+        }
+    }
+    nv_blocks_clear_unused(self, tangent);
+}
+
+void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
+                          double *sketch)
+{
+    const nv_blocks *blocks = self->details;
+    const int64_t p = self->dimension;
+    h->diagonal(h->context, sketch);
+    if (blocks->rank == 0)
+        return;
+    double *probes = self->scratch + self->read_scratch_size;
+    nv_fill(blocks->rank * p, 0, probes);
+    for (int64_t j = 0; j < blocks->head.size; j++)
+        probes[j * p + blocks->head.at[j]] = 1;
+    for (int64_t j = 0; j < blocks->tail.size; j++)
+        probes[(blocks->head.size + j) * p + blocks->tail.at[j]] = 1;
+    nv_blocks_act(self, factor, NV_B_INVERSE_TRANSPOSED, blocks->rank, probes);
+    h->apply(h->context, blocks->rank, probes, sketch + p);
+}
+
+/* Row i of H = B X B^T gives the middle of X's diagonal from X's strips:
+ * X_ii = (H_ii - B_it (X_tt B_it^T + 2 d_i X_ti)) / d_i^2. */
+NV_VECTORISED static void whiten_diagonal(const nv_structure *self, const double *factor,
+                                          nv_tile tile, const double *x_tt, double *work,
+                                          double *sketch)
+{
+    const nv_block *tail = &((const nv_blocks *)self->details)->tail;
+    const int64_t p = self->dimension;
+    const double *d = factor + tile.first;
+    double *diagonal = sketch + tile.first;
+    nv_gemm(NV_PLAIN, NV_PLAIN, tail->size, tile.width, tail->size, 1, x_tt, tail->size,
+            d + tail->offset, p, 0, work, tile.width);
+    for (int64_t j = 0; j < tail->size; j++) {
+        const double *b = d + tail->offset + j * p;
+        const double *x = diagonal + tail->offset + j * p;
+#pragma omp simd
+        for (int64_t i = 0; i < tile.width; i++)
+            diagonal[i] -= b[i] * (work[j * tile.width + i] + 2 * d[i] * x[i]);
+    }
+#pragma omp simd
+    for (int64_t i = 0; i < tile.width; i++)
+        diagonal[i] /= d[i] * d[i];
+}
+
+/* Copies the block's entries of X's diagonal from its strip, where they are times sqrt(2). */
+static void copy_diagonal(const nv_structure *self, const nv_block *block, double *tangent)
+{
+    for (int64_t j = 0; j < block->size; j++)
+        tangent[block->at[j]] =
+            M_SQRT1_2 * tangent[block->offset + j * self->dimension + block->at[j]];
+}
+
+void nv_blocks_whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+{
+    const nv_blocks *blocks = self->details;
+    const nv_block *tail = &blocks->tail;
+    const int64_t p = self->dimension;
+    nv_blocks_act(self, factor, NV_B_INVERSE, blocks->rank, sketch + p);
+    double *x_tt = self->scratch + self->read_scratch_size;
+    nv_block_gather(self, tail, tail->size, sketch + tail->offset, x_tt);
+    for (int64_t first = 0; first < p; first += NV_TILE_WIDTH) {
+        const nv_tile tile = nv_tile_at(self, first);
+        whiten_diagonal(self, factor, tile, x_tt, x_tt + tail->size * tail->size, sketch);
+        for (int64_t j = 1; j <= blocks->rank; j++)
+            nv_scale(tile.width, M_SQRT2, sketch + j * p + first);
+    }
+    copy_diagonal(self, &blocks->head, sketch);
+    copy_diagonal(self, tail, sketch);
+    nv_blocks_clear_unused(self, sketch);
+}

@@ -1,0 +1,143 @@
+/* The full structure: every precision matrix (Lin, Nielsen, Khan and Schmidt 2021, section 3.1).
+ *
+ * A factor is a lower triangular p x p matrix. A tangent and a sketch are whole symmetric ones. */
+#include "structure/groups.h"
+#include "structure/root.h"
+#include "structure/triangle.h"
+
+#include <cblas.h>
+#include <math.h>
+
+/* The scratch that the functions which only read a factor leave alone. */
+static double *work(const nv_structure *self)
+{
+    return self->scratch + self->read_scratch_size;
+}
+
+static void set_diagonal(const nv_structure *self, const double *diagonal, double *factor)
+{
+    nv_fill(self->factor_size, 0, factor);
+    for (int64_t i = 0; i < self->dimension; i++)
+        factor[i * self->dimension + i] = diagonal[i];
+}
+
+static void scale(const nv_structure *self, double multiplier, double *factor)
+{
+    nv_scale(self->factor_size, multiplier, factor);
+}
+
+static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
+                double *vectors)
+{
+    nv_triangle_act_on_rows(self->dimension, factor, action, count, vectors);
+}
+
+static double log_determinant(const nv_structure *self, const double *factor)
+{
+    double sum = 0;
+    for (int64_t i = 0; i < self->dimension; i++)
+        sum += log(factor[i * self->dimension + i]);
+    return sum;
+}
+
+static void variances(const nv_structure *self, const double *factor, double *result)
+{
+    nv_triangle_inverse_norms(self->dimension, factor, result, self->scratch);
+}
+
+static void precisions(const nv_structure *self, const double *factor, double *result)
+{
+    const int64_t p = self->dimension;
+    for (int64_t i = 0; i < p; i++)
+        result[i] = nv_dot(i + 1, factor + i * p, factor + i * p);
+}
+
+static void dense_precision(const nv_structure *self, const double *factor, double *matrix)
+{
+    nv_triangle_square(self->dimension, factor, matrix);
+}
+
+static void add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
+                      double *tangent)
+{
+    const int p = nv_int(self->dimension);
+    if (count == 0)
+        return;
+    cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, p, nv_int(count), 0.5, a, p, b, p, 1,
+                 tangent, p);
+    nv_mirror_lower(p, tangent);
+}
+
+static void add_identity(const nv_structure *self, double multiple, double *tangent)
+{
+    nv_shift_diagonal(self->dimension, multiple, tangent);
+}
+
+static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
+                       double *sketch)
+{
+    (void)factor;
+    if (h->dense) {
+        h->dense(h->context, sketch);
+        return;
+    }
+    nv_set_identity(self->dimension, work(self));
+    h->apply(h->context, self->dimension, work(self), sketch);
+}
+
+static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+{
+    nv_triangle_whiten(self->dimension, factor, sketch);
+}
+
+static void retract(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double *updated)
+{
+    for (int64_t i = 0; i < self->tangent_size; i++)
+        updated[i] = 0.5 * step * tangent[i];
+    nv_retraction_root(self->dimension, updated, NULL, work(self));
+    nv_triangle_multiply(self->dimension, factor, updated);
+}
+
+static void advance(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double floor, double *updated)
+{
+    for (int64_t i = 0; i < self->tangent_size; i++)
+        updated[i] = step * tangent[i];
+    nv_shift_diagonal(self->dimension, 1, updated);
+    nv_floored_root(self->dimension, floor, updated, work(self));
+    nv_triangle_multiply(self->dimension, factor, updated);
+}
+
+static const nv_structure_ops full_ops = {
+    .set_diagonal = set_diagonal,
+    .scale = scale,
+    .act = act,
+    .log_determinant = log_determinant,
+    .variances = variances,
+    .precisions = precisions,
+    .dense_precision = dense_precision,
+    .add_outer = add_outer,
+    .add_identity = add_identity,
+    .add_sketch = add_sketch,
+    .whiten_sketch = whiten_sketch,
+    .retract = retract,
+    .advance = advance,
+};
+
+natvi_status nv_full_create(nv_arena *arena, nv_structure *self, natvi_error *error)
+{
+    const int64_t p = self->dimension;
+    NV_TRY(nv_structure_check_size(self, p, error));
+    nv_factor_part *part = NV_NEW(arena, nv_factor_part, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    *part = (nv_factor_part){"factor", 2, {p, p}, {"coordinate", "coordinate_column"}, 0};
+    self->ops = &full_ops;
+    self->factor_size = self->tangent_size = p * p;
+    self->complete = true;
+    self->parts = part;
+    self->part_count = 1;
+    self->read_scratch_size = nv_triangle_inverse_norms_work(p);
+    self->scratch_size = self->read_scratch_size + nv_root_work(p);
+    return NATVI_OK;
+}

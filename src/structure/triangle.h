@@ -1,0 +1,47 @@
+/* Lower triangular n x n matrices L, in C order, with the zeros stored. Any size may be 0. */
+#ifndef NATVI_STRUCTURE_TRIANGLE_H
+#define NATVI_STRUCTURE_TRIANGLE_H
+
+#include "structure/structure.h"
+
+static inline bool nv_action_inverts(nv_action action)
+{
+    return action == NV_B_INVERSE || action == NV_B_INVERSE_TRANSPOSED;
+}
+
+static inline bool nv_action_transposes(nv_action action)
+{
+    return action == NV_B_TRANSPOSED || action == NV_B_INVERSE_TRANSPOSED;
+}
+
+/* Acts with B = L on each row of a count x n matrix. */
+void nv_triangle_act_on_rows(int64_t n, const double *l, nv_action action, int64_t count,
+                             double *rows);
+
+/* Acts with B = L on each column of an n x count matrix. */
+void nv_triangle_act_on_columns(int64_t n, const double *l, nv_action action, int64_t count,
+                                double *columns);
+
+/* right <- L right, where `right` is lower triangular too */
+void nv_triangle_multiply(int64_t n, const double *l, double *right);
+
+/* matrix = L L^T */
+void nv_triangle_square(int64_t n, const double *l, double *matrix);
+
+/* symmetric <- L^-1 symmetric L^-T */
+void nv_triangle_whiten(int64_t n, const double *l, double *symmetric);
+
+/* The squared length of each column of L^-1. */
+void nv_triangle_inverse_norms(int64_t n, const double *l, double *norms, double *work);
+int64_t nv_triangle_inverse_norms_work(int64_t n);
+
+/* Copies a square matrix's lower triangle to its upper one. */
+void nv_mirror_lower(int64_t n, double *matrix);
+
+/* matrix = I */
+void nv_set_identity(int64_t n, double *matrix);
+
+/* matrix += multiple I */
+void nv_shift_diagonal(int64_t n, double multiple, double *matrix);
+
+#endif

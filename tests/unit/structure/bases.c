@@ -1,0 +1,79 @@
+/* The local spaces, as the paper defines them (Lin, Nielsen, Khan and Schmidt 2021, appendix J). */
+#include "reference.h"
+
+#include <string.h>
+
+/* Adds an entry to the element that is being made, which is number b->size. */
+static void add_entry(basis *b, int64_t row, int64_t column, double value)
+{
+    if (b->entry_count == b->capacity) {
+        b->capacity = 2 * b->capacity + 64;
+        basis_entry *entries = NV_NEW(test_arena, basis_entry, b->capacity);
+        for (int64_t i = 0; i < b->entry_count; i++)
+            entries[i] = b->entries[i];
+        b->entries = entries;
+    }
+    b->entries[b->entry_count++] = (basis_entry){b->size, row, column, value};
+}
+
+/* The first and the last block are symmetric, the middle one is diagonal, and the blocks on one
+ * side of these are free. */
+static void add_block_basis(const nv_structure_spec *spec, basis *b)
+{
+    const int *level = coordinate_levels(spec);
+    for (int64_t i = 0; i < spec->dimension; i++) {
+        for (int64_t j = 0; j < spec->dimension; j++) {
+            const bool mirrored = level[i] == level[j] && level[i] != 1 && i < j;
+            if (i != j && level[i] >= level[j] && !mirrored)
+                continue;
+            add_entry(b, i, j, 1);
+            if (mirrored)
+                add_entry(b, j, i, 1);
+            b->size++;
+        }
+    }
+}
+
+typedef struct {
+    const char *name;
+    void (*add_basis)(const nv_structure_spec *spec, basis *b);
+    int others, first_block; /* for add_block_basis: the levels of those coordinates */
+} group;
+
+static const group groups[] = {
+    {"diagonal", add_block_basis, 1, 0},
+    {"full", add_block_basis, 0, 0},
+    {"upper", add_block_basis, 1, 0},
+    {"lower", add_block_basis, 1, 2},
+    {"heisenberg-upper", add_block_basis, 1, 0},
+    {"heisenberg-lower", add_block_basis, 1, 2},
+};
+
+static const group *find(const char *name)
+{
+    for (size_t i = 0; i < sizeof groups / sizeof *groups; i++)
+        if (strcmp(name, groups[i].name) == 0)
+            return &groups[i];
+    CHECK_OK(NV_FAIL(test_error, NATVI_BAD_INPUT, "bases.c has no basis for '%s'", name));
+    return groups;
+}
+
+basis local_basis(const nv_structure_spec *spec)
+{
+    basis b = {0};
+    find(spec->name)->add_basis(spec, &b);
+    return b;
+}
+
+const int *coordinate_levels(const nv_structure_spec *spec)
+{
+    const group *g = find(spec->name);
+    if (g->add_basis != add_block_basis)
+        return NULL;
+    int *level = NV_NEW(test_arena, int, spec->dimension);
+    for (int64_t i = 0; i < spec->dimension; i++)
+        level[i] = g->others;
+    for (int64_t j = 0; j < spec->rank[0] + spec->rank[1]; j++)
+        level[spec->dense[j]] = j < spec->rank[0] ? g->first_block : 2 - g->first_block;
+    return level;
+}
