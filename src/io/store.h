@@ -2,8 +2,15 @@
  * can read back. The layout does not depend on who held which row.
  *
  * A write goes to a temporary file, is synced, and then takes the place of `path`, whose former
- * contents become the previous store. Everything is checksummed. Every function is collective over
- * the communicator, and all ranks get the same status. */
+ * contents become the previous store if they are whole. The previous store of out.ckpt.h5 is
+ * out.ckpt.prev.h5. Every function is collective over the communicator, and all ranks get the same
+ * status.
+ *
+ * The file has a contiguous matrix of doubles /arrays/NAME for each array, a fixed-length string
+ * /texts/NAME for each text, and a root attribute for each number. Its first 512 bytes, which HDF5
+ * leaves to the user, are a seal in plain text: the file's length and a checksum of every other
+ * byte. HDF5 never parses a file whose seal does not match, so a file that another program has
+ * edited counts as damaged. */
 #ifndef NATVI_IO_STORE_H
 #define NATVI_IO_STORE_H
 
@@ -47,11 +54,12 @@ natvi_status nv_store_write(MPI_Comm comm, const char *path, const nv_store_cont
 typedef struct nv_store nv_store;
 
 /* Opens the newest whole store: `path`, or with a note to `log` the previous one. *store is NULL
- * if neither file exists; if no file that exists is whole, the call fails. Releasing `arena`
- * closes the store. */
+ * if neither file exists; if no file that exists is whole, the call fails with NATVI_BAD_INPUT.
+ * Releasing `arena` closes the store. */
 natvi_status nv_store_open(nv_arena *arena, MPI_Comm comm, const char *path, nv_log *log,
                            nv_store **store, natvi_error *error);
 
+/* These fail with NATVI_BAD_INPUT if the name is not there. A text lives as long as the store. */
 natvi_status nv_store_get_number(const nv_store *store, const char *name, double *value,
                                  natvi_error *error);
 natvi_status nv_store_get_text(const nv_store *store, const char *name, const char **value,
