@@ -1,0 +1,210 @@
+/* natvi_result_draw(): independent draws from a stored approximation, a block at a time. */
+#include "io/file.h"
+#include "posterior/outcome.h"
+#include "posterior/posterior_group.h"
+#include "posterior/print.h"
+#include "posterior/result.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+#include <strings.h>
+#include <unistd.h>
+
+enum {
+    BLOCK = 1U << 21U, /* numbers drawn at once, or one draw if that is more */
+    MOST_ROWS = 1U << 16U
+};
+
+/* Each draw picks its component by weight, so any run of draws is a fair sample. */
+typedef struct {
+    const natvi_result *result;
+    uint64_t seed;
+    int64_t total;      /* draws that are wanted */
+    int64_t rows;       /* the most in a block */
+    int64_t first;      /* the block's first draw */
+    int64_t count;      /* its size */
+    double *cumulative; /* K: the weights, summed */
+    int64_t *drawn;     /* K: draws so far from each component */
+    int64_t *choices;   /* rows: each draw's component */
+    int64_t loaded;     /* which component is held, or -1 */
+    double *component;  /* family.size */
+    double *batch;      /* rows x p: one component's draws */
+    double *points;     /* rows x p: the block, on the natural scale */
+} sampler;
+
+static natvi_status start(nv_arena *arena, sampler *self, natvi_error *error)
+{
+    const natvi_result *result = self->result;
+    const int64_t dimension = result->layout.dimension;
+    self->rows = nv_min(nv_max(BLOCK / dimension, 1), nv_min(self->total, MOST_ROWS));
+    self->loaded = -1;
+    self->cumulative = NV_NEW(arena, double, result->components);
+    self->drawn = NV_NEW(arena, int64_t, result->components);
+    self->choices = NV_NEW(arena, int64_t, self->rows);
+    self->component = NV_NEW(arena, double, result->family.size);
+    self->batch = NV_NEW(arena, double, self->rows *dimension);
+    self->points = NV_NEW(arena, double, self->rows *dimension);
+    NV_TRY(nv_arena_check(arena, error));
+    for (int64_t k = 0; k < result->components; k++)
+        self->cumulative[k] = result->weights[k] + (k ? self->cumulative[k - 1] : 0);
+    return NATVI_OK;
+}
+
+static int64_t choose(const sampler *self, int64_t draw)
+{
+    const nv_stream stream = {.seed = self->seed, .purpose = NV_RANDOM_NEW_DRAWS};
+    const int64_t last = self->result->components - 1;
+    const double level = self->cumulative[last] * nv_random_uniform(stream, draw);
+    int64_t k = 0;
+    while (k < last && self->cumulative[k] < level)
+        k++;
+    return k;
+}
+
+/* Fills the rows of the block that chose component k. */
+static natvi_status draw_component(sampler *self, int64_t k, natvi_error *error)
+{
+    const nv_family *family = &self->result->family;
+    int64_t count = 0;
+    for (int64_t s = 0; s < self->count; s++)
+        count += self->choices[s] == k;
+    if (count == 0)
+        return NATVI_OK;
+    if (self->loaded != k)
+        NV_TRY(nv_result_component(self->result, k, self->component, error));
+    self->loaded = k;
+    /* Iteration 0 is the stream of the choices. */
+    const nv_stream stream = {self->seed, NV_RANDOM_NEW_DRAWS, .iteration = 1, .component = k};
+    nv_component_draw(family, self->component, stream, self->drawn[k], count, self->batch);
+    self->drawn[k] += count;
+    const double *next = self->batch;
+    for (int64_t s = 0; s < self->count; s++) {
+        if (self->choices[s] == k) {
+            nv_copy(family->dimension, next, self->points + s * family->dimension);
+            next += family->dimension;
+        }
+    }
+    return NATVI_OK;
+}
+
+static bool finished(const sampler *self)
+{
+    return self->first + self->count == self->total;
+}
+
+static natvi_status next_block(sampler *self, natvi_error *error)
+{
+    self->first += self->count;
+    self->count = nv_min(self->rows, self->total - self->first);
+    for (int64_t s = 0; s < self->count; s++)
+        self->choices[s] = choose(self, self->first + s);
+    for (int64_t k = 0; k < self->result->components; k++)
+        NV_TRY(draw_component(self, k, error));
+    nv_layout_constrain(&self->result->layout, self->count, self->points);
+    return NATVI_OK;
+}
+
+static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path,
+                               natvi_error *error)
+{
+    const natvi_result *result = draws->result;
+    nv_netcdf *file = NULL;
+    nv_posterior_group group;
+    NV_TRY(nv_netcdf_create(arena, path, &file, error));
+    NV_TRY(nv_posterior_group_create(arena, file, &result->layout, draws->total, &group, error));
+    while (!finished(draws)) {
+        NV_TRY(next_block(draws, error));
+        NV_TRY(nv_posterior_group_put(&group, draws->first, draws->count, draws->points, error));
+    }
+    const hid_t root = nv_netcdf_root(file);
+    nv_versions_write(file);
+    nv_netcdf_text_attribute(file, root, "source", result->file.path);
+    nv_netcdf_text_attribute(file, root, "status", result->outcome.status);
+    nv_netcdf_attribute(file, root, "seed", H5T_NATIVE_INT64, 1, &draws->seed);
+    return nv_netcdf_commit(file, error);
+}
+
+static natvi_status print_csv(nv_arena *arena, sampler *draws, FILE *stream, natvi_error *error)
+{
+    const natvi_result *result = draws->result;
+    const int64_t dimension = result->layout.dimension;
+    char *name = NV_NEW(arena, char, (int64_t)result->name_size);
+    nv_print_plainly(arena);
+    NV_TRY(nv_arena_check(arena, error));
+    for (int64_t j = 0; j < dimension; j++) {
+        nv_layout_name(&result->layout, j, name, result->name_size);
+        nv_print_csv_text(stream, name);
+        (void)putc(j + 1 < dimension ? ',' : '\n', stream);
+    }
+    while (!finished(draws) && !ferror(stream)) {
+        NV_TRY(next_block(draws, error));
+        for (int64_t i = 0; i < draws->count * dimension; i++) {
+            nv_print_csv_number(stream, draws->points[i]);
+            (void)putc((i + 1) % dimension ? ',' : '\n', stream);
+        }
+    }
+    return NATVI_OK;
+}
+
+static natvi_status write_csv(nv_arena *arena, sampler *draws, const char *temporary,
+                              const char *path, natvi_error *error)
+{
+    unlink(temporary); /* left by a process that was killed */
+    FILE *stream = fopen(temporary, "wx");
+    if (!stream)
+        return nv_disk_failure(path, errno, error);
+    natvi_status status = print_csv(arena, draws, stream, error);
+    const bool lost = ferror(stream);
+    if ((fclose(stream) != 0 || lost) && status == NATVI_OK)
+        status = nv_disk_failure(path, errno, error);
+    if (status == NATVI_OK)
+        status = nv_file_commit(temporary, path, error);
+    if (status != NATVI_OK)
+        unlink(temporary);
+    return status;
+}
+
+static bool ends_with(const char *path, const char *ending)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && strcasecmp(dot, ending) == 0;
+}
+
+static natvi_status draw(nv_arena *arena, sampler *draws, const char *path, unsigned flags,
+                         natvi_error *error)
+{
+    const nv_netcdf_reader *source = &draws->result->file;
+    const char *temporary = nv_netcdf_temporary(arena, path);
+    NV_TRY(nv_arena_check(arena, error));
+    if (!ends_with(path, ".h5") && !ends_with(path, ".csv"))
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the draws' file must end in .h5 or .csv", path);
+    if (nv_netcdf_is(source, path) || nv_netcdf_is(source, temporary))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "writing %s would replace the result that the draws come from; name "
+                       "another file",
+                       path);
+    NV_TRY(nv_file_claim(arena, path, error));
+    if (nv_file_exists(path) && !(flags & NATVI_FORCE))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s exists; name another file, or replace it with --force", path);
+    NV_TRY(start(arena, draws, error));
+    return ends_with(path, ".h5") ? write_hdf5(arena, draws, path, error)
+                                  : write_csv(arena, draws, temporary, path, error);
+}
+
+natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,
+                               unsigned flags, natvi_error *error)
+{
+    if (count < 1 || count > NV_LARGEST_SIDE)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "the number of draws must be from 1 to %d",
+                       NV_LARGEST_SIDE);
+    if (seed > NV_LARGEST_SEED)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "the seed must be from 0 to %" PRId64,
+                       NV_LARGEST_SEED);
+    nv_arena arena = {0};
+    sampler draws = {.result = result, .seed = seed, .total = count};
+    const natvi_status status = draw(&arena, &draws, path, flags, error);
+    nv_arena_release(&arena);
+    return status;
+}

@@ -1,0 +1,134 @@
+#include "posterior/outcome.h"
+
+#include <string.h>
+
+const nv_outcome_field nv_outcome_fields[] = {
+    {"status", NV_FIELD_TEXT, offsetof(nv_outcome, status)},
+    {"elbo", NV_FIELD_NUMBER, offsetof(nv_outcome, elbo)},
+    {"elbo_se", NV_FIELD_NUMBER, offsetof(nv_outcome, elbo_se)},
+    {"pareto_k", NV_FIELD_NUMBER, offsetof(nv_outcome, pareto_k)},
+    {"effective_sample_size", NV_FIELD_NUMBER, offsetof(nv_outcome, effective_sample_size)},
+    {"log_evidence", NV_FIELD_NUMBER, offsetof(nv_outcome, log_evidence)},
+    {"proposals", NV_FIELD_COUNT, offsetof(nv_outcome, proposals)},
+    {"resampled", NV_FIELD_FLAG, offsetof(nv_outcome, resampled)},
+    {"exact_marginals", NV_FIELD_FLAG, offsetof(nv_outcome, exact_marginals)},
+    {"iterations", NV_FIELD_COUNT, offsetof(nv_outcome, iterations)},
+    {"gradient_evaluations", NV_FIELD_COUNT, offsetof(nv_outcome, gradient_evaluations)},
+    {"value_evaluations", NV_FIELD_COUNT, offsetof(nv_outcome, value_evaluations)},
+    {"rejected_evaluations", NV_FIELD_COUNT, offsetof(nv_outcome, rejected_evaluations)},
+    {"seconds", NV_FIELD_NUMBER, offsetof(nv_outcome, seconds)},
+    {"seed", NV_FIELD_COUNT, offsetof(nv_outcome, seed)},
+    {"ranks", NV_FIELD_INT, offsetof(nv_outcome, ranks)},
+    {"estimator", NV_FIELD_TEXT, offsetof(nv_outcome, estimator)},
+    {0}};
+
+const char *nv_remarks_name(natvi_event_kind kind)
+{
+    return kind == NATVI_EVENT_WARNING ? "warnings" : "notes";
+}
+
+/* A flag is a small integer, since netCDF has no Boolean type. */
+static hid_t number_type(const nv_outcome_field *field)
+{
+    switch (field->kind) {
+    case NV_FIELD_NUMBER:
+        return H5T_NATIVE_DOUBLE;
+    case NV_FIELD_COUNT:
+        return H5T_NATIVE_INT64;
+    default:
+        return H5T_NATIVE_INT;
+    }
+}
+
+void nv_versions_write(nv_netcdf *file)
+{
+    const hid_t root = nv_netcdf_root(file);
+    nv_netcdf_attribute(file, root, "format_version", H5T_NATIVE_INT, 1, &(int){NV_FORMAT_VERSION});
+    nv_netcdf_text_attribute(file, root, "natvi_version", NATVI_VERSION);
+
+    unsigned parts[3] = {0};
+    char hdf5[40];
+    H5get_libversion(&parts[0], &parts[1], &parts[2]);
+    (void)snprintf(hdf5, sizeof hdf5, "%u.%u.%u", parts[0], parts[1], parts[2]);
+    nv_netcdf_text_attribute(file, root, "hdf5_version", hdf5);
+
+    char mpi[MPI_MAX_LIBRARY_VERSION_STRING] = "";
+    int length = 0;
+    MPI_Get_library_version(mpi, &length); /* allowed before MPI_Init */
+    mpi[strcspn(mpi, ",\n")] = '\0';
+    nv_netcdf_text_attribute(file, root, "mpi_version", mpi);
+}
+
+static void write_text(nv_netcdf *file, const char *name, const char *text)
+{
+    nv_netcdf_text_attribute(file, nv_netcdf_root(file), name, text ? text : "");
+}
+
+static void write_remarks(nv_arena *arena, nv_netcdf *file, const nv_remark *remarks,
+                          natvi_event_kind kind)
+{
+    int64_t count = 0;
+    for (const nv_remark *remark = remarks; remark; remark = remark->next)
+        count++;
+    const char **texts = NV_NEW(arena, const char *, count);
+    count = 0;
+    for (const nv_remark *remark = remarks; texts && remark; remark = remark->next)
+        if (remark->kind == kind)
+            texts[count++] = remark->text;
+    nv_netcdf_list_attribute(file, nv_netcdf_root(file), nv_remarks_name(kind), count, texts);
+}
+
+void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcome)
+{
+    for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++) {
+        const void *value = (const char *)outcome + field->offset;
+        const int flag = field->kind == NV_FIELD_FLAG && *(const bool *)value;
+        if (field->kind == NV_FIELD_TEXT)
+            write_text(file, field->name, *(const char *const *)value);
+        else
+            nv_netcdf_attribute(file, nv_netcdf_root(file), field->name, number_type(field), 1,
+                                field->kind == NV_FIELD_FLAG ? &flag : value);
+    }
+    write_remarks(arena, file, outcome->remarks, NATVI_EVENT_WARNING);
+    write_remarks(arena, file, outcome->remarks, NATVI_EVENT_NOTE);
+    write_text(file, "input", outcome->input);
+}
+
+static natvi_status read_field(const nv_netcdf_reader *file, const nv_outcome_field *field,
+                               void *value, natvi_error *error)
+{
+    if (field->kind == NV_FIELD_TEXT)
+        return nv_netcdf_get_text(file, "/", field->name, value, error);
+    int flag = 0;
+    NV_TRY(nv_netcdf_get_numbers(file, "/", field->name, number_type(field), 1,
+                                 field->kind == NV_FIELD_FLAG ? &flag : value, error));
+    if (field->kind == NV_FIELD_FLAG)
+        *(bool *)value = flag != 0;
+    return NATVI_OK;
+}
+
+static natvi_status prepend_remarks(const nv_netcdf_reader *file, natvi_event_kind kind,
+                                    nv_remark **first, natvi_error *error)
+{
+    int64_t count = 0;
+    const char **texts = NULL;
+    NV_TRY(nv_netcdf_get_list(file, "/", nv_remarks_name(kind), &count, &texts, error));
+    nv_remark *remarks = NV_NEW(file->arena, nv_remark, count);
+    NV_TRY(nv_arena_check(file->arena, error));
+    for (int64_t i = count - 1; i >= 0; i--) {
+        remarks[i] = (nv_remark){kind, texts[i], *first};
+        *first = &remarks[i];
+    }
+    return NATVI_OK;
+}
+
+natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, natvi_error *error)
+{
+    for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
+        NV_TRY(read_field(file, field, (char *)outcome + field->offset, error));
+    nv_remark *first = NULL;
+    NV_TRY(prepend_remarks(file, NATVI_EVENT_NOTE, &first, error));
+    NV_TRY(prepend_remarks(file, NATVI_EVENT_WARNING, &first, error));
+    outcome->remarks = first;
+    return nv_netcdf_get_text(file, "/", "input", &outcome->input, error);
+}

@@ -1,0 +1,141 @@
+#include "posterior/output.h"
+
+#include "base/trace.h"
+#include "posterior/outcome.h"
+#include "posterior/posterior_group.h"
+#include "posterior/stored_layout.h"
+
+struct nv_output {
+    nv_arena *arena;
+    nv_netcdf *file;
+    nv_family family;
+    int64_t components;
+    nv_posterior_group posterior;
+    hid_t log_p, log_q;
+    hid_t weights, means, variances;
+    hid_t *parts; /* one for each part of the factor */
+    double *work; /* p */
+};
+
+static void create_sample_stats(nv_output *output, int64_t draws)
+{
+    hid_t dimensions[2];
+    const hid_t group = nv_draws_group(output->file, "sample_stats", draws, dimensions);
+    output->log_p =
+        nv_netcdf_variable(output->file, group, "log_p", H5T_NATIVE_DOUBLE, 2, dimensions);
+    output->log_q =
+        nv_netcdf_variable(output->file, group, "log_q", H5T_NATIVE_DOUBLE, 2, dimensions);
+}
+
+static void describe_family(nv_netcdf *file, hid_t group, const nv_family *family)
+{
+    const nv_structure_spec *spec = &family->structure->spec;
+    nv_netcdf_text_attribute(file, group, "family", family->kind->name);
+    nv_netcdf_text_attribute(file, group, "structure", spec->name);
+    nv_netcdf_attribute(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank);
+    const hid_t dimension =
+        nv_netcdf_dimension(file, group, "dense_coordinate", spec->rank[0] + spec->rank[1]);
+    nv_netcdf_vector(file, group, "dense", H5T_NATIVE_INT64, dimension, spec->dense);
+}
+
+static void create_approximation(nv_output *output, const nv_layout *layout)
+{
+    nv_netcdf *file = output->file;
+    const nv_structure *structure = output->family.structure;
+    const hid_t group = nv_netcdf_group(file, "approximation");
+    const hid_t type = H5T_NATIVE_DOUBLE;
+    hid_t dimensions[3] = {nv_netcdf_dimension(file, group, "component", output->components),
+                           nv_netcdf_dimension(file, group, "coordinate", layout->dimension)};
+    output->weights = nv_netcdf_variable(file, group, "weights", type, 1, dimensions);
+    output->means = nv_netcdf_variable(file, group, "means", type, 2, dimensions);
+    output->variances = nv_netcdf_variable(file, group, "variances", type, 2, dimensions);
+    for (int i = 0; i < structure->part_count; i++) {
+        const nv_factor_part *part = &structure->parts[i];
+        for (int axis = 0; axis < part->rank; axis++)
+            dimensions[1 + axis] =
+                nv_netcdf_dimension(file, group, part->axes[axis], part->shape[axis]);
+        output->parts[i] =
+            nv_netcdf_variable(file, group, part->name, type, 1 + part->rank, dimensions);
+    }
+    describe_family(file, group, &output->family);
+    nv_layout_write(output->arena, file, group, layout, output->posterior.names);
+}
+
+natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
+                              const nv_family *family, int64_t components, int64_t draws,
+                              nv_output **output, natvi_error *error)
+{
+    nv_output *self = NV_NEW(arena, nv_output, 1);
+    hid_t *parts = NV_NEW(arena, hid_t, family->structure->part_count);
+    double *work = NV_NEW(arena, double, family->dimension);
+    NV_TRY(nv_arena_check(arena, error));
+    *self = (nv_output){
+        .arena = arena, .family = *family, .components = components, .parts = parts, .work = work};
+    NV_TRY(nv_netcdf_create(arena, path, &self->file, error));
+    NV_TRY(nv_posterior_group_create(arena, self->file, layout, draws, &self->posterior, error));
+    create_sample_stats(self, draws);
+    create_approximation(self, layout);
+    *output = self;
+    NV_TRY(nv_arena_check(arena, error));
+    return nv_netcdf_check(self->file, error);
+}
+
+natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
+                                     const double *component, natvi_error *error)
+{
+    const nv_structure *structure = output->family.structure;
+    const double *factor = component + output->family.dimension;
+    const nv_netcdf_rows row = {.first = index, .count = 1};
+    structure->ops->variances(structure, factor, output->work);
+    nv_netcdf_put(output->file, output->weights, row, H5T_NATIVE_DOUBLE, &weight);
+    nv_netcdf_put(output->file, output->means, row, H5T_NATIVE_DOUBLE, component);
+    nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
+    for (int i = 0; i < structure->part_count; i++)
+        nv_netcdf_put(output->file, output->parts[i], row, H5T_NATIVE_DOUBLE,
+                      factor + structure->parts[i].offset);
+    return nv_netcdf_check(output->file, error);
+}
+
+natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
+                                 const double *log_p, const double *log_q, natvi_error *error)
+{
+    const nv_netcdf_rows rows = {.axis = 1, .first = first, .count = count};
+    nv_netcdf_put(output->file, output->log_p, rows, H5T_NATIVE_DOUBLE, log_p);
+    nv_netcdf_put(output->file, output->log_q, rows, H5T_NATIVE_DOUBLE, log_q);
+    nv_layout_constrain(output->posterior.layout, count, points);
+    return nv_posterior_group_put(&output->posterior, first, count, points, error);
+}
+
+natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const double *trace,
+                                 natvi_error *error)
+{
+    static const char *const names[NV_TRACE_COLUMNS] = {[NV_TRACE_ELBO] = "elbo",
+                                                        [NV_TRACE_STEP] = "step",
+                                                        [NV_TRACE_SAMPLES] = "samples",
+                                                        [NV_TRACE_COMPONENTS] = "components",
+                                                        [NV_TRACE_SECONDS] = "seconds"};
+    nv_netcdf *file = output->file;
+    const hid_t group = nv_netcdf_group(file, "trace");
+    const hid_t dimension = nv_netcdf_numbered(file, group, "iteration", iterations, 1);
+    const nv_netcdf_rows rows = {.count = iterations, .stride = NV_TRACE_COLUMNS};
+    for (int column = 0; column < NV_TRACE_COLUMNS; column++) {
+        const bool whole = column == NV_TRACE_SAMPLES || column == NV_TRACE_COMPONENTS;
+        const hid_t variable =
+            nv_netcdf_variable(file, group, names[column],
+                               whole ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE, 1, &dimension);
+        if (iterations > 0)
+            nv_netcdf_put(file, variable, rows, H5T_NATIVE_DOUBLE, trace + column);
+    }
+    return nv_netcdf_check(file, error);
+}
+
+natvi_status nv_output_commit(nv_output *output, const nv_outcome *outcome, natvi_error *error)
+{
+    nv_netcdf *file = output->file;
+    nv_versions_write(file);
+    nv_netcdf_attribute(file, nv_netcdf_root(file), "components", H5T_NATIVE_INT64, 1,
+                        &output->components);
+    nv_outcome_write(output->arena, file, outcome);
+    NV_TRY(nv_arena_check(output->arena, error));
+    return nv_netcdf_commit(file, error);
+}

@@ -1,0 +1,107 @@
+#include "posterior/posterior_group.h"
+
+#include "io/netcdf_text.h"
+
+#include <string.h>
+
+enum {
+    RESERVED = 2 /* chain and draw */
+};
+
+hid_t nv_draws_group(nv_netcdf *file, const char *name, int64_t draws, hid_t dimensions[2])
+{
+    const hid_t group = nv_netcdf_group(file, name);
+    nv_netcdf_text_attribute(file, group, "inference_library", "natvi");
+    nv_netcdf_text_attribute(file, group, "inference_library_version", NATVI_VERSION);
+    dimensions[0] = nv_netcdf_numbered(file, group, "chain", 1, 0);
+    dimensions[1] = nv_netcdf_numbered(file, group, "draw", draws, 0);
+    return group;
+}
+
+static bool same_axis(const nv_variable *a, const nv_variable *b)
+{
+    if (!a->axis || strcmp(a->axis, b->axis) != 0 || a->count != b->count ||
+        !a->labels != !b->labels)
+        return false;
+    for (int64_t i = 0; a->labels && i < a->count; i++)
+        if (strcmp(a->labels[i], b->labels[i]) != 0)
+            return false;
+    return true;
+}
+
+/* The first variable that is indexed just as variable v is. */
+static int first_on_axis(const nv_layout *layout, int v)
+{
+    int first = 0;
+    while (first < v && !same_axis(&layout->variables[first], &layout->variables[v]))
+        first++;
+    return first;
+}
+
+/* Arrays and dimensions share one space of names. The reserved names come first, then those of the
+ * variables that can keep theirs, then the other variables', and then the axes'. */
+static void name_variables(nv_arena *arena, const nv_layout *layout, const char **taken)
+{
+    taken[0] = "chain";
+    taken[1] = "draw";
+    for (int renaming = 0; renaming <= 1; renaming++) {
+        for (int v = 0; v < layout->variable_count; v++) {
+            if (taken[RESERVED + v])
+                continue;
+            const char *wanted = layout->variables[v].name;
+            const char *name =
+                nv_netcdf_name(arena, wanted, taken, RESERVED + layout->variable_count);
+            if (renaming || strcmp(name, wanted) == 0)
+                taken[RESERVED + v] = name;
+        }
+    }
+}
+
+static hid_t create_axis(nv_netcdf *file, hid_t group, const char *name,
+                         const nv_variable *variable)
+{
+    return variable->labels
+               ? nv_netcdf_labelled(file, group, name, variable->count, variable->labels)
+               : nv_netcdf_numbered(file, group, name, variable->count, 1);
+}
+
+natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const nv_layout *layout,
+                                       int64_t draws, nv_posterior_group *group, natvi_error *error)
+{
+    int64_t used = RESERVED + (int64_t)layout->variable_count;
+    const char **taken = NV_NEW(arena, const char *, used + layout->variable_count);
+    hid_t *axes = NV_NEW(arena, hid_t, layout->variable_count);
+    hid_t *arrays = NV_NEW(arena, hid_t, layout->variable_count);
+    NV_TRY(nv_arena_check(arena, error));
+    name_variables(arena, layout, taken);
+    *group = (nv_posterior_group){file, layout, taken + RESERVED, arrays};
+
+    hid_t dimensions[3];
+    const hid_t id = nv_draws_group(file, "posterior", draws, dimensions);
+    for (int v = 0; v < layout->variable_count; v++) {
+        const nv_variable *variable = &layout->variables[v];
+        const int owner = variable->axis ? first_on_axis(layout, v) : v;
+        if (variable->axis && owner == v) {
+            taken[used] = nv_netcdf_name(arena, variable->axis, taken, used);
+            axes[v] = create_axis(file, id, taken[used++], variable);
+        }
+        dimensions[2] = axes[owner];
+        arrays[v] = nv_netcdf_variable(file, id, group->names[v], H5T_NATIVE_DOUBLE,
+                                       variable->axis ? 3 : 2, dimensions);
+        if (strcmp(group->names[v], variable->name) != 0)
+            nv_netcdf_text_attribute(file, arrays[v], "long_name", variable->name);
+    }
+    NV_TRY(nv_arena_check(arena, error));
+    return nv_netcdf_check(file, error);
+}
+
+natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t first, int64_t count,
+                                    const double *points, natvi_error *error)
+{
+    const nv_layout *layout = group->layout;
+    const nv_netcdf_rows rows = {1, first, count, layout->dimension};
+    for (int v = 0; v < layout->variable_count; v++)
+        nv_netcdf_put(group->file, group->arrays[v], rows, H5T_NATIVE_DOUBLE,
+                      points + layout->variables[v].offset);
+    return nv_netcdf_check(group->file, error);
+}

@@ -1,0 +1,226 @@
+#include "posterior/result.h"
+
+#include "posterior/outcome.h"
+#include "posterior/stored_layout.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+static const char group[] = "/approximation";
+static const char weights_path[] = "/approximation/weights";
+static const char means_path[] = "/approximation/means";
+static const char variances_path[] = "/approximation/variances";
+
+static natvi_status check_kind(const nv_netcdf_reader *file, natvi_error *error)
+{
+    if (nv_netcdf_has(file, "arrays") && nv_netcdf_has(file, "texts")) /* see io/store.h */
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s is a checkpoint, not a result; name the run's output, which is OUT.h5 "
+                       "for OUT.ckpt.h5, or finish the run with `natvi run --resume`",
+                       file->path);
+    if (!nv_netcdf_has_attribute(file, "natvi_version") ||
+        !nv_netcdf_has_attribute(file, "format_version"))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s is not a natvi result; name the .h5 file that `natvi run` wrote",
+                       file->path);
+    int version = 0;
+    NV_TRY(nv_netcdf_get_numbers(file, "/", "format_version", H5T_NATIVE_INT, 1, &version, error));
+    if (version > NV_FORMAT_VERSION)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s has format_version %d, and this natvi reads up to %d; use a newer natvi",
+                       file->path, version, NV_FORMAT_VERSION);
+    if (version < 1)
+        return NV_DAMAGED(file, "format_version", error);
+    if (nv_netcdf_has_attribute(file, "source") && !nv_netcdf_has(file, group))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s holds only draws; name the .h5 file that `natvi run` wrote", file->path);
+    return NATVI_OK;
+}
+
+static natvi_status read_weights(natvi_result *result, natvi_error *error)
+{
+    const nv_netcdf_reader *file = &result->file;
+    int64_t shape[2] = {-1, result->layout.dimension};
+    NV_TRY(nv_netcdf_shape(file, means_path, 2, shape, error));
+    NV_TRY(nv_netcdf_shape(file, variances_path, 2, shape, error));
+    result->components = shape[0];
+    void *values = NULL;
+    NV_TRY(nv_netcdf_get_vector(file, weights_path, H5T_NATIVE_DOUBLE, shape, &values, error));
+    result->weights = values;
+    double sum = 0;
+    for (int64_t k = 0; k < result->components; k++)
+        sum += result->weights[k] >= 0 ? result->weights[k] : NAN;
+    return fabs(sum - 1) < 1e-6 ? NATVI_OK : NV_DAMAGED(file, weights_path, error);
+}
+
+static natvi_status unknown(const nv_netcdf_reader *file, const char *what, natvi_error *error)
+{
+    return NV_FAIL(error, NATVI_BAD_INPUT,
+                   "%s has a %s that this natvi does not know; use the natvi that wrote it",
+                   file->path, what);
+}
+
+static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *spec,
+                              natvi_error *error)
+{
+    NV_TRY(nv_netcdf_get_text(file, group, "structure", &spec->name, error));
+    const char *const *name = nv_structure_names;
+    while (*name && strcmp(*name, spec->name) != 0)
+        name++;
+    if (!*name)
+        return unknown(file, "structure", error);
+    NV_TRY(nv_netcdf_get_numbers(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank, error));
+    for (int i = 0; i < 2; i++)
+        if (spec->rank[i] < 0 || spec->rank[i] > spec->dimension)
+            return NV_DAMAGED(file, "rank", error);
+    int64_t count = spec->rank[0] + spec->rank[1];
+    void *dense = NULL;
+    NV_TRY(nv_netcdf_get_vector(file, "/approximation/dense", H5T_NATIVE_INT64, &count, &dense,
+                                error));
+    spec->dense = dense;
+    return NATVI_OK;
+}
+
+typedef struct {
+    char text[128];
+} part_path;
+
+static part_path path_of(const nv_factor_part *part)
+{
+    part_path path;
+    (void)snprintf(path.text, sizeof path.text, "%s/%s", group, part->name);
+    return path;
+}
+
+static natvi_status read_family(natvi_result *result, natvi_error *error)
+{
+    const nv_netcdf_reader *file = &result->file;
+    const char *name = NULL;
+    NV_TRY(nv_netcdf_get_text(file, group, "family", &name, error));
+    const nv_family_kind *kind = nv_family_find(name);
+    if (!kind)
+        return unknown(file, "family", error);
+    nv_structure_spec spec = {.dimension = result->layout.dimension};
+    NV_TRY(read_spec(file, &spec, error));
+    nv_structure *structure = NULL;
+    const natvi_status status = nv_structure_create(file->arena, &spec, &structure, error);
+    if (status == NATVI_BAD_INPUT)
+        return NV_DAMAGED(file, "the dense block", error);
+    NV_TRY(status);
+    for (int i = 0; i < structure->part_count; i++) {
+        const nv_factor_part *part = &structure->parts[i];
+        int64_t shape[3] = {result->components, part->shape[0], part->shape[1]};
+        NV_TRY(nv_netcdf_shape(file, path_of(part).text, 1 + part->rank, shape, error));
+    }
+    structure->scratch = NV_NEW(file->arena, double, structure->read_scratch_size);
+    result->family = nv_family_make(kind, structure);
+    return nv_arena_check(file->arena, error);
+}
+
+static natvi_status find_draws(natvi_result *result, natvi_error *error)
+{
+    result->draws = -1;
+    NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
+    for (int v = 0; v < result->layout.variable_count; v++) {
+        const nv_variable *variable = &result->layout.variables[v];
+        result->arrays[v] = nv_format(&result->arena, "/posterior/%s", result->arrays[v]);
+        int64_t shape[3] = {1, result->draws, variable->count};
+        NV_TRY(nv_netcdf_shape(&result->file, result->arrays[v], variable->axis ? 3 : 2, shape,
+                               error));
+    }
+    return NATVI_OK;
+}
+
+static size_t name_size(const nv_layout *layout)
+{
+    int64_t longest = 0;
+    for (int v = 0; v < layout->variable_count; v++) {
+        const nv_variable *variable = &layout->variables[v];
+        int64_t label = 20; /* the digits of any index */
+        for (int64_t i = 0; variable->labels && i < variable->count; i++)
+            label = nv_max(label, (int64_t)strlen(variable->labels[i]));
+        longest = nv_max(longest, (int64_t)strlen(variable->name) + label);
+    }
+    return (size_t)longest + sizeof "[]";
+}
+
+static natvi_status read_result(natvi_result *result, const char *path, natvi_error *error)
+{
+    NV_TRY(nv_netcdf_open(&result->arena, path, &result->file, error));
+    NV_TRY(check_kind(&result->file, error));
+    NV_TRY(nv_outcome_read(&result->file, &result->outcome, error));
+    NV_TRY(nv_layout_read(&result->file, &result->layout, &result->arrays, error));
+    result->name_size = name_size(&result->layout);
+    NV_TRY(read_weights(result, error));
+    NV_TRY(read_family(result, error));
+    return find_draws(result, error);
+}
+
+natvi_status natvi_result_open(const char *path, natvi_result **result, natvi_error *error)
+{
+    *result = calloc(1, sizeof **result);
+    if (!*result)
+        return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "out of memory");
+    const natvi_status status = read_result(*result, path, error);
+    if (status != NATVI_OK) {
+        natvi_result_close(*result);
+        *result = NULL;
+    }
+    return status;
+}
+
+void natvi_result_close(natvi_result *result)
+{
+    if (result)
+        nv_arena_release(&result->arena);
+    free(result);
+}
+
+static void close_result(void *result)
+{
+    natvi_result_close(result);
+}
+
+natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **result,
+                            natvi_error *error)
+{
+    NV_TRY(natvi_result_open(path, result, error));
+    nv_arena_defer(arena, close_result, *result);
+    return nv_arena_check(arena, error);
+}
+
+natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
+                                 natvi_error *error)
+{
+    const nv_family *family = &result->family;
+    const nv_netcdf_box mean = {2, {index, 0}, {1, family->dimension}};
+    NV_TRY(nv_netcdf_get(&result->file, means_path, mean, H5T_NATIVE_DOUBLE, component, error));
+    for (int i = 0; i < family->structure->part_count; i++) {
+        const nv_factor_part *part = &family->structure->parts[i];
+        const nv_netcdf_box box = {1 + part->rank, {index}, {1, part->shape[0], part->shape[1]}};
+        NV_TRY(nv_netcdf_get(&result->file, path_of(part).text, box, H5T_NATIVE_DOUBLE,
+                             component + family->dimension + part->offset, error));
+    }
+    if (!nv_all_finite(family->size, component) ||
+        !isfinite(nv_component_log_determinant(family, component)))
+        return NV_DAMAGED(&result->file, "a component's mean or factor", error);
+    return NATVI_OK;
+}
+
+natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,
+                               double *means, double *variances, natvi_error *error)
+{
+    const nv_netcdf_box box = {2, {0, first}, {result->components, count}};
+    NV_TRY(nv_netcdf_get(&result->file, means_path, box, H5T_NATIVE_DOUBLE, means, error));
+    return nv_netcdf_get(&result->file, variances_path, box, H5T_NATIVE_DOUBLE, variances, error);
+}
+
+natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,
+                             double *values, natvi_error *error)
+{
+    const int rank = result->layout.variables[variable].axis ? 3 : 2;
+    const nv_netcdf_box box = {rank, {0, 0, first}, {1, result->draws, count}};
+    return nv_netcdf_get(&result->file, result->arrays[variable], box, H5T_NATIVE_DOUBLE, values,
+                         error);
+}

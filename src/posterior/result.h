@@ -1,0 +1,38 @@
+/* Reading an output file. natvi_result_open() checks every shape, and fills in the fields below,
+ * which are only to be read. Factors and draws stay on disk until they are asked for. */
+#ifndef NATVI_POSTERIOR_RESULT_H
+#define NATVI_POSTERIOR_RESULT_H
+
+#include "io/netcdf_read.h"
+#include "posterior/output.h"
+
+struct natvi_result {
+    nv_arena arena;
+    nv_netcdf_reader file;
+    nv_outcome outcome;
+    nv_layout layout;
+    nv_family family;      /* its structure has the scratch space to read factors */
+    int64_t components;    /* K */
+    const double *weights; /* K */
+    int64_t draws;         /* in /posterior */
+    const char **arrays;   /* variable_count: the variables' paths */
+    size_t name_size;      /* bytes that hold any name from nv_layout_name() */
+};
+
+/* Like natvi_result_open(), but `arena` closes the result. */
+natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **result,
+                            natvi_error *error);
+
+/* `component` has room for family.size numbers. Its weight is weights[index]. */
+natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
+                                 natvi_error *error);
+
+/* Each component's mean and variance in `count` unconstrained coordinates; both are K x count. */
+natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,
+                               double *means, double *variances, natvi_error *error);
+
+/* The stored draws of `count` elements of a variable, on the natural scale: draws x count. */
+natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,
+                             double *values, natvi_error *error);
+
+#endif
