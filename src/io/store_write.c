@@ -13,6 +13,8 @@
 #include <unistd.h>
 
 enum {
+    EARLY_WRITE_BYTES = 1 << 20,
+    LONGEST_MPI_PATH = 230,  /* Open MPI 4.1 overruns a buffer on paths not much longer */
     EMPTY_FILE_BYTES = 4096, /* an empty HDF5 file is smaller than this */
     FIXED_BYTES = 16384,     /* and a file's metadata smaller than this ... */
     BYTES_PER_NAME = 4096    /* ... plus this for each array, number and text */
@@ -145,7 +147,9 @@ static hid_t open_together(writer *w)
         cache.metadata_write_strategy = H5AC_METADATA_WRITE_STRATEGY__PROCESS_0_ONLY;
         H5Pset_mdc_config(access, &cache);
     }
-    return H5Fopen(w->temporary, H5F_ACC_RDWR, access);
+    const bool too_long = w->ranks > 1 && strlen(w->temporary) > LONGEST_MPI_PATH;
+    const char *alias = nv_format(&w->arena, "/proc/self/fd/%d", w->descriptor);
+    return H5Fopen(too_long ? alias : w->temporary, H5F_ACC_RDWR, access);
 }
 
 static hid_t create_set(nv_arena *objects, hid_t file, const char *place, hid_t type, hid_t space)
@@ -199,12 +203,16 @@ static bool define(writer *w, nv_arena *objects, hid_t file)
     return done;
 }
 
-static void add_to_checksum(void *context, const nv_store_piece *piece)
+static void account_for(void *context, const nv_store_piece *piece)
 {
     writer *w = context;
     const int64_t before = piece->row * w->contents->arrays[w->current].columns + piece->column;
     const int64_t offset = w->extents[w->current].first + before * NV_SEAL_WORD;
-    w->sum += nv_seal_sum(offset, piece->rows * piece->columns, piece->values);
+    const int64_t count = piece->rows * piece->columns;
+    w->sum += nv_seal_sum(offset, count, piece->values);
+    /* This advice sends the piece on its way to the disk while the next is being copied. */
+    if (count * NV_SEAL_WORD >= EARLY_WRITE_BYTES)
+        (void)posix_fadvise(w->descriptor, offset, count * NV_SEAL_WORD, POSIX_FADV_DONTNEED);
 }
 
 static bool fill(writer *w, nv_arena *objects)
@@ -217,7 +225,7 @@ static bool fill(writer *w, nv_arena *objects)
             return false;
     }
     for (w->current = 0; w->current < contents->array_count; w->current++) {
-        const nv_store_transfer transfer = {w->sets[w->current], true, add_to_checksum, w};
+        const nv_store_transfer transfer = {w->sets[w->current], true, account_for, w};
         if (!nv_store_move_rows(&contents->arrays[w->current], &transfer))
             return false;
     }

@@ -344,6 +344,11 @@ static void a_full_disk_leaves_both_stores(void)
     CU_ASSERT(H5Fget_obj_count(H5F_OBJ_ALL, H5F_OBJ_ALL) == 0);
 }
 
+static void a_long_path_works(void)
+{
+    CU_ASSERT(read_version(two_versions(nv_format(test_arena, "%0240d.h5", 0)), NULL) == 2);
+}
+
 static void unusable_paths_are_refused(void)
 {
     CHECK_FAILS(write_version(test_path("absent/a.h5"), 1, COLUMNS), NATVI_SYSTEM_FAILURE,
@@ -369,6 +374,7 @@ int main(void)
                                TEST(a_changed_length_falls_back),
                                TEST(a_damaged_store_never_becomes_the_previous_one),
                                TEST(a_full_disk_leaves_both_stores),
+                               TEST(a_long_path_works),
                                TEST(unusable_paths_are_refused),
                                {0}};
     return run_suite("store", tests);
