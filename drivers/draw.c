@@ -1,0 +1,35 @@
+/* natvi draw */
+#include "command.h"
+
+/* The same range as the input's seed. */
+#define LARGEST_SEED ((INT64_C(1) << 53) - 1)
+
+static natvi_status draw(const cli_line *line, natvi_error *error)
+{
+    int64_t count = 0;
+    int64_t seed = 1;
+    natvi_result *result = NULL;
+    natvi_status status = cli_number(line, "--draws", 1, INT32_MAX, &count, error);
+    if (status == NATVI_OK)
+        status = cli_number(line, "--seed", 0, LARGEST_SEED, &seed, error);
+    if (status == NATVI_OK)
+        status = natvi_result_open(line->file, &result, error);
+    if (status == NATVI_OK)
+        status = natvi_result_draw(result, count, (uint64_t)seed, cli_value(line, "--output", 0),
+                                   cli_value(line, "--force", 0) ? NATVI_FORCE : 0U, error);
+    natvi_result_close(result);
+    return status;
+}
+
+static const cli_option options[] = {
+    {"--draws", 'n', "N", "how many draws to make", .required = true},
+    {"--output", 'o', "FILE", "where to write: a name that ends in .h5 or .csv", .required = true},
+    {"--seed", 0, "SEED", .help = "the same seed gives the same draws; the default is 1"},
+    {"--force", .help = "replace FILE if it exists"},
+    {0}};
+
+const cli_command draw_command = {.name = "draw",
+                                  .file = "OUT.h5",
+                                  .help = "make new draws from a result's approximation",
+                                  .options = options,
+                                  .run = draw};
