@@ -1,0 +1,352 @@
+/* What the cells of a table mean: numbers, flags, categories and missing values. */
+#include "io/table.h"
+
+#include "base/linear.h"
+#include "io/dataset.h"
+#include "io/file.h"
+#include "io/suggest.h"
+#include "io/table_source.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+struct nv_table {
+    nv_arena *arena;
+    nv_arena *scratch; /* holds one column at a time */
+    nv_table_source source;
+    int64_t rows;  /* in use */
+    int64_t *kept; /* rows: the source's row for each, in order; or NULL while all are in use */
+};
+
+/* A column's cells in the rows that are in use. */
+typedef struct {
+    const double *cells;
+    const nv_words *words;
+    const char *doubt;
+    int64_t numbers;
+    int64_t others; /* numbers besides 0 and 1 */
+    int64_t kinds[NV_WORD_KINDS];
+} view;
+
+static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
+                                natvi_error *error)
+{
+    if (nv_dataset_is_hdf5(name))
+        return nv_table_hdf5_open(arena, name, "/", source, error);
+    const char *colon = nv_file_exists(name) ? NULL : strchr(name, ':');
+    for (; colon; colon = strchr(colon + 1, ':')) {
+        const char *path = nv_span_copy(arena, (nv_span){name, colon - name});
+        if (nv_file_exists(path))
+            return nv_table_hdf5_open(arena, path, colon[1] ? colon + 1 : "/", source, error);
+    }
+    return nv_table_text_open(arena, name, source, error);
+}
+
+static natvi_status check_source(const nv_table *table, natvi_error *error)
+{
+    const nv_table_source *source = &table->source;
+    if (source->rows == 0 || source->columns == 0)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s has no %s; a table needs named columns, and rows "
+                       "of data",
+                       source->name, source->columns == 0 ? "columns" : "rows");
+    if (source->rows > NV_LARGEST_SIDE)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s is over the limit of %d rows", source->name,
+                       NV_LARGEST_SIDE);
+    nv_words seen = {.arena = table->scratch};
+    for (int64_t j = 0; j < source->columns; j++) {
+        const int64_t first = nv_words_add(&seen, nv_span_of(source->names[j]));
+        NV_TRY(nv_arena_check(table->scratch, error));
+        if (first != j)
+            return NV_FAIL(error, NATVI_BAD_INPUT,
+                           "%s: columns %" PRId64 " and %" PRId64
+                           " are both named '%s'; rename one",
+                           source->name, first + 1, j + 1, nv_show(source->names[j]).text);
+    }
+    return NATVI_OK;
+}
+
+natvi_status nv_table_open(nv_arena *arena, const char *source, nv_table **table,
+                           natvi_error *error)
+{
+    nv_table *made = *table = NV_NEW(arena, nv_table, 1);
+    source = nv_format(arena, "%s", source);
+    NV_TRY(nv_arena_check(arena, error));
+    NV_TRY(open_source(arena, source, &made->source, error));
+    made->arena = arena;
+    made->scratch = nv_arena_child(arena);
+    made->rows = made->source.rows;
+    NV_TRY(nv_arena_check(arena, error));
+    return check_source(made, error);
+}
+
+int64_t nv_table_rows(const nv_table *table)
+{
+    return table->rows;
+}
+
+int64_t nv_table_columns(const nv_table *table)
+{
+    return table->source.columns;
+}
+
+const char *nv_table_name(const nv_table *table, int64_t column)
+{
+    return table->source.names[column];
+}
+
+static natvi_status report_absent(const nv_table_source *source, const char *name,
+                                  natvi_error *error)
+{
+    char place[32] = "";
+    if (source->header_line > 0)
+        (void)snprintf(place, sizeof place, ":%" PRId64, source->header_line);
+    return NV_FAIL(error, NATVI_BAD_INPUT, "%s%s: no column is named '%s'; %s%s", source->name,
+                   place, nv_show(name).text,
+                   strchr(name, ',') ? "write several names in brackets, as [a, b]; " : "",
+                   nv_suggest(name, source->names, source->columns).text);
+}
+
+natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *column,
+                           natvi_error *error)
+{
+    const nv_table_source *source = &table->source;
+    for (int64_t j = 0; j < source->columns; j++)
+        if (strcmp(source->names[j], name) == 0) {
+            *column = j;
+            return NATVI_OK;
+        }
+    const nv_span wanted = nv_span_trim(nv_span_of(name));
+    int64_t found = -1;
+    for (int64_t j = 0; j < source->columns; j++) {
+        if (!nv_span_like(wanted, nv_span_of(source->names[j])))
+            continue;
+        if (found >= 0)
+            return NV_FAIL(error, NATVI_BAD_INPUT,
+                           "%s: '%s' is ambiguous: it may be column '%s' or '%s'; match the case",
+                           source->name, nv_show(name).text, nv_show(source->names[found]).text,
+                           nv_show(source->names[j]).text);
+        found = j;
+    }
+    if (found < 0)
+        return report_absent(source, name, error);
+    *column = found;
+    return NATVI_OK;
+}
+
+static int64_t source_row(const nv_table *table, int64_t row)
+{
+    return table->kept ? table->kept[row] : row;
+}
+
+/* The view lasts until the next one is loaded. */
+static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
+                         natvi_error *error)
+{
+    nv_arena *scratch = table->scratch;
+    nv_arena_release(scratch);
+    nv_slice slice = {
+        .column = column, .first = source_row(table, 0), .spelt = spelt, .scratch = scratch};
+    slice.count = source_row(table, table->rows - 1) + 1 - slice.first;
+    slice.cells = NV_NEW(scratch, double, slice.count);
+    slice.words = NV_NEW(scratch, nv_words, 1);
+    NV_TRY(nv_arena_check(scratch, error));
+    slice.words->arena = scratch;
+    NV_TRY(table->source.read(table->source.state, &slice, error));
+    NV_TRY(nv_arena_check(scratch, error));
+    *v = (view){.cells = slice.cells, .words = slice.words, .doubt = slice.doubt};
+    for (int64_t i = 0; i < table->rows; i++) {
+        const double cell = slice.cells[i] = slice.cells[source_row(table, i) - slice.first];
+        const nv_word *word = nv_cell_word(v->words, cell);
+        if (word)
+            v->kinds[word->kind]++;
+        v->numbers += !word;
+        v->others += !word && cell != 0 && cell != 1;
+    }
+    return NATVI_OK;
+}
+
+/* Labels must outnumber numbers. Among flags they must be more than a slip: over 1 in 50. */
+static bool holds_text(const view *v)
+{
+    const int64_t flags = v->kinds[NV_WORD_FLAG];
+    const int64_t labels =
+        v->kinds[NV_WORD_LABEL] + v->kinds[NV_WORD_LETTER] + v->kinds[NV_WORD_NUMBER];
+    return labels > v->numbers + v->kinds[NV_WORD_DECORATED] &&
+           (labels >= flags || labels > nv_max(1, flags / 50));
+}
+
+static bool is_missing(const view *v, const nv_word *word)
+{
+    return word &&
+           (word->kind == NV_WORD_MISSING || (word->kind == NV_WORD_PLACEHOLDER && !holds_text(v)));
+}
+
+natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
+                                   int64_t *dropped, natvi_error *error)
+{
+    int64_t *kept = NV_NEW(table->arena, int64_t, table->rows); /* first, 1 for a row to drop */
+    NV_TRY(nv_arena_check(table->arena, error));
+    for (int64_t j = 0; j < count; j++) {
+        view v;
+        NV_TRY(load(table, columns[j], false, &v, error));
+        for (int64_t i = 0; i < table->rows; i++)
+            kept[i] |= is_missing(&v, nv_cell_word(v.words, v.cells[i]));
+    }
+    int64_t rows = 0;
+    for (int64_t i = 0; i < table->rows; i++)
+        if (!kept[i])
+            kept[rows++] = source_row(table, i);
+    if (rows == 0)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s: every row has a missing value; leave out the columns with most gaps",
+                       table->source.name);
+    *dropped = table->rows - rows;
+    table->kept = kept;
+    table->rows = rows;
+    return NATVI_OK;
+}
+
+bool nv_table_is_text(const nv_table *table, int64_t column)
+{
+    const nv_table_source *source = &table->source;
+    if (source->is_numeric && source->is_numeric(source->state, column))
+        return false;
+    view v;
+    natvi_error later; /* reading the column's numbers fails in the same way */
+    return load(table, column, false, &v, &later) == NATVI_OK && holds_text(&v);
+}
+
+static natvi_status reject_word(const nv_table *table, int64_t row, int64_t column, const view *v,
+                                const nv_word *word, natvi_error *error)
+{
+    const nv_excerpt shown = nv_show(word->text.start);
+    if (is_missing(v, word))
+        return NV_REJECT_CELL(table, row, column, error,
+                              "the value is missing (%s); fill it in, or set `missing: drop` to "
+                              "leave out such rows",
+                              word->text.length > 0 ? shown.text : "empty");
+    if (word->kind == NV_WORD_DECORATED)
+        return NV_REJECT_CELL(table, row, column, error,
+                              "'%s' is not a number as it stands; remove thousands separators and "
+                              "signs such as %% or $, or start each category with a letter",
+                              shown.text);
+    return NV_REJECT_CELL(table, row, column, error, "'%s' is not a number; %s", shown.text,
+                          holds_text(v) ? "this column must hold numbers, true/false or yes/no"
+                                        : "correct it, write NA if it is missing, or if the column "
+                                          "holds categories start each with a letter");
+}
+
+natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,
+                              natvi_error *error)
+{
+    view v;
+    NV_TRY(load(table, column, false, &v, error));
+    if (v.doubt)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s", v.doubt);
+    for (int64_t i = 0; i < table->rows; i++) {
+        const nv_word *word = nv_cell_word(v.words, v.cells[i]);
+        const bool flag = word && (word->kind == NV_WORD_FLAG || word->kind == NV_WORD_LETTER);
+        /* Among measurements, "no" is a stray word like any other. */
+        if (word && word->kind != NV_WORD_NUMBER && (!flag || v.others > 0))
+            return reject_word(table, i, column, &v, word, error);
+        values[i * stride] = word ? word->value : v.cells[i];
+        if (!isfinite(values[i * stride]))
+            return NV_REJECT_CELL(
+                table, i, column, error,
+                "the value is infinite; correct it, or write NA if it is missing");
+    }
+    return NATVI_OK;
+}
+
+typedef struct {
+    const nv_word *word;
+    int64_t index; /* in the order of first use */
+} level;
+
+static int by_text(const void *a, const void *b)
+{
+    return strcmp(((const level *)a)->word->text.start, ((const level *)b)->word->text.start);
+}
+
+/* Equal numbers are one level, unless they have too many digits for a double to tell. */
+static int compare_values(const level *a, const level *b)
+{
+    const double x = a->word->value;
+    const double y = b->word->value;
+    if (x != y)
+        return x < y ? -1 : 1;
+    return fabs(x) >= 0x1p53 ? by_text(a, b) : 0;
+}
+
+static int by_value(const void *a, const void *b)
+{
+    const int order = compare_values(a, b);
+    return order != 0 ? order : (int)(((const level *)a)->index - ((const level *)b)->index);
+}
+
+/* Makes the labels from the `distinct` words, and turns `codes` from their indices into levels. */
+static natvi_status sort_levels(const nv_table *table, const nv_words *distinct, int64_t *codes,
+                                nv_arena *arena, nv_levels *levels, natvi_error *error)
+{
+    level *order = NV_NEW(table->scratch, level, distinct->count);
+    int64_t *places = NV_NEW(table->scratch, int64_t, distinct->count);
+    const char **labels = NV_NEW(arena, const char *, distinct->count);
+    NV_TRY(nv_arena_check(table->scratch, error));
+    NV_TRY(nv_arena_check(arena, error));
+    bool all_numbers = true;
+    for (int64_t k = 0; k < distinct->count; k++) {
+        order[k] = (level){&distinct->words[k], k};
+        all_numbers &= distinct->words[k].kind == NV_WORD_NUMBER;
+    }
+    qsort(order, (size_t)distinct->count, sizeof *order, all_numbers ? by_value : by_text);
+    *levels = (nv_levels){.labels = labels, .codes = codes};
+    for (int64_t k = 0; k < distinct->count; k++) {
+        if (k == 0 || !all_numbers || compare_values(&order[k - 1], &order[k]) != 0)
+            labels[levels->count++] = nv_span_copy(arena, order[k].word->text);
+        places[order[k].index] = levels->count - 1;
+    }
+    for (int64_t i = 0; i < table->rows; i++)
+        codes[i] = places[codes[i]];
+    return nv_arena_check(arena, error);
+}
+
+natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
+                             nv_levels *levels, natvi_error *error)
+{
+    view v;
+    NV_TRY(load(table, column, false, &v, error));
+    for (int64_t i = 0; i < table->rows; i++)
+        if (is_missing(&v, nv_cell_word(v.words, v.cells[i])))
+            return reject_word(table, i, column, &v, nv_cell_word(v.words, v.cells[i]), error);
+    if (v.numbers > 0)
+        NV_TRY(load(table, column, true, &v, error));
+    int64_t *codes = NV_NEW(arena, int64_t, table->rows);
+    NV_TRY(nv_arena_check(arena, error));
+    nv_words distinct = {.arena = table->scratch};
+    for (int64_t i = 0; i < table->rows; i++)
+        codes[i] = nv_words_add(&distinct, nv_cell_word(v.words, v.cells[i])->text);
+    return sort_levels(table, &distinct, codes, arena, levels, error);
+}
+
+void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_error *error,
+                     const char *format, ...)
+{
+    char reason[sizeof error->message];
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(reason, sizeof reason, format, arguments);
+    va_end(arguments);
+    const nv_table_source *source = &table->source;
+    const nv_excerpt name = nv_show(source->names[column]);
+    row = source_row(table, row);
+    if (source->line)
+        nv_error_set(error, NATVI_BAD_INPUT, "%s:%" PRId64 ": column %s: %s", source->name,
+                     source->line(source->state, row), name.text, reason);
+    else
+        nv_error_set(error, NATVI_BAD_INPUT, "%s: row %" PRId64 " (from 0): column %s: %s",
+                     source->name, row, name.text, reason);
+}
