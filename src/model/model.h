@@ -27,6 +27,20 @@ typedef struct {
     int64_t row_count;
 } nv_batch;
 
+/* The points of `batch` from `first` on, but at most `most` of them. */
+static inline nv_batch nv_batch_part(const nv_batch *batch, int64_t p, int64_t first, int64_t most)
+{
+    nv_batch part = *batch;
+    part.count = nv_min(most, batch->count - first);
+    part.points += first * p;
+    part.values += first;
+    if (part.gradients)
+        part.gradients += first * p;
+    if (part.hessian_weights)
+        part.hessian_weights += first;
+    return part;
+}
+
 typedef struct {
     const char *name; /* model.kind */
     /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros. */

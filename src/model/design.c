@@ -1,0 +1,291 @@
+#include "model/design.h"
+
+#include "base/hash.h"
+#include "base/linear.h"
+#include "io/number.h"
+
+#include <inttypes.h>
+
+enum {
+    ABSENT = -1,
+    MOST_LEVELS = 1000 /* of a text predictor */
+};
+
+#define LARGEST_COUNT 0x1p53
+#define LARGEST_ENTRY 1e100
+
+/* Where each column's index is kept. */
+enum {
+    RESPONSE,
+    OFFSET,
+    GROUP,
+    FIRST_PREDICTOR
+};
+
+typedef struct {
+    nv_arena *arena;   /* the model's */
+    nv_arena *scratch; /* owns the rest */
+    const nv_config *config;
+    nv_log *log;
+    nv_table *table;
+    int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
+    int64_t *columns;   /* in the table, or ABSENT: roles */
+    const char **names; /* as the user wrote them: roles */
+    nv_levels *levels;  /* of the text predictors: roles */
+    int64_t *position;  /* of each of the table's rows in the design, n */
+    double *values;     /* the column in hand, n */
+} reader;
+
+nv_rows nv_rows_allocate(nv_arena *arena, int64_t count, int64_t width, bool grouped)
+{
+    nv_rows rows = {.count = count, .width = width};
+    rows.x = NV_NEW(arena, double, (count * width));
+    rows.y = NV_NEW(arena, double, count);
+    rows.offset = NV_NEW(arena, double, count);
+    rows.group = grouped ? NV_NEW(arena, int64_t, count) : NULL;
+    return rows;
+}
+
+/* Finds the column called names[role], which came from `key`. */
+static natvi_status find_column(reader *r, const char *key, int64_t role, natvi_error *error)
+{
+    natvi_error cause;
+    r->columns[role] = ABSENT;
+    if (r->names[role] && nv_table_find(r->table, r->names[role], &r->columns[role], &cause))
+        return NV_REJECT(r->config, key, error, "%s", cause.message);
+    return NATVI_OK;
+}
+
+static natvi_status find_predictors(reader *r, const char *const *listed, int64_t count,
+                                    natvi_error *error)
+{
+    bool *taken = NV_NEW(r->scratch, bool, nv_table_columns(r->table));
+    NV_TRY(nv_arena_check(r->scratch, error));
+    for (int64_t k = 0; k < count; k++, r->roles++) {
+        r->names[r->roles] = listed[k];
+        NV_TRY(find_column(r, "predictors", r->roles, error));
+        const int64_t column = r->columns[r->roles];
+        if (column == r->columns[RESPONSE] || taken[column])
+            return NV_REJECT(r->config, "predictors", error, "'%s' is %s; remove it from the list",
+                             listed[k], taken[column] ? "repeated" : "the response");
+        taken[column] = true;
+    }
+    return NATVI_OK;
+}
+
+static void take_other_columns(reader *r)
+{
+    for (int64_t c = 0; c < nv_table_columns(r->table); c++)
+        if (c != r->columns[RESPONSE] && c != r->columns[OFFSET] && c != r->columns[GROUP]) {
+            r->names[r->roles] = nv_table_name(r->table, c);
+            r->columns[r->roles++] = c;
+        }
+}
+
+static natvi_status choose_columns(reader *r, natvi_error *error)
+{
+    static const char *const keys[] = {"response", "offset", "group"};
+    const char *const *listed = NULL;
+    int64_t count = 0;
+    NV_TRY(nv_config_texts(r->config, "predictors", &listed, &count, error));
+    const int64_t most = FIRST_PREDICTOR + nv_max(count, nv_table_columns(r->table));
+    r->columns = NV_NEW(r->scratch, int64_t, most);
+    r->names = NV_NEW(r->scratch, const char *, most);
+    r->levels = NV_NEW(r->scratch, nv_levels, most);
+    NV_TRY(nv_arena_check(r->scratch, error));
+    for (r->roles = 0; r->roles < FIRST_PREDICTOR; r->roles++) {
+        NV_TRY(nv_config_text(r->config, keys[r->roles], &r->names[r->roles], error));
+        NV_TRY(find_column(r, keys[r->roles], r->roles, error));
+        if (r->roles != RESPONSE && r->columns[r->roles] == r->columns[RESPONSE])
+            return NV_REJECT(r->config, keys[r->roles], error,
+                             "this is the response; name another column");
+    }
+    if (nv_config_has(r->config, "predictors"))
+        return find_predictors(r, listed, count, error);
+    take_other_columns(r);
+    return NATVI_OK;
+}
+
+static natvi_status drop_missing(reader *r, natvi_error *error)
+{
+    int64_t *used = NV_NEW(r->scratch, int64_t, r->roles);
+    NV_TRY(nv_arena_check(r->scratch, error));
+    int64_t count = 0;
+    for (int64_t role = 0; role < r->roles; role++)
+        if (r->columns[role] != ABSENT)
+            used[count++] = r->columns[role];
+    int64_t dropped = 0;
+    NV_TRY(nv_table_drop_missing(r->table, used, count, &dropped, error));
+    if (dropped > 0)
+        nv_note(r->log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,
+                dropped + nv_table_rows(r->table));
+    return NATVI_OK;
+}
+
+/* Reads the text predictors' levels, and adds the predictors' columns of x to *width. */
+static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
+{
+    for (int64_t role = FIRST_PREDICTOR; role < r->roles; role++) {
+        if (!nv_table_is_text(r->table, r->columns[role])) {
+            ++*width;
+            continue;
+        }
+        nv_levels *levels = &r->levels[role];
+        NV_TRY(nv_table_levels(r->table, r->columns[role], r->scratch, levels, error));
+        if (levels->count > MOST_LEVELS)
+            return NV_REJECT(r->config, "predictors", error,
+                             "the text column '%s' has %" PRId64 " levels, and the limit is %d; "
+                             "make it the `group`, or list the predictors without it",
+                             r->names[role], levels->count, MOST_LEVELS);
+        *width += levels->count - 1;
+        nv_note(r->log,
+                "the predictor '%s' is text, so it becomes an indicator for each level but the "
+                "baseline '%s': %" PRId64 " in all",
+                r->names[role], levels->labels[0], levels->count - 1);
+    }
+    return NATVI_OK;
+}
+
+/* A counting sort, which makes a block of rows touch few groups. */
+static natvi_status sort_by_group(reader *r, nv_design *design, natvi_error *error)
+{
+    nv_levels levels;
+    NV_TRY(nv_table_levels(r->table, r->columns[GROUP], r->arena, &levels, error));
+    int64_t *start = NV_NEW(r->arena, int64_t, levels.count + 1);
+    NV_TRY(nv_arena_check(r->arena, error));
+    const int64_t n = design->rows.count;
+    for (int64_t i = 0; i < n; i++)
+        r->position[i] = start[levels.codes[i] + 1]++;
+    for (int64_t j = 0; j < levels.count; j++)
+        start[j + 1] += start[j];
+    for (int64_t i = 0; i < n; i++) {
+        r->position[i] += start[levels.codes[i]];
+        design->rows.group[r->position[i]] = levels.codes[i];
+    }
+    design->groups = levels.count;
+    design->group_labels = levels.labels;
+    design->group_start = start;
+    design->hash = nv_hash(design->hash, levels.codes, (size_t)n * sizeof *levels.codes);
+    return NATVI_OK;
+}
+
+static natvi_status read_numbers(reader *r, int64_t role, natvi_error *error)
+{
+    NV_TRY(nv_table_numbers(r->table, r->columns[role], r->values, 1, error));
+    for (int64_t i = 0, n = nv_table_rows(r->table); i < n; i++) {
+        r->values[i] += 0.0; /* so that -0 has the hash of 0 */
+        if (fabs(r->values[i]) > LARGEST_ENTRY)
+            return NV_REJECT_CELL(r->table, i, r->columns[role], error,
+                                  "this number is beyond 1e100; rescale the column");
+    }
+    return NATVI_OK;
+}
+
+/* Stores the column in hand. */
+static void store(const reader *r, nv_design *design, double *to, int64_t stride)
+{
+    const int64_t n = design->rows.count;
+    for (int64_t i = 0; i < n; i++)
+        to[r->position[i] * stride] = r->values[i];
+    design->hash = nv_hash(design->hash, r->values, (size_t)n * sizeof *r->values);
+}
+
+static void store_predictor(const reader *r, nv_design *design, int64_t k, const char *label)
+{
+    store(r, design, design->rows.x + k, design->rows.width);
+    design->columns[k] = nv_moments_of(design->rows.count, r->values);
+    design->labels[k] = label;
+}
+
+static natvi_status read_predictors(reader *r, nv_design *design, natvi_error *error)
+{
+    const int64_t n = design->rows.count;
+    int64_t k = 0;
+    if (design->intercept) {
+        nv_fill(n, 1, r->values);
+        store_predictor(r, design, k++, "intercept");
+    }
+    for (int64_t role = FIRST_PREDICTOR; role < r->roles; role++) {
+        const nv_levels *levels = &r->levels[role];
+        if (levels->count == 0) {
+            NV_TRY(read_numbers(r, role, error));
+            store_predictor(r, design, k++, nv_format(r->arena, "%s", r->names[role]));
+        }
+        for (int64_t level = 1; level < levels->count; level++) {
+            for (int64_t i = 0; i < n; i++)
+                r->values[i] = levels->codes[i] == level;
+            store_predictor(r, design, k++,
+                            nv_format(r->arena, "%s=%s", r->names[role], levels->labels[level]));
+        }
+    }
+    return nv_arena_check(r->arena, error);
+}
+
+static natvi_status read_response(reader *r, const nv_likelihood *likelihood, nv_design *design,
+                                  natvi_error *error)
+{
+    NV_TRY(read_numbers(r, RESPONSE, error));
+    const bool binary = likelihood->link == NV_LINK_LOGIT;
+    for (int64_t i = 0; likelihood->link != NV_LINK_IDENTITY && i < design->rows.count; i++) {
+        const double y = r->values[i];
+        if (y < 0 || y > (binary ? 1 : LARGEST_COUNT) || y != floor(y))
+            return NV_REJECT_CELL(r->table, i, r->columns[RESPONSE], error,
+                                  "a %s response must be %s, not %s; recode it, or choose another "
+                                  "likelihood",
+                                  likelihood->name, binary ? "0 or 1" : "a count (0, 1, 2, ...)",
+                                  nv_number_show(y, false).text);
+    }
+    store(r, design, design->rows.y, 1);
+    return NATVI_OK;
+}
+
+static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_design *design,
+                              natvi_error *error)
+{
+    const int64_t n = nv_table_rows(r->table);
+    if (n == 0)
+        return NV_REJECT(r->config, "data", error, "the table has no complete row");
+    int64_t width = design->intercept;
+    NV_TRY(read_levels(r, &width, error));
+    design->rows = nv_rows_allocate(r->arena, n, width, r->columns[GROUP] != ABSENT);
+    design->labels = NV_NEW(r->arena, const char *, width);
+    design->columns = NV_NEW(r->arena, nv_moments, width);
+    r->position = NV_NEW(r->scratch, int64_t, n);
+    r->values = NV_NEW(r->scratch, double, n);
+    NV_TRY(nv_arena_check(r->arena, error));
+    NV_TRY(nv_arena_check(r->scratch, error));
+    for (int64_t i = 0; i < n; i++)
+        r->position[i] = i;
+    if (design->rows.group)
+        NV_TRY(sort_by_group(r, design, error));
+    NV_TRY(read_response(r, likelihood, design, error));
+    if (r->columns[OFFSET] != ABSENT) {
+        NV_TRY(read_numbers(r, OFFSET, error));
+        store(r, design, design->rows.offset, 1);
+    }
+    return read_predictors(r, design, error);
+}
+
+natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
+                            const nv_likelihood *likelihood, nv_log *log, nv_design *design,
+                            natvi_error *error)
+{
+    static const char *const policies[] = {"error", "drop", NULL};
+    const char *source = NULL;
+    int drop = 0;
+    *design = (nv_design){.intercept = true};
+    NV_TRY(nv_config_require(config, "data", error));
+    NV_TRY(nv_config_require(config, "response", error));
+    NV_TRY(nv_config_path(config, "data", &source, error));
+    NV_TRY(nv_config_flag(config, "intercept", &design->intercept, error));
+    NV_TRY(nv_config_choice(config, "missing", policies, &drop, error));
+    reader r = {.arena = arena, .scratch = nv_arena_child(arena), .config = config, .log = log};
+    NV_TRY(nv_arena_check(arena, error));
+    NV_TRY(nv_table_open(r.scratch, source, &r.table, error));
+    NV_TRY(choose_columns(&r, error));
+    if (drop)
+        NV_TRY(drop_missing(&r, error));
+    NV_TRY(read_rows(&r, likelihood, design, error));
+    nv_arena_release(r.scratch);
+    return NATVI_OK;
+}

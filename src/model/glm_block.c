@@ -1,0 +1,58 @@
+#include "model/glm.h"
+
+static nv_rows gather(const nv_rows *source, const int64_t *picks, int64_t count, nv_rows into)
+{
+    const int64_t q = source->width;
+    into.count = count;
+    for (int64_t i = 0; i < count; i++) {
+        nv_copy(q, source->x + picks[i] * q, into.x + i * q);
+        into.y[i] = source->y[picks[i]];
+        into.offset[i] = source->offset[picks[i]];
+        if (source->group)
+            into.group[i] = source->group[picks[i]];
+    }
+    return into;
+}
+
+static nv_rows slice(nv_rows rows, int64_t first, int64_t count)
+{
+    rows.count = count;
+    rows.x += first * rows.width;
+    rows.y += first;
+    rows.offset += first;
+    if (rows.group)
+        rows.group += first;
+    return rows;
+}
+
+void nv_glm_take_block(nv_glm *glm, const nv_glm_selection *selection, int64_t first,
+                       nv_glm_block *block)
+{
+    const int count = (int)nv_min(NV_GLM_ROWS, selection->count - first);
+    block->rows = selection->picks
+                      ? gather(selection->source, selection->picks + first, count, glm->gathered)
+                      : slice(*selection->source, first, count);
+    block->first = first;
+    block->scale = selection->scale;
+    const int64_t *group = block->rows.group;
+    int runs = 0;
+    for (int i = 0; group && i < count; i++) {
+        block->run_start[runs] = i;
+        runs += i == 0 || group[i] != group[i - 1];
+    }
+    block->run_start[runs] = count;
+    block->runs = runs;
+}
+
+void nv_glm_predict(nv_glm *glm, const nv_glm_block *block, int64_t count, const double *vectors)
+{
+    nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, block->rows.count, glm->q, 1, vectors, glm->p,
+            block->rows.x, glm->q, 0, glm->tile, NV_GLM_ROWS);
+}
+
+void nv_glm_project(nv_glm *glm, const nv_glm_block *block, int64_t count, double scale,
+                    double *sums)
+{
+    nv_gemm(NV_PLAIN, NV_PLAIN, count, glm->q, block->rows.count, scale, glm->tile, NV_GLM_ROWS,
+            block->rows.x, glm->q, 1, sums, glm->p);
+}

@@ -1,0 +1,12 @@
+/* The built-in models, for the registry. */
+#ifndef NATVI_MODEL_KINDS_H
+#define NATVI_MODEL_KINDS_H
+
+#include "model/model.h"
+
+extern const nv_model_kind nv_glm_model;
+extern const nv_model_kind nv_garch_model;
+extern const nv_model_kind nv_t_mixture_model;
+extern const nv_model_kind nv_gaussian_model;
+
+#endif

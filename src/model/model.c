@@ -1,0 +1,38 @@
+#include "model/model.h"
+
+#include "base/hash.h"
+#include "model/kinds.h"
+
+#include <string.h>
+
+const nv_model_kind *const nv_model_kinds[] = {&nv_glm_model, &nv_garch_model, &nv_t_mixture_model,
+                                               &nv_gaussian_model, NULL};
+
+enum {
+    KINDS = sizeof nv_model_kinds / sizeof(const nv_model_kind *) - 1
+};
+
+static natvi_status read_kind(const nv_config *config, const nv_model_kind **kind,
+                              natvi_error *error)
+{
+    const char *names[KINDS + 1] = {0};
+    for (int k = 0; k < KINDS; k++)
+        names[k] = nv_model_kinds[k]->name;
+    int choice = 0;
+    NV_TRY(nv_config_require(config, "kind", error));
+    NV_TRY(nv_config_choice(config, "kind", names, &choice, error));
+    *kind = nv_model_kinds[choice];
+    return NATVI_OK;
+}
+
+natvi_status nv_model_create(nv_arena *arena, const nv_config *config, nv_log *log,
+                             nv_model **model, natvi_error *error)
+{
+    nv_model *made = NV_NEW(arena, nv_model, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    NV_TRY(read_kind(config, &made->kind, error));
+    NV_TRY(made->kind->create(arena, config, log, made, error));
+    made->settings_hash = nv_hash(made->settings_hash, made->kind->name, strlen(made->kind->name));
+    *model = made;
+    return nv_arena_check(arena, error);
+}
