@@ -20,7 +20,7 @@
 #include "structure/structure.h"
 
 enum {
-    NV_TILE_WIDTH = 512, /* coordinates at a time */
+    NV_TILE_WIDTH = 256, /* coordinates at a time */
     NV_TILE_HEIGHT = 64  /* vectors of a batch at a time */
 };
 

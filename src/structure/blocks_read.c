@@ -105,8 +105,8 @@ static void restore_source(const sweep *s, nv_tile tile)
 /* Substitution: the source, then the middle, then the sink. */
 static void solve(const sweep *s)
 {
-    nv_triangle_act_on_columns(s->source->size, s->source_triangle, s->action, s->count,
-                               s->source_entries);
+    nv_triangle_act(s->source->size, s->source_triangle, s->action,
+                    nv_columns(s->source_entries, s->count, s->count));
     for (int64_t first = 0; first < s->self->dimension; first += NV_TILE_WIDTH) {
         const nv_tile tile = nv_tile_at(s->self, first);
         spread(s, tile, -1);
@@ -116,8 +116,8 @@ static void solve(const sweep *s)
         restore_source(s, tile);
         collect(s, tile, -1);
     }
-    nv_triangle_act_on_columns(s->sink->size, s->sink_triangle, s->action, s->count,
-                               s->sink_entries);
+    nv_triangle_act(s->sink->size, s->sink_triangle, s->action,
+                    nv_columns(s->sink_entries, s->count, s->count));
     nv_block_scatter(s->self, s->sink, s->count, s->sink_entries, s->vectors);
 }
 
@@ -150,16 +150,6 @@ void nv_blocks_act(const nv_structure *self, const double *factor, nv_action act
     }
 }
 
-/* sums += the squares in each column of a rows x width matrix */
-NV_VECTORISED static void add_column_squares(int64_t rows, int64_t width, const double *x,
-                                             int64_t stride, double *sums)
-{
-    for (int64_t j = 0; j < rows; j++)
-#pragma omp simd
-        for (int64_t i = 0; i < width; i++)
-            sums[i] += x[j * stride + i] * x[j * stride + i];
-}
-
 /* Variance i is |B^-1 e_i|^2, which in the middle is (1 + |A^-1 B_hi|^2) / d_i^2. */
 void nv_blocks_variances(const nv_structure *self, const double *factor, double *variances)
 {
@@ -182,9 +172,9 @@ void nv_blocks_variances(const nv_structure *self, const double *factor, double 
         const int64_t width = nv_tile_at(self, first).width;
         for (int64_t j = 0; j < head->size; j++)
             nv_copy(width, factor + head->offset + j * p + first, copy + j * width);
-        nv_triangle_act_on_columns(head->size, a, NV_B_INVERSE, width, copy);
+        nv_triangle_act(head->size, a, NV_B_INVERSE, nv_columns(copy, width, width));
         nv_fill(width, 1, variances + first);
-        add_column_squares(head->size, width, copy, width, variances + first);
+        nv_add_column_products(head->size, width, copy, copy, width, variances + first);
         for (int64_t i = first; i < first + width; i++)
             variances[i] /= factor[i] * factor[i];
     }
@@ -201,8 +191,8 @@ void nv_blocks_precisions(const nv_structure *self, const double *factor, double
         const int64_t width = nv_tile_at(self, first).width;
         for (int64_t i = first; i < first + width; i++)
             precisions[i] = factor[i] * factor[i];
-        add_column_squares(blocks->tail.size, width, factor + blocks->tail.offset + first, p,
-                           precisions + first);
+        const double *columns = factor + blocks->tail.offset + first;
+        nv_add_column_products(blocks->tail.size, width, columns, columns, p, precisions + first);
     }
     for (int64_t j = 0; j < blocks->head.size; j++) {
         const double *row = factor + blocks->head.offset + j * p;

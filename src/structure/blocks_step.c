@@ -156,11 +156,12 @@ NV_VECTORISED static void factor_tile(const product *s, double floor)
     const int64_t width = s->tile.width;
     double *d = s->c_d;
     double *reciprocals = s->spare;
-    nv_triangle_act_on_columns(s->k_t, s->c.tt, NV_B_INVERSE, width, s->c_tm);
-    for (const double *row = s->c_tm; row < s->c_tm + s->k_t * width; row += width)
+    nv_triangle_act(s->k_t, s->c.tt, NV_B_INVERSE, nv_columns(s->c_tm, width, width));
+    for (const double *row = s->c_tm; row < s->c_tm + s->k_t * width; row += width) {
 #pragma omp simd
         for (int64_t i = 0; i < width; i++)
             d[i] -= row[i] * row[i];
+    }
 #pragma omp simd
     for (int64_t i = 0; i < width; i++) /* the last term keeps the floor from hiding -infinity */
         d[i] = sqrt(1 + d[i] < floor ? floor : 1 + d[i]) + 0 * d[i];
@@ -183,7 +184,7 @@ void nv_blocks_advance(const nv_structure *self, const double *factor, const dou
     product s = begin(self, factor, tangent, step, updated);
     nv_shift_diagonal(s.k_t, 1, s.c.tt);
     nv_floored_root(s.k_t, floor, s.c.tt, s.spare);
-    nv_triangle_act_on_columns(s.k_t, s.c.tt, NV_B_INVERSE, s.k_h, s.c.th);
+    nv_triangle_act(s.k_t, s.c.tt, NV_B_INVERSE, nv_columns(s.c.th, s.k_h, s.k_h));
     for (int64_t first = 0; first < self->dimension; first += NV_TILE_WIDTH) {
         load_tile(&s, first);
         factor_tile(&s, floor);

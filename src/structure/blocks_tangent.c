@@ -1,9 +1,11 @@
 /* Projections onto the tangents of a block structure.
  *
- * A sketch has a tangent's shape. It holds diag H, then H B^-T e_j for each dense coordinate j. */
+ * A sketch has a tangent's shape. It holds diag H, then sqrt(2) H B^-T e_j for each dense
+ * coordinate j. */
 #include "structure/blocks.h"
 
 #include "base/simd.h"
+#include "structure/triangle.h"
 
 int64_t nv_blocks_tangent_work(const nv_structure *self)
 {
@@ -22,16 +24,6 @@ static void gather_dense(const nv_structure *self, int64_t count, const double *
     nv_block_gather(self, &blocks->tail, count, vectors, entries + blocks->head.size * count);
 }
 
-/* sums += the columns' sums of a * b, elementwise, for count x width matrices */
-NV_VECTORISED static void add_column_products(int64_t count, int64_t width, const double *a,
-                                              const double *b, int64_t stride, double *sums)
-{
-    for (int64_t s = 0; s < count; s++)
-#pragma omp simd
-        for (int64_t i = 0; i < width; i++)
-            sums[i] += a[s * stride + i] * b[s * stride + i];
-}
-
 void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
                          double *tangent)
 {
@@ -48,7 +40,7 @@ void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *
             const int64_t width = nv_tile_at(self, first).width;
             const double *a_tile = a + row * p + first;
             const double *b_tile = b + row * p + first;
-            add_column_products(height, width, a_tile, b_tile, p, tangent + first);
+            nv_add_column_products(height, width, a_tile, b_tile, p, tangent + first);
             if (k == 0)
                 continue;
             nv_gemm(NV_PLAIN, NV_PLAIN, k, width, height, M_SQRT1_2, a_dense, height, b_tile, p, 1,
@@ -71,15 +63,16 @@ void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const 
     double *probes = self->scratch + self->read_scratch_size;
     nv_fill(blocks->rank * p, 0, probes);
     for (int64_t j = 0; j < blocks->head.size; j++)
-        probes[j * p + blocks->head.at[j]] = 1;
+        probes[j * p + blocks->head.at[j]] = M_SQRT2;
     for (int64_t j = 0; j < blocks->tail.size; j++)
-        probes[(blocks->head.size + j) * p + blocks->tail.at[j]] = 1;
+        probes[(blocks->head.size + j) * p + blocks->tail.at[j]] = M_SQRT2;
     nv_blocks_act(self, factor, NV_B_INVERSE_TRANSPOSED, blocks->rank, probes);
     h->apply(h->context, blocks->rank, probes, sketch + p);
 }
 
 /* Row i of H = B X B^T gives the middle of X's diagonal from X's strips:
- * X_ii = (H_ii - B_it (X_tt B_it^T + 2 d_i X_ti)) / d_i^2. */
+ * X_ii = (H_ii - B_it (X_tt B_it^T + 2 d_i X_ti)) / d_i^2. `x_tt` and the strips are times
+ * sqrt(2). */
 NV_VECTORISED static void whiten_diagonal(const nv_structure *self, const double *factor,
                                           nv_tile tile, const double *x_tt, double *work,
                                           double *sketch)
@@ -88,14 +81,14 @@ NV_VECTORISED static void whiten_diagonal(const nv_structure *self, const double
     const int64_t p = self->dimension;
     const double *d = factor + tile.first;
     double *diagonal = sketch + tile.first;
-    nv_gemm(NV_PLAIN, NV_PLAIN, tail->size, tile.width, tail->size, 1, x_tt, tail->size,
+    nv_gemm(NV_PLAIN, NV_PLAIN, tail->size, tile.width, tail->size, M_SQRT1_2, x_tt, tail->size,
             d + tail->offset, p, 0, work, tile.width);
     for (int64_t j = 0; j < tail->size; j++) {
         const double *b = d + tail->offset + j * p;
         const double *x = diagonal + tail->offset + j * p;
 #pragma omp simd
         for (int64_t i = 0; i < tile.width; i++)
-            diagonal[i] -= b[i] * (work[j * tile.width + i] + 2 * d[i] * x[i]);
+            diagonal[i] -= b[i] * (work[j * tile.width + i] + M_SQRT2 * d[i] * x[i]);
     }
 #pragma omp simd
     for (int64_t i = 0; i < tile.width; i++)
@@ -118,12 +111,9 @@ void nv_blocks_whiten_sketch(const nv_structure *self, const double *factor, dou
     nv_blocks_act(self, factor, NV_B_INVERSE, blocks->rank, sketch + p);
     double *x_tt = self->scratch + self->read_scratch_size;
     nv_block_gather(self, tail, tail->size, sketch + tail->offset, x_tt);
-    for (int64_t first = 0; first < p; first += NV_TILE_WIDTH) {
-        const nv_tile tile = nv_tile_at(self, first);
-        whiten_diagonal(self, factor, tile, x_tt, x_tt + tail->size * tail->size, sketch);
-        for (int64_t j = 1; j <= blocks->rank; j++)
-            nv_scale(tile.width, M_SQRT2, sketch + j * p + first);
-    }
+    for (int64_t first = 0; first < p; first += NV_TILE_WIDTH)
+        whiten_diagonal(self, factor, nv_tile_at(self, first), x_tt, x_tt + tail->size * tail->size,
+                        sketch);
     copy_diagonal(self, &blocks->head, sketch);
     copy_diagonal(self, tail, sketch);
     nv_blocks_clear_unused(self, sketch);

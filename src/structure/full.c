@@ -1,4 +1,4 @@
-/* The full structure: every precision matrix (Lin, Nielsen, Khan and Schmidt 2021, section 3.1).
+/* The full structure: every precision matrix (Lin, Nielsen, Khan and Schmidt 2021, section 3.2).
  *
  * A factor is a lower triangular p x p matrix. A tangent and a sketch are whole symmetric ones. */
 #include "structure/groups.h"
@@ -29,7 +29,7 @@ static void scale(const nv_structure *self, double multiplier, double *factor)
 static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
                 double *vectors)
 {
-    nv_triangle_act_on_rows(self->dimension, factor, action, count, vectors);
+    nv_triangle_act(self->dimension, factor, action, nv_rows(vectors, count, self->dimension));
 }
 
 static double log_determinant(const nv_structure *self, const double *factor)

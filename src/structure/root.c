@@ -11,8 +11,8 @@
 #include <lapacke.h>
 
 enum {
-    LAPACK_WORK = 64, /* doubles for each row: enough for the blocked routines */
-    INDEX_WORK = 12   /* integers for each row, for dsyevr */
+    BLOCK_WORK = 64, /* doubles for each row that let LAPACK use its blocked routines */
+    INDEX_WORK = 8   /* integers for each row, for dsyevd */
 };
 
 /* The largest norm of h(M), whose eigenvalues are at least 1/2, at which it is safe to square. */
@@ -21,15 +21,14 @@ static const double largest_squared_norm = 32;
 /* The largest condition number at which a floored matrix is formed. */
 static const double largest_formed_condition = 1e6;
 
-int64_t nv_root_work(int64_t n)
+static int64_t eigen_work(int64_t n)
 {
-    return n * n + (1 + LAPACK_WORK + INDEX_WORK) * n;
+    return 2 * n * n + BLOCK_WORK * n;
 }
 
-/* Reads and writes the lower triangle. */
-static bool cholesky(int64_t n, double *a)
+int64_t nv_root_work(int64_t n)
 {
-    return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', nv_int(n), a, nv_int(n)) == 0;
+    return n + INDEX_WORK * n + eigen_work(n);
 }
 
 /* The lower triangle of product = alpha a a^T + beta product. */
@@ -45,12 +44,12 @@ static void lq(int64_t n, double *a, double *q, double *work)
     const int side = nv_int(n);
     double *reflectors = work;
     LAPACKE_dgeqrfp_work(LAPACK_COL_MAJOR, side, side, a, side, reflectors, work + n,
-                         nv_int(LAPACK_WORK * n));
+                         nv_int(BLOCK_WORK * n));
     if (!q)
         return;
     nv_set_identity(n, q);
     LAPACKE_dormqr_work(LAPACK_COL_MAJOR, 'R', 'T', side, side, side, a, side, reflectors, q, side,
-                        work + n, nv_int(LAPACK_WORK * n));
+                        work + n, nv_int(BLOCK_WORK * n));
 }
 
 /* Clears the upper triangle. No diagonal entry of L is below its least singular value, so raising
@@ -96,41 +95,48 @@ static bool factor_above_floor(int64_t n, double floor, double *s, double *work)
     if (bound_eigenvalues(n, s).least < floor) {
         nv_copy(n * n, s, work);
         nv_shift_diagonal(n, -floor, work);
-        if (!cholesky(n, work))
+        if (!nv_cholesky(n, work))
             return false;
     }
     nv_copy(n * n, s, work);
-    if (cholesky(n, s))
+    if (nv_cholesky(n, s))
         return true;
     nv_copy(n * n, work, s);
     return false;
 }
 
+/* Leaves the eigenvalues, ascending, at the start of `work`, and an eigenvector in each row. */
+static bool diagonalise(int64_t n, double *s, double *work)
+{
+    const int side = nv_int(n);
+    double *space = work + n + INDEX_WORK * n;
+    if (eigen_work(n) > NV_LARGEST_SIDE) /* dsyevd cannot be told of so much */
+        return LAPACKE_dsyev_work(LAPACK_COL_MAJOR, 'V', 'U', side, s, side, work, space,
+                                  nv_int(BLOCK_WORK * n)) == 0;
+    return LAPACKE_dsyevd_work(LAPACK_COL_MAJOR, 'V', 'U', side, s, side, work, space,
+                               nv_int(eigen_work(n)), (lapack_int *)(work + n),
+                               nv_int(INDEX_WORK * n)) == 0;
+}
+
 /* With S = V diag(lambda) V^T, factors W W^T for W = V diag(max(lambda, floor))^(1/2). */
 static bool factor_raised(int64_t n, double floor, double *s, double *work)
 {
-    const int side = nv_int(n);
-    double *vectors = work;
-    double *values = vectors + n * n;
-    lapack_int *indices = (lapack_int *)(values + (1 + LAPACK_WORK) * n);
-    lapack_int found = 0;
-    if (LAPACKE_dsyevr_work(LAPACK_COL_MAJOR, 'V', 'A', 'U', side, s, side, 0, 0, 0, 0, 0, &found,
-                            values, vectors, side, indices, values + n, nv_int(LAPACK_WORK * n),
-                            indices + 2 * n, nv_int((INDEX_WORK - 2) * n)) != 0)
+    if (!diagonalise(n, s, work))
         return false;
+    const double *values = work;
+    double *w = work + n;
     /* The longest column goes first, so that the reflections do not swamp the short ones. */
     for (int64_t j = 0; j < n; j++) {
         const double length = sqrt(fmax(values[n - 1 - j], floor));
         for (int64_t i = 0; i < n; i++)
-            s[i * n + j] = length * vectors[(n - 1 - j) * n + i];
+            w[i * n + j] = length * s[(n - 1 - j) * n + i];
     }
     if (values[n - 1] < largest_formed_condition * floor) {
-        gram(n, 1, s, 0, work);
-        if (cholesky(n, work)) {
-            nv_copy(n * n, work, s);
+        gram(n, 1, w, 0, s);
+        if (nv_cholesky(n, s))
             return true;
-        }
     }
+    nv_copy(n * n, w, s);
     lq(n, s, NULL, work);
     return true;
 }
@@ -163,10 +169,10 @@ void nv_retraction_root(int64_t n, double *m, double *q, double *work)
         lq(n, m, q, work);
     } else {
         gram(n, 1, h, 0, m);
-        (void)cholesky(n, m); /* the condition number is small */
-        if (q) {              /* Q = h(M) L^-T */
+        (void)nv_cholesky(n, m); /* the condition number is small */
+        if (q) {                 /* Q = h(M) L^-T */
             nv_copy(n * n, h, q);
-            nv_triangle_act_on_rows(n, m, NV_B_INVERSE, n, q);
+            nv_triangle_act(n, m, NV_B_INVERSE, nv_rows(q, n, n));
         }
     }
     finish(n, 0.5, m);

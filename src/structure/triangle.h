@@ -3,6 +3,7 @@
 #define NATVI_STRUCTURE_TRIANGLE_H
 
 #include "structure/structure.h"
+#include "structure/substitute.h"
 
 static inline bool nv_action_inverts(nv_action action)
 {
@@ -14,13 +15,8 @@ static inline bool nv_action_transposes(nv_action action)
     return action == NV_B_TRANSPOSED || action == NV_B_INVERSE_TRANSPOSED;
 }
 
-/* Acts with B = L on each row of a count x n matrix. */
-void nv_triangle_act_on_rows(int64_t n, const double *l, nv_action action, int64_t count,
-                             double *rows);
-
-/* Acts with B = L on each column of an n x count matrix. */
-void nv_triangle_act_on_columns(int64_t n, const double *l, nv_action action, int64_t count,
-                                double *columns);
+/* Acts with B = L on each vector. */
+void nv_triangle_act(int64_t n, const double *l, nv_action action, nv_vectors x);
 
 /* right <- L right, where `right` is lower triangular too */
 void nv_triangle_multiply(int64_t n, const double *l, double *right);
@@ -35,6 +31,9 @@ void nv_triangle_whiten(int64_t n, const double *l, double *symmetric);
 void nv_triangle_inverse_norms(int64_t n, const double *l, double *norms, double *work);
 int64_t nv_triangle_inverse_norms_work(int64_t n);
 
+/* Turns the lower triangle of a symmetric matrix into its Cholesky factor, if it has one. */
+bool nv_cholesky(int64_t n, double *matrix);
+
 /* Copies a square matrix's lower triangle to its upper one. */
 void nv_mirror_lower(int64_t n, double *matrix);
 
@@ -43,5 +42,9 @@ void nv_set_identity(int64_t n, double *matrix);
 
 /* matrix += multiple I */
 void nv_shift_diagonal(int64_t n, double multiple, double *matrix);
+
+/* sums_i += sum_j a_ji b_ji, for matrices of rows x width */
+void nv_add_column_products(int64_t rows, int64_t width, const double *a, const double *b,
+                            int64_t stride, double *sums);
 
 #endif
