@@ -113,6 +113,17 @@ double *whitened(const example *e, const double *factor, const double *h)
     return sketch;
 }
 
+double *stepped(const example *e, const double *factor, const double *tangent, double step,
+                double floor)
+{
+    double *updated = unset_factor(e);
+    if (floor > 0)
+        e->ops->advance(e->structure, factor, tangent, step, floor, updated);
+    else
+        e->ops->retract(e->structure, factor, tangent, step, updated);
+    return updated;
+}
+
 nv_structure *new_structure(const nv_structure_spec *spec)
 {
     nv_structure *structure = NULL;
@@ -134,9 +145,7 @@ static double *random_factor(const example *e)
         const double *z = test_normals(e->p, e->seed + 92 + step);
         for (int64_t i = 0; i < e->p; i++)
             x[i * e->p + i] += 0.5 * z[i];
-        double *moved = unset_factor(e);
-        e->ops->retract(e->structure, factor, tangent_of(e, x), 0.7, moved);
-        factor = moved;
+        factor = stepped(e, factor, tangent_of(e, x), 0.7, 0);
     }
     return factor;
 }
@@ -156,8 +165,9 @@ static const int64_t *shuffled(int64_t p, uint32_t seed)
 static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
                         void (*check)(const example *e))
 {
+    static nv_arena own; /* still valid if a fatal assertion jumps out of here */
     nv_arena *outer = test_arena;
-    test_arena = nv_arena_child(outer);
+    test_arena = &own;
     const unsigned failures = CU_get_number_of_failures();
     spec.dense = scattered ? shuffled(spec.dimension, seed) : NULL;
     example e = {.structure = new_structure(&spec), .p = spec.dimension, .seed = seed};
@@ -179,9 +189,9 @@ void for_each_example(int64_t largest, void (*check)(const example *e))
     static const struct {
         int64_t p, k1, k2;
         int repeats; /* the first has the default dense coordinates, unless it is the only one */
-    } shapes[] = {{1, 0, 0, 2},  {1, 1, 0, 2},  {1, 0, 1, 2},   {2, 1, 1, 4},    {3, 1, 1, 6},
-                  {4, 4, 0, 4},  {5, 2, 3, 4},  {6, 0, 2, 4},   {7, 3, 2, 8},    {9, 2, 3, 8},
-                  {16, 5, 1, 4}, {33, 8, 8, 2}, {70, 3, 41, 2}, {131, 101, 4, 1}};
+    } shapes[] = {{1, 0, 0, 2},  {1, 1, 0, 2},  {1, 0, 1, 2},   {2, 1, 1, 4},     {3, 1, 1, 6},
+                  {4, 4, 0, 4},  {5, 2, 3, 4},  {6, 0, 2, 4},   {7, 3, 2, 8},     {9, 2, 3, 8},
+                  {16, 5, 1, 4}, {33, 8, 8, 2}, {70, 3, 41, 2}, {131, 101, 4, 1}, {270, 9, 5, 1}};
     uint32_t seed = 0;
     for (const char *const *name = nv_structure_names; *name; name++) {
         for (size_t i = 0; i < sizeof shapes / sizeof *shapes && shapes[i].p <= largest; i++) {

@@ -38,6 +38,10 @@ typedef struct {
     double *b; /* the factor as a matrix */
 } example;
 
+enum {
+    ANY_SIZE = 1000
+};
+
 /* Calls `check` on every registered structure, in many shapes of up to `largest` coordinates. What
  * it takes from test_arena lasts for the call. */
 void for_each_example(int64_t largest, void (*check)(const example *e));
@@ -55,6 +59,10 @@ double *unset_factor(const example *e);
 double *tangent_of(const example *e, const double *x);
 /* The structure's tangent Proj(B^-1 H B^-T), by way of a sketch. */
 double *whitened(const example *e, const double *factor, const double *h);
+
+/* A step of either kind: advance() with a floor, or retract() for a floor of 0. */
+double *stepped(const example *e, const double *factor, const double *tangent, double step,
+                double floor);
 
 /* sum_e coordinates_e M_e */
 double *local_matrix(const example *e, const double *coordinates);

@@ -1,12 +1,8 @@
-/* Each operation of every structure, against dense algebra. */
+/* Each operation of every structure but the steps, against dense algebra. */
 #include "reference.h"
 
 #include <math.h>
 #include <string.h>
-
-enum {
-    ANY_SIZE = 1000
-};
 
 static const double tight = 1e-11;
 
@@ -214,46 +210,6 @@ static void sketches_of_a_sum_are_whitened_exactly(void)
     for_each_example(ANY_SIZE, check_sketches);
 }
 
-static void check_retraction(const example *e)
-{
-    const int64_t p = e->p;
-    const double *x = random_symmetric(p, e->seed);
-    const double *m = local_matrix(e, local_coordinates(e, x));
-    const double steps[] = {0, 0.3, -2, 40};
-    for (int i = 0; i < 4; i++) {
-        double *updated = unset_factor(e);
-        e->ops->retract(e->structure, e->factor, tangent_of(e, x), steps[i], updated);
-        const double *expected = times(p, p, e->b, h_of(p, combined(p, steps[i], m, 0, m)));
-        CHECK_SAME(p * p, precision_of(e, updated), squared(p, expected), tight);
-        CHECK_CLOSE(e->ops->log_determinant(e->structure, updated),
-                    log_abs_determinant(p, expected), 1e-9);
-    }
-}
-
-static void retract_is_the_papers_step(void)
-{
-    for_each_example(ANY_SIZE, check_retraction);
-}
-
-static void check_first_order(const example *e)
-{
-    const int64_t p = e->p;
-    const double step = 1e-5;
-    const double *x = random_symmetric(p, e->seed);
-    double *ahead = unset_factor(e);
-    double *behind = unset_factor(e);
-    e->ops->advance(e->structure, e->factor, tangent_of(e, x), step, 0.5, ahead);
-    e->ops->advance(e->structure, e->factor, tangent_of(e, x), -step, 0.5, behind);
-    const double *slope =
-        combined(p, 0.5 / step, precision_of(e, ahead), -0.5 / step, precision_of(e, behind));
-    CHECK_SAME(p * p, slope, sandwich(p, e->b, projected(e, x)), 1e-8);
-}
-
-static void advance_agrees_with_it_to_first_order(void)
-{
-    for_each_example(ANY_SIZE, check_first_order);
-}
-
 int main(void)
 {
     const test_case tests[] = {TEST(the_parts_rebuild_the_factor),
@@ -263,8 +219,6 @@ int main(void)
                                TEST(tangents_are_an_isometry_of_projections),
                                TEST(outer_products_and_the_identity_add_up),
                                TEST(sketches_of_a_sum_are_whitened_exactly),
-                               TEST(retract_is_the_papers_step),
-                               TEST(advance_agrees_with_it_to_first_order),
                                {0}};
     return run_suite("structure operations", tests);
 }
