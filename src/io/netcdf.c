@@ -25,7 +25,7 @@ struct nv_netcdf {
     int descriptor;
     int disk_failure; /* an errno, or 0 */
     bool failed;      /* in HDF5 */
-    hid_t root, text_type, group_properties, variable_properties;
+    hid_t root, text_type, group_properties, variable_properties, transfer;
 };
 
 static void expect(nv_netcdf *file, int64_t outcome)
@@ -81,6 +81,9 @@ static void start(nv_netcdf *file)
     file->root = keep(file, H5Fcreate(file->temporary, H5F_ACC_TRUNC, creation, access));
     file->group_properties = creation_properties(file, H5P_GROUP_CREATE);
     file->variable_properties = creation_properties(file, H5P_DATASET_CREATE);
+    /* Each write that converts its values clears a buffer, which by default is 1 MB. */
+    file->transfer = keep(file, H5Pcreate(H5P_DATASET_XFER));
+    expect(file, H5Pset_buffer(file->transfer, BLOCK * sizeof(int64_t), NULL, NULL));
     file->text_type = keep(file, H5Tcopy(H5T_C_S1));
     expect(file, H5Tset_size(file->text_type, H5T_VARIABLE));
     expect(file, H5Tset_cset(file->text_type, H5T_CSET_UTF8));
@@ -282,7 +285,7 @@ void nv_netcdf_put(nv_netcdf *file, hid_t variable, nv_netcdf_rows rows, hid_t t
         const hid_t memory = nv_h5_own(&work, H5Screate_simple(2, held, NULL));
         expect(file, H5Sselect_hyperslab(memory, H5S_SELECT_SET, origin, NULL, used, NULL));
         expect(file, H5Sselect_hyperslab(space, H5S_SELECT_SET, start, NULL, count, NULL));
-        expect(file, H5Dwrite(variable, type, memory, space, H5P_DEFAULT, values));
+        expect(file, H5Dwrite(variable, type, memory, space, file->transfer, values));
     }
     release_work(file, &work);
 }

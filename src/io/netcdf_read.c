@@ -23,6 +23,18 @@ static natvi_status end(nv_arena *work, bool succeeded, const nv_netcdf_reader *
     return succeeded ? NATVI_OK : NV_DAMAGED(file, name, error);
 }
 
+static herr_t pass_over(hid_t object, const char *name, const H5A_info_t *info, void *context)
+{
+    (void)object, (void)name, (void)info, (void)context;
+    return 0;
+}
+
+/* HDF5 opens a file without reading its root. */
+static bool root_is_whole(hid_t file)
+{
+    return H5Aiterate2(file, H5_INDEX_NAME, H5_ITER_NATIVE, NULL, pass_over, NULL) >= 0;
+}
+
 natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader *file,
                             natvi_error *error)
 {
@@ -41,11 +53,12 @@ natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader 
                                info.st_ino};
     if (hdf5)
         file->id = nv_h5_own(arena, H5Fopen(path, H5F_ACC_RDONLY, properties));
+    const bool whole = root_is_whole(file->id);
     NV_TRY(end(&work, true, file, path, error));
     if (!hdf5)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is not an HDF5 file; name the .h5 file that `natvi run` wrote", path);
-    if (file->id < 0)
+    if (!whole)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is truncated or damaged; copy the file again, or repeat the run that "
                        "wrote it",

@@ -137,11 +137,12 @@ static double mixture_quantile(int64_t count, const nv_term *terms, double proba
     for (int step = 0; step < 200 && low < y && y < high; step++) {
         double density = 0;
         const double excess = distribution(count, terms, y, &density) - probability;
-        if (!(fabs(excess) > 1e-12))
-            break;
-        *(excess < 0 ? &low : &high) = y;
         const double newton = y - excess / density;
-        y = low < newton && newton < high && step < 20 ? newton : (low + high) / 2;
+        const bool inside = low < newton && newton < high;
+        if (fabs(excess) < 1e-7) /* one more step squares the error */
+            return inside ? newton : y;
+        *(excess < 0 ? &low : &high) = y;
+        y = inside && step < 20 ? newton : (low + high) / 2;
     }
     return y;
 }

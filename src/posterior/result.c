@@ -14,7 +14,7 @@ static const char variances_path[] = "/approximation/variances";
 
 static natvi_status check_kind(const nv_netcdf_reader *file, natvi_error *error)
 {
-    if (nv_netcdf_has(file, "arrays") && nv_netcdf_has(file, "texts")) /* see io/store.h */
+    if (nv_netcdf_has(file, "arrays") && !nv_netcdf_has(file, group)) /* see io/store.h */
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is a checkpoint, not a result; name the run's output, which is OUT.h5 "
                        "for OUT.ckpt.h5, or finish the run with `natvi run --resume`",

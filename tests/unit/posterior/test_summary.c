@@ -19,6 +19,13 @@ static const char *summary_of(const sample_file *sample, natvi_format format)
     return contents_of(test_path("summary"), NULL);
 }
 
+static void prepend_remark(sample_file *sample, natvi_event_kind kind, const char *text)
+{
+    nv_remark *remark = NV_NEW(test_arena, nv_remark, 1);
+    *remark = (nv_remark){kind, text, (nv_remark *)sample->outcome.remarks};
+    sample->outcome.remarks = remark;
+}
+
 #define CHECK_HAS(text, part) CU_ASSERT_PTR_NOT_NULL(strstr((text), (part)))
 
 /* Coordinate j's figures, by sorting its draws. */
@@ -112,10 +119,8 @@ static void exact_sds_follow_the_factor(void)
 static void json_has_the_outcome(void)
 {
     sample_file sample = sample_make(&awkward_layout, "lower", 2, 1);
-    nv_log log = {.arena = test_arena};
-    nv_warn(&log, "a \\ b");
-    nv_warn(&log, "c");
-    sample.outcome.remarks = log.first;
+    prepend_remark(&sample, NATVI_EVENT_WARNING, "c");
+    prepend_remark(&sample, NATVI_EVENT_WARNING, "a \\ b");
     sample.outcome.pareto_k = INFINITY;
     sample.outcome.log_evidence = NAN;
     const char *text = summary_of(&sample, NATVI_FORMAT_JSON);
@@ -174,10 +179,8 @@ static void csv_cells_are_safe(void)
 static void the_table_warns_first_and_shows_no_controls(void)
 {
     sample_file sample = sample_make(&awkward_layout, "full", 1, 50);
-    nv_log log = {.arena = test_arena};
-    nv_note(&log, "a choice");
-    nv_warn(&log, "poor\r\a\xc2\x9b fit");
-    sample.outcome.remarks = log.first;
+    prepend_remark(&sample, NATVI_EVENT_NOTE, "a choice");
+    prepend_remark(&sample, NATVI_EVENT_WARNING, "poor\r\a\xc2\x9b fit");
     sample.outcome.status = "not-converged";
     const char *text = summary_of(&sample, NATVI_FORMAT_TABLE);
     CU_ASSERT(strstr(text, "Status: not-converged after 3 iterations") == text);
