@@ -34,6 +34,16 @@ static bool is_decorated(nv_span text)
     return has_digit;
 }
 
+static bool is_quantity(nv_span text)
+{
+    int64_t length = 0;
+    while (length < text.length && strchr("0123456789.,+-", text.start[length]))
+        length++;
+    double amount = 0;
+    return nv_number_parse((nv_span){text.start, length}, &amount, &(nv_notation){0}) &&
+           text.start[length] != ':' && text.start[length] != '/';
+}
+
 nv_word_kind nv_word_classify(nv_span text, double *value)
 {
     static const struct {
@@ -59,7 +69,9 @@ nv_word_kind nv_word_classify(nv_span text, double *value)
             *value = known[i].value;
             return known[i].kind;
         }
-    return is_decorated(text) ? NV_WORD_DECORATED : NV_WORD_LABEL;
+    if (is_decorated(text))
+        return NV_WORD_DECORATED;
+    return is_quantity(text) ? NV_WORD_QUANTITY : NV_WORD_LABEL;
 }
 
 /* The slot that holds `text`, or the empty one where it belongs. */
@@ -92,6 +104,21 @@ static bool grow(nv_words *words)
     return true;
 }
 
+/* Words are packed together, since a column of identifiers has as many as it has rows. */
+static nv_span keep_text(nv_words *words, nv_span text)
+{
+    if (text.length >= words->space_left) {
+        words->space_left = text.length + 1 + 4 * words->capacity;
+        words->space = NV_NEW(words->arena, char, words->space_left);
+    }
+    if (!words->space)
+        return nv_span_of("");
+    const nv_span kept = {memcpy(words->space, text.start, (size_t)text.length), text.length};
+    words->space += text.length + 1;
+    words->space_left -= text.length + 1;
+    return kept;
+}
+
 int64_t nv_words_add(nv_words *words, nv_span text)
 {
     if (words->arena->failed || (words->count == words->capacity && !grow(words)))
@@ -99,7 +126,7 @@ int64_t nv_words_add(nv_words *words, nv_span text)
     int64_t *slot = find_slot(words, text);
     if (*slot == 0) {
         nv_word *word = &words->words[words->count];
-        word->text = nv_span_of(nv_span_copy(words->arena, text));
+        word->text = keep_text(words, text);
         word->kind = nv_word_classify(text, &word->value);
         *slot = ++words->count;
     }

@@ -13,6 +13,7 @@ typedef enum {
     NV_WORD_LETTER,      /* t, f, y, n: a label, unless it is asked for as a number */
     NV_WORD_NUMBER,      /* a number that is kept as it was spelt */
     NV_WORD_DECORATED,   /* a number but for its thousands separators, currency, % or < */
+    NV_WORD_QUANTITY,    /* a number and then a unit: 10 mg */
     NV_WORD_KINDS
 } nv_word_kind;
 
@@ -29,6 +30,8 @@ typedef struct {
     int64_t count;
     int64_t *slots; /* 2 x capacity: a hash table of 1 + the index of each word */
     int64_t capacity;
+    char *space; /* for the next words' text */
+    int64_t space_left;
 } nv_words;
 
 /* `value` may be NULL. */

@@ -1,8 +1,9 @@
 /* The input file: a YAML tree whose nodes know where they came from.
  *
  * Getters read the child `key` of the mapping `parent`. `parent` may be NULL, which reads as an
- * empty mapping. When the key is absent a getter leaves *value alone, so set the default first.
- * Every failure is NATVI_BAD_INPUT, with the file and line (or --set), the key and the remedy. */
+ * empty mapping. When the key is absent or null a getter leaves *value alone, so set the default
+ * first. Every failure is NATVI_BAD_INPUT, with the file and line (or --set), the key and the
+ * remedy. */
 #ifndef NATVI_IO_CONFIG_H
 #define NATVI_IO_CONFIG_H
 

@@ -32,14 +32,14 @@ static int64_t event_line(const builder *b)
 
 static natvi_status fail(const builder *b, const char *reason, natvi_error *error)
 {
-    return nv_config_fail_at(b->origin, event_line(b), error, "%s", reason);
+    return NV_REJECT_LINE(b->origin, event_line(b), error, "%s", reason);
 }
 
 static natvi_status over_limit(const builder *b, int limit, const char *what, natvi_error *error)
 {
-    return nv_config_fail_at(b->origin, event_line(b), error,
-                             "over the limit of %d %s; keep bulky data in a file of their own",
-                             limit, what);
+    return NV_REJECT_LINE(b->origin, event_line(b), error,
+                          "over the limit of %d %s; keep bulky data in a file of their own", limit,
+                          what);
 }
 
 static natvi_status advance(builder *b, natvi_error *error)
@@ -98,10 +98,10 @@ static natvi_status take_key(builder *b, const char *key, natvi_error *error)
 {
     const nv_config *earlier = nv_config_child(b->open, key);
     if (earlier)
-        return nv_config_fail_at(b->origin, event_line(b), error,
-                                 "the key '%s' is repeated from line %" PRId64
-                                 "; merge the two, or remove one",
-                                 nv_show(key).text, earlier->line);
+        return NV_REJECT_LINE(b->origin, event_line(b), error,
+                              "the key '%s' is repeated from line %" PRId64
+                              "; merge the two, or remove one",
+                              nv_show(key).text, earlier->line);
     if (b->open->count == NV_CONFIG_MOST_KEYS)
         return over_limit(b, NV_CONFIG_MOST_KEYS, "keys in a section", error);
     b->key = key;
@@ -165,9 +165,9 @@ static natvi_status join_call(builder *b, nv_config *node, natvi_error *error)
             NV_TRY(advance(b, error));
         const size_t start = b->event.start_mark.index;
         if (!at_plain_scalar(b) || at_empty_scalar(b))
-            return nv_config_fail_at(b->origin, node->line, error,
-                                     "'%s' lacks a ')'; close it, or put the value in quotes",
-                                     nv_show(node->text).text);
+            return NV_REJECT_LINE(b->origin, node->line, error,
+                                  "'%s' lacks a ')'; close it, or put the value in quotes",
+                                  nv_show(node->text).text);
         nv_buffer_add(&joined, nv_span_of(start > end + 1 ? ", " : ","));
         nv_buffer_add(&joined, scalar_text(b));
         open += open_parentheses(scalar_text(b));
@@ -281,6 +281,7 @@ static natvi_status take_all(builder *b, natvi_error *error)
         NV_TRY(take_event(b, error));
     }
     nv_config *node = NULL;
+    b->event.start_mark.line = 0;
     return b->tree ? NATVI_OK : add(b, &(nv_config){.text = ""}, &node, error);
 }
 

@@ -17,6 +17,26 @@ static natvi_status make_origin(nv_arena *arena, const char *name, bool is_file,
     return NATVI_OK;
 }
 
+/* libyaml refuses a tab even on a line that is blank or a comment. And it does not count as spaces
+ * the no-break spaces of text that was pasted from a web page; after a quotation mark, they stay.
+ */
+static void add_line(nv_buffer *yaml, nv_span line)
+{
+    const nv_span content = nv_span_trim(line);
+    if (content.length == 0 ||
+        (content.start[0] == '#' && memchr(line.start, '\t', (size_t)(content.start - line.start))))
+        line = content;
+    for (int64_t i = 0; i < line.length && line.start[i] != '"' && line.start[i] != '\''; i++)
+        if (nv_span_starts(nv_span_after(line, i), "\u00A0")) {
+            nv_buffer_add(yaml, (nv_span){line.start, i});
+            nv_buffer_add(yaml, nv_span_of(" "));
+            line = nv_span_after(line, i + 2);
+            i = -1;
+        }
+    nv_buffer_add(yaml, line);
+    nv_buffer_add(yaml, nv_span_of("\n"));
+}
+
 static natvi_status gather_lines(const nv_config_origin *origin, nv_text *text, nv_buffer *yaml,
                                  natvi_error *error)
 {
@@ -25,19 +45,11 @@ static natvi_status gather_lines(const nv_config_origin *origin, nv_text *text, 
         if (!line.start)
             return nv_arena_check(yaml->arena, error);
         if (yaml->length + line.length > NV_CONFIG_MOST_BYTES)
-            return nv_config_fail_at(origin, nv_text_line(text), error,
-                                     "over the limit of %d MiB for an input; keep bulky data in a "
-                                     "file of their own",
-                                     NV_CONFIG_MOST_BYTES >> 20);
-        /* Text pasted from a web page is often indented by no-break spaces. */
-        while (nv_span_starts(line, " ") || nv_span_starts(line, "\u00A0")) {
-            nv_buffer_add(yaml, nv_span_of(" "));
-            line = nv_span_after(line, line.start[0] == ' ' ? 1 : 2);
-        }
-        /* libyaml refuses a tab even on a line that is blank or a comment. */
-        const nv_span content = nv_span_trim(line);
-        nv_buffer_add(yaml, content.length == 0 || content.start[0] == '#' ? content : line);
-        nv_buffer_add(yaml, nv_span_of("\n"));
+            return NV_REJECT_LINE(origin, nv_text_line(text), error,
+                                  "over the limit of %d MiB for an input; keep bulky data in a "
+                                  "file of their own",
+                                  NV_CONFIG_MOST_BYTES >> 20);
+        add_line(yaml, line);
     }
 }
 
@@ -54,9 +66,9 @@ static natvi_status read_root(nv_arena *arena, nv_arena *scratch, const char *co
     NV_TRY(gather_lines(origin, text, &yaml, error));
     NV_TRY(nv_config_build(origin, nv_buffer_span(&yaml), 0, root, error));
     if ((*root)->kind == NV_CONFIG_SCALAR || (*root)->kind == NV_CONFIG_LIST)
-        return nv_config_fail_at(origin, (*root)->line, error,
-                                 "an input is made of `key: value` lines, with a space after each "
-                                 "colon; check that this is the right file");
+        return NV_REJECT_LINE(origin, (*root)->line, error,
+                              "an input is made of `key: value` lines, with a space after each "
+                              "colon; check that this is the right file");
     (*root)->kind = NV_CONFIG_MAPPING;
     return NATVI_OK;
 }
@@ -84,14 +96,14 @@ static natvi_status split_path(const nv_config_origin *origin, nv_span path, con
         const nv_span key =
             nv_span_trim((nv_span){path.start, dot ? dot - path.start : path.length});
         if (key.length == 0)
-            return nv_config_fail_at(origin, 0, error, "a key is empty; write fit.samples=32, say");
+            return NV_REJECT_LINE(origin, 0, error, "a key is empty; write fit.samples=32, say");
         keys[(*count)++] = nv_span_copy(origin->arena, key);
         if (!dot)
             return nv_arena_check(origin->arena, error);
         path = nv_span_after(path, dot + 1 - path.start);
     }
-    return nv_config_fail_at(origin, 0, error, "over the limit of %d levels of nesting",
-                             NV_CONFIG_MOST_LEVELS);
+    return NV_REJECT_LINE(origin, 0, error, "over the limit of %d levels of nesting",
+                          NV_CONFIG_MOST_LEVELS);
 }
 
 /* Puts `value` in the place of the child with its key, or last. A null only removes that child. */
@@ -120,13 +132,13 @@ static natvi_status assign(nv_config *mapping, const char *const *keys, int coun
     for (; level < count - 1 && nv_config_child(mapping, keys[level]); level++) {
         mapping = nv_config_child(mapping, keys[level]);
         if (mapping->kind == NV_CONFIG_SCALAR || mapping->kind == NV_CONFIG_LIST)
-            return nv_config_fail_at(origin, 0, error,
-                                     "'%s' holds a value, not keys; set the whole of it",
-                                     nv_show(keys[level]).text);
+            return NV_REJECT_LINE(origin, 0, error,
+                                  "'%s' holds a value, not keys; set the whole of it",
+                                  nv_show(keys[level]).text);
     }
     if (mapping->count == NV_CONFIG_MOST_KEYS && !nv_config_child(mapping, keys[level]))
-        return nv_config_fail_at(origin, 0, error, "over the limit of %d keys in a section",
-                                 NV_CONFIG_MOST_KEYS);
+        return NV_REJECT_LINE(origin, 0, error, "over the limit of %d keys in a section",
+                              NV_CONFIG_MOST_KEYS);
     if (value->kind == NV_CONFIG_NULL && level < count - 1)
         return NATVI_OK;
     value->key = keys[count - 1];
@@ -150,13 +162,13 @@ natvi_status nv_config_set(nv_config *root, const char *assignment, natvi_error 
                        &origin, error));
     const char *equals = strchr(assignment, '=');
     if (!equals)
-        return nv_config_fail_at(origin, 0, error, "write KEY=VALUE, as in fit.samples=32");
-    const char *keys[NV_CONFIG_MOST_LEVELS];
+        return NV_REJECT_LINE(origin, 0, error, "write KEY=VALUE, as in fit.samples=32");
+    const char *keys[NV_CONFIG_MOST_LEVELS] = {0};
     int count = 0;
     NV_TRY(split_path(origin, (nv_span){assignment, equals - assignment}, keys, &count, error));
     nv_config *value = NULL;
     NV_TRY(nv_config_build(origin, nv_span_trim(nv_span_of(equals + 1)), count, &value, error));
     if (value->kind == NV_CONFIG_EMPTY)
-        return nv_config_fail_at(origin, 0, error, "give a value, or null to remove the key");
+        return NV_REJECT_LINE(origin, 0, error, "give a value, or null to remove the key");
     return assign(root, keys, count, value, error);
 }

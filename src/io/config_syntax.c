@@ -59,6 +59,6 @@ natvi_status nv_config_explain(const nv_config_origin *origin, nv_span yaml,
     if (parser->error == YAML_READER_ERROR)
         for (int64_t i = 0; i < (int64_t)parser->problem_offset && i < yaml.length; i++)
             line += yaml.start[i] == '\n';
-    return nv_config_fail_at(origin, line, error, "not valid YAML (%s): %s", parser->problem,
-                             remedy(parser, line_of(yaml, line)));
+    return NV_REJECT_LINE(origin, line, error, "not valid YAML (%s): %s", parser->problem,
+                          remedy(parser, line_of(yaml, line)));
 }

@@ -32,15 +32,14 @@ static void add_place(const nv_config_origin *origin, int64_t line, natvi_error 
         nv_error_set(error, NATVI_BAD_INPUT, "%s: %s", origin->name, error->message);
 }
 
-natvi_status nv_config_fail_at(const nv_config_origin *origin, int64_t line, natvi_error *error,
-                               const char *format, ...)
+void nv_config_reject_line(const nv_config_origin *origin, int64_t line, natvi_error *error,
+                           const char *format, ...)
 {
     va_list arguments;
     va_start(arguments, format);
     (void)vsnprintf(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
     add_place(origin, line, error);
-    return NATVI_BAD_INPUT;
 }
 
 void nv_config_reject(const nv_config *parent, const char *key, natvi_error *error,

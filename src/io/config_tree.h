@@ -51,9 +51,12 @@ void nv_config_append(nv_config *parent, nv_config *child);
 natvi_status nv_config_build(const nv_config_origin *origin, nv_span yaml, int depth,
                              nv_config **tree, natvi_error *error);
 
-/* "in.yaml:7: <reason>". Returns NATVI_BAD_INPUT. */
-natvi_status nv_config_fail_at(const nv_config_origin *origin, int64_t line, natvi_error *error,
-                               const char *format, ...) NV_PRINTF(4);
+/* "in.yaml:7: <reason>". Has the value NATVI_BAD_INPUT. */
+#define NV_REJECT_LINE(origin, line, error, ...)                                                   \
+    (nv_config_reject_line((origin), (line), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+
+void nv_config_reject_line(const nv_config_origin *origin, int64_t line, natvi_error *error,
+                           const char *format, ...) NV_PRINTF(4);
 
 struct yaml_parser_s;
 

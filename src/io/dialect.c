@@ -18,7 +18,7 @@ typedef struct {
     nv_record record; /* without its fields */
     int64_t numbers, words;
     nv_record comment; /* the last comment since the record before, if any */
-    bool first_empty, first_is_number;
+    bool first_empty, first_is_number, first_has_space, first_has_comma;
     bool first_ends_in_delimiter; /* so a tab after it is only padding */
     double first_value;
     uint64_t first_hash;
@@ -44,6 +44,8 @@ static outline outline_of(const nv_record *record, const nv_record *comment)
     made.first_empty = first.length == 0;
     made.first_is_number = nv_word_classify(first, &made.first_value) == NV_WORD_NUMBER;
     made.first_ends_in_delimiter = first.length > 0 && strchr(",;", first.start[first.length - 1]);
+    made.first_has_space = memchr(first.start, ' ', (size_t)first.length) != NULL;
+    made.first_has_comma = memchr(first.start, ',', (size_t)first.length) != NULL;
     made.first_hash = nv_hash(0, first.start, (size_t)first.length);
     return made;
 }
@@ -112,7 +114,7 @@ static bool may_be_title(const sample *s, int i)
     const outline *row = &s->rows[i];
     const bool gap_below = s->rows[i + 1].record.line > row->record.line + 1;
     if (s->width == 1)
-        return row->words == 1 && mostly_numbers(s);
+        return row->words == 1 && (gap_below || row->first_has_space) && mostly_numbers(s);
     return row->words > 0 && (row->numbers > 0 || row->words < s->used - 1 || gap_below);
 }
 
@@ -271,12 +273,14 @@ natvi_status nv_dialect_find(nv_records *records, const char *path, nv_dialect *
     }
     NV_TRY(take_sample(records, '\0', &s, error));
     *dialect = (nv_dialect){0};
-    if (doubted && !mostly_numbers(&s))
+    const int first = first_fitting(&s);
+    /* Rows such as 1,5 are one column of numbers only under a header without commas. */
+    if (doubted &&
+        (!mostly_numbers(&s) || first < 0 || s.rows[skip_titles(&s, first)].first_has_comma))
         return NATVI_BAD_INPUT;
     if (s.count == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is empty, or all comments; it needs a header and rows of data", path);
-    const int first = first_fitting(&s);
     return first < 0 ? nv_dialect_misfit(dialect, 1, path, &s.rows[0].record, error)
                      : find_header(&s, first, dialect, error);
 }

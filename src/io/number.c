@@ -47,13 +47,14 @@ static inline int64_t take_digits(nv_span *text, decimal *number)
     return i;
 }
 
-/* Fortran may write D for E, and drops the letter before an exponent of three digits. */
-static bool read_exponent(nv_span text, bool after_fraction, int64_t *exponent)
+/* Fortran may write D for E, and drops the letter before an exponent of three digits. That form
+ * needs a long fraction here, lest a range such as 0.5-100 be taken for it. */
+static bool read_exponent(nv_span text, bool long_fraction, int64_t *exponent)
 {
     const char letter = nv_span_lower(text, 0);
     if (letter == 'e' || letter == 'd')
         text = nv_span_after(text, 1);
-    else if (!after_fraction || text.length != 4 || (letter != '+' && letter != '-'))
+    else if (!long_fraction || text.length != 4 || (letter != '+' && letter != '-'))
         return false;
     const bool negative = take_sign(&text);
     decimal power = {0};
@@ -129,7 +130,7 @@ bool nv_number_parse(nv_span text, double *value, nv_notation *notation)
         return nv_span_among(number.digits, (const char *const[]){"inf", "infinity", NULL});
     }
     number.digits.length -= text.length;
-    if (text.length > 0 && !read_exponent(text, number.exponent < 0, &number.exponent))
+    if (text.length > 0 && !read_exponent(text, number.exponent <= -4, &number.exponent))
         return false;
     if (!convert_quickly(&number, value))
         *value = convert_slowly(&number);

@@ -13,6 +13,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+enum {
+    MOST_AMOUNTS = 20
+};
+
 struct nv_table {
     nv_arena *arena;
     nv_arena *scratch; /* holds one column at a time */
@@ -29,6 +33,7 @@ typedef struct {
     int64_t numbers;
     int64_t others; /* numbers besides 0 and 1 */
     int64_t kinds[NV_WORD_KINDS];
+    bool is_text;
 } view;
 
 static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
@@ -142,6 +147,32 @@ static int64_t source_row(const nv_table *table, int64_t row)
     return table->kept ? table->kept[row] : row;
 }
 
+/* A few amounts that recur, such as 36 months and 60 months, are categories. Many are measurements
+ * that were saved with their unit. */
+static bool has_measurements(const nv_table *table, const view *v)
+{
+    nv_words distinct = {.arena = table->scratch};
+    const int64_t most = nv_min(MOST_AMOUNTS, nv_max(2, v->kinds[NV_WORD_QUANTITY] / 2));
+    for (int64_t i = 0; v->kinds[NV_WORD_QUANTITY] > 0 && i < table->rows && distinct.count <= most;
+         i++) {
+        const nv_word *word = nv_cell_word(v->words, v->cells[i]);
+        if (word && word->kind == NV_WORD_QUANTITY)
+            nv_words_add(&distinct, word->text);
+    }
+    return distinct.count > most;
+}
+
+/* Labels must outnumber numbers. Among flags they must be more than a slip: over 1 in 50. */
+static bool holds_text(const nv_table *table, const view *v)
+{
+    const int64_t *kinds = v->kinds;
+    int64_t labels = kinds[NV_WORD_LABEL] + kinds[NV_WORD_LETTER] + kinds[NV_WORD_NUMBER];
+    int64_t numbers = v->numbers + kinds[NV_WORD_DECORATED];
+    *(has_measurements(table, v) ? &numbers : &labels) += kinds[NV_WORD_QUANTITY];
+    return labels > numbers &&
+           (labels >= kinds[NV_WORD_FLAG] || labels > nv_max(1, kinds[NV_WORD_FLAG] / 50));
+}
+
 /* The view lasts until the next one is loaded. */
 static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
                          natvi_error *error)
@@ -166,23 +197,14 @@ static natvi_status load(const nv_table *table, int64_t column, bool spelt, view
         v->numbers += !word;
         v->others += !word && cell != 0 && cell != 1;
     }
-    return NATVI_OK;
-}
-
-/* Labels must outnumber numbers. Among flags they must be more than a slip: over 1 in 50. */
-static bool holds_text(const view *v)
-{
-    const int64_t flags = v->kinds[NV_WORD_FLAG];
-    const int64_t labels =
-        v->kinds[NV_WORD_LABEL] + v->kinds[NV_WORD_LETTER] + v->kinds[NV_WORD_NUMBER];
-    return labels > v->numbers + v->kinds[NV_WORD_DECORATED] &&
-           (labels >= flags || labels > nv_max(1, flags / 50));
+    v->is_text = holds_text(table, v);
+    return nv_arena_check(scratch, error);
 }
 
 static bool is_missing(const view *v, const nv_word *word)
 {
     return word &&
-           (word->kind == NV_WORD_MISSING || (word->kind == NV_WORD_PLACEHOLDER && !holds_text(v)));
+           (word->kind == NV_WORD_MISSING || (word->kind == NV_WORD_PLACEHOLDER && !v->is_text));
 }
 
 natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
@@ -217,7 +239,7 @@ bool nv_table_is_text(const nv_table *table, int64_t column)
         return false;
     view v;
     natvi_error later; /* reading the column's numbers fails in the same way */
-    return load(table, column, false, &v, &later) == NATVI_OK && holds_text(&v);
+    return load(table, column, false, &v, &later) == NATVI_OK && v.is_text;
 }
 
 static natvi_status reject_word(const nv_table *table, int64_t row, int64_t column, const view *v,
@@ -229,15 +251,16 @@ static natvi_status reject_word(const nv_table *table, int64_t row, int64_t colu
                               "the value is missing (%s); fill it in, or set `missing: drop` to "
                               "leave out such rows",
                               word->text.length > 0 ? shown.text : "empty");
-    if (word->kind == NV_WORD_DECORATED)
-        return NV_REJECT_CELL(table, row, column, error,
-                              "'%s' is not a number as it stands; remove thousands separators and "
-                              "signs such as %% or $, or start each category with a letter",
-                              shown.text);
+    if (word->kind == NV_WORD_DECORATED || word->kind == NV_WORD_QUANTITY)
+        return NV_REJECT_CELL(
+            table, row, column, error,
+            "'%s' is not a number as it stands; remove units, thousands separators and signs such "
+            "as %% or $, or start each category with a letter",
+            shown.text);
     return NV_REJECT_CELL(table, row, column, error, "'%s' is not a number; %s", shown.text,
-                          holds_text(v) ? "this column must hold numbers, true/false or yes/no"
-                                        : "correct it, write NA if it is missing, or if the column "
-                                          "holds categories start each with a letter");
+                          v->is_text ? "this column must hold numbers, true/false or yes/no"
+                                     : "correct it, write NA if it is missing, or if the column "
+                                       "holds categories start each with a letter");
 }
 
 natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,

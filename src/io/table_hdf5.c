@@ -1,4 +1,5 @@
 /* Tables in HDF5. A column is read from the file when it is asked for. */
+#include "base/hash.h"
 #include "base/linear.h"
 #include "io/dataset.h"
 #include "io/number.h"
@@ -158,9 +159,17 @@ static bool read_enumeration(const hdf5_table *t, const nv_dataset *set, nv_slic
     const char *values = read_as(t, set, slice, type);
     const size_t size = H5Tget_size(type);
     nv_buffer spare = {.arena = slice->scratch};
+    int64_t earlier[256] = {0}; /* HDF5 is slow to find a name: 1 + a row that may have the same */
     for (int64_t i = 0; values && i < slice->count; i++) {
+        const char *value = values + (size_t)i * size;
+        int64_t *row = &earlier[nv_hash(0, value, size) % 256];
+        if (*row > 0 && memcmp(value, values + (size_t)(*row - 1) * size, size) == 0) {
+            slice->cells[i] = slice->cells[*row - 1];
+            continue;
+        }
+        *row = i + 1;
         char name[1024];
-        if (H5Tenum_nameof(type, values + (size_t)i * size, name, sizeof name) < 0)
+        if (H5Tenum_nameof(type, value, name, sizeof name) < 0)
             name[0] = '\0';
         slice->cells[i] =
             nv_cell_of_word(nv_words_add(slice->words, string_at(name, 0, sizeof name, &spare)));

@@ -66,32 +66,60 @@ static bool open_converter(const char *encoding, iconv_t *converter)
     return (intptr_t)*converter != -1;
 }
 
+/* The bytes at the start of `text` that are all ASCII, or all beyond it. */
+static nv_span first_run(nv_span text)
+{
+    int64_t length = 1;
+    while (length < text.length && ((text.start[length] ^ text.start[0]) & 0x80) == 0)
+        length++;
+    return (nv_span){text.start, length};
+}
+
+/* A byte that the code page leaves out becomes U+FFFD. */
+static void add_windows_1252(nv_buffer *buffer, nv_span bytes)
+{
+    iconv_t converter;
+    const bool opened = open_converter("WINDOWS-1252", &converter);
+    for (int64_t i = 0; i < bytes.length; i++) {
+        char character[4] = {0};
+        char *in = (char *)bytes.start + i;
+        char *out = character;
+        size_t left = 1;
+        size_t room = sizeof character - 1;
+        const bool known = opened && iconv(converter, &in, &left, &out, &room) != SIZE_MAX;
+        nv_buffer_add(buffer, nv_span_of(known ? character : "\uFFFD"));
+    }
+    if (opened)
+        iconv_close(converter);
+}
+
 nv_span nv_text_decode(nv_span bytes, nv_buffer *spare)
 {
     if (is_utf8(bytes))
         return bytes;
-    iconv_t converter;
-    const bool opened = open_converter("WINDOWS-1252", &converter);
-    char *in = (char *)bytes.start;
-    size_t left = (size_t)bytes.length;
     spare->length = 0;
-    while (left > 0) {
-        char piece[256];
-        char *out = piece;
-        size_t room = sizeof piece - 2;
-        if (!opened || (iconv(converter, &in, &left, &out, &room) == SIZE_MAX && errno != E2BIG)) {
-            /* Windows-1252 leaves five bytes out. They, at least, are Latin-1. */
-            const unsigned char byte = (unsigned char)*in++;
-            left--;
-            if (byte >= 0x80)
-                *out++ = (char)(0xC0 | byte >> 6);
-            *out++ = (char)(byte >= 0x80 ? byte & 0xBF : byte);
-        }
-        nv_buffer_add(spare, (nv_span){piece, out - piece});
+    for (nv_span run; bytes.length > 0; bytes = nv_span_after(bytes, run.length)) {
+        run = first_run(bytes);
+        (is_utf8(run) ? nv_buffer_add : add_windows_1252)(spare, run);
     }
-    if (opened)
-        iconv_close(converter);
     return nv_buffer_span(spare);
+}
+
+/* Western languages do not string four accented letters together, as other scripts' code pages do,
+ * nor use the five bytes that Windows-1252 leaves out. */
+static bool is_other_code_page(nv_span bytes)
+{
+    for (nv_span run; bytes.length > 0; bytes = nv_span_after(bytes, run.length)) {
+        run = first_run(bytes);
+        const int64_t length = is_utf8(run) ? 0 : run.length;
+        int64_t changes = 0;
+        for (int64_t i = 0; i < length; i++) {
+            changes += run.start[i] != '\xA0' && (i == 0 || run.start[i] != run.start[i - 1]);
+            if (changes >= 4 || strchr("\x81\x8D\x8F\x90\x9D", run.start[i]))
+                return true;
+        }
+    }
+    return false;
 }
 
 const char *nv_text_copy(nv_arena *arena, nv_span bytes)
@@ -283,7 +311,13 @@ natvi_status nv_text_next(nv_text *text, nv_span *line, natvi_error *error)
         *line = nv_span_after(*line, 3);
     if (line->length > 0 && line->start[line->length - 1] == '\x1A') /* how DOS ends a file */
         line->length--;
-    *line = nv_text_decode(*line, &text->decoded);
+    const nv_span bytes = *line;
+    *line = nv_text_decode(bytes, &text->decoded);
+    if (line->start != bytes.start && is_other_code_page(bytes))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s:%" PRId64
+                       ": the encoding is neither Unicode nor Latin-1; save the file as UTF-8",
+                       text->name, text->line);
     return nv_arena_check(text->arena, error);
 }
 

@@ -1,7 +1,8 @@
 /* Decoding users' text. Whatever the encoding and the line ends, readers get lines of valid UTF-8.
  *
- * UTF-16 and UTF-32 are known by their byte-order mark, or by where their zero bytes fall. Any
- * other line that is not UTF-8 is read as Windows-1252, which extends Latin-1. */
+ * UTF-16 and UTF-32 are known by their byte-order mark, or by where their zero bytes fall. In
+ * other files, what is not UTF-8 is read as Windows-1252, which extends Latin-1; but a line that
+ * looks like another code page is refused. */
 #ifndef NATVI_IO_TEXT_H
 #define NATVI_IO_TEXT_H
 
@@ -27,8 +28,8 @@ int64_t nv_text_line(const nv_text *text);
 /* Goes back to the first line. Fails on a pipe. */
 natvi_status nv_text_rewind(nv_text *text, natvi_error *error);
 
-/* `bytes` if they are UTF-8, and otherwise their reading as Windows-1252, made in `spare`. A
- * failure marks its arena. */
+/* `bytes` if they are UTF-8, and otherwise a copy in `spare` with the faulty parts read as
+ * Windows-1252. A failure marks its arena. */
 nv_span nv_text_decode(nv_span bytes, nv_buffer *spare);
 
 /* The same, as a string in `arena`. */
