@@ -15,6 +15,20 @@ static char folder[512];
 nv_arena *test_arena = &arena;
 natvi_error *test_error = &error;
 
+int test_rank(void)
+{
+    int rank = 0;
+    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    return rank;
+}
+
+int test_ranks(void)
+{
+    int ranks = 0;
+    MPI_Comm_size(MPI_COMM_WORLD, &ranks);
+    return ranks;
+}
+
 const char *test_path(const char *name)
 {
     return nv_format(&arena, "%s/%s", folder, name);
@@ -87,9 +101,8 @@ static void make_folder(int rank)
 
 int run_suite(const char *name, const test_case *tests)
 {
-    int rank = 0;
     MPI_Init(NULL, NULL);
-    MPI_Comm_rank(MPI_COMM_WORLD, &rank);
+    const int rank = test_rank();
     make_folder(rank);
 
     CU_initialize_registry();

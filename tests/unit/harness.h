@@ -21,6 +21,10 @@ int run_suite(const char *name, const test_case *tests);
 extern nv_arena *test_arena;
 extern natvi_error *test_error;
 
+/* This process's rank, and how many there are, in MPI_COMM_WORLD. */
+int test_rank(void);
+int test_ranks(void);
+
 /* A path in a scratch folder that all ranks share, and that goes when the suite ends. */
 const char *test_path(const char *name);
 

@@ -3,7 +3,6 @@
 #include "io/file.h"
 #include "io/hdf5.h"
 #include "io/store.h"
-#include "parallel/collective.h"
 
 #include <fcntl.h>
 #include <hdf5_hl.h>
@@ -15,20 +14,6 @@
 #include <unistd.h>
 
 #define WORLD MPI_COMM_WORLD
-
-static int rank_in(MPI_Comm comm)
-{
-    int rank = 0;
-    MPI_Comm_rank(comm, &rank);
-    return rank;
-}
-
-static int size_of(MPI_Comm comm)
-{
-    int size = 0;
-    MPI_Comm_size(comm, &size);
-    return size;
-}
 
 /* Rows are dealt out to the ranks of `comm` in turn, `run` at a time. */
 typedef struct {
@@ -48,7 +33,9 @@ static nv_store_array deal(MPI_Comm comm, const char *name, int64_t rows, int64_
                            int64_t run, double *values)
 {
     dealt *matrix = NV_NEW(test_arena, dealt, 1);
-    *matrix = (dealt){columns, run, rank_in(comm), size_of(comm), values};
+    *matrix = (dealt){.columns = columns, .run = run, .values = values};
+    MPI_Comm_rank(comm, &matrix->rank);
+    MPI_Comm_size(comm, &matrix->ranks);
     return (nv_store_array){name, rows, columns, dealt_row, matrix};
 }
 
@@ -107,7 +94,7 @@ static int64_t length_of(const char *path)
 
 static void flip(const char *path, int64_t bit)
 {
-    if (rank_in(WORLD) == 0) {
+    if (test_rank() == 0) {
         const int file = open(path, O_RDWR);
         unsigned char byte = 0;
         CU_ASSERT(pread(file, &byte, 1, bit / 8) == 1);
@@ -120,7 +107,7 @@ static void flip(const char *path, int64_t bit)
 
 static void resize(const char *path, int64_t length)
 {
-    if (rank_in(WORLD) == 0)
+    if (test_rank() == 0)
         CU_ASSERT(truncate(path, length) == 0);
     MPI_Barrier(WORLD);
 }
@@ -216,10 +203,10 @@ static void each_row_needs_one_holder(void)
     const char *path = two_versions("holders.h5");
     const nv_store_array array = deal(MPI_COMM_SELF, "x", 4, 2, 1, test_normals(8, 1));
     const nv_store_contents contents = {.arrays = &array, .array_count = 1};
-    if (size_of(WORLD) > 1)
+    if (test_ranks() > 1)
         CHECK_FAILS(nv_store_write(WORLD, path, &contents, test_error), NATVI_SYSTEM_FAILURE,
                     "exactly one rank");
-    *(dealt *)array.context = (dealt){2, 1, rank_in(WORLD), size_of(WORLD) + 1, test_normals(8, 1)};
+    *(dealt *)array.context = (dealt){2, 1, test_rank(), test_ranks() + 1, test_normals(8, 1)};
     CHECK_FAILS(nv_store_write(WORLD, path, &contents, test_error), NATVI_SYSTEM_FAILURE,
                 "exactly one rank");
     CU_ASSERT(read_version(path, NULL) == 2);
@@ -246,7 +233,7 @@ static void the_previous_store_is_kept_and_removed(void)
 static void a_killed_write_leaves_a_store(void)
 {
     const char *path = two_versions("killed.h5");
-    if (rank_in(WORLD) == 0) {
+    if (test_rank() == 0) {
         CU_ASSERT(rename(path, test_path("killed.prev.h5")) == 0);
         test_file("killed.h5.tmp", "half a store");
     }
@@ -266,7 +253,7 @@ static void every_flipped_bit_is_refused(void)
     const char *path = test_path("flipped.h5");
     CHECK_OK(write_version(path, 1, COLUMNS));
     const int64_t length = length_of(path);
-    for (int64_t byte = 0; byte < length; byte += size_of(WORLD) == 1 ? 1 : 211) {
+    for (int64_t byte = 0; byte < length; byte += test_ranks() == 1 ? 1 : 211) {
         const int64_t bit = 8 * byte + byte / 8 % 8;
         nv_store *store = NULL;
         flip(path, bit);
@@ -335,8 +322,8 @@ static void a_full_disk_leaves_both_stores(void)
     CHECK_FAILS(write_under_limit(path, true, 0), NATVI_SYSTEM_FAILURE, "make room");
     CHECK_FAILS(write_under_limit(path, true, 1000000), NATVI_SYSTEM_FAILURE, "make room");
     /* Rank 0 finds room, and then another rank's rows fail. */
-    if (size_of(WORLD) > 1)
-        CHECK_FAILS(write_under_limit(path, rank_in(WORLD) == 1, 1000000), NATVI_SYSTEM_FAILURE,
+    if (test_ranks() > 1)
+        CHECK_FAILS(write_under_limit(path, test_rank() == 1, 1000000), NATVI_SYSTEM_FAILURE,
                     "failed to write the data");
     CU_ASSERT(read_version(path, NULL) == 2);
     CU_ASSERT(read_version(test_path("full.prev.h5"), NULL) == 1);
@@ -354,7 +341,7 @@ static void unusable_paths_are_refused(void)
     CHECK_FAILS(write_version(test_path("absent/a.h5"), 1, COLUMNS), NATVI_SYSTEM_FAILURE,
                 "No such file");
     const char *pipe = test_path("pipe.h5");
-    if (rank_in(WORLD) == 0)
+    if (test_rank() == 0)
         CU_ASSERT(mkfifo(pipe, 0600) == 0);
     nv_store *store = NULL;
     CHECK_FAILS(nv_store_open(test_arena, WORLD, pipe, NULL, &store, test_error), NATVI_BAD_INPUT,
