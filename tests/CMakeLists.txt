@@ -10,6 +10,20 @@ target_include_directories(natvi_harness PUBLIC unit)
 target_include_directories(natvi_harness SYSTEM PUBLIC ${CUNIT_INCLUDE_DIR})
 target_link_libraries(natvi_harness PUBLIC natvi_core ${CUNIT_LIBRARY})
 
+# A sanitizer's report ends the program with a code that natvi never gives.
+set(environment)
+if(NATVI_SANITIZE)
+  set(environment
+      "ASAN_OPTIONS=exitcode=99:allocator_may_return_null=1:malloc_context_size=2"
+      "UBSAN_OPTIONS=exitcode=99:print_stacktrace=1"
+      "LSAN_OPTIONS=print_suppressions=0:suppressions='${PROJECT_SOURCE_DIR}/.lsan-suppressions'")
+  add_library(keep_loaded OBJECT keep_loaded.c)
+  target_sources(natvi_harness INTERFACE $<TARGET_OBJECTS:keep_loaded>)
+  if(TARGET natvi)
+    target_sources(natvi PRIVATE $<TARGET_OBJECTS:keep_loaded>)
+  endif()
+endif()
+
 set(launch ${CMAKE_CURRENT_SOURCE_DIR}/launch.sh)
 file(GLOB suites CONFIGURE_DEPENDS unit/*/test_*.c)
 foreach(suite ${suites})
@@ -36,6 +50,39 @@ foreach(suite ${suites})
   endif()
   foreach(ranks ${rank_counts})
     add_test(NAME ${name}.${ranks} COMMAND ${launch} ${ranks} $<TARGET_FILE:${name}>)
-    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 240 LABELS unit)
+    set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 240 LABELS unit
+                         ENVIRONMENT "${environment}")
   endforeach()
+endforeach()
+
+# One pytest run for each e2e/test_<name>.py. NATVI names the program.
+set(NATVI_PYTHON "" CACHE STRING
+    "A Python with the packages of tests/requirements.txt (default: .venv's, or python3)")
+if(NATVI_PYTHON)
+  set(python ${NATVI_PYTHON})
+elseif(EXISTS ${PROJECT_SOURCE_DIR}/.venv/bin/python)
+  set(python ${PROJECT_SOURCE_DIR}/.venv/bin/python)
+else()
+  set(python python3)
+endif()
+execute_process(
+  COMMAND ${python} -c "import importlib.util, sys; assert all(map(importlib.util.find_spec, sys.argv[1:]))"
+          pytest numpy scipy h5py arviz xarray netCDF4 h5netcdf yaml
+  RESULT_VARIABLE python_is_unfit OUTPUT_QUIET ERROR_QUIET)
+if(python_is_unfit AND NATVI_PYTHON)
+  message(FATAL_ERROR "NATVI_PYTHON (${python}) lacks the packages of tests/requirements.txt.")
+elseif(python_is_unfit)
+  message(STATUS "The end-to-end tests are left out: ${python} lacks the packages of "
+                 "tests/requirements.txt. Run tests/run.sh, or set NATVI_PYTHON.")
+  return()
+endif()
+
+file(GLOB scripts CONFIGURE_DEPENDS e2e/test_*.py)
+foreach(script ${scripts})
+  get_filename_component(stem ${script} NAME_WE)
+  string(REGEX REPLACE "^test_" "e2e_" name ${stem})
+  add_test(NAME ${name} COMMAND ${python} -B -m pytest -q -p no:cacheprovider ${script})
+  # The cost starts these before the short suites.
+  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS e2e COST 10
+                       ENVIRONMENT "NATVI=$<TARGET_FILE:natvi>;OPENBLAS_NUM_THREADS=1;${environment}")
 endforeach()
