@@ -1,7 +1,3 @@
-if(NOT EXISTS ${PROJECT_SOURCE_DIR}/src/job/job.c)
-  return()
-endif()
-
 # The program sees only the public headers.
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(natvi ${sources})

@@ -1,0 +1,224 @@
+#include "family/density.h"
+
+#include <math.h>
+
+/* A component this far below log q at a point is left out of the sums there. */
+static const double negligible = 25;
+
+nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, int64_t capacity,
+                                    bool hessian)
+{
+    if (mixture->count == 1)
+        return (nv_density_work){0};
+    const int64_t p = mixture->family.dimension;
+    const bool dense = hessian && mixture->family.structure->ops->dense_precision;
+    return (nv_density_work){.rows = NV_NEW(arena, double, capacity *p),
+                             .values = NV_NEW(arena, double, capacity),
+                             .chosen = NV_NEW(arena, int64_t, capacity),
+                             .vectors = NV_NEW(arena, double, p),
+                             .precision = NV_NEW(arena, double, dense ? p *p : 0)};
+}
+
+/* A component on its visit. */
+typedef struct {
+    const nv_family *family;
+    const double *component;
+    double offset; /* log pi + log |det B| */
+} visitor;
+
+static visitor visit(const nv_mixture *mixture, int64_t k)
+{
+    const double *component = nv_mixture_visit(mixture, k);
+    return (visitor){&mixture->family, component,
+                     mixture->log_weights[k] +
+                         nv_component_log_determinant(&mixture->family, component)};
+}
+
+/* Whether the visitor is negligible over the whole cloud, found at O(p) a point: for any unit
+ * vector u, |B^T (w - mean)| >= |(B u) . (w - mean)|. Here u points at the cloud's centre. */
+static bool out_of_reach(const visitor *guest, const double *centre, const nv_cloud *cloud,
+                         double *u)
+{
+    const nv_family *family = guest->family;
+    const int64_t p = family->dimension;
+    nv_component_whiten(family, guest->component, 1, centre, u);
+    const double squared_length = nv_dot(p, u, u);
+    if (!(squared_length > 2 * negligible))
+        return false;
+    nv_component_act(family, guest->component, NV_B, 1, u);
+    const double at_mean = nv_dot(p, u, guest->component);
+    for (int64_t s = 0; s < cloud->count; s++) {
+        const double along = nv_dot(p, u, cloud->points + s * p) - at_mean;
+        const double bound = family->kind->log_density_bound(p, along * along / squared_length);
+        if (guest->offset + bound > cloud->log_q[s] - negligible)
+            return false;
+    }
+    return true;
+}
+
+/* Finds the points of `range` to which the visitor matters, and returns how many. For each, `work`
+ * gets its index, log (pi q_visitor) and, with `scores`, grad log q_visitor. */
+static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range, bool scores,
+                     const nv_density_work *work)
+{
+    const nv_family *family = guest->family;
+    const int64_t p = family->dimension;
+    nv_component_whiten(family, guest->component, range.count, cloud->points + range.first * p,
+                        work->rows);
+    family->kind->log_density(p, range.count, work->rows, work->values, scores);
+    int64_t chosen = 0;
+    for (int64_t i = 0; i < range.count; i++) {
+        const double value = work->values[i] + guest->offset;
+        if (!(value > cloud->log_q[range.first + i] - negligible))
+            continue;
+        if (scores && chosen != i)
+            nv_copy(p, work->rows + i * p, work->rows + chosen * p);
+        work->values[chosen] = value;
+        work->chosen[chosen++] = range.first + i;
+    }
+    if (scores)
+        nv_component_act(family, guest->component, NV_B, chosen, work->rows);
+    return chosen;
+}
+
+/* Folds the visitor into the running log-sum-exp, and into the running mean of the scores. */
+static void absorb(int64_t p, int64_t chosen, const nv_density_work *work, nv_cloud *cloud)
+{
+    for (int64_t i = 0; i < chosen; i++) {
+        const int64_t s = work->chosen[i];
+        const double excess = work->values[i] - cloud->log_q[s];
+        const double ratio = exp(-fabs(excess));
+        cloud->log_q[s] = fmax(cloud->log_q[s], work->values[i]) + log(1 + ratio);
+        if (!cloud->scores)
+            continue;
+        const double share = (excess > 0 ? 1 : ratio) / (1 + ratio);
+        for (int64_t j = 0; j < p; j++)
+            cloud->scores[s * p + j] += share * (work->rows[i * p + j] - cloud->scores[s * p + j]);
+    }
+}
+
+static bool meet(const nv_mixture *mixture, const visitor *guest, nv_cloud *cloud,
+                 const nv_density_work *work)
+{
+    const double *own = nv_mixture_record(mixture, cloud->own);
+    if (cloud->count == 0 || out_of_reach(guest, own, cloud, work->vectors))
+        return false;
+    const nv_range all = {0, cloud->count};
+    int64_t chosen = score(guest, cloud, all, cloud->scores != NULL, work);
+    if (chosen > 0 && !cloud->overlapped && cloud->scores) {
+        /* The first neighbour: the own component's scores start the running mean. */
+        nv_component_log_density(guest->family, own, cloud->count, cloud->points, work->values,
+                                 cloud->scores, true);
+        chosen = score(guest, cloud, all, true, work);
+    }
+    absorb(guest->family->dimension, chosen, work, cloud);
+    cloud->overlapped |= chosen > 0;
+    return chosen > 0;
+}
+
+void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
+                            const nv_density_work *work)
+{
+    for (int64_t c = 0; c < count; c++)
+        clouds[c].overlapped = false;
+    for (int64_t k = 0; k < mixture->count && mixture->count > 1; k++) {
+        const visitor guest = visit(mixture, k);
+        for (int64_t c = 0; c < count; c++) {
+            const bool matters = clouds[c].own == k || meet(mixture, &guest, &clouds[c], work);
+            if (clouds[c].neighbours)
+                clouds[c].neighbours[k] = matters;
+        }
+    }
+}
+
+/* With responsibilities r_k and scores s_k, whose mean is s,
+ *     hess log q = sum_k r_k ((s_k - s)(s_k - s)^T - B_k B_k^T).
+ * One visitor's term, summed over points, is R^T R - mass B B^T. */
+typedef struct {
+    visitor guest;
+    const nv_density_work *work; /* its rows are R */
+    int64_t rows;
+    double mass;
+    bool has_precision; /* work->precision holds the visitor's */
+} term;
+
+static void term_apply(void *context, int64_t count, const double *vectors, double *products)
+{
+    const term *self = context;
+    const nv_family *family = self->guest.family;
+    const int64_t p = family->dimension;
+    const nv_density_work *work = self->work;
+    for (int64_t v = 0; v < count; v++) {
+        const double *vector = vectors + v * p;
+        nv_gemm(NV_PLAIN, NV_TRANSPOSED, 1, self->rows, p, 1, vector, p, work->rows, p, 0,
+                work->values, self->rows);
+        nv_copy(p, vector, work->vectors);
+        nv_component_act(family, self->guest.component, NV_B_TRANSPOSED, 1, work->vectors);
+        nv_component_act(family, self->guest.component, NV_B, 1, work->vectors);
+        nv_gemm(NV_PLAIN, NV_PLAIN, 1, p, self->rows, 1, work->values, self->rows, work->rows, p,
+                -self->mass, work->vectors, p);
+        nv_axpy(p, 1, work->vectors, products + v * p);
+    }
+}
+
+static void term_diagonal(void *context, double *diagonal)
+{
+    const term *self = context;
+    const nv_structure *structure = self->guest.family->structure;
+    const int64_t p = structure->dimension;
+    structure->ops->precisions(structure, self->guest.component + p, self->work->vectors);
+    nv_axpy(p, -self->mass, self->work->vectors, diagonal);
+    for (int64_t i = 0; i < self->rows; i++)
+        for (int64_t j = 0; j < p; j++)
+            diagonal[j] += self->work->rows[i * p + j] * self->work->rows[i * p + j];
+}
+
+static void term_dense(void *context, double *matrix)
+{
+    term *self = context;
+    const nv_structure *structure = self->guest.family->structure;
+    const int64_t p = structure->dimension;
+    if (!self->has_precision)
+        structure->ops->dense_precision(structure, self->guest.component + p,
+                                        self->work->precision);
+    self->has_precision = true;
+    nv_axpy(p * p, -self->mass, self->work->precision, matrix);
+    nv_gemm(NV_TRANSPOSED, NV_PLAIN, p, p, self->rows, 1, self->work->rows, p, self->work->rows, p,
+            1, matrix, p);
+}
+
+static void make_term(const nv_cloud_part *part, term *self)
+{
+    const nv_cloud *cloud = part->cloud;
+    const int64_t p = self->guest.family->dimension;
+    self->rows = score(&self->guest, cloud, part->range, true, self->work);
+    self->mass = 0;
+    for (int64_t i = 0; i < self->rows; i++) {
+        const int64_t s = self->work->chosen[i];
+        const double weight = part->weights[s] * exp(self->work->values[i] - cloud->log_q[s]);
+        const double root = sqrt(weight);
+        double *row = self->work->rows + i * p;
+        for (int64_t j = 0; j < p; j++)
+            row[j] = root * (row[j] - cloud->scores[s * p + j]);
+        self->mass += weight;
+    }
+}
+
+void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const nv_cloud_part *parts,
+                               const nv_density_work *work)
+{
+    const nv_structure *structure = mixture->family.structure;
+    for (int64_t k = 0; k < mixture->count && mixture->count > 1; k++) {
+        term visiting = {.guest = visit(mixture, k), .work = work};
+        const nv_operator hessian = {&visiting, term_apply, term_diagonal, term_dense};
+        for (const nv_cloud_part *part = parts; part < parts + count; part++) {
+            if (!part->cloud->overlapped || !part->cloud->neighbours[k])
+                continue;
+            make_term(part, &visiting);
+            const double *own = nv_mixture_record(mixture, part->cloud->own);
+            if (visiting.rows > 0)
+                structure->ops->add_sketch(structure, own + structure->dimension, &hessian,
+                                           part->sketch);
+        }
+    }
+}

@@ -1,0 +1,49 @@
+/* log q of a sharded mixture, with its gradient and Hessian.
+ *
+ * Points stay where they are, and the components visit them in turn. So the sums run in the same
+ * order on any grid, and the Hessian needs no more traffic than the value. */
+#ifndef NATVI_FAMILY_DENSITY_H
+#define NATVI_FAMILY_DENSITY_H
+
+#include "family/mixture.h"
+
+/* Points that lie around one of this group's components. */
+typedef struct {
+    int64_t own;          /* that component */
+    int64_t count;        /* may be 0 */
+    const double *points; /* count x p */
+    double *log_q;        /* count. In: log (pi_own q_own). Out: log q. */
+    double *scores;       /* count x p, or NULL. Out, if `overlapped`: grad log q. */
+    bool *neighbours;     /* K, or NULL. Out: the components that matter to some point. */
+    bool overlapped;      /* out: another component matters; otherwise q is pi_own q_own here */
+} nv_cloud;
+
+typedef struct {
+    double *rows;      /* capacity x p */
+    double *values;    /* capacity */
+    int64_t *chosen;   /* capacity */
+    double *vectors;   /* p */
+    double *precision; /* p x p, for a structure that sketches dense matrices */
+} nv_density_work;
+
+/* Room for clouds of `capacity` points; nothing for a single component. */
+nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, int64_t capacity,
+                                    bool hessian);
+
+/* Collective. */
+void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
+                            const nv_density_work *work);
+
+/* Part of a cloud that has been through nv_mixture_log_density() with scores and neighbours. */
+typedef struct {
+    const nv_cloud *cloud;
+    nv_range range;
+    const double *weights; /* one for each point of the cloud */
+    double *sketch;        /* for the factor of the cloud's own component */
+} nv_cloud_part;
+
+/* Collective. Adds the weighted sum of hess log q to the sketch of each overlapped part. */
+void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const nv_cloud_part *parts,
+                               const nv_density_work *work);
+
+#endif

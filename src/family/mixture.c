@@ -1,0 +1,54 @@
+#include "family/mixture.h"
+
+#include "parallel/collective.h"
+
+#include <math.h>
+
+nv_mixture nv_mixture_allocate(nv_arena *arena, nv_family family, nv_grid grid, int64_t count,
+                               int64_t stride)
+{
+    const int64_t owned = nv_grid_owned(&grid, count);
+    return (nv_mixture){.family = family,
+                        .grid = grid,
+                        .count = count,
+                        .owned = owned,
+                        .stride = stride,
+                        .log_weights = NV_NEW(arena, double, count),
+                        .records = nv_arena_allocate(arena, owned, (size_t)stride * sizeof(double)),
+                        .guest = NV_NEW(arena, double, grid.groups > 1 ? stride : 0)};
+}
+
+double *nv_mixture_record(const nv_mixture *mixture, int64_t component)
+{
+    if (!nv_grid_owns(&mixture->grid, component))
+        return NULL;
+    return mixture->records + component / mixture->grid.groups * mixture->stride;
+}
+
+const double *nv_mixture_visit(const nv_mixture *mixture, int64_t component)
+{
+    const nv_grid *grid = &mixture->grid;
+    double *record = nv_mixture_record(mixture, component);
+    if (!record)
+        record = mixture->guest;
+    if (grid->groups > 1)
+        nv_broadcast(grid->world, nv_grid_leader(grid, component), mixture->family.size, record);
+    return record;
+}
+
+void nv_mixture_normalise(nv_mixture *mixture)
+{
+    const double total = nv_log_sum_exp(mixture->count, mixture->log_weights);
+    for (int64_t k = 0; k < mixture->count; k++)
+        mixture->log_weights[k] -= total;
+}
+
+int64_t nv_mixture_pick(const nv_mixture *mixture, double uniform)
+{
+    for (int64_t k = 0; k + 1 < mixture->count; k++) {
+        uniform -= exp(mixture->log_weights[k]);
+        if (uniform < 0)
+            return k;
+    }
+    return mixture->count - 1;
+}

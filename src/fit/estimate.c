@@ -1,0 +1,201 @@
+/* From one component's draws to its natural gradient, and to how much of that is noise. */
+#include "fit/estimator.h"
+
+#include "fit/target.h"
+#include "parallel/collective.h"
+
+#include <math.h>
+
+/* Gives weight 0 to each draw where the model is not finite, and to its antithetic partner, whose
+ * odd terms would no longer cancel. Returns whether there were any. */
+static bool reject(nv_fit *fit, nv_slot *slot, nv_range half)
+{
+    const nv_workspace *work = &fit->work;
+    const int64_t p = fit->options.estimator->order > 0 ? fit->family.dimension : 0;
+    const int64_t before = fit->rejected;
+    for (int64_t s = half.first; s < half.first + half.count; s++) {
+        if (isfinite(work->values[s]) && nv_all_finite(p, work->gradients + s * p))
+            continue;
+        fit->rejected++;
+        slot->weights[s] = 0;
+        const int64_t partner = s % 2 ? s - 1 : s + 1;
+        if (!fit->options.shared_draws && partner < work->draws)
+            slot->weights[partner] = 0;
+    }
+    return fit->rejected > before;
+}
+
+static void call_model(nv_fit *fit, nv_slot *slot, int h)
+{
+    const nv_workspace *work = &fit->work;
+    const nv_range half = work->halves[h];
+    const int64_t p = fit->family.dimension;
+    const int order = fit->options.estimator->order;
+    for (int64_t s = half.first; s < half.first + half.count; s++)
+        work->hessian_weights[s] = slot->weights[s] / fit->options.entropy;
+    nv_target_half(
+        fit, slot, h,
+        (nv_batch){.count = half.count,
+                   .points = slot->points + half.first * p,
+                   .values = work->values + half.first,
+                   .gradients = order > 0 ? work->gradients + half.first * p : NULL,
+                   .hessian_weights = order == 2 ? work->hessian_weights + half.first : NULL});
+}
+
+static void evaluate_half(nv_fit *fit, nv_slot *slot, int h)
+{
+    const nv_range half = fit->work.halves[h];
+    const bool second_order = fit->options.estimator->order == 2;
+    /* Shared draws have the same values and gradients for every slot, but not the same weights. */
+    if (!fit->options.shared_draws || second_order || slot == fit->work.slots)
+        call_model(fit, slot, h);
+    if (reject(fit, slot, half) && second_order)
+        call_model(fit, slot, h);
+    nv_copy(half.count, fit->work.values + half.first, slot->loss + half.first);
+    const nv_structure *structure = fit->family.structure;
+    if (second_order && half.count > 0 && fit->failure.status == NATVI_OK)
+        structure->ops->add_sketch(structure, slot->component + structure->dimension,
+                                   &fit->model->hessian, slot->tangents[h]);
+}
+
+/* residual = B^-1 (grad l + grad log q). A component alone has B^-1 grad log q = grad log f(z). */
+static void find_residuals(nv_fit *fit, nv_slot *slot)
+{
+    const nv_workspace *work = &fit->work;
+    const int64_t p = fit->family.dimension;
+    const bool overlapped = slot->cloud->overlapped;
+    if (overlapped)
+        nv_axpy(work->draws * p, 1, work->gradients, slot->residuals);
+    else
+        nv_copy(work->draws * p, work->gradients, slot->residuals);
+    nv_component_act(&fit->family, slot->component, NV_B_INVERSE, work->draws, slot->residuals);
+    for (int64_t s = 0; s < work->draws && !overlapped; s++) {
+        double value = 0;
+        nv_copy(p, slot->z + s * p, work->vectors[0]);
+        fit->family.kind->log_density(p, 1, work->vectors[0], &value, true);
+        nv_axpy(p, 1, work->vectors[0], slot->residuals + s * p);
+    }
+}
+
+/* Squares are taken about last iteration's mean of b, which every rank knows. */
+static double reference(const nv_fit *fit)
+{
+    return isfinite(fit->state.objective) ? fit->state.objective : 0;
+}
+
+static void tally(nv_fit *fit, nv_slot *slot)
+{
+    const int64_t p = fit->family.dimension;
+    double *sums = slot->tally;
+    for (int64_t s = 0; s < fit->work.draws; s++) {
+        const double weight = slot->weights[s];
+        const bool kept = fit->options.shared_draws ? isfinite(slot->loss[s]) : weight > 0;
+        sums[NV_TALLY_KEPT + (s >= fit->work.halves[1].first)] += kept;
+        if (weight == 0)
+            continue;
+        const double b = slot->loss[s] + slot->cloud->log_q[s] - reference(fit);
+        sums[NV_TALLY_WEIGHT] += weight;
+        sums[NV_TALLY_LOSS] += weight * slot->loss[s];
+        sums[NV_TALLY_LOG_Q] += weight * slot->cloud->log_q[s];
+        sums[NV_TALLY_SQUARES] += weight * b * b;
+        if (fit->options.estimator->order == 0)
+            continue;
+        const double *z = slot->z + s * p;
+        const double radius = nv_dot(p, z, z);
+        const double radial = nv_dot(p, z, slot->residuals + s * p) + radius;
+        sums[NV_TALLY_RADIAL] += weight * radial;
+        sums[NV_TALLY_RADIAL_SQUARES] += weight * radial * radial;
+        sums[NV_TALLY_RADIUS] += weight * radius;
+        sums[NV_TALLY_RADIUS_SQUARES] += weight * radius * radius;
+        sums[NV_TALLY_RADIAL_BY_RADIUS] += weight * radial * radius;
+    }
+}
+
+/* The slope of E[b] in the log of the scale is E[radial] - p. On a Gaussian target `radial` moves
+ * one for one with |z|^2, and the natural gradient has the right length. Where it moves far less,
+ * the tails are heavy or the component is too narrow, and that step is far too short. */
+static double scale_slope(const nv_fit *fit, const double *sums)
+{
+    const double n = sums[NV_TALLY_WEIGHT];
+    const double radial = sums[NV_TALLY_RADIAL] / n;
+    const double radius = sums[NV_TALLY_RADIUS] / n;
+    const double covariance = sums[NV_TALLY_RADIAL_BY_RADIUS] / n - radial * radius;
+    const double radius_variance = sums[NV_TALLY_RADIUS_SQUARES] / n - radius * radius;
+    const double variance = sums[NV_TALLY_RADIAL_SQUARES] / n - radial * radial;
+    const double slope = radial - (double)fit->family.dimension;
+    const bool flat = covariance < 0.5 * radius_variance;
+    const bool certain = slope * slope > 0.01 + 9 * variance / (n / 2);
+    return fit->options.estimator->order > 0 && flat && certain ? slope : 0;
+}
+
+typedef struct {
+    double signal, noise, worst;
+} comparison;
+
+/* Turns the sums `a` and `b` over two halves into their joint mean, in `a`. The halves are
+ * independent, so the product of their means estimates the true squared length. */
+static comparison merge_halves(int64_t size, const double *kept, double *a, const double *b)
+{
+    const double total = kept[0] + kept[1];
+    if (kept[0] == 0 || kept[1] == 0) {
+        nv_axpy(size, 1, b, a);
+        nv_scale(size, 1 / fmax(total, 1), a);
+        return (comparison){.signal = nv_dot(size, a, a)};
+    }
+    const double scales[] = {1 / kept[0], 1 / kept[1], 1 / total};
+    double signal = 0;
+    double noise = 0;
+    double worst = 0;
+#pragma omp simd reduction(+ : signal, noise) reduction(max : worst)
+    for (int64_t i = 0; i < size; i++) {
+        const double first = a[i] * scales[0];
+        const double second = b[i] * scales[1];
+        signal += first * second;
+        noise += (first - second) * (first - second);
+        worst = first * second > worst ? first * second : worst;
+        a[i] = (a[i] + b[i]) * scales[2];
+    }
+    return (comparison){signal, noise * kept[0] * kept[1] / (total * total), sqrt(worst)};
+}
+
+/* To second order a full step covers KL = |g|^2 / 2 + |X|^2 / 4. */
+static void conclude(nv_fit *fit, nv_slot *slot)
+{
+    const double *sums = slot->tally;
+    const double *kept = sums + NV_TALLY_KEPT;
+    const comparison mean =
+        merge_halves(fit->family.dimension, kept, slot->gradients[0], slot->gradients[1]);
+    const comparison factor = merge_halves(fit->family.structure->tangent_size, kept,
+                                           slot->tangents[0], slot->tangents[1]);
+    slot->mean_signal = mean.signal / 2;
+    slot->mean_noise = mean.noise / 2;
+    slot->factor_signal = factor.signal / 4;
+    slot->factor_noise = factor.noise / 4;
+    slot->scale_slope = scale_slope(fit, sums);
+
+    const double weight = sums[NV_TALLY_WEIGHT];
+    const double b = (sums[NV_TALLY_LOSS] + sums[NV_TALLY_LOG_Q]) / weight - reference(fit);
+    const bool finite = isfinite(mean.signal + mean.noise + factor.signal + factor.noise);
+    *slot->report =
+        (nv_report){.kept = finite ? (kept[0] + kept[1]) / (double)fit->work.samples : 0,
+                    .loss = sums[NV_TALLY_LOSS] / weight,
+                    .log_q = sums[NV_TALLY_LOG_Q] / weight,
+                    .spread = fmax(0, sums[NV_TALLY_SQUARES] / weight - b * b),
+                    .signal = slot->mean_signal + slot->factor_signal,
+                    .noise = slot->mean_noise + slot->factor_noise,
+                    .worst = mean.worst,
+                    .age = (double)fit->state.iteration - slot->memory->born};
+}
+
+void nv_estimate(nv_fit *fit, nv_slot *slot)
+{
+    nv_target_choose_rows(fit, slot);
+    for (int h = 0; h < NV_HALVES; h++)
+        evaluate_half(fit, slot, h);
+    if (fit->options.estimator->order > 0)
+        find_residuals(fit, slot);
+    tally(fit, slot);
+    fit->options.estimator->accumulate(fit, slot);
+    nv_sum(fit->mixture.grid.team, fit->work.sums_size, slot->sums);
+    conclude(fit, slot);
+}

@@ -1,0 +1,23 @@
+#include "fit/estimator.h"
+
+const nv_estimator *const nv_estimators[] = {&nv_hessian_estimator, &nv_stein_estimator,
+                                             &nv_reinforce_estimator, NULL};
+
+bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model)
+{
+    const int order = model->has_gradient ? 1 + (model->hessian.apply != NULL) : 0;
+    return estimator->order <= order;
+}
+
+void nv_add_residuals(nv_fit *fit, nv_slot *slot)
+{
+    const int64_t p = fit->family.dimension;
+    for (int64_t s = 0; s < fit->work.draws; s++) {
+        double *residual = slot->residuals + s * p;
+        if (slot->weights[s] == 0)
+            nv_fill(p, 0, residual);
+        else if (slot->weights[s] != 1)
+            nv_scale(p, slot->weights[s], residual);
+        nv_axpy(p, 1, residual, slot->gradients[s >= fit->work.halves[1].first]);
+    }
+}

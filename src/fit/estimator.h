@@ -1,0 +1,36 @@
+/* Estimators of the natural gradient: the whitened gradient g = E[B^-1 grad b] and the whitened
+ * curvature X = Proj(E[B^-1 (hess b) B^-T]) of each component (Lin et al. 2021, appendix H). */
+#ifndef NATVI_FIT_ESTIMATOR_H
+#define NATVI_FIT_ESTIMATOR_H
+
+#include "fit/fit.h"
+
+struct nv_estimator {
+    const char *name; /* fit.estimator */
+    int order;        /* the derivatives that the model supplies: 0, 1 or 2 */
+    /* Collective over the group. Adds this rank's weighted draws to the slot's gradients and
+     * tangents, a half each. The slot has the loss and log q; from order 1, the residuals; and at
+     * order 2 its tangents are sketches that hold the Hessians. */
+    void (*accumulate)(nv_fit *fit, nv_slot *slot);
+    /* Draws for each component that are enough to begin with. */
+    int64_t (*first_samples)(const nv_structure *structure);
+};
+
+extern const nv_estimator nv_hessian_estimator, nv_stein_estimator, nv_reinforce_estimator;
+
+/* The registered estimators, best first, NULL-ended. */
+extern const nv_estimator *const nv_estimators[];
+
+bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model);
+
+/* Collective. Makes every slot's draws, and scores them against the whole mixture. */
+void nv_draw(nv_fit *fit);
+
+/* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
+ * leaves the model's Hessian at the sum over the second half's draws. */
+void nv_estimate(nv_fit *fit, nv_slot *slot);
+
+/* For estimators: weights the residuals in place, and adds them to the gradients. */
+void nv_add_residuals(nv_fit *fit, nv_slot *slot);
+
+#endif

@@ -1,0 +1,23 @@
+/* The search for modes, by descent from dispersed starts. */
+#ifndef NATVI_FIT_MODES_H
+#define NATVI_FIT_MODES_H
+
+#include "fit/fit.h"
+
+/* The same on every rank. */
+typedef struct {
+    int64_t count;
+    double *points; /* count x p; the first is where the centre descends to */
+    double *values; /* count: l / gamma */
+    int64_t starts; /* how many were tried */
+} nv_modes;
+
+/* Not collective. Whether the model may have other modes, has a gradient, and is cheap enough. */
+bool nv_modes_searchable(const nv_fit *fit);
+
+/* Collective. Starts lie around `centre`, at 3 to 3,000 times `scales`. `modes` lives in `arena`.
+ */
+natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, const double *scales,
+                           nv_modes *modes, natvi_error *error);
+
+#endif

@@ -1,0 +1,12 @@
+/* The mean's Newton direction under a structured factor. */
+#ifndef NATVI_FIT_NEWTON_H
+#define NATVI_FIT_NEWTON_H
+
+#include "fit/fit.h"
+
+/* Collective over the group, straight after nv_estimate(). Solves E[hess l] direction = -gradient,
+ * preconditioned by the slot's candidate. `gradient` is the first work vector; it uses the rest. */
+void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradient,
+                         double *direction);
+
+#endif

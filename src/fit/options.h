@@ -1,0 +1,28 @@
+/* What the user asked of a fit. A zero means "auto" or "not given". */
+#ifndef NATVI_FIT_OPTIONS_H
+#define NATVI_FIT_OPTIONS_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+typedef struct nv_estimator nv_estimator;
+
+typedef struct {
+    uint64_t seed;
+    int64_t components;
+    bool uniform_weights;
+    const nv_estimator *estimator; /* always set */
+    int64_t samples;
+    bool shared_draws; /* one set of draws from q, importance-weighted for each component */
+    double step;
+    int64_t iterations;
+    int64_t max_iterations; /* always set */
+    int64_t batch;
+    double entropy;                         /* gamma; always set */
+    const double *start_mean, *start_scale; /* p each; always set */
+    int64_t groups;
+    int64_t draws; /* how many the output will store; always set, and may be 0 */
+    bool resample;
+} nv_fit_options;
+
+#endif

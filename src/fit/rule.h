@@ -1,0 +1,27 @@
+/* Update rules: how a natural gradient becomes a step. */
+#ifndef NATVI_FIT_RULE_H
+#define NATVI_FIT_RULE_H
+
+#include "fit/fit.h"
+
+typedef struct {
+    /* Collective over the group, straight after nv_estimate(). Puts the component's next
+     * parameters, or a first guess at them, in the slot's candidate. */
+    void (*propose)(nv_fit *fit, nv_slot *slot);
+    /* Optional, and collective. Settles every candidate, while the mixture is still the old one. */
+    void (*refine)(nv_fit *fit);
+    /* The step size for the weights. */
+    double (*weight_step)(const nv_fit *fit);
+    /* How many iterations in a row a component may have no usable draw, and what to try then. */
+    int64_t patience;
+    const char *remedy;
+} nv_rule;
+
+extern const nv_rule nv_plain_rule, nv_guarded_rule;
+
+static inline const nv_rule *nv_rule_of(const nv_fit_options *options)
+{
+    return options->step > 0 ? &nv_plain_rule : &nv_guarded_rule;
+}
+
+#endif

@@ -1,0 +1,145 @@
+/* The automatic step. The factor moves in natural parameters, B B^T <- B (I + step X) B^T, and the
+ * mean takes a Newton step within a KL trust region. Line searches then check both. */
+#include "fit/estimator.h"
+#include "fit/newton.h"
+#include "fit/rule.h"
+#include "fit/search.h"
+
+#include <math.h>
+
+/* The most that one step may multiply a precision by, about. */
+static const double largest_contraction = 1e6;
+
+/* A random projection that keeps dot products, on average: each run of NV_DIGEST entries is added
+ * to the bins with a pseudo-random sign and turn. It spares the checkpoint a copy of a tangent. */
+static void digest(int64_t size, const double *x, double *bins)
+{
+    nv_fill(NV_DIGEST, 0, bins);
+    for (int64_t first = 0; first < size; first += NV_DIGEST) {
+        const int64_t turn = (int64_t)(nv_random_uniform((nv_stream){0}, first) * NV_DIGEST * 2);
+        const double sign = turn < NV_DIGEST ? 1 : -1;
+        const int64_t count = nv_min(NV_DIGEST, size - first);
+        const int64_t shift = turn % NV_DIGEST;
+        const int64_t head = nv_min(count, NV_DIGEST - shift);
+        nv_axpy(head, sign, x + first, bins + shift);
+        nv_axpy(count - head, sign, x + first + head, bins);
+    }
+}
+
+/* The secant rule. If the slope along the last direction is now `ratio` times what it was, the
+ * ideal step was gain / (1 - ratio). This catches overshoots too small for a line search to see. */
+static void adapt(nv_pace *pace, const double *gradient_digest)
+{
+    double change = 1.25;
+    if (pace->slope != 0) {
+        const double ratio = nv_dot(NV_DIGEST, pace->digest, gradient_digest) / pace->slope;
+        change = ratio > 0.5 ? 2 : fmax(0.5, 1 / (1 - ratio));
+    }
+    pace->gain = fmin(1, pace->gain * change);
+}
+
+static void remember(nv_pace *pace, const double *direction_digest, const double *gradient_digest,
+                     bool clear)
+{
+    nv_copy(NV_DIGEST, direction_digest, pace->digest);
+    pace->slope = clear ? nv_dot(NV_DIGEST, direction_digest, gradient_digest) : 0;
+}
+
+/* The share of a step to trust: its signal, or all of it while the noise per dimension is small. */
+static double trusted(double signal, double noise, double dimension)
+{
+    return fmax(signal > 0 ? signal / (signal + noise) : 0, 1 / (1 + noise / dimension));
+}
+
+static void propose_factor(nv_fit *fit, nv_slot *slot)
+{
+    const nv_structure *structure = fit->family.structure;
+    nv_search *search = &slot->search;
+    nv_pace *pace = &slot->memory->factor;
+    double bins[NV_DIGEST];
+    digest(structure->tangent_size, slot->tangents[0], bins);
+    adapt(pace, bins);
+    remember(pace, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
+
+    search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
+    search->factor_step =
+        fmin(pace->gain * fit->state.damping *
+                 trusted(slot->factor_signal, slot->factor_noise, (double)structure->dimension),
+             largest_contraction / sqrt(4 * search->factor_kl));
+    nv_search_set_factor(fit, slot, search->factor_step);
+}
+
+/* Leaves the direction in gradients[1], and returns the size at which it is a full step. */
+static double mean_direction(nv_fit *fit, nv_slot *slot, const double *gradient)
+{
+    const int64_t p = fit->family.dimension;
+    double *direction = slot->gradients[1];
+    if (!fit->family.structure->complete && fit->options.estimator->order > 0) {
+        nv_newton_direction(fit, slot, gradient, direction);
+        return fit->state.damping;
+    }
+    nv_copy(p, gradient, direction);
+    nv_scale(p, -1, direction);
+    nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE, 1, direction);
+    nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
+    return slot->search.factor_step;
+}
+
+static void propose_mean(nv_fit *fit, nv_slot *slot)
+{
+    const int64_t p = fit->family.dimension;
+    nv_search *search = &slot->search;
+    nv_pace *pace = &slot->memory->mean;
+    double *vector = fit->work.vectors[0];
+    nv_copy(p, slot->gradients[0], vector);
+    nv_component_act(&fit->family, slot->component, NV_B, 1, vector);
+    const double full = mean_direction(fit, slot, vector);
+    search->mean_slope = nv_dot(p, vector, slot->gradients[1]);
+    nv_copy(p, slot->gradients[1], vector);
+    nv_component_act(&fit->family, slot->candidate, NV_B_TRANSPOSED, 1, vector);
+    search->mean_kl = nv_dot(p, vector, vector) / 2;
+
+    double gradient_bins[NV_DIGEST];
+    double direction_bins[NV_DIGEST];
+    digest(p, slot->gradients[0], gradient_bins);
+    digest(p, vector, direction_bins);
+    adapt(pace, gradient_bins);
+    remember(pace, direction_bins, gradient_bins, slot->mean_signal > 4 * slot->mean_noise);
+    search->mean_step = fmin(full * pace->gain, sqrt(slot->memory->radius / search->mean_kl));
+
+    /* Under a poor preconditioner |g|^2 / 2 understates how far the mean has to go, and Newton's
+     * decrement does not. */
+    const double stretch = -search->mean_slope / 2 / (slot->mean_signal + slot->mean_noise);
+    if (stretch > 1 && isfinite(stretch)) {
+        slot->report->signal += (stretch - 1) * slot->mean_signal;
+        slot->report->noise += (stretch - 1) * slot->mean_noise;
+    }
+}
+
+static void propose(nv_fit *fit, nv_slot *slot)
+{
+    const nv_structure *structure = fit->family.structure;
+    if (slot->report->kept < 0.25) {
+        /* Too little is known for a step: draw closer to the mean next time. */
+        nv_copy(fit->family.size, slot->component, slot->candidate);
+        structure->ops->scale(structure, 2, slot->candidate + structure->dimension);
+        nv_search_skip(slot);
+        return;
+    }
+    nv_copy(structure->dimension, slot->component, slot->candidate);
+    propose_factor(fit, slot);
+    propose_mean(fit, slot);
+    nv_search_begin(fit, slot);
+}
+
+static double weight_step(const nv_fit *fit)
+{
+    return fit->state.damping;
+}
+
+const nv_rule nv_guarded_rule = {.propose = propose,
+                                 .refine = nv_search_run,
+                                 .weight_step = weight_step,
+                                 .patience = 50,
+                                 .remedy =
+                                     "Try `natvi check`, or another start with fit.init.mean"};

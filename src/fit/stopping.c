@@ -1,0 +1,132 @@
+/* The fit has converged when a full step without noise would move q by less than a tolerance in
+ * KL, and noise has left less than that in the iterate. While noise hides the step the draws
+ * double. At their limit the steps shrink like 1 / t instead, which averages the iterates. */
+#include "fit/stopping.h"
+
+#include "base/trace.h"
+#include "fit/estimator.h"
+
+#include <math.h>
+
+enum {
+    MOST_SAMPLES = 4096,
+    NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
+    NUMBERS_IN_ALL = 1 << 26,
+    FIRST_REVIEW = 64
+};
+
+static const double least_tolerance = 0.004;
+static const double worst_coordinate = 0.15; /* in standard deviations */
+
+static int64_t affordable_samples(const nv_family *family, int64_t components)
+{
+    const int64_t numbers = nv_min(NUMBERS_FOR_EACH, NUMBERS_IN_ALL / components);
+    return nv_max(4, nv_min(MOST_SAMPLES, numbers / family->dimension) / 4 * 4);
+}
+
+int64_t nv_first_samples(const nv_fit_options *options, const nv_family *family, int64_t components)
+{
+    if (options->samples > 0)
+        return options->samples;
+    const int64_t each = nv_min(options->estimator->first_samples(family->structure),
+                                affordable_samples(family, components));
+    return options->shared_draws ? each * components : each;
+}
+
+int64_t nv_most_samples(const nv_fit_options *options, const nv_family *family, int64_t components)
+{
+    const int64_t first = nv_first_samples(options, family, components);
+    if (options->samples > 0 || (options->step > 0 && options->iterations > 0))
+        return first;
+    /* More draws do nothing about a minibatch's own noise. */
+    const int64_t useful = options->batch > 0 ? 4 * first : INT64_MAX;
+    return nv_max(first, nv_min(useful, affordable_samples(family, components)));
+}
+
+/* Polishing is idle far below the KL that the family cannot remove. */
+static double tolerance(const nv_fit *fit, const nv_findings *findings)
+{
+    const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
+    return fmax(least_tolerance, fmin(0.03 * findings->gap, ceiling));
+}
+
+void nv_stopping_reset(nv_fit *fit)
+{
+    nv_fit_state *state = &fit->state;
+    state->stage_start = state->iteration;
+    state->samples = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
+    state->calm = state->idle = state->adrift = 0;
+    state->damping = 1;
+    state->signal = state->jitter = 0;
+}
+
+static void quieten(nv_fit *fit)
+{
+    nv_fit_state *state = &fit->state;
+    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
+    if (state->samples < most)
+        state->samples = nv_min(2 * state->samples, most);
+    else if (fit->options.step == 0)
+        state->damping = 1 / (1 / state->damping + 0.5);
+}
+
+typedef struct {
+    double mean, variance_of_mean;
+} average;
+
+static average average_elbo(const nv_fit *fit, int64_t first, int64_t count)
+{
+    const double *rows = fit->trace + first * NV_TRACE_COLUMNS + NV_TRACE_ELBO;
+    const double n = (double)count;
+    average result = {0};
+    for (int64_t i = 0; i < count; i++)
+        result.mean += rows[i * NV_TRACE_COLUMNS] / n;
+    for (int64_t i = 0; i < count; i++)
+        result.variance_of_mean += pow(rows[i * NV_TRACE_COLUMNS] - result.mean, 2) / (n * n);
+    return result;
+}
+
+/* At 64, 128, 256, ... iterations: has the ELBO risen, although the gradient says that it can? */
+static bool stalled(nv_fit *fit, bool averaging, double limit)
+{
+    nv_fit_state *state = &fit->state;
+    const int64_t length = state->iteration - state->stage_start;
+    if (length < FIRST_REVIEW || (length & (length - 1)) != 0)
+        return false;
+    const average early = average_elbo(fit, state->stage_start + length / 4, length / 4);
+    const average late = average_elbo(fit, state->iteration - length / 4, length / 4);
+    const double doubt = sqrt(early.variance_of_mean + late.variance_of_mean);
+    state->idle = averaging || late.mean - early.mean > limit + doubt ? 0 : state->idle + 1;
+    return state->idle >= 2;
+}
+
+nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
+{
+    nv_fit_state *state = &fit->state;
+    const double limit = tolerance(fit, findings);
+    const double step = fmin(findings->step, 1);
+    const double damping = state->damping;
+    state->signal = (1 - damping) * state->signal + damping * findings->signal;
+    state->jitter = (1 - step) * (1 - step) * state->jitter + step * step * findings->noise;
+
+    /* One iteration measures the signal only to about the size of its noise. */
+    const double doubt = damping < 1 ? sqrt(damping) * findings->noise / 2 : 0;
+    const bool calm = state->signal <= 2 * limit + doubt && state->jitter <= limit &&
+                      findings->scale_gain <= limit && findings->kept >= 0.25 &&
+                      findings->worst <= worst_coordinate / sqrt(damping);
+    state->calm = calm ? state->calm + 1 : 0;
+    const bool noisy = 2 * findings->noise > state->signal;
+    if (!calm && noisy && findings->scale_gain < findings->noise)
+        quieten(fit);
+    else if (!calm && !noisy)
+        state->damping = fmin(1, 1.5 * damping);
+    if (state->calm >= 2)
+        return NV_CONVERGED;
+    return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
+}
+
+double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings)
+{
+    const double distance = fmax(fit->state.signal, fit->state.jitter) / tolerance(fit, findings);
+    return 1 / (1 + log10(fmax(distance, 1)));
+}

@@ -1,0 +1,96 @@
+/* natvi_job_check(): everything but the fit. */
+#include "job/memory.h"
+
+#include "fit/estimator.h"
+#include "fit/stopping.h"
+#include "model/derivatives.h"
+#include "parallel/collective.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+static void describe_model(const nv_model *model, FILE *stream)
+{
+    const nv_layout *layout = &model->layout;
+    fprintf(stream, "model        %s, %" PRId64 " parameters:", model->kind->name,
+            layout->dimension);
+    for (int v = 0; v < layout->variable_count; v++) {
+        fprintf(stream, "%s %s", v ? "," : "", layout->variables[v].name);
+        if (layout->variables[v].axis)
+            fprintf(stream, " (%" PRId64 ")", layout->variables[v].count);
+    }
+    fputc('\n', stream);
+}
+
+static void describe_derivatives(const nv_derivative_errors *errors, FILE *stream)
+{
+    if (isnan(errors->gradient)) {
+        fputs("derivatives  none to check\n", stream);
+        return;
+    }
+    fprintf(stream,
+            "derivatives  agree with finite differences in %" PRId64 " coordinates: "
+            "gradient to %.0e",
+            errors->coordinates, errors->gradient);
+    if (!isnan(errors->hessian_product))
+        fprintf(stream, ", Hessian products to %.0e, diagonal to %.0e", errors->hessian_product,
+                errors->hessian_diagonal);
+    fputc('\n', stream);
+}
+
+static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
+{
+    const nv_fit_options *options = &plan->options;
+    const nv_structure_spec *spec = &plan->structure->spec;
+    const nv_family family = nv_family_make(plan->kind, plan->structure);
+    const int64_t components = nv_plan_components(plan);
+    const int groups = nv_grid_groups(ranks, components, options->groups);
+    const int64_t first = nv_first_samples(options, &family, components);
+    const int64_t most = nv_most_samples(options, &family, components);
+
+    fprintf(stream, "family       %" PRId64 " %s component%s%s, structure %s", components,
+            plan->kind->name, components == 1 ? "" : "s",
+            options->components == 0 && options->step == 0 ? " to begin with" : "", spec->name);
+    if (nv_structure_block_count(spec->name) > 0)
+        fprintf(stream, " with %" PRId64 " dense coordinates", spec->rank[0] + spec->rank[1]);
+    fprintf(stream, "\nestimator    %s, %" PRId64 " draws", options->estimator->name, first);
+    if (most > first)
+        fprintf(stream, ", growing to at most %" PRId64, most);
+    fprintf(stream,
+            "\nlayout       %d rank%s in %d group%s; a group has up to %" PRId64
+            " of the components, and up to %" PRId64 " ranks to share their draws\n",
+            ranks, ranks == 1 ? "" : "s", groups, groups == 1 ? "" : "s",
+            nv_share(components, groups, 0).count, nv_share(ranks, groups, 0).count);
+    fprintf(stream, "memory       %.1f MB a rank", nv_plan_memory(plan, ranks, first) / 1e6);
+    if (most > first)
+        fprintf(stream, ", growing to at most %.1f MB", nv_plan_memory(plan, ranks, most) / 1e6);
+    fputs(", besides the model's data\n", stream);
+}
+
+static natvi_status check_in(natvi_job *job, nv_arena *arena, int ranks, FILE *stream,
+                             natvi_error *error)
+{
+    nv_log log = nv_job_log(job, arena);
+    nv_plan plan;
+    NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
+    NV_TRY(nv_check_memory(job, &plan, ranks, error));
+    natvi_status status = NATVI_OK;
+    nv_derivative_errors errors = {0};
+    if (job->rank == 0)
+        status = nv_model_check_derivatives(plan.model, plan.options.seed, &errors, error);
+    if (job->rank == 0 && status == NATVI_OK) {
+        describe_model(plan.model, stream);
+        describe_derivatives(&errors, stream);
+        describe_layout(&plan, ranks, stream);
+    }
+    return nv_agree(job->world, status, error);
+}
+
+natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_error *error)
+{
+    nv_arena arena = {0};
+    const natvi_status status =
+        check_in(job, &arena, ranks > 0 ? ranks : job->ranks, stream, error);
+    nv_arena_release(&arena);
+    return status;
+}

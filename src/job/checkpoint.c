@@ -1,0 +1,245 @@
+#include "job/checkpoint.h"
+
+#include "base/hash.h"
+#include "base/trace.h"
+#include "fit/stopping.h"
+#include "io/store.h"
+#include "parallel/collective.h"
+
+#include <inttypes.h>
+#include <string.h>
+
+enum {
+    FORMAT_VERSION = 1,
+    TRAITS = 10,
+    ARRAYS = 4
+};
+
+typedef struct {
+    const char *name;
+    size_t offset;
+    bool whole; /* int64_t, not double */
+} field;
+
+#define FIELD(name)                                                                                \
+    {                                                                                              \
+#name, offsetof(nv_fit_state, name),                                                       \
+            _Generic((nv_fit_state){0}.name, int64_t                                               \
+                     : true, double                                                                \
+                     : false)                                                                      \
+    }
+
+static const field fields[] = {FIELD(iteration),
+                               FIELD(ending),
+                               FIELD(samples),
+                               FIELD(gradient_evaluations),
+                               FIELD(value_evaluations),
+                               FIELD(rejected_evaluations),
+                               FIELD(seconds),
+                               FIELD(objective),
+                               FIELD(lost),
+                               FIELD(stage_start),
+                               FIELD(calm),
+                               FIELD(damping),
+                               FIELD(signal),
+                               FIELD(jitter),
+                               FIELD(idle),
+                               FIELD(adrift),
+                               FIELD(searched),
+                               FIELD(splits),
+                               FIELD(fruitless),
+                               FIELD(best_elbo)};
+
+enum {
+    FIELDS = sizeof fields / sizeof *fields
+};
+
+_Static_assert(FIELDS * sizeof(double) == sizeof(nv_fit_state), "every field is stored");
+
+/* What makes a problem the same problem. Steps, draws and limits may change between runs. */
+static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *traits)
+{
+    const nv_fit_options *options = &fit->options;
+    const nv_structure_spec *spec = &fit->family.structure->spec;
+    const size_t dense_bytes = (size_t)(spec->rank[0] + spec->rank[1]) * sizeof *spec->dense;
+    const char *structure =
+        dense_bytes == 0
+            ? spec->name
+            : nv_format(arena, "%s [%" PRId64 ", %" PRId64 "] on coordinates %08" PRIx32,
+                        spec->name, spec->rank[0], spec->rank[1],
+                        (uint32_t)nv_hash(0, spec->dense, dense_bytes));
+    const char *count =
+        options->components > 0 ? nv_format(arena, "%" PRId64, options->components) : "auto";
+    const nv_store_text list[TRAITS] = {
+        {"model",
+         nv_format(arena, "%s of %" PRId64 " parameters", fit->model->kind->name, spec->dimension)},
+        {"data", nv_format(arena, "hash %016" PRIx64, fit->model->data_hash)},
+        {"model settings", nv_format(arena, "hash %016" PRIx64, fit->model->settings_hash)},
+        {"seed", nv_format(arena, "%" PRIu64, options->seed)},
+        {"family.kind", fit->family.kind->name},
+        {"family.structure", structure},
+        {"family.components", count},
+        {"family.weights", options->uniform_weights ? "uniform" : "learned"},
+        {"fit.entropy",
+         nv_format(arena, "%" PRId64 "e-9", (int64_t)(options->entropy * 1e9 + 0.5))},
+        {"minibatch anchors", options->batch > 0 && options->step == 0 ? "used" : "unused"}};
+    memcpy(traits, list, sizeof list);
+}
+
+/* Every rank reads what it will hold, but only one of the holders writes. */
+typedef struct {
+    nv_fit *fit;
+    bool writing;
+} access;
+
+static double *component_row(void *context, int64_t k)
+{
+    const access *self = context;
+    const nv_mixture *mixture = &self->fit->mixture;
+    return self->writing && mixture->grid.member != 0 ? NULL : nv_mixture_record(mixture, k);
+}
+
+static double *memory_row(void *context, int64_t k)
+{
+    double *record = component_row(context, k);
+    return record ? record + ((const access *)context)->fit->family.size : NULL;
+}
+
+static double *shared_row(const access *self, double *row)
+{
+    return self->writing && self->fit->mixture.grid.rank != 0 ? NULL : row;
+}
+
+static double *weight_row(void *context, int64_t k)
+{
+    const access *self = context;
+    return shared_row(self, self->fit->mixture.log_weights + k);
+}
+
+static double *trace_row(void *context, int64_t iteration)
+{
+    const access *self = context;
+    return shared_row(self, self->fit->trace + iteration * NV_TRACE_COLUMNS);
+}
+
+static void list_arrays(access *self, nv_store_array *arrays)
+{
+    const nv_fit *fit = self->fit;
+    const int64_t count = fit->mixture.count;
+    const nv_store_array list[ARRAYS] = {
+        {"components", count, fit->family.size, component_row, self},
+        {"memories", count, fit->mixture.stride - fit->family.size, memory_row, self},
+        {"log_weights", count, 1, weight_row, self},
+        {"trace", fit->state.iteration, NV_TRACE_COLUMNS, trace_row, self}};
+    memcpy(arrays, list, sizeof list);
+}
+
+natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error)
+{
+    nv_broadcast(fit->world, 0, 1, &fit->state.seconds); /* each rank has its own clock */
+    nv_store_number numbers[FIELDS + 2] = {
+        [FIELDS] = {"format_version", FORMAT_VERSION},
+        [FIELDS + 1] = {"components", (double)fit->mixture.count}};
+    for (int i = 0; i < FIELDS; i++) {
+        const void *place = (const char *)&fit->state + fields[i].offset;
+        numbers[i].name = fields[i].name;
+        numbers[i].value =
+            fields[i].whole ? (double)*(const int64_t *)place : *(const double *)place;
+    }
+    nv_arena arena = {0};
+    access self = {fit, true};
+    nv_store_text traits[TRAITS];
+    nv_store_array arrays[ARRAYS];
+    list_traits(&arena, fit, traits);
+    list_arrays(&self, arrays);
+    const nv_store_contents contents = {arrays, numbers, traits, ARRAYS, FIELDS + 2, TRAITS};
+    natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
+    if (status == NATVI_OK)
+        status = nv_store_write(fit->world, path, &contents, error);
+    nv_arena_release(&arena);
+    return status;
+}
+
+static natvi_status compare_traits(nv_arena *arena, const nv_fit *fit, const nv_store *store,
+                                   const char *path, natvi_error *error)
+{
+    double version = 0;
+    NV_TRY(nv_store_get_number(store, "format_version", &version, error));
+    if (version > FORMAT_VERSION)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s has format version %.0f, and this natvi reads up to %d; upgrade natvi",
+                       path, version, FORMAT_VERSION);
+    nv_store_text traits[TRAITS];
+    list_traits(arena, fit, traits);
+    const char *differences = "";
+    for (int i = 0; i < TRAITS; i++) {
+        const char *stored = NULL;
+        NV_TRY(nv_store_get_text(store, traits[i].name, &stored, error));
+        if (strcmp(stored, traits[i].value) != 0)
+            differences =
+                nv_format(arena, "%s%s%s was %s, and is now %s", differences,
+                          differences[0] ? "; " : "", traits[i].name, stored, traits[i].value);
+    }
+    if (differences[0])
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s belongs to a different problem: %s. Restore the input, name another "
+                       "output, or start afresh with --force in place of --resume",
+                       path, differences);
+    return NATVI_OK;
+}
+
+static natvi_status read_state(nv_fit *fit, const nv_store *store, const char *path,
+                               natvi_error *error)
+{
+    for (int i = 0; i < FIELDS; i++) {
+        void *place = (char *)&fit->state + fields[i].offset;
+        double value = 0;
+        NV_TRY(nv_store_get_number(store, fields[i].name, &value, error));
+        if (fields[i].whole)
+            *(int64_t *)place = (int64_t)value;
+        else
+            *(double *)place = value;
+    }
+    const nv_fit_options *options = &fit->options;
+    const bool fixed = options->iterations > 0;
+    if (fit->state.iteration > (fixed ? options->iterations : options->max_iterations))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s is at iteration %" PRId64 ", past fit.%s; raise that, or start afresh "
+                       "with --force in place of --resume",
+                       path, fit->state.iteration, fixed ? "iterations" : "max_iterations");
+    return NATVI_OK;
+}
+
+static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool *found,
+                            natvi_error *error)
+{
+    nv_store *store = NULL;
+    NV_TRY(nv_store_open(arena, fit->world, path, fit->log, &store, error));
+    *found = store != NULL;
+    if (!store)
+        return NATVI_OK;
+    NV_TRY(nv_agree(fit->world, compare_traits(arena, fit, store, path, error), error));
+    NV_TRY(read_state(fit, store, path, error));
+    double count = 0;
+    NV_TRY(nv_store_get_number(store, "components", &count, error));
+    NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
+    access self = {fit, false};
+    nv_store_array arrays[ARRAYS];
+    list_arrays(&self, arrays);
+    for (int i = 0; i < ARRAYS; i++)
+        NV_TRY(nv_store_get_array(store, &arrays[i], error));
+
+    /* The input may now ask for other draws. */
+    const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
+    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
+    fit->state.samples = nv_max(first, nv_min(fit->state.samples, most));
+    return NATVI_OK;
+}
+
+natvi_status nv_checkpoint_read(nv_fit *fit, const char *path, bool *found, natvi_error *error)
+{
+    nv_arena arena = {0};
+    const natvi_status status = read_in(&arena, fit, path, found, error);
+    nv_arena_release(&arena);
+    return status;
+}

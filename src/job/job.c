@@ -1,0 +1,98 @@
+#include "job/job.h"
+
+#include "base/hash.h"
+#include "parallel/collective.h"
+
+#include <stdlib.h>
+
+const char *natvi_version(void)
+{
+    return NATVI_VERSION;
+}
+
+natvi_status natvi_job_open(MPI_Comm communicator, const char *input_path, natvi_job **job,
+                            natvi_error *error)
+{
+    *job = NULL;
+    natvi_job *made = calloc(1, sizeof *made);
+    const natvi_status allocated =
+        made ? NATVI_OK : NV_FAIL(error, NATVI_SYSTEM_FAILURE, "out of memory");
+    if (nv_agree(communicator, allocated, error) != NATVI_OK || !made) {
+        free(made);
+        return error->status;
+    }
+    made->opened = nv_now();
+    atomic_init(&made->stop, 0);
+    MPI_Comm_dup(communicator, &made->world);
+    MPI_Comm_rank(made->world, &made->rank);
+    MPI_Comm_size(made->world, &made->ranks);
+    made->input_path = nv_format(&made->arena, "%s", input_path);
+    const natvi_status status =
+        nv_agree(made->world, nv_config_load(&made->arena, input_path, &made->input, error), error);
+    if (status == NATVI_OK)
+        *job = made;
+    else
+        natvi_job_close(made);
+    return status;
+}
+
+natvi_status natvi_job_set(natvi_job *job, const char *assignment, natvi_error *error)
+{
+    return nv_agree(job->world, nv_config_set(job->input, assignment, error), error);
+}
+
+void natvi_job_listen(natvi_job *job, natvi_listener listener, void *context)
+{
+    job->listener = listener;
+    job->context = context;
+}
+
+void natvi_job_request_stop(natvi_job *job)
+{
+    atomic_store(&job->stop, 1);
+}
+
+void natvi_job_close(natvi_job *job)
+{
+    if (!job)
+        return;
+    nv_arena_release(&job->arena);
+    MPI_Comm_free(&job->world);
+    free(job);
+}
+
+nv_log nv_job_log(const natvi_job *job, nv_arena *arena)
+{
+    return (nv_log){
+        .arena = arena, .listener = job->rank == 0 ? job->listener : NULL, .context = job->context};
+}
+
+/* Whether all ranks have the same number; compared in two halves, which doubles hold exactly. */
+static bool all_equal(MPI_Comm world, uint64_t number)
+{
+    const double high = (double)(number >> 32U);
+    const double low = (double)(uint32_t)number;
+    double extremes[] = {high, -high, low, -low};
+    nv_maximum(world, 4, extremes);
+    return extremes[0] == -extremes[1] && extremes[2] == -extremes[3];
+}
+
+static uint64_t signature(const nv_plan *plan)
+{
+    const nv_structure_spec *spec = &plan->structure->spec;
+    const uint64_t seed = plan->model->data_hash ^ plan->model->settings_hash;
+    return nv_hash(seed, spec->dense,
+                   (size_t)(spec->rank[0] + spec->rank[1]) * sizeof *spec->dense);
+}
+
+natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
+                         natvi_error *error)
+{
+    NV_TRY(nv_agree(job->world, nv_plan_read(arena, job->input, log, plan, error), error));
+    if (!all_equal(job->world, signature(plan)))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s: the ranks read different models or data; put the files where every "
+                       "node sees the same ones",
+                       job->input_path);
+    return NATVI_OK;
+}

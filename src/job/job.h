@@ -1,0 +1,28 @@
+/* The inside of a natvi_job. */
+#ifndef NATVI_JOB_JOB_H
+#define NATVI_JOB_JOB_H
+
+#include "job/plan.h"
+
+#include <stdatomic.h>
+
+struct natvi_job {
+    nv_arena arena;
+    MPI_Comm world; /* a duplicate of the caller's */
+    int rank, ranks;
+    const char *input_path;
+    nv_config *input;
+    natvi_listener listener;
+    void *context;
+    atomic_int stop; /* set by natvi_job_request_stop() */
+    double opened;   /* nv_now() */
+};
+
+/* A log in `arena` that tells the listener on rank 0. */
+nv_log nv_job_log(const natvi_job *job, nv_arena *arena);
+
+/* Collective. Reads the plan on every rank. */
+natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
+                         natvi_error *error);
+
+#endif

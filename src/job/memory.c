@@ -1,0 +1,119 @@
+#include "job/memory.h"
+
+#include "fit/stopping.h"
+#include "parallel/collective.h"
+#include "posterior/result.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+int64_t nv_plan_components(const nv_plan *plan)
+{
+    return nv_max(plan->options.components, plan->earlier ? plan->earlier->components : 1);
+}
+
+static double stored_bytes(const nv_plan *plan)
+{
+    return (double)plan->options.draws * (double)(plan->structure->dimension + 13) * sizeof(double);
+}
+
+/* Rank 0 is in a group with the most components, and the last rank in one with the fewest members.
+ */
+double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples)
+{
+    const nv_family family = nv_family_make(plan->kind, plan->structure);
+    const int64_t components = nv_plan_components(plan);
+    return fmax(nv_fit_memory(&plan->options, family, 0, ranks, components, samples),
+                nv_fit_memory(&plan->options, family, ranks - 1, ranks, components, samples));
+}
+
+static bool read_line(FILE *file, char *line, int size)
+{
+    if (!fgets(line, size, file))
+        return false;
+    line[strcspn(line, "\n")] = '\0';
+    return true;
+}
+
+/* The tightest limit on the control group at `path` under `root`, or on one above it. */
+static double group_limit(const char *root, char *path, const char *name)
+{
+    double limit = INFINITY;
+    for (char *end = path + strlen(path); end; end = strrchr(path, '/')) {
+        *end = '\0';
+        char text[2048];
+        (void)snprintf(text, sizeof text, "%s%s/%s", root, path, name);
+        FILE *file = fopen(text, "r");
+        if (!file)
+            continue;
+        const double bytes =
+            read_line(file, text, sizeof text) ? (double)strtoull(text, NULL, 10) : 0;
+        limit = bytes > 0 ? fmin(limit, bytes) : limit;
+        (void)fclose(file);
+    }
+    return limit;
+}
+
+/* Slurm and containers confine a job by control groups, of version 1 or 2. */
+static double node_memory(void)
+{
+    double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    FILE *file = fopen("/proc/self/cgroup", "r");
+    char line[1024];
+    while (file && read_line(file, line, sizeof line)) {
+        char *memory = strstr(line, ":memory:");
+        if (!strncmp(line, "0::", 3))
+            bytes = fmin(bytes, group_limit("/sys/fs/cgroup", line + 3, "memory.max"));
+        else if (memory)
+            bytes = fmin(bytes, group_limit("/sys/fs/cgroup/memory", memory + strlen(":memory:"),
+                                            "memory.limit_in_bytes"));
+    }
+    if (file)
+        (void)fclose(file);
+    return bytes;
+}
+
+static double rank_memory(MPI_Comm world)
+{
+    MPI_Comm node = MPI_COMM_NULL;
+    int neighbours = 1;
+    MPI_Comm_split_type(world, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
+    MPI_Comm_size(node, &neighbours);
+    MPI_Comm_free(&node);
+    double bytes = node_memory() / neighbours;
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        bytes = fmin(bytes, (double)limit.rlim_cur);
+    return bytes;
+}
+
+natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
+                             natvi_error *error)
+{
+    const nv_family family = nv_family_make(plan->kind, plan->structure);
+    const int64_t components = nv_plan_components(plan);
+    const int64_t samples = nv_first_samples(&plan->options, &family, components);
+    const double needed = nv_plan_memory(plan, ranks, samples);
+    const double available = rank_memory(job->world);
+    natvi_status status = NATVI_OK;
+    if (needed > available)
+        status =
+            NV_FAIL(error, NATVI_BAD_INPUT,
+                    "%s: %" PRId64 " component%s of structure %s in %" PRId64 " dimensions, "
+                    "with %" PRId64 " draws, would need %.3g GB of memory on a rank, which has "
+                    "%.3g GB. Use a smaller family.structure (upper, diagonal), a smaller "
+                    "family.rank or fit.samples%s",
+                    job->input_path, components, components == 1 ? "" : "s",
+                    plan->structure->spec.name, family.dimension, samples, needed / 1e9,
+                    available / 1e9, components > 1 ? ", or more nodes" : "");
+    else if (stored_bytes(plan) > available)
+        status = NV_FAIL(error, NATVI_BAD_INPUT,
+                         "%s: output.draws would need %.3g GB of memory, and a rank has %.3g GB. "
+                         "Store fewer; `natvi draw` makes any number afterwards",
+                         job->input_path, stored_bytes(plan) / 1e9, available / 1e9);
+    return nv_agree(job->world, status, error);
+}

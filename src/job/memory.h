@@ -1,0 +1,17 @@
+/* What a plan needs of memory, and what there is. */
+#ifndef NATVI_JOB_MEMORY_H
+#define NATVI_JOB_MEMORY_H
+
+#include "job/job.h"
+
+/* The components that the fit is known to reach. */
+int64_t nv_plan_components(const nv_plan *plan);
+
+/* Bytes on the busiest of `ranks` ranks, besides the model's, with this many draws. */
+double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples);
+
+/* Collective. Refuses a plan that cannot even begin on `ranks` ranks like the job's. */
+natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
+                             natvi_error *error);
+
+#endif

@@ -1,0 +1,89 @@
+#include "job/paths.h"
+
+#include "io/file.h"
+#include "io/store.h"
+#include "parallel/collective.h"
+
+#include <string.h>
+
+static const char *base_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+static int stem_length(const char *path)
+{
+    const char *name = base_name(path);
+    const char *dot = strrchr(name, '.');
+    return (int)(dot && dot > name ? (size_t)(dot - path) : strlen(path));
+}
+
+static natvi_status name_files(const natvi_job *job, nv_arena *arena, const char *output,
+                               nv_paths *paths, natvi_error *error)
+{
+    if (!output) {
+        const nv_config *section = NULL;
+        const char *name = base_name(job->input_path);
+        output = nv_format(arena, "%.*s.h5", stem_length(name), name);
+        NV_TRY(nv_config_mapping(job->input, "output", &section, error));
+        NV_TRY(nv_config_path(section, "file", &output, error));
+    }
+    /* Only .h5 is dropped, so that run.1 and run.2 do not share a checkpoint. */
+    const int stem =
+        strcmp(output + stem_length(output), ".h5") ? (int)strlen(output) : stem_length(output);
+    *paths = (nv_paths){.output = output,
+                        .checkpoint = nv_format(arena, "%.*s.ckpt.h5", stem, output),
+                        .stop = nv_format(arena, "%.*s.stop", stem, output)};
+    return nv_arena_check(arena, error);
+}
+
+/* Whether the output is the input file, or a file that the model reads. */
+static bool is_source(const natvi_job *job, nv_arena *arena, const char *output)
+{
+    static const char *const keys[] = {"data", "parameters", "library"};
+    natvi_error ignored; /* reading the plan reports these */
+    const nv_config *model = NULL;
+    bool same = nv_file_same(output, job->input_path);
+    nv_config_mapping(job->input, "model", &model, &ignored);
+    for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
+        const char *path = "";
+        nv_config_path(model, keys[i], &path, &ignored);
+        same |= nv_file_same(output, path);
+        for (const char *colon = strchr(path, ':'); colon; colon = strchr(colon + 1, ':'))
+            same |= nv_file_same(output, nv_format(arena, "%.*s", (int)(colon - path), path));
+    }
+    return same;
+}
+
+static natvi_status claim(const natvi_job *job, nv_arena *arena, const char *output, bool replace,
+                          natvi_error *error)
+{
+    if (is_source(job, arena, output))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "the output %s is one of the job's own inputs; name another with -o",
+                       output);
+    NV_TRY(nv_file_claim(arena, output, error));
+    if (!replace && nv_file_exists(output))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s exists; replace it with --force, continue it with --resume, or name "
+                       "another output with -o",
+                       output);
+    return NATVI_OK;
+}
+
+natvi_status nv_claim_paths(const natvi_job *job, nv_arena *arena, const char *output,
+                            unsigned flags, nv_paths *paths, natvi_error *error)
+{
+    const bool replace = flags & (unsigned)(NATVI_RESUME | NATVI_FORCE);
+    natvi_status status = name_files(job, arena, output, paths, error);
+    if (status == NATVI_OK && job->rank == 0)
+        status = claim(job, arena, paths->output, replace, error);
+    NV_TRY(nv_agree(job->world, status, error));
+    if (!replace && nv_store_exists(job->world, paths->checkpoint))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s holds an earlier run; continue it with --resume, or replace it with "
+                       "--force",
+                       paths->checkpoint);
+    return NATVI_OK;
+}

@@ -1,0 +1,115 @@
+#include "posterior/verdict.h"
+
+#include <inttypes.h>
+
+static const double most_repeats = 0.5;
+static const double least_effective_size = 400;
+
+const char *nv_fit_status(const nv_fit *fit)
+{
+    if (fit->options.iterations > 0)
+        return "completed";
+    return fit->state.ending == NV_CONVERGED ? "converged" : "not-converged";
+}
+
+static bool weights_are_reliable(const nv_fit *fit)
+{
+    const nv_proposals *proposals = &fit->proposals;
+    return proposals->pareto_k <= NV_LARGEST_PARETO_K &&
+           (proposals->effective_size >= least_effective_size ||
+            proposals->effective_size >= 0.25 * (double)proposals->count);
+}
+
+bool nv_can_resample(const nv_fit *fit)
+{
+    return fit->options.resample && fit->options.draws > 0 && weights_are_reliable(fit) &&
+           fit->state.ending != NV_RUNAWAY &&
+           nv_proposals_repeats(&fit->proposals, fit->options.draws) <= most_repeats;
+}
+
+static void warn_of_ending(const nv_fit *fit, const char *runaways)
+{
+    if (runaways[0])
+        nv_warn(fit->log,
+                "not converged: the posterior looks improper, since the model lets these run off "
+                "without limit: %s. Give them proper priors, or remove duplicate predictors and "
+                "those that separate the response",
+                runaways);
+    else if (fit->options.iterations == 0 && fit->state.ending == NV_RUNNING)
+        nv_warn(fit->log,
+                "not converged in %" PRId64
+                " iterations. Raise fit.max_iterations and use --resume",
+                fit->state.iteration);
+    else if (fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED)
+        nv_warn(fit->log,
+                "not converged: the ELBO stopped rising by iteration %" PRId64 ", but its gradient "
+                "is not zero. Run `natvi check` on the model's derivatives, or try %s",
+                fit->state.iteration,
+                fit->options.step > 0 ? "fit.step: auto"
+                                      : "fit.estimator: stein, or tighter priors");
+}
+
+static const char *remedy(const nv_fit *fit)
+{
+    if (fit->options.iterations > 0 && fit->state.ending != NV_CONVERGED)
+        return "more fit.iterations, or leaving that key out";
+    if (fit->options.components > 0 || fit->options.step > 0)
+        return "family.components: auto with fit.step: auto";
+    if (!fit->family.structure->complete)
+        return "a larger family.rank or family.structure: full if it is affordable, and check "
+               "the parameters that matter against MCMC";
+    return "reparameterising the model (a non-centred form removes a funnel), tighter priors, or "
+           "MCMC";
+}
+
+static void warn_of_fit(const nv_fit *fit)
+{
+    const nv_proposals *proposals = &fit->proposals;
+    const double kl = proposals->log_evidence - proposals->elbo;
+    if (!weights_are_reliable(fit))
+        nv_warn(
+            fit->log,
+            "poor fit: Pareto k is %.2f (the limit is %.1f) and %" PRId64 " draws count as "
+            "%.0f, so importance weights cannot correct it. The stored draws come straight from "
+            "the approximation: expect tails and spreads that are too small. Try %s",
+            proposals->pareto_k, NV_LARGEST_PARETO_K, proposals->count, proposals->effective_size,
+            remedy(fit));
+    else if (!nv_can_resample(fit) && kl > 0.1)
+        nv_warn(fit->log,
+                "rough fit: its KL from the posterior is about %.2g, and the stored draws are not "
+                "resampled to correct that. Try %s",
+                kl, fit->options.resample ? remedy(fit) : "output.resample: auto, with more draws");
+    else if (!nv_can_resample(fit))
+        nv_note(fit->log, "the stored draws come straight from the approximation");
+}
+
+static void warn_of_rejections(const nv_fit *fit)
+{
+    const nv_proposals *proposals = &fit->proposals;
+    const int64_t earlier = fit->state.rejected_evaluations;
+    if (proposals->rejected > 0)
+        nv_warn(fit->log,
+                "the model is not finite at %" PRId64 " of %" PRId64 " final draws, and was not at "
+                "%" PRId64 " during the fit. The results take the posterior to be zero there; if "
+                "that is an overflow and not a boundary, mend the model",
+                proposals->rejected, proposals->count, earlier);
+    else if (earlier > 0)
+        (nv_can_resample(fit) ? nv_note : nv_warn)(
+            fit->log,
+            "the model or its gradient was not finite at %" PRId64 " draws, which the fit dropped; "
+            "%s",
+            earlier,
+            nv_can_resample(fit) ? "resampling corrects any bias from that"
+                                 : "that may bias the result, so mend the model if it can be");
+}
+
+void nv_give_verdict(const nv_fit *fit, const char *runaways)
+{
+    warn_of_ending(fit, runaways);
+    if (fit->options.entropy != 1)
+        nv_note(fit->log, "fit.entropy is not 1, so the draws are of a tempered posterior, and are "
+                          "not resampled");
+    else if (!runaways[0])
+        warn_of_fit(fit);
+    warn_of_rejections(fit);
+}
