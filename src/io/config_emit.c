@@ -25,8 +25,9 @@ static bool needs_quotes(const char *text)
 static bool emit_scalar(yaml_emitter_t *emitter, const char *text, bool quoted)
 {
     yaml_event_t event;
-    const yaml_scalar_style_t style =
-        quoted || needs_quotes(text) ? YAML_DOUBLE_QUOTED_SCALAR_STYLE : YAML_PLAIN_SCALAR_STYLE;
+    yaml_scalar_style_t style = quoted ? YAML_SINGLE_QUOTED_SCALAR_STYLE : YAML_PLAIN_SCALAR_STYLE;
+    if (needs_quotes(text))
+        style = YAML_DOUBLE_QUOTED_SCALAR_STYLE;
     return yaml_scalar_event_initialize(&event, NULL, NULL, (yaml_char_t *)text, -1, 1, 1, style) &&
            yaml_emitter_emit(emitter, &event);
 }

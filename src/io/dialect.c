@@ -82,6 +82,8 @@ static natvi_status take_sample(nv_records *records, char delimiter, sample *s, 
         NV_TRY(nv_records_next(records, &record, error));
         if (record.line == 0)
             break;
+        if (record.count > NV_MOST_COLUMNS)
+            return nv_dialect_misfit(&(nv_dialect){0}, 0, s->path, &record, error);
         if (record.comment) {
             comment = record;
             continue;

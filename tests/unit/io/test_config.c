@@ -227,6 +227,13 @@ static void any_text_reads_back(void)
     }
 }
 
+static void emitting_twice_changes_nothing(void)
+{
+    const char *first = emitted(parse("a: [1e3?, \"5\", ~x]\n"));
+    CU_ASSERT_STRING_EQUAL(first, "a: ['1e3?', '5', ~x]\n");
+    CU_ASSERT_STRING_EQUAL(emitted(parse(first)), first);
+}
+
 int main(void)
 {
     return run_suite("config", (const test_case[]){TEST(getters_read_values),
@@ -239,5 +246,6 @@ int main(void)
                                                    TEST(set_overrides_keys),
                                                    TEST(paths_follow_their_origin),
                                                    TEST(any_text_reads_back),
+                                                   TEST(emitting_twice_changes_nothing),
                                                    {0}});
 }

@@ -203,6 +203,14 @@ static void a_table_of_many_blocks(void)
     CU_ASSERT_EQUAL(wrong, 0);
 }
 
+static void too_many_columns(void)
+{
+    nv_buffer text = {.arena = test_arena};
+    for (int i = 0; i <= 2000000; i++)
+        nv_buffer_add(&text, nv_span_of("x\t"));
+    check_refused(text.bytes, "d.csv:1: over the limit of 2,000,000 columns");
+}
+
 int main(void)
 {
     return run_suite("table", (const test_case[]){TEST(delimiters_and_quotes),
@@ -215,5 +223,6 @@ int main(void)
                                                   TEST(missing_values),
                                                   TEST(finding_columns),
                                                   TEST(a_table_of_many_blocks),
+                                                  TEST(too_many_columns),
                                                   {0}});
 }
