@@ -11,12 +11,12 @@
 enum {
     STEPS = 9,             /* 1, 0.1, 0.01, ... times a coordinate's scale */
     TRIES = 8,             /* at finding a point where the model is finite */
-    FEWEST_COORDINATES = 2 /* of each variable */
+    FEWEST_COORDINATES = 4 /* of each variable */
 };
 
 #define GOOD 1e-6      /* an error at which no other step is tried */
 #define TOLERANCE 1e-4 /* above which an error needs explaining */
-#define FLOOR 1e-3     /* smaller derivatives, in units of the scales, are compared absolutely */
+#define FLOOR 1e-6     /* smaller derivatives, in units of the scales, are compared absolutely */
 #define BUDGET 2e9     /* floating-point operations */
 
 /* What is compared at one coordinate. */
@@ -66,7 +66,8 @@ static natvi_status blame(const checker *c, int64_t k, const char *fault, natvi_
     return NV_FAIL(error, NATVI_NUMERICAL_FAILURE, "the model's %s for %s", fault, name);
 }
 
-/* A random point, since a start is often special; each try is nearer the start. */
+/* A random point with no coordinate at the start, where a wrong gradient may well vanish. Each try
+ * is nearer to it. */
 static natvi_status choose_point(checker *c, uint64_t seed, natvi_error *error)
 {
     const nv_model *model = c->model;
@@ -78,7 +79,7 @@ static natvi_status choose_point(checker *c, uint64_t seed, natvi_error *error)
         const double reach = ldexp(0.5, -2 * try);
         for (int64_t k = 0; k < c->p; k++) {
             c->scale[k] = model->start_scale ? model->start_scale[k] : 1;
-            c->point[k] *= reach * c->scale[k];
+            c->point[k] = (c->point[k] + copysign(0.2, c->point[k])) * reach * c->scale[k];
             c->point[k] += model->start_mean ? model->start_mean[k] : 0;
         }
         NV_TRY(nv_model_evaluate(c->model, &batch, error));
