@@ -1,0 +1,131 @@
+#include "harness.h"
+
+#include "model/prior.h"
+
+#include <gsl/gsl_randist.h>
+
+static nv_prior parse(const char *text, bool positive)
+{
+    nv_prior prior = {0};
+    CHECK_OK(nv_prior_parse(text, positive, &prior, test_error));
+    return prior;
+}
+
+static double density(const char *text, bool positive, double w)
+{
+    const nv_prior prior = parse(text, positive);
+    return exp(-nv_prior_loss(&prior, w).value);
+}
+
+static void densities_match_gsl(void)
+{
+    CHECK_CLOSE(density("normal(1, 2)", false, -0.4), gsl_ran_gaussian_pdf(1.4, 2), 1e-14);
+    CHECK_CLOSE(density("cauchy(1, 2)", false, -0.4), gsl_ran_cauchy_pdf(1.4, 2), 1e-14);
+    CHECK_CLOSE(density("student-t(3, 1, 2)", false, -0.4), gsl_ran_tdist_pdf(0.7, 3) / 2, 1e-14);
+    CHECK_CLOSE(density("exponential(4)", true, log(0.3)), 0.3 * gsl_ran_exponential_pdf(0.3, 0.25),
+                1e-14);
+    CHECK_CLOSE(density("gamma(2.5, 4)", true, log(0.3)), 0.3 * gsl_ran_gamma_pdf(0.3, 2.5, 0.25),
+                1e-14);
+    CHECK_CLOSE(density("flat", false, 3), 1, 0);
+    CHECK_CLOSE(density("flat", true, log(0.3)), 0.3, 1e-15);
+}
+
+static const char *const proper[] = {"normal(0, 1)",       "normal(2, 0.7)",       "normal(-9, 1)",
+                                     "student-t(3, 1, 2)", "student-t(50, -2, 1)", "cauchy(-1, 3)",
+                                     "exponential(3)",     "gamma(0.5, 2)"};
+
+enum {
+    PROPER = sizeof proper / sizeof *proper,
+    TWO_SIDED = 6
+};
+
+/* The trapezium rule; on the real line w = sinh v, to reach the tails. */
+static void priors_integrate_to_one(void)
+{
+    for (int i = 0; i < PROPER + TWO_SIDED; i++) {
+        const nv_prior prior = parse(proper[i % PROPER], i < PROPER);
+        double sum = 0;
+        for (int k = -6000; k <= 6000; k++) {
+            const double v = k / 100.0;
+            sum += prior.positive ? exp(-nv_prior_loss(&prior, v).value)
+                                  : exp(-nv_prior_loss(&prior, sinh(v)).value) * cosh(v);
+        }
+        CHECK_CLOSE(sum / 100, 1, 1e-9);
+    }
+}
+
+static void derivatives_and_convexity_hold(void)
+{
+    for (int i = 0; i < PROPER + TWO_SIDED; i++) {
+        const nv_prior prior = parse(proper[i % PROPER], i < PROPER);
+        for (int w = -4; w <= 4; w++) {
+            const nv_jet at = nv_prior_loss(&prior, w);
+            const nv_jet above = nv_prior_loss(&prior, w + 1e-5);
+            const nv_jet below = nv_prior_loss(&prior, w - 1e-5);
+            CHECK_CLOSE(at.first, (above.value - below.value) / 2e-5, 1e-8);
+            CHECK_CLOSE(at.second, (above.first - below.first) / 2e-5, 1e-8);
+            CU_ASSERT(at.second >= 0 || !nv_prior_is_convex(&prior));
+        }
+    }
+}
+
+static void spelling_is_forgiving(void)
+{
+    const nv_prior plain = parse("student-t(3, 0, 2.5)", false);
+    const nv_prior loose = parse(" Student_T ( 3,0 , 25e-1 ) ", false);
+    CU_ASSERT(nv_prior_hash(0, &plain) == nv_prior_hash(0, &loose));
+}
+
+static void mistakes_are_explained(void)
+{
+    const char *const cases[][2] = {{"", "not a known prior"},
+                                    {"normel(0, 1)", "did you mean 'normal'"},
+                                    {"normal", "write normal(mean, scale)"},
+                                    {"normal(0)", "write normal(mean, scale)"},
+                                    {"normal(0", "in quotes"},
+                                    {"normal(0, 1, 2)", "cannot read"},
+                                    {"normal(0, 1) x", "cannot read"},
+                                    {"normal(a, 1)", "cannot read"},
+                                    {"flat(1)", "write flat"},
+                                    {"normal(0, 0)", "must be positive"},
+                                    {"normal(inf, 1)", "location"},
+                                    {"normal(-100, 1)", "no mass above zero"},
+                                    {"exponential(0)", "must be positive"},
+                                    {"gamma(0, 1)", "must be positive"},
+                                    {"student-t(-1, 0, 1)", "must be positive"}};
+    nv_prior prior;
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
+        CHECK_FAILS(nv_prior_parse(cases[i][0], true, &prior, test_error), NATVI_BAD_INPUT,
+                    cases[i][1]);
+}
+
+/* GSL's handler would end the process. */
+static void extreme_numbers_are_taken_or_refused(void)
+{
+    const char *const sizes[] = {"1e-300", "1e-120", "1e-8", "1e-3", "1",     "31",
+                                 "1e3",    "3e5",    "1e12", "1e50", "1e120", "1e300"};
+    const size_t n = sizeof sizes / sizeof *sizes;
+    for (size_t i = 0; i < 3 * n * n * n; i++) {
+        const char *a = sizes[i % n];
+        const char *b = sizes[i / n % n];
+        const size_t form = i / n / n / n;
+        const char *text = form == 2 ? nv_format(test_arena, "gamma(%s, %s)", a, b)
+                                     : nv_format(test_arena, "student-t(%s, %s%s, %s)", a,
+                                                 form ? "-" : "", b, sizes[i / n / n % n]);
+        nv_prior prior = {0};
+        const natvi_status status = nv_prior_parse(text, true, &prior, test_error);
+        CU_ASSERT(status == NATVI_BAD_INPUT || isfinite(prior.constant));
+    }
+}
+
+int main(void)
+{
+    const test_case tests[] = {TEST(densities_match_gsl),
+                               TEST(priors_integrate_to_one),
+                               TEST(derivatives_and_convexity_hold),
+                               TEST(spelling_is_forgiving),
+                               TEST(mistakes_are_explained),
+                               TEST(extreme_numbers_are_taken_or_refused),
+                               {0}};
+    return run_suite("prior", tests);
+}
