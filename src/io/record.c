@@ -185,6 +185,8 @@ natvi_status nv_records_next(nv_records *records, nv_record *record, natvi_error
             *record = (nv_record){0};
             return NATVI_OK;
         }
+        if (nv_text_line(records->text) == 1 && line.length == 5 && nv_span_starts(line, "sep="))
+            continue; /* a hint for Excel */
         NV_TRY(split(records, line, record, error));
         /* A lone "" is how pandas writes a missing value in a table of one column. */
         if (record->filled > 0 || record->fault || (record->starts_quoted && !records->delimiter))

@@ -79,11 +79,15 @@ static void titles_comments_and_indices(void)
 
 static void one_column(void)
 {
-    static const char *const forms[] = {
-        "log y\n1.5\n-2.5\n",          "log y\n1,5\n-2,5\n",
-        "My data\nlog y\n1.5\n-2.5\n", "Daily, close\nlog y\n1.5\n-2.5\n",
-        "# log y\n1.5\n-2.5\n",        "\"log y\"\n\"1\",1.5\n\"2\",-2.5\n",
-        "log y,\n1.5,\n-2.5,\n",       NULL};
+    static const char *const forms[] = {"log y\n1.5\n-2.5\n",
+                                        "log y\n1,5\n-2,5\n",
+                                        "My data\nlog y\n1.5\n-2.5\n",
+                                        "Daily, close\nlog y\n1.5\n-2.5\n",
+                                        "sep=,\nlog y\n1.5\n-2.5\n",
+                                        "# log y\n1.5\n-2.5\n",
+                                        "\"log y\"\n\"1\",1.5\n\"2\",-2.5\n",
+                                        "log y,\n1.5,\n-2.5,\n",
+                                        NULL};
     check_forms(forms, "log y: 1.5 -2.5; ");
     check_refused("y\n1\n\"\"\n2\n", "d.csv:3: column y: the value is missing");
     check_refused("y\nabc\n1\n2\n", "d.csv:2: column y: 'abc' is not a number");
