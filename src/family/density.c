@@ -1,5 +1,7 @@
 #include "family/density.h"
 
+#include "family/standard.h"
+
 #include <math.h>
 
 /* A component this far below log q at a point is left out of the sums there. */
@@ -49,7 +51,8 @@ static bool out_of_reach(const visitor *guest, const double *centre, const nv_cl
     const double at_mean = nv_dot(p, u, guest->component);
     for (int64_t s = 0; s < cloud->count; s++) {
         const double along = nv_dot(p, u, cloud->points + s * p) - at_mean;
-        const double bound = family->kind->log_density_bound(p, along * along / squared_length);
+        const double bound =
+            nv_standard_bound(family, guest->component, along * along / squared_length);
         if (guest->offset + bound > cloud->log_q[s] - negligible)
             return false;
     }
@@ -65,7 +68,8 @@ static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range
     const int64_t p = family->dimension;
     nv_component_whiten(family, guest->component, range.count, cloud->points + range.first * p,
                         work->rows);
-    family->kind->log_density(p, range.count, work->rows, work->values, scores);
+    nv_standard_log_density(family, guest->component, range.count, work->rows, work->values,
+                            scores);
     int64_t chosen = 0;
     for (int64_t i = 0; i < range.count; i++) {
         const double value = work->values[i] + guest->offset;

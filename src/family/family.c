@@ -1,6 +1,10 @@
 #include "family/family.h"
 
+#include "family/standard.h"
+
 #include <string.h>
+
+const nv_family_kind nv_gaussian_family = {.name = "gaussian"};
 
 const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, NULL};
 
@@ -14,10 +18,11 @@ const nv_family_kind *nv_family_find(const char *name)
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure)
 {
-    return (nv_family){.kind = kind,
-                       .structure = structure,
-                       .dimension = structure->dimension,
-                       .size = structure->dimension + structure->factor_size};
+    nv_family family = {.kind = kind, .structure = structure, .dimension = structure->dimension};
+    family.slant = structure->dimension + structure->factor_size;
+    family.dof = family.slant + (kind->slanted ? structure->dimension : 0);
+    family.size = family.dof + kind->heavy;
+    return family;
 }
 
 void nv_component_act(const nv_family *family, const double *component, nv_action action,
@@ -60,7 +65,7 @@ void nv_component_whiten(const nv_family *family, const double *component, int64
 void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *points)
 {
-    family->kind->sample(family->dimension, stream, first, count, points);
+    nv_standard_sample(family, component, stream, first, count, points);
     nv_component_place(family, component, count, points, points);
 }
 
@@ -69,7 +74,7 @@ void nv_component_log_density(const nv_family *family, const double *component, 
                               const double *points, double *values, double *work, bool scores)
 {
     nv_component_whiten(family, component, count, points, work);
-    family->kind->log_density(family->dimension, count, work, values, scores);
+    nv_standard_log_density(family, component, count, work, values, scores);
     const double log_determinant = nv_component_log_determinant(family, component);
     for (int64_t s = 0; s < count; s++)
         values[s] += log_determinant;

@@ -1,6 +1,11 @@
 /* Families of components. A component is w = mean + B^-T z, where z has the family's standard
- * density and B is in the structure's group. Its parameters are one flat array: the mean (p), then
- * the factor. Batches are count x p. */
+ * density f and B is in the structure's group. Its parameters are one flat array: the mean (p), the
+ * factor, and then the shape: the slant a (p) if it is slanted, and the degrees of freedom nu (1)
+ * if it is heavy. Batches are count x p.
+ *
+ * With u and u0 standard normal, v ~ chi^2_nu / nu and d = a / sqrt(1 + |a|^2),
+ *     z = (d |u0| + (I - d d^T)^(1/2) u) / sqrt(v),
+ * where a = 0 unless the family is slanted, and v = 1 unless it is heavy. */
 #ifndef NATVI_FAMILY_FAMILY_H
 #define NATVI_FAMILY_FAMILY_H
 
@@ -9,12 +14,7 @@
 
 typedef struct {
     const char *name; /* family.kind */
-    /* Draws `first` to `first + count - 1` of the stream, from the standard density. */
-    void (*sample)(int64_t dimension, nv_stream stream, int64_t first, int64_t count, double *z);
-    /* The log standard density. With `scores`, each z is replaced by its gradient there. */
-    void (*log_density)(int64_t dimension, int64_t count, double *z, double *values, bool scores);
-    /* The largest log standard density at any |z|^2 >= squared_radius. */
-    double (*log_density_bound)(int64_t dimension, double squared_radius);
+    bool slanted, heavy;
 } nv_family_kind;
 
 extern const nv_family_kind nv_gaussian_family;
@@ -28,8 +28,9 @@ const nv_family_kind *nv_family_find(const char *name);
 typedef struct {
     const nv_family_kind *kind;
     const nv_structure *structure;
-    int64_t dimension; /* p */
-    int64_t size;      /* doubles in a component */
+    int64_t dimension;  /* p */
+    int64_t size;       /* doubles in a component */
+    int64_t slant, dof; /* where each lies in a component, if the kind has it */
 } nv_family;
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure);

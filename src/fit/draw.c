@@ -2,6 +2,8 @@
  * that every component weights by q_k / q (Lin et al. 2021, appendix H). */
 #include "fit/estimator.h"
 
+#include "family/standard.h"
+
 #include <math.h>
 
 static void draw_pairs(nv_fit *fit, nv_slot *slot)
@@ -9,16 +11,9 @@ static void draw_pairs(nv_fit *fit, nv_slot *slot)
     const nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
     for (int h = 0; h < NV_HALVES; h++) {
-        const int64_t count = work->halves[h].count;
-        double *z = slot->z + work->halves[h].first * p;
-        fit->family.kind->sample(p, nv_fit_stream(fit, NV_RANDOM_FIT, slot->index),
-                                 work->firsts[h] / 2, (count + 1) / 2, z);
-        for (int64_t s = count - 1; s > 0; s--) {
-            const double sign = s % 2 ? -1 : 1;
-            const double *source = z + s / 2 * p;
-            for (int64_t i = 0; i < p; i++)
-                z[s * p + i] = sign * source[i];
-        }
+        nv_standard_pairs(&fit->family, slot->component,
+                          nv_fit_stream(fit, NV_RANDOM_FIT, slot->index), work->firsts[h] / 2,
+                          work->halves[h].count, slot->z + work->halves[h].first * p);
     }
     nv_component_place(&fit->family, slot->component, work->draws, slot->z, slot->points);
 }
@@ -52,7 +47,7 @@ static void prepare_cloud(nv_fit *fit, nv_slot *slot)
     const int64_t draws = fit->work.draws;
     const double offset = fit->mixture.log_weights[slot->index] +
                           nv_component_log_determinant(&fit->family, slot->component);
-    fit->family.kind->log_density(fit->family.dimension, draws, slot->z, slot->log_own, false);
+    nv_standard_log_density(&fit->family, slot->component, draws, slot->z, slot->log_own, false);
     for (int64_t s = 0; s < draws; s++)
         slot->log_own[s] += offset;
     nv_copy(draws, slot->log_own, slot->cloud->log_q);

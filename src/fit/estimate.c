@@ -1,6 +1,7 @@
 /* From one component's draws to its natural gradient, and to how much of that is noise. */
 #include "fit/estimator.h"
 
+#include "family/standard.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
 
@@ -72,7 +73,7 @@ static void find_residuals(nv_fit *fit, nv_slot *slot)
     for (int64_t s = 0; s < work->draws && !overlapped; s++) {
         double value = 0;
         nv_copy(p, slot->z + s * p, work->vectors[0]);
-        fit->family.kind->log_density(p, 1, work->vectors[0], &value, true);
+        nv_standard_log_density(&fit->family, slot->component, 1, work->vectors[0], &value, true);
         nv_axpy(p, 1, work->vectors[0], slot->residuals + s * p);
     }
 }

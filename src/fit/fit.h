@@ -39,10 +39,12 @@ typedef struct {
     int64_t adrift; /* successive reviews that found a direction in which l does not rise */
 
     /* The growth of the mixture. */
-    int64_t searched;  /* for modes: 0 or 1 */
+    int64_t modes;     /* how many were found; 0 before the search */
     int64_t splits;    /* rounds of splitting */
     int64_t fruitless; /* successive rounds that did not pay */
+    int64_t polishing; /* 1 once `components: auto` has settled on its components */
     double best_elbo;  /* before the last round */
+    double evidence, evidence_variance; /* the log evidence then, by importance sampling */
 } nv_fit_state;
 
 typedef struct nv_fit {

@@ -2,24 +2,28 @@
 
 #include "fit/modes.h"
 #include "fit/regroup.h"
+#include "fit/stopping.h"
 
 #include <inttypes.h>
 #include <math.h>
 
 enum {
-    LONGEST_STAGE = 150, /* of those that a later one will improve on */
+    LONGEST_STAGE = 150,   /* of those that a later one will improve on */
+    CHEAP_COMPONENTS = 24, /* so few that a fruitless round deserves another chance */
+    MOST_ON_A_MODE = 48,   /* they overlap, so their cost grows with the square of this */
     MOST_COMPONENTS = 256,
     MOST_NUMBERS = 1 << 25 /* in all the components of `components: auto` */
 };
 
 /* K components gain at most log K nats, which is nothing beside a larger gap. */
 static const double hopeless_gap = 20;
+static const double least_gain = 0.02;
 
 static natvi_status search_once(nv_fit *fit, bool *changed, natvi_error *error)
 {
-    if (fit->state.searched)
+    if (fit->state.modes > 0)
         return NATVI_OK;
-    fit->state.searched = 1;
+    fit->state.modes = 1;
     if (nv_modes_searchable(fit))
         return nv_regroup_on_modes(fit, changed, error);
     if (!fit->model->unimodal)
@@ -35,7 +39,7 @@ static natvi_status grow_to_count(nv_fit *fit, bool *changed, natvi_error *error
     if (*changed)
         return NATVI_OK;
     const int64_t kept = nv_min(nv_living_components(fit), wanted);
-    if (kept < nv_living_components(fit))
+    if (kept < nv_living_components(fit) && fit->state.modes > wanted)
         nv_warn(fit->log, "the posterior has more modes than family.components, so the lightest "
                           "are left out; raise it, or set it to auto");
     *changed = true;
@@ -56,27 +60,51 @@ static bool fits_well(const nv_proposals *proposals)
            proposals->pareto_k <= (efficiency > 0.8 ? NV_LARGEST_PARETO_K : 0.6);
 }
 
+static double evidence_variance(const nv_proposals *proposals)
+{
+    return 1 / proposals->effective_size - 1 / (double)proposals->count;
+}
+
+/* Importance sampling cannot see mass where q has none. If the last round raised its estimate of
+ * the evidence, that round found such mass, and there may be more. */
+static bool found_mass(const nv_fit *fit)
+{
+    const double rise = fit->proposals.log_evidence - fit->state.evidence;
+    const double variance = fit->state.evidence_variance + evidence_variance(&fit->proposals);
+    return fit->state.splits > 0 && rise > 2.5 * sqrt(variance) && rise > 0.01;
+}
+
 static natvi_status assess(nv_fit *fit, bool *good, natvi_error *error)
 {
     NV_TRY(nv_proposals_glance(fit, error));
     if (kl_estimate(&fit->proposals) <= 0.3)
         NV_TRY(nv_proposals_complete(fit, error));
-    *good = fits_well(&fit->proposals);
+    *good = fits_well(&fit->proposals) && !found_mass(fit);
     return NATVI_OK;
 }
 
-/* Whether the rounds of splitting so far suggest that another will pay. */
-static bool pays(nv_fit *fit)
+/* Whether to expect another round of splitting to pay, going by the last. */
+static bool pays(nv_fit *fit, int64_t components)
 {
-    const nv_proposals *proposals = &fit->proposals;
     nv_fit_state *state = &fit->state;
-    const double gain = proposals->elbo - state->best_elbo;
-    if (state->splits > 0)
-        state->fruitless =
-            gain > fmax(0.01, 0.08 * kl_estimate(proposals)) ? 0 : state->fruitless + 1;
-    state->best_elbo =
-        state->splits > 0 ? fmax(state->best_elbo, proposals->elbo) : proposals->elbo;
-    return state->fruitless < 2;
+    const double elbo = nv_recent_elbo(fit);
+    const bool paid = state->splits == 0 || elbo - state->best_elbo > least_gain;
+    state->best_elbo = state->splits == 0 ? elbo : fmax(state->best_elbo, elbo);
+    state->fruitless = paid ? 0 : state->fruitless + 1;
+    return state->fruitless < (components < CHEAP_COMPONENTS ? 3 : 1);
+}
+
+static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *error)
+{
+    nv_note(fit->log,
+            "elbo %.2f, KL about %.2f and Pareto k %.2f with %" PRId64
+            " component%s; trying %" PRId64,
+            fit->proposals.elbo, kl_estimate(&fit->proposals), fit->proposals.pareto_k, kept,
+            kept == 1 ? "" : "s", kept + splits);
+    fit->state.splits++;
+    fit->state.evidence = fit->proposals.log_evidence;
+    fit->state.evidence_variance = evidence_variance(&fit->proposals);
+    return nv_regroup(fit, kept, splits, error);
 }
 
 static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *changed,
@@ -86,23 +114,18 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     NV_TRY(assess(fit, &good, error));
     if (!good)
         NV_TRY(search_once(fit, changed, error));
-    if (*changed)
-        return NATVI_OK;
     const int64_t kept = nv_living_components(fit);
-    const int64_t room = nv_min(MOST_COMPONENTS, MOST_NUMBERS / fit->family.size) - kept;
-    const bool more = !good && findings->gap < hopeless_gap && room > 0 && pays(fit);
-    if (!more && kept == fit->mixture.count)
+    if (*changed || (good && kept == fit->mixture.count))
         return NATVI_OK;
-    const int64_t splits = more ? nv_min(kept, room) : 0;
+    const int64_t most = nv_min(MOST_COMPONENTS, MOST_ON_A_MODE * nv_max(fit->state.modes, 1));
+    const int64_t room = nv_min(most, MOST_NUMBERS / fit->family.size) - kept;
+    const bool more = !good && findings->gap < hopeless_gap && room > 0 && pays(fit, kept);
+    *changed = more || fit->mixture.count > 1;
     if (more)
-        nv_note(fit->log,
-                "elbo %.2f, KL about %.2f and Pareto k %.2f with %" PRId64
-                " component%s; trying %" PRId64,
-                fit->proposals.elbo, kl_estimate(&fit->proposals), fit->proposals.pareto_k, kept,
-                kept == 1 ? "" : "s", kept + splits);
-    *changed = true;
-    fit->state.splits += more;
-    return nv_regroup(fit, kept, splits, error);
+        return split_all(fit, kept, nv_min(kept, room), error);
+    fit->state.polishing = 1;
+    fit->state.calm = 0;
+    return kept < fit->mixture.count ? nv_regroup(fit, kept, 0, error) : NATVI_OK;
 }
 
 natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending,
@@ -113,7 +136,7 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
     const int64_t length = fit->state.iteration - fit->state.stage_start;
     const bool complete = fit->mixture.count == options->components;
     bool changed = false;
-    if (options->step > 0 || complete)
+    if (options->step > 0 || complete || fit->state.polishing)
         return NATVI_OK;
     if (options->components > 0 && (settled || length >= LONGEST_STAGE))
         NV_TRY(grow_to_count(fit, &changed, error));

@@ -1,6 +1,7 @@
 #include "fit/proposals.h"
 
 #include "base/pareto.h"
+#include "family/standard.h"
 #include "fit/fit.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
@@ -83,9 +84,9 @@ static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64
     }
     double *points = work->points + row * p;
     double *log_q = work->log_q + row;
-    fit->family.kind->sample(p, nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k), mine.first, mine.count,
-                             points);
-    fit->family.kind->log_density(p, mine.count, points, log_q, false);
+    nv_standard_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k),
+                       mine.first, mine.count, points);
+    nv_standard_log_density(&fit->family, component, mine.count, points, log_q, false);
     nv_component_place(&fit->family, component, mine.count, points, points);
     const double offset =
         fit->mixture.log_weights[k] + nv_component_log_determinant(&fit->family, component);

@@ -51,6 +51,11 @@ static double trusted(double signal, double noise, double dimension)
     return fmax(signal > 0 ? signal / (signal + noise) : 0, 1 / (1 + noise / dimension));
 }
 
+static double contraction_limit(const nv_search *search)
+{
+    return largest_contraction / sqrt(4 * search->factor_kl);
+}
+
 static void propose_factor(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
@@ -65,7 +70,7 @@ static void propose_factor(nv_fit *fit, nv_slot *slot)
     search->factor_step =
         fmin(pace->gain * fit->state.damping *
                  trusted(slot->factor_signal, slot->factor_noise, (double)structure->dimension),
-             largest_contraction / sqrt(4 * search->factor_kl));
+             contraction_limit(search));
     nv_search_set_factor(fit, slot, search->factor_step);
 }
 
@@ -82,7 +87,8 @@ static double mean_direction(nv_fit *fit, nv_slot *slot, const double *gradient)
     nv_scale(p, -1, direction);
     nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE, 1, direction);
     nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
-    return slot->search.factor_step;
+    /* The candidate has not yet taken in a curvature so large that the step had to be capped. */
+    return fmin(fit->state.damping, contraction_limit(&slot->search));
 }
 
 static void propose_mean(nv_fit *fit, nv_slot *slot)

@@ -16,7 +16,7 @@ enum {
     MOST_TRIES = 8
 };
 
-static const double harmless_kl = 0.1;
+static const double harmless_kl = 0.25;
 static const double smallest_precision_ratio = 1.0 / 9;
 static const double first_log_scale = 0.2;
 static const double largest_log_scale = 3;
@@ -74,6 +74,18 @@ void nv_search_skip(nv_slot *slot)
     slot->search.move = DONE;
 }
 
+/* On a Gaussian target a small step along X changes a draw's term by -step (z^T X z - tr X) / 2.
+ * That has mean zero, but X comes from the same draws, so it would condemn sound steps. This is
+ * the sum of (z^T X z - tr X) / 2 over this rank's draws, to add back. */
+static double chance_slope(const nv_fit *fit, const nv_slot *slot)
+{
+    const nv_structure *structure = fit->family.structure;
+    nv_fill(structure->tangent_size, 0, slot->tangents[1]);
+    structure->ops->add_outer(structure, fit->work.draws, slot->z, slot->z, slot->tangents[1]);
+    structure->ops->add_identity(structure, -(double)fit->work.draws, slot->tangents[1]);
+    return nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / 2;
+}
+
 void nv_search_begin(nv_fit *fit, nv_slot *slot)
 {
     nv_search *search = &slot->search;
@@ -88,6 +100,7 @@ void nv_search_begin(nv_fit *fit, nv_slot *slot)
     for (int64_t s = 0; s < fit->work.draws; s++)
         search->objective[s] =
             slot->loss[s] + (slot->cloud->log_q[s] - slot->log_own[s]) + log_determinant;
+    search->chance_slope = chance_slope(fit, slot);
     start_move(fit, slot, FACTOR);
 }
 
@@ -130,6 +143,11 @@ static outcome measure_trial(nv_fit *fit, nv_slot *slot)
             result.change += search->trial[s] - search->objective[s];
             result.compared++;
         }
+    }
+    if (search->move == FACTOR) { /* the correction is linear, so it fades for a large step */
+        const double kl = search->size * search->size * search->factor_kl;
+        result.change +=
+            search->size * search->chance_slope / (1 + 4 * kl / (double)fit->family.dimension);
     }
     return result;
 }

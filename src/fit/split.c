@@ -14,7 +14,7 @@ enum {
 };
 
 static const double offset = 0.7;       /* of each half, in standard deviations */
-static const double scale_offset = 1.5; /* in standard deviations of the log radius */
+static const double scale_offset = 1.3; /* in standard deviations of the log radius */
 
 /* The share of the residuals' energy that is radial, beyond the 1 / p that chance would give. */
 static double radial_share(const nv_fit *fit, const nv_slot *slot)
@@ -33,7 +33,8 @@ static double radial_share(const nv_fit *fit, const nv_slot *slot)
     return fmax(0, (sums[0] / sums[1] * (double)p - 1) / (double)(p - 1));
 }
 
-/* The leading eigenvector of the residuals' second moment, by the power method. */
+/* The leading eigenvector of the residuals' second moment, by the power method. They are taken at
+ * unit length, so that no single wild draw decides. */
 static void leading_direction(nv_fit *fit, const nv_slot *slot, double *direction)
 {
     const int64_t p = fit->family.dimension;
@@ -45,7 +46,9 @@ static void leading_direction(nv_fit *fit, const nv_slot *slot, double *directio
         nv_fill(p, 0, next);
         for (int64_t s = 0; s < draws; s++) {
             const double *residual = slot->residuals + s * p;
-            nv_axpy(p, nv_dot(p, residual, direction), residual, next);
+            const double energy = nv_dot(p, residual, residual);
+            if (energy > 0)
+                nv_axpy(p, nv_dot(p, residual, direction) / energy, residual, next);
         }
         nv_sum(fit->mixture.grid.team, p, next);
         const double length = sqrt(nv_dot(p, next, next));

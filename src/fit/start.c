@@ -125,7 +125,7 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
         NV_TRY(nv_find_modes(fit, arena, centres.points, options->start_scale, &centres, error));
     NV_TRY(nv_fit_reshape(fit, at_once ? options->components : 1, error));
     place_all(fit, &centres, work);
-    fit->state.searched = at_once;
+    fit->state.modes = at_once ? centres.count : 0;
     nv_stopping_reset(fit);
     return nv_fit_agree(fit, error);
 }

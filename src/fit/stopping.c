@@ -12,6 +12,7 @@ enum {
     MOST_SAMPLES = 4096,
     NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
     NUMBERS_IN_ALL = 1 << 26,
+    SHORTEST_MIXTURE_STAGE = 6,
     FIRST_REVIEW = 64
 };
 
@@ -43,18 +44,28 @@ int64_t nv_most_samples(const nv_fit_options *options, const nv_family *family, 
     return nv_max(first, nv_min(useful, affordable_samples(family, components)));
 }
 
+/* Whether a later stage will take over from these components. */
+static bool provisional(const nv_fit *fit)
+{
+    const int64_t count = fit->mixture.count;
+    return count > 1 && count != fit->options.components && !fit->state.polishing;
+}
+
 /* Polishing is idle far below the KL that the family cannot remove. */
 static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
     const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
-    return fmax(least_tolerance, fmin(0.03 * findings->gap, ceiling));
+    return fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
 }
 
 void nv_stopping_reset(nv_fit *fit)
 {
     nv_fit_state *state = &fit->state;
     state->stage_start = state->iteration;
-    state->samples = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
+    /* Too much noise would undo a split. */
+    const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
+    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
+    state->samples = nv_max(first, nv_min(state->samples / 8 * 4, most));
     state->calm = state->idle = state->adrift = 0;
     state->damping = 1;
     state->signal = state->jitter = 0;
@@ -100,6 +111,20 @@ static bool stalled(nv_fit *fit, bool averaging, double limit)
     return state->idle >= 2;
 }
 
+/* Overlapping components creep into place on gradients too small to see in one iteration. Then the
+ * ELBO of the stage's last quarter is clearly above that of the quarter before. */
+static bool drifting(const nv_fit *fit, const nv_findings *findings)
+{
+    const int64_t length = fit->state.iteration - fit->state.stage_start;
+    if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
+        return fit->mixture.count > 1;
+    const int64_t window = nv_max(length / 4, SHORTEST_MIXTURE_STAGE / 2);
+    const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
+    const average late = average_elbo(fit, fit->state.iteration - window, window);
+    const double pairs = (double)(window * fit->mixture.count * fit->work.samples) / 2;
+    return late.mean - early.mean > least_tolerance / 2 + sqrt(4 * findings->gap / pairs);
+}
+
 nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
 {
     nv_fit_state *state = &fit->state;
@@ -113,16 +138,22 @@ nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
     const double doubt = damping < 1 ? sqrt(damping) * findings->noise / 2 : 0;
     const bool calm = state->signal <= 2 * limit + doubt && state->jitter <= limit &&
                       findings->scale_gain <= limit && findings->kept >= 0.25 &&
-                      findings->worst <= worst_coordinate / sqrt(damping);
+                      (provisional(fit) || findings->worst <= worst_coordinate / sqrt(damping));
     state->calm = calm ? state->calm + 1 : 0;
     const bool noisy = 2 * findings->noise > state->signal;
     if (!calm && noisy && findings->scale_gain < findings->noise)
         quieten(fit);
     else if (!calm && !noisy)
         state->damping = fmin(1, 1.5 * damping);
-    if (state->calm >= 2)
+    if (state->calm >= 2 && !drifting(fit, findings))
         return NV_CONVERGED;
     return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
+}
+
+double nv_recent_elbo(const nv_fit *fit)
+{
+    const int64_t count = fit->mixture.count > 1 ? SHORTEST_MIXTURE_STAGE / 2 : 2;
+    return average_elbo(fit, fit->state.iteration - count, count).mean;
 }
 
 double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings)

@@ -44,6 +44,7 @@ typedef struct {
     double size, accepted;         /* of the move: on trial, and the best so far */
     double factor_kl, mean_kl;     /* of steps of size 1 */
     double mean_slope;             /* the objective's, along the mean's direction */
+    double chance_slope;           /* the part of its slope along X that is known to be chance */
     double factor_step, mean_step; /* the sizes to begin with */
     double *objective, *trial;     /* one term for each draw: at the accepted point, and on trial */
 } nv_search;

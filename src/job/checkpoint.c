@@ -45,10 +45,13 @@ static const field fields[] = {FIELD(iteration),
                                FIELD(jitter),
                                FIELD(idle),
                                FIELD(adrift),
-                               FIELD(searched),
+                               FIELD(modes),
                                FIELD(splits),
                                FIELD(fruitless),
-                               FIELD(best_elbo)};
+                               FIELD(polishing),
+                               FIELD(best_elbo),
+                               FIELD(evidence),
+                               FIELD(evidence_variance)};
 
 enum {
     FIELDS = sizeof fields / sizeof *fields

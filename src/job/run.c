@@ -125,7 +125,7 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
         }
     }
     nv_mixture_normalise(&fit->mixture);
-    fit->state.searched = earlier->components > 1;
+    fit->state.modes = earlier->components > 1;
     nv_stopping_reset(fit);
     return nv_agree(fit->world, status, error);
 }

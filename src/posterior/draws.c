@@ -1,5 +1,6 @@
 #include "posterior/draws.h"
 
+#include "family/standard.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -53,8 +54,8 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
         int64_t rows = 0;
         for (; end < draws->count && rows < batch_size; end++)
             if (proposals->component[chosen[end]] == k)
-                fit->family.kind->sample(p, stream, proposals->index[chosen[end]], 1,
-                                         batch + p * rows++);
+                nv_standard_sample(&fit->family, component, stream, proposals->index[chosen[end]],
+                                   1, batch + p * rows++);
         nv_component_place(&fit->family, component, rows, batch, batch);
         for (rows = 0; first < end; first++)
             if (proposals->component[chosen[first]] == k)
