@@ -117,11 +117,11 @@ static int reserve(writer *w)
         failure = posix_fallocate(w->descriptor, 0, room_for(w->contents));
     if (failure)
         return failure;
-    errno = EIO;
-    return pwrite(w->descriptor, image, (size_t)length, NV_SEAL_BYTES) == length &&
-                   (w->ranks == 1 || fdatasync(w->descriptor) == 0) /* for the other nodes */
-               ? 0
-               : errno;
+    errno = EIO; /* for a short write, which sets none */
+    if (pwrite(w->descriptor, image, (size_t)length, NV_SEAL_BYTES) != length)
+        return errno;
+    /* Other nodes are about to read it. */
+    return w->ranks == 1 || fdatasync(w->descriptor) == 0 ? 0 : errno;
 }
 
 static natvi_status join(writer *w, natvi_error *error)
