@@ -2,6 +2,9 @@
 add_library(natvi_dependencies INTERFACE)
 
 set(HDF5_PREFER_PARALLEL ON)
+# FindHDF5 asks h5pcc for these, which fails in a build folder with a space in its name.
+list(APPEND CMAKE_SYSTEM_INCLUDE_PATH /usr/include/hdf5/openmpi)
+list(APPEND CMAKE_SYSTEM_LIBRARY_PATH /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/hdf5/openmpi)
 find_package(HDF5 REQUIRED COMPONENTS C HL)
 if(NOT HDF5_IS_PARALLEL)
   message(FATAL_ERROR "natvi needs HDF5 built with MPI (Debian: libhdf5-openmpi-dev)")

@@ -32,7 +32,7 @@ natvi_status nv_proposals_glance(struct nv_fit *fit, natvi_error *error);
 natvi_status nv_proposals_complete(struct nv_fit *fit, natvi_error *error);
 
 /* The expected share of `draws` resampled draws that repeat another. */
-double nv_proposals_repeats(const nv_proposals *proposals, int64_t draws);
+double nv_proposals_repeats(const nv_proposals *self, int64_t draws);
 
 /* Forgets them, once q has changed. Their evaluations join the fit's count. */
 void nv_proposals_discard(struct nv_fit *fit);

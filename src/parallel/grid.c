@@ -4,6 +4,8 @@
 
 nv_range nv_share(int64_t total, int64_t parts, int64_t part)
 {
+    if (parts <= 1)
+        return (nv_range){0, total};
     const int64_t each = total / parts;
     const int64_t extra = total % parts;
     return (nv_range){.first = part * each + nv_min(part, extra), .count = each + (part < extra)};
@@ -23,7 +25,7 @@ static double heaviest_load(int ranks, int64_t components, int groups)
 
 int nv_grid_groups(int ranks, int64_t components, int64_t wanted)
 {
-    const int most = (int)nv_min(ranks, components);
+    const int most = (int)nv_max(1, nv_min(ranks, components));
     if (wanted > 0)
         return (int)nv_min(wanted, most);
     /* Members of a group repeat its factor updates and memory, so fewer groups must win clearly. */
