@@ -1,27 +1,28 @@
 #!/usr/bin/env bash
-# Usage: install-deps.sh [test] [lint]
-# Installs what the build needs on Debian 12, and what the tests and the linters need if asked.
+# Usage: install-deps.sh [test] [lint] [package]
+# Installs what the build needs on Debian 12, and if asked what the tests, linters and .deb need.
 # Only missing packages are installed, as root or through sudo. Python's go into .venv.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 packages=(gcc libc6-dev make cmake openmpi-bin libopenmpi-dev libhdf5-openmpi-dev libopenblas-dev
           liblapacke-dev libgsl-dev librandom123-dev libyaml-dev libcsv-dev libxxhash-dev
-          libcunit1-dev)
+          libfftw3-dev libcunit1-dev)
 requirements=()
 for set in "$@"; do
     case $set in
     build) ;;
     test)
-        packages+=(python3-venv ca-certificates)
+        packages+=(python3-venv ca-certificates pkgconf)
         requirements+=(tests/requirements.txt)
         ;;
     lint)
         packages+=(python3-venv ca-certificates git clang-format clang-tidy shellcheck)
         requirements+=(.ci/requirements.txt)
         ;;
+    package) packages+=(dpkg-dev file git pkgconf) ;;
     *)
-        echo "usage: $0 [test] [lint]" >&2
+        echo "usage: $0 [test] [lint] [package]" >&2
         exit 2
         ;;
     esac

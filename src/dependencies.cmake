@@ -31,6 +31,7 @@ natvi_require(CBLAS libopenblas-dev cblas.h)
 # BLAS comes before GSL, so that cblas_* is the tuned library's and not libgslcblas's.
 target_link_libraries(natvi_dependencies INTERFACE ${LAPACK_LIBRARIES})
 natvi_require(GSL libgsl-dev gsl/gsl_sf.h gsl)
+natvi_require(FFTW libfftw3-dev fftw3.h fftw3)
 natvi_require(Random123 librandom123-dev Random123/philox.h)
 natvi_require(YAML libyaml-dev yaml.h yaml)
 natvi_require(CSV libcsv-dev csv.h csv)

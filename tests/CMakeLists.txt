@@ -65,7 +65,7 @@ else()
 endif()
 execute_process(
   COMMAND ${python} -c "import importlib.util, sys; assert all(map(importlib.util.find_spec, sys.argv[1:]))"
-          pytest numpy scipy h5py arviz xarray netCDF4 h5netcdf yaml
+          pytest numpy scipy h5py arviz arviz_base arviz_stats xarray netCDF4 h5netcdf yaml
   RESULT_VARIABLE python_is_unfit OUTPUT_QUIET ERROR_QUIET)
 if(python_is_unfit AND NATVI_PYTHON)
   message(FATAL_ERROR "NATVI_PYTHON (${python}) lacks the packages of tests/requirements.txt.")

@@ -7,7 +7,6 @@ add_compile_options(-g -fsanitize=fuzzer-no-link,${sanitizers} -fno-sanitize-rec
 add_link_options(-fsanitize=fuzzer,${sanitizers})
 # gcc defines this itself. It has the arenas mark the ends of their arrays.
 add_compile_definitions(__SANITIZE_ADDRESS__)
-set(NATVI_TESTS OFF CACHE BOOL "")
 add_subdirectory(../.. natvi EXCLUDE_FROM_ALL)
 find_package(MPI REQUIRED COMPONENTS C)
 
