@@ -5,8 +5,12 @@
 #include <string.h>
 
 const nv_family_kind nv_gaussian_family = {.name = "gaussian"};
+const nv_family_kind nv_skew_normal_family = {.name = "skew-normal", .slanted = true};
+const nv_family_kind nv_student_t_family = {.name = "student-t", .heavy = true};
+const nv_family_kind nv_skew_t_family = {.name = "skew-t", .slanted = true, .heavy = true};
 
-const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, NULL};
+const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, &nv_skew_normal_family,
+                                                 &nv_student_t_family, &nv_skew_t_family, NULL};
 
 const nv_family_kind *nv_family_find(const char *name)
 {

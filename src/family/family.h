@@ -17,7 +17,8 @@ typedef struct {
     bool slanted, heavy;
 } nv_family_kind;
 
-extern const nv_family_kind nv_gaussian_family;
+extern const nv_family_kind nv_gaussian_family, nv_skew_normal_family, nv_student_t_family,
+    nv_skew_t_family;
 
 /* The registered kinds, NULL-ended. */
 extern const nv_family_kind *const nv_family_kinds[];

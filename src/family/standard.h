@@ -3,9 +3,33 @@
 #ifndef NATVI_FAMILY_STANDARD_H
 #define NATVI_FAMILY_STANDARD_H
 
+#include "base/special.h"
 #include "family/family.h"
 
-/* Draws `first` to `first + count - 1` of the stream. */
+/* log f depends on z only through Q = |z|^2 and s = a . z. These are its value, and its partial
+ * derivatives in Q, s and nu. */
+typedef struct {
+    double value, by_q, by_s, by_dof;
+} nv_standard_terms;
+
+/* f, with the constants that depend only on p and nu. */
+typedef struct {
+    const nv_family_kind *kind;
+    double p, dof;
+    double constant, constant_by_dof;
+    nv_student student; /* with nu + p degrees of freedom */
+} nv_standard;
+
+/* `dof` is ignored unless the kind is heavy, and `s` unless it is slanted. */
+nv_standard nv_standard_make(const nv_family_kind *kind, int64_t p, double dof);
+nv_standard_terms nv_standard_evaluate(const nv_standard *f, double q, double s);
+
+/* The two calls above in one, for a single point. */
+nv_standard_terms nv_standard_at(const nv_family_kind *kind, int64_t p, double dof, double q,
+                                 double s);
+
+/* Draws `first` to `first + count - 1` of the stream. A shape uses the stream's uniform numbers
+ * too. */
 void nv_standard_sample(const nv_family *family, const double *component, nv_stream stream,
                         int64_t first, int64_t count, double *z);
 
