@@ -45,15 +45,18 @@ static void remember(nv_pace *pace, const double *direction_digest, const double
     pace->slope = clear ? nv_dot(NV_DIGEST, direction_digest, gradient_digest) : 0;
 }
 
-/* The share of a step to trust: its signal, or all of it while the noise per dimension is small. */
-static double trusted(double signal, double noise, double dimension)
+/* The longest step that X can be trusted for. Noise in a mean of Hessians is itself a curvature,
+ * and only wastes the step once it is large in every dimension. The other estimators' noise couples
+ * stiff directions to soft ones at random, which does harm much sooner: its KL is bounded. */
+static double trusted_step(const nv_fit *fit, const nv_slot *slot)
 {
-    return fmax(signal > 0 ? signal / (signal + noise) : 0, 1 / (1 + noise / dimension));
-}
-
-static double contraction_limit(const nv_search *search)
-{
-    return largest_contraction / sqrt(4 * search->factor_kl);
+    const double p = (double)fit->family.dimension;
+    const double signal = fmax(slot->factor_signal, 0);
+    const double noise = slot->factor_noise;
+    const double share = fit->options.estimator->order == 2
+                             ? fmax(signal / (signal + noise), 1 / (1 + noise / p))
+                             : sqrt((0.5 + 0.02 * p) / noise);
+    return fmin(fmin(share, 1), largest_contraction / sqrt(4 * slot->search.factor_kl));
 }
 
 static void propose_factor(nv_fit *fit, nv_slot *slot)
@@ -67,10 +70,7 @@ static void propose_factor(nv_fit *fit, nv_slot *slot)
     remember(pace, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
 
     search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
-    search->factor_step =
-        fmin(pace->gain * fit->state.damping *
-                 trusted(slot->factor_signal, slot->factor_noise, (double)structure->dimension),
-             contraction_limit(search));
+    search->factor_step = pace->gain * fit->state.damping * trusted_step(fit, slot);
     nv_search_set_factor(fit, slot, search->factor_step);
 }
 
@@ -87,8 +87,8 @@ static double mean_direction(nv_fit *fit, nv_slot *slot, const double *gradient)
     nv_scale(p, -1, direction);
     nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE, 1, direction);
     nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
-    /* The candidate has not yet taken in a curvature so large that the step had to be capped. */
-    return fmin(fit->state.damping, contraction_limit(&slot->search));
+    /* The candidate has taken in only the trusted share of the curvature. */
+    return fit->state.damping * trusted_step(fit, slot);
 }
 
 static void propose_mean(nv_fit *fit, nv_slot *slot)

@@ -66,7 +66,18 @@ static void warn_of_fit(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
     const double kl = proposals->log_evidence - proposals->elbo;
-    if (!weights_are_reliable(fit))
+    /* Half the variance of the log ratios is about the KL, and does not need reliable weights. */
+    const double gap = pow(proposals->elbo_se, 2) * (double)proposals->count / 2;
+    const double each = gap / (double)fit->family.dimension;
+    if (!weights_are_reliable(fit) && gap > 3 && each < 0.01)
+        nv_warn(
+            fit->log,
+            "unchecked fit: its KL from the posterior is about %.2g, too much for importance "
+            "sampling to check or correct (Pareto k %.2f). That is only %.1g for each parameter, "
+            "so most marginals may be close, but the spreads of shared scales can be too small. "
+            "Check those that matter against MCMC on part of the data",
+            gap, proposals->pareto_k, each);
+    else if (!weights_are_reliable(fit))
         nv_warn(
             fit->log,
             "poor fit: Pareto k is %.2f (the limit is %.1f) and %" PRId64 " draws count as "
