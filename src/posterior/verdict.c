@@ -1,6 +1,7 @@
 #include "posterior/verdict.h"
 
 #include <inttypes.h>
+#include <math.h>
 
 static const double most_repeats = 0.5;
 static const double least_effective_size = 400;
