@@ -1,5 +1,6 @@
 #include "family/density.h"
 
+#include "family/reach.h"
 #include "family/standard.h"
 
 #include <math.h>
@@ -14,23 +15,29 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
         return (nv_density_work){0};
     const int64_t p = mixture->family.dimension;
     const bool dense = hessian && mixture->family.structure->ops->dense_precision;
+    const int64_t block = nv_reach_block(mixture);
     return (nv_density_work){.rows = NV_NEW(arena, double, capacity *p),
                              .values = NV_NEW(arena, double, capacity),
                              .chosen = NV_NEW(arena, int64_t, capacity),
                              .vectors = NV_NEW(arena, double, p),
-                             .precision = NV_NEW(arena, double, dense ? p *p : 0)};
+                             .precision = NV_NEW(arena, double, dense ? p *p : 0),
+                             .boxes = NV_NEW(arena, double, block *(2 * p + 1)),
+                             .normals = NV_NEW(arena, double, block *p),
+                             .exchange = nv_exchange_allocate(arena, mixture)};
 }
 
 /* A component on its visit. */
 typedef struct {
     const nv_family *family;
-    const double *component;
-    double offset; /* log pi + log |det B| */
+    const double *component; /* NULL if it has stayed away */
+    double offset;           /* log pi + log |det B| */
 } visitor;
 
-static visitor visit(const nv_mixture *mixture, int64_t k)
+static visitor visit(const nv_mixture *mixture, int64_t k, const nv_density_work *work)
 {
-    const double *component = nv_mixture_visit(mixture, k);
+    const double *component = nv_exchange_visit(mixture, &work->exchange, k);
+    if (!component)
+        return (visitor){&mixture->family, NULL, 0};
     return (visitor){&mixture->family, component,
                      mixture->log_weights[k] +
                          nv_component_log_determinant(&mixture->family, component)};
@@ -125,14 +132,22 @@ void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *
 {
     for (int64_t c = 0; c < count; c++)
         clouds[c].overlapped = false;
-    for (int64_t k = 0; k < mixture->count && mixture->count > 1; k++) {
-        const visitor guest = visit(mixture, k);
-        for (int64_t c = 0; c < count; c++) {
-            const bool matters = clouds[c].own == k || meet(mixture, &guest, &clouds[c], work);
-            if (clouds[c].neighbours)
-                clouds[c].neighbours[k] = matters;
+    if (mixture->count == 1)
+        return;
+    nv_exchange_clear(mixture, &work->exchange);
+    nv_find_reach(mixture, count, clouds, negligible, work);
+    const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
+    for (int64_t k = 0; k < mixture->count; k++) {
+        const visitor guest = visit(mixture, k, work);
+        for (nv_cloud *cloud = clouds; cloud < clouds + count; cloud++) {
+            const bool near =
+                guest.component && nv_exchange_serves(mixture, &work->exchange, cloud->own, k);
+            const bool matters = cloud->own == k || (near && meet(mixture, &guest, cloud, work));
+            if (cloud->neighbours)
+                cloud->neighbours[k] = matters;
         }
     }
+    nv_exchange_end(&work->exchange, sends);
 }
 
 /* With responsibilities r_k and scores s_k, whose mean is s,
@@ -208,12 +223,26 @@ static void make_term(const nv_cloud_part *part, term *self)
     }
 }
 
+static void want_neighbours(const nv_mixture *mixture, const nv_cloud *cloud,
+                            const nv_exchange *exchange)
+{
+    for (int64_t k = 0; k < mixture->count && cloud->overlapped; k++)
+        if (cloud->neighbours[k])
+            nv_exchange_want(mixture, exchange, cloud->own, k);
+}
+
 void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const nv_cloud_part *parts,
                                const nv_density_work *work)
 {
     const nv_structure *structure = mixture->family.structure;
-    for (int64_t k = 0; k < mixture->count && mixture->count > 1; k++) {
-        term visiting = {.guest = visit(mixture, k), .work = work};
+    if (mixture->count == 1)
+        return;
+    nv_exchange_clear(mixture, &work->exchange);
+    for (int64_t i = 0; i < count; i++)
+        want_neighbours(mixture, parts[i].cloud, &work->exchange);
+    const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
+    for (int64_t k = 0; k < mixture->count; k++) {
+        term visiting = {.guest = visit(mixture, k, work), .work = work};
         const nv_operator hessian = {&visiting, term_apply, term_diagonal, term_dense};
         for (const nv_cloud_part *part = parts; part < parts + count; part++) {
             if (!part->cloud->overlapped || !part->cloud->neighbours[k])
@@ -225,4 +254,5 @@ void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const n
                                            part->sketch);
         }
     }
+    nv_exchange_end(&work->exchange, sends);
 }

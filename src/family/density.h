@@ -1,11 +1,12 @@
 /* log q of a sharded mixture, with its gradient and Hessian.
  *
  * Points stay where they are, and the components visit them in turn. So the sums run in the same
- * order on any grid, and the Hessian needs no more traffic than the value. */
+ * order on any grid, and the Hessian needs no more traffic than the value. A component travels only
+ * to the groups whose points it may matter to. */
 #ifndef NATVI_FAMILY_DENSITY_H
 #define NATVI_FAMILY_DENSITY_H
 
-#include "family/mixture.h"
+#include "family/exchange.h"
 
 /* Points that lie around one of this group's components. */
 typedef struct {
@@ -24,6 +25,9 @@ typedef struct {
     int64_t *chosen;   /* capacity */
     double *vectors;   /* p */
     double *precision; /* p x p, for a structure that sketches dense matrices */
+    double *boxes;     /* nv_reach_block() x (2 p + 1) */
+    double *normals;   /* nv_reach_block() x p */
+    nv_exchange exchange;
 } nv_density_work;
 
 /* Room for clouds of `capacity` points; nothing for a single component. */

@@ -1,5 +1,6 @@
 #include "fit/regroup.h"
 
+#include "family/exchange.h"
 #include "fit/findings.h"
 #include "fit/modes.h"
 #include "fit/split.h"
@@ -13,18 +14,6 @@
 #include <stdlib.h>
 
 static const double least_weight = 1e-4;
-
-/* Sends a record from the old owner of component `from`, where it is at `source`, to the new owner
- * of component `to`. */
-static void hand_over(const nv_mixture *old, int64_t from, double *source, nv_mixture *fresh,
-                      int64_t to)
-{
-    double *record = nv_mixture_record(fresh, to);
-    double *buffer = source ? source : old->guest;
-    nv_broadcast(old->grid.world, nv_grid_leader(&old->grid, from), old->stride, buffer);
-    if (record)
-        nv_copy(old->stride, buffer, record);
-}
 
 static natvi_status settle(nv_fit *fit, natvi_error *error)
 {
@@ -65,7 +54,7 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
         return NATVI_OK;
     const int64_t skipped = covers_first_mode(fit, &modes);
     NV_TRY(nv_fit_reshape(fit, 1 + modes.count - skipped, error));
-    hand_over(&old, 0, old.records, &fit->mixture, 0);
+    nv_exchange_record(&old, 0, old.records, &fit->mixture, 0);
     for (int64_t k = 1; k < fit->mixture.count; k++) {
         double *record = nv_mixture_record(&fit->mixture, k);
         if (record)
@@ -133,11 +122,11 @@ static natvi_status rebuild(nv_fit *fit, const ranked *order, int64_t kept, int6
         const nv_slot *slot = nv_grid_owns(&old.grid, k) ? &slots[k / old.grid.groups] : NULL;
         const double log_weight = old.log_weights[k] - (i < splits ? M_LN2 : 0);
         fit->mixture.log_weights[next] = log_weight;
-        hand_over(&old, k, slot ? slot->component : NULL, &fit->mixture, next++);
+        nv_exchange_record(&old, k, slot ? slot->component : NULL, &fit->mixture, next++);
         if (i >= splits)
             continue;
         fit->mixture.log_weights[next] = log_weight;
-        hand_over(&old, k, slot ? slot->candidate : NULL, &fit->mixture, next++);
+        nv_exchange_record(&old, k, slot ? slot->candidate : NULL, &fit->mixture, next++);
     }
     return settle(fit, error);
 }

@@ -1,0 +1,44 @@
+/* Bringing components to the groups that need them, in one pass over the mixture. Traffic follows
+ * the number of neighbours, and not the number of components. */
+#ifndef NATVI_FAMILY_EXCHANGE_H
+#define NATVI_FAMILY_EXCHANGE_H
+
+#include "family/mixture.h"
+
+/* A pass is: nv_exchange_clear(), any calls of nv_exchange_want(), nv_exchange_begin(),
+ * nv_exchange_visit() for each component in increasing order, and nv_exchange_end(). */
+typedef struct {
+    int64_t words;      /* in a row of `wanted`; 0 if one group holds every component */
+    uint64_t *wanted;   /* K x words: bit c of row k says that the points around c need k */
+    MPI_Request *sends; /* room for all of this rank's */
+} nv_exchange;
+
+/* The caller checks the arena, which may be a counting one. */
+nv_exchange nv_exchange_allocate(nv_arena *arena, const nv_mixture *mixture);
+
+void nv_exchange_clear(const nv_mixture *mixture, const nv_exchange *exchange);
+
+/* The points around component `host` need component `guest`. Any one rank may say so. */
+void nv_exchange_want(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
+                      int64_t guest);
+
+/* Collective. Returns how many sends it has started, for nv_exchange_end(). */
+int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange);
+
+/* Collective. The component's parameters, valid until the next visit; or NULL if it has not come,
+ * since none of this group's components wants it. */
+const double *nv_exchange_visit(const nv_mixture *mixture, const nv_exchange *exchange,
+                                int64_t guest);
+
+/* Whether `host`, one of this group's components, wants `guest` or shares its group. */
+bool nv_exchange_serves(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
+                        int64_t guest);
+
+void nv_exchange_end(const nv_exchange *exchange, int64_t sends);
+
+/* Collective. Copies `source`, a record on the ranks that own component `from` of `old`, to the
+ * record of component `to` of `fresh`. The two mixtures may lie on different grids. */
+void nv_exchange_record(const nv_mixture *old, int64_t from, const double *source,
+                        const nv_mixture *fresh, int64_t to);
+
+#endif
