@@ -6,6 +6,7 @@
 #include "fit/rule.h"
 #include "fit/runaway.h"
 #include "fit/stopping.h"
+#include "fit/task.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>
@@ -50,7 +51,7 @@ natvi_status nv_fit_reshape(nv_fit *fit, int64_t count, natvi_error *error)
     const nv_grid grid =
         nv_grid_create(arena, fit->world, nv_grid_groups(ranks, count, fit->options.groups));
     fit->mixture = nv_mixture_allocate(arena, fit->family, grid, count,
-                                       nv_record_size(&fit->family, &fit->options));
+                                       fit->options.task->record_size(&fit->family, &fit->options));
     return nv_agree(fit->world, nv_arena_check(arena, error), error);
 }
 
@@ -59,6 +60,7 @@ void nv_fit_rest(nv_fit *fit)
     nv_arena_release(fit->spare_arena);
     nv_arena_release(fit->work_arena);
     fit->work = (nv_workspace){0};
+    fit->task_work = NULL;
 }
 
 static natvi_status prepare_workspace(nv_fit *fit, natvi_error *error)
@@ -112,9 +114,19 @@ static void adopt_candidates(nv_fit *fit)
     nv_broadcast(mixture->grid.team, 0, mixture->owned * mixture->stride, mixture->records);
 }
 
-static natvi_status take_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+/* The input may now ask for other draws. */
+void nv_vi_resume(nv_fit *fit)
+{
+    const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
+    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
+    fit->state.samples = nv_max(first, nv_min(fit->state.samples, most));
+}
+
+natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
 {
     const nv_rule *rule = nv_rule_of(&fit->options);
+    nv_proposals_discard(fit);
+    NV_TRY(prepare_workspace(fit, error));
     nv_draw(fit);
     for (int64_t i = 0; i < fit->mixture.owned; i++) {
         nv_estimate(fit, &fit->work.slots[i]);
@@ -142,7 +154,7 @@ static void record(nv_fit *fit, const nv_findings *findings, double began)
     double *row = fit->trace + fit->state.iteration++ * NV_TRACE_COLUMNS;
     row[NV_TRACE_ELBO] = findings->elbo;
     row[NV_TRACE_STEP] = findings->step;
-    row[NV_TRACE_SAMPLES] = (double)fit->work.samples;
+    row[NV_TRACE_SAMPLES] = (double)fit->state.samples;
     row[NV_TRACE_COMPONENTS] = (double)fit->mixture.count;
     row[NV_TRACE_SECONDS] = fit->state.seconds + nv_now() - began;
 }
@@ -173,7 +185,7 @@ static natvi_status review_runaway(nv_fit *fit, nv_ending *ending, natvi_error *
     return NATVI_OK;
 }
 
-static natvi_status decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+natvi_status nv_vi_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
 {
     nv_ending ending = nv_stopping_judge(fit, findings);
     show_progress(fit, findings);
@@ -189,11 +201,9 @@ natvi_status nv_fit_iterate(nv_fit *fit, natvi_error *error)
 {
     const double began = nv_now();
     nv_findings findings;
-    nv_proposals_discard(fit);
-    NV_TRY(prepare_workspace(fit, error));
-    NV_TRY(take_step(fit, &findings, error));
+    NV_TRY(fit->options.task->step(fit, &findings, error));
     record(fit, &findings, began);
-    NV_TRY(decide(fit, &findings, error));
+    NV_TRY(fit->options.task->decide(fit, &findings, error));
     fit->state.seconds += nv_now() - began;
     return NATVI_OK;
 }

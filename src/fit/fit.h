@@ -58,6 +58,7 @@ typedef struct nv_fit {
     double *trace; /* as in base/trace.h */
     nv_workspace work;
     nv_proposals proposals;
+    void *task_work; /* in place of `work`, for a task other than vi; in work_arena, or NULL */
 
     /* Two arenas take turns to hold the mixture, so that one can be built from the other. */
     nv_arena *mixture_arena, *spare_arena, *work_arena;

@@ -6,8 +6,10 @@
 #include <stdint.h>
 
 typedef struct nv_estimator nv_estimator;
+typedef struct nv_task nv_task;
 
 typedef struct {
+    const nv_task *task; /* always set */
     uint64_t seed;
     int64_t components;
     bool uniform_weights;

@@ -1,5 +1,6 @@
 /* natvi_job_check(): everything but the fit. */
 #include "job/memory.h"
+#include "job/tasks.h"
 
 #include "fit/estimator.h"
 #include "fit/stopping.h"
@@ -67,22 +68,26 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     fputs(", besides the model's data\n", stream);
 }
 
+natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
+{
+    nv_derivative_errors errors = {0};
+    NV_TRY(nv_model_check_derivatives(plan->model, plan->options.seed, &errors, error));
+    describe_model(plan->model, stream);
+    describe_derivatives(&errors, stream);
+    describe_layout(plan, ranks, stream);
+    return NATVI_OK;
+}
+
 static natvi_status check_in(natvi_job *job, nv_arena *arena, int ranks, FILE *stream,
                              natvi_error *error)
 {
     nv_log log = nv_job_log(job, arena);
     nv_plan plan;
     NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
-    NV_TRY(nv_check_memory(job, &plan, ranks, error));
-    natvi_status status = NATVI_OK;
-    nv_derivative_errors errors = {0};
-    if (job->rank == 0)
-        status = nv_model_check_derivatives(plan.model, plan.options.seed, &errors, error);
-    if (job->rank == 0 && status == NATVI_OK) {
-        describe_model(plan.model, stream);
-        describe_derivatives(&errors, stream);
-        describe_layout(&plan, ranks, stream);
-    }
+    const nv_task *task = plan.options.task;
+    NV_TRY(task->admit(job, &plan, ranks, error));
+    const natvi_status status =
+        job->rank == 0 ? task->describe(&plan, ranks, stream, error) : NATVI_OK;
     return nv_agree(job->world, status, error);
 }
 

@@ -2,7 +2,7 @@
 
 #include "base/hash.h"
 #include "base/trace.h"
-#include "fit/stopping.h"
+#include "fit/task.h"
 #include "io/store.h"
 #include "parallel/collective.h"
 
@@ -231,11 +231,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
     list_arrays(&self, arrays);
     for (int i = 0; i < ARRAYS; i++)
         NV_TRY(nv_store_get_array(store, &arrays[i], error));
-
-    /* The input may now ask for other draws. */
-    const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
-    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    fit->state.samples = nv_max(first, nv_min(fit->state.samples, most));
+    fit->options.task->resume(fit);
     return NATVI_OK;
 }
 

@@ -88,7 +88,9 @@ static uint64_t signature(const nv_plan *plan)
 natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
                          natvi_error *error)
 {
-    NV_TRY(nv_agree(job->world, nv_plan_read(arena, job->input, log, plan, error), error));
+    NV_TRY(nv_agree(job->world,
+                    nv_plan_read(arena, job->input, job->rank, job->ranks, log, plan, error),
+                    error));
     if (!all_equal(job->world, signature(plan)))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: the ranks read different models or data; put the files where every "

@@ -77,7 +77,7 @@ static double node_memory(void)
     return bytes;
 }
 
-static double rank_memory(MPI_Comm world)
+double nv_rank_memory(MPI_Comm world)
 {
     MPI_Comm node = MPI_COMM_NULL;
     int neighbours = 1;
@@ -98,7 +98,7 @@ natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int rank
     const int64_t components = nv_plan_components(plan);
     const int64_t samples = nv_first_samples(&plan->options, &family, components);
     const double needed = nv_plan_memory(plan, ranks, samples);
-    const double available = rank_memory(job->world);
+    const double available = nv_rank_memory(job->world);
     natvi_status status = NATVI_OK;
     if (needed > available)
         status =

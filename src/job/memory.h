@@ -10,6 +10,9 @@ int64_t nv_plan_components(const nv_plan *plan);
 /* Bytes on the busiest of `ranks` ranks, besides the model's, with this many draws. */
 double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples);
 
+/* Collective. The bytes that this rank may use. */
+double nv_rank_memory(MPI_Comm world);
+
 /* Collective. Refuses a plan that cannot even begin on `ranks` ranks like the job's. */
 natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
                              natvi_error *error);

@@ -1,6 +1,7 @@
 #include "job/plan.h"
 
 #include "fit/estimator.h"
+#include "job/tasks.h"
 #include "posterior/result.h"
 
 #include <inttypes.h>
@@ -17,10 +18,6 @@ enum {
     MOST_STORED_NUMBERS = 1 << 24
 };
 
-typedef struct {
-    const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;
-} sections;
-
 static natvi_status open_section(const nv_config *parent, const char *key, const char *const *keys,
                                  const nv_config **section, natvi_error *error)
 {
@@ -28,9 +25,9 @@ static natvi_status open_section(const nv_config *parent, const char *key, const
     return nv_config_allow(*section, keys, error);
 }
 
-static natvi_status open_sections(const nv_config *root, sections *in, natvi_error *error)
+static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_error *error)
 {
-    *in = (sections){.root = root};
+    *in = (nv_sections){.root = root};
     NV_TRY(nv_config_allow(
         root, WORDS("task", "seed", "model", "family", "fit", "parallel", "checkpoint", "output"),
         error));
@@ -60,7 +57,7 @@ static natvi_status count_or_auto(const nv_config *parent, const char *key, int6
     return NATVI_OK;
 }
 
-static natvi_status read_family(const sections *in, nv_plan *plan, natvi_error *error)
+static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     const char *kinds[MOST_CHOICES] = {0};
     for (int i = 0; nv_family_kinds[i]; i++)
@@ -69,13 +66,26 @@ static natvi_status read_family(const sections *in, nv_plan *plan, natvi_error *
     int uniform = 0;
     NV_TRY(nv_config_choice(in->family, "kind", kinds, &kind, error));
     NV_TRY(nv_config_choice(in->family, "weights", WORDS("learned", "uniform"), &uniform, error));
-    NV_TRY(
-        count_or_auto(in->family, "components", MOST_COMPONENTS, &plan->options.components, error));
     plan->kind = nv_family_kinds[kind];
     plan->options.uniform_weights = uniform;
     if (uniform && plan->options.components == 0)
         return NV_REJECT(in->family, "weights", error,
                          "uniform weights need a count in family.components");
+    return NATVI_OK;
+}
+
+/* The keys of the loop that every task has. */
+static natvi_status read_limits(const nv_sections *in, nv_fit_options *options, natvi_error *error)
+{
+    const nv_config *fit = in->fit;
+    NV_TRY(count_or_auto(in->family, "components", MOST_COMPONENTS, &options->components, error));
+    if (!nv_config_is(fit, "step", "auto"))
+        NV_TRY(nv_config_positive(fit, "step", &options->step, error));
+    NV_TRY(nv_config_integer(fit, "iterations", 1, MOST_ITERATIONS, &options->iterations, error));
+    NV_TRY(nv_config_integer(fit, "max_iterations", 1, MOST_ITERATIONS, &options->max_iterations,
+                             error));
+    if (!nv_config_is(fit, "batch", "all"))
+        NV_TRY(nv_config_integer(fit, "batch", 1, NV_LARGEST_SIDE, &options->batch, error));
     return NATVI_OK;
 }
 
@@ -86,13 +96,6 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
     NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local"), &method, error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
     NV_TRY(count_or_auto(fit, "samples", MOST_SAMPLES, &options->samples, error));
-    if (!nv_config_is(fit, "step", "auto"))
-        NV_TRY(nv_config_positive(fit, "step", &options->step, error));
-    NV_TRY(nv_config_integer(fit, "iterations", 1, MOST_ITERATIONS, &options->iterations, error));
-    NV_TRY(nv_config_integer(fit, "max_iterations", 1, MOST_ITERATIONS, &options->max_iterations,
-                             error));
-    if (!nv_config_is(fit, "batch", "all"))
-        NV_TRY(nv_config_integer(fit, "batch", 1, NV_LARGEST_SIDE, &options->batch, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
     options->shared_draws = shared;
     if (shared && options->step == 0)
@@ -108,11 +111,15 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
     return NATVI_OK;
 }
 
-static natvi_status read_run(const sections *in, nv_plan *plan, natvi_error *error)
+static natvi_status read_run(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     int choice = 0;
     int64_t seed = 1;
-    NV_TRY(nv_config_choice(in->root, "task", WORDS("vi"), &choice, error));
+    const char *tasks[MOST_CHOICES] = {0};
+    for (int i = 0; nv_tasks[i]; i++)
+        tasks[i] = nv_tasks[i]->name;
+    NV_TRY(nv_config_choice(in->root, "task", tasks, &choice, error));
+    plan->options.task = nv_tasks[choice];
     NV_TRY(nv_config_integer(in->root, "seed", 0, NV_LARGEST_SEED, &seed, error));
     plan->options.seed = (uint64_t)seed;
     NV_TRY(nv_config_duration(in->fit, "time_limit", &plan->time_limit, error));
@@ -148,7 +155,7 @@ static natvi_status read_estimator(const nv_config *fit, nv_fit_options *options
     return NATVI_OK;
 }
 
-static natvi_status suit_model(const sections *in, nv_plan *plan, natvi_error *error)
+static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     const nv_model *model = plan->model;
     nv_fit_options *options = &plan->options;
@@ -244,14 +251,26 @@ static natvi_status read_start(nv_arena *arena, const nv_config *init, nv_plan *
     return read_earlier(arena, init, plan, error);
 }
 
-/* The input with the defaults that shape the result written in. */
-static natvi_status resolve(nv_arena *arena, const sections *in, nv_plan *plan, natvi_error *error)
+natvi_status nv_plan_resolve(nv_arena *arena, const nv_sections *in, const nv_default *defaults,
+                             size_t count, nv_plan *plan, natvi_error *error)
+{
+    nv_config *copy = NULL;
+    NV_TRY(nv_config_emit(in->root, &plan->resolved, error));
+    NV_TRY(nv_config_parse(arena, plan->resolved, "the resolved input", &copy, error));
+    for (size_t i = 0; i < count; i++) {
+        const char *assignment =
+            nv_format(arena, "%s%s=%s", defaults[i].prefix, defaults[i].key, defaults[i].value);
+        if (!nv_config_has(defaults[i].section, defaults[i].key))
+            NV_TRY(nv_config_set(copy, assignment, error));
+    }
+    return nv_config_emit(copy, &plan->resolved, error);
+}
+
+static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                            natvi_error *error)
 {
     const nv_fit_options *options = &plan->options;
-    const struct {
-        const nv_config *section;
-        const char *prefix, *key, *value;
-    } defaults[] = {
+    const nv_default defaults[] = {
         {in->root, "", "task", "vi"},
         {in->root, "", "seed", "1"},
         {in->family, "family.", "kind", plan->kind->name},
@@ -264,32 +283,32 @@ static natvi_status resolve(nv_arena *arena, const sections *in, nv_plan *plan, 
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
         {in->fit, "fit.", "entropy", "1"},
         {in->output, "output.", "resample", "auto"}};
-    nv_config *copy = NULL;
-    NV_TRY(nv_config_emit(in->root, &plan->resolved, error));
-    NV_TRY(nv_config_parse(arena, plan->resolved, "the resolved input", &copy, error));
-    for (size_t i = 0; i < sizeof defaults / sizeof *defaults; i++) {
-        const char *assignment =
-            nv_format(arena, "%s%s=%s", defaults[i].prefix, defaults[i].key, defaults[i].value);
-        if (!nv_config_has(defaults[i].section, defaults[i].key))
-            NV_TRY(nv_config_set(copy, assignment, error));
-    }
-    return nv_config_emit(copy, &plan->resolved, error);
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
-natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, nv_log *log, nv_plan *plan,
-                          natvi_error *error)
+natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                        natvi_error *error)
 {
-    sections in;
-    *plan = (nv_plan){.options = {.max_iterations = 10000, .entropy = 1, .resample = true}};
+    NV_TRY(read_family(in, plan, error));
+    NV_TRY(read_loop(in->fit, &plan->options, error));
+    NV_TRY(read_estimator(in->fit, &plan->options, error));
+    NV_TRY(nv_model_create(arena, in->model, log, &plan->model, error));
+    plan->loaded = nv_now();
+    NV_TRY(suit_model(in, plan, error));
+    NV_TRY(read_start(arena, in->init, plan, error));
+    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    return resolve(arena, in, plan, error);
+}
+
+natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, int rank, int ranks, nv_log *log,
+                          nv_plan *plan, natvi_error *error)
+{
+    nv_sections in;
+    *plan = (nv_plan){.rank = rank,
+                      .ranks = ranks,
+                      .options = {.max_iterations = 10000, .entropy = 1, .resample = true}};
     NV_TRY(open_sections(input, &in, error));
     NV_TRY(read_run(&in, plan, error));
-    NV_TRY(read_family(&in, plan, error));
-    NV_TRY(read_loop(in.fit, &plan->options, error));
-    NV_TRY(read_estimator(in.fit, &plan->options, error));
-    NV_TRY(nv_model_create(arena, in.model, log, &plan->model, error));
-    plan->loaded = nv_now();
-    NV_TRY(suit_model(&in, plan, error));
-    NV_TRY(read_start(arena, in.init, plan, error));
-    NV_TRY(nv_plan_structure(arena, in.family, log, plan, error));
-    return resolve(arena, &in, plan, error);
+    NV_TRY(read_limits(&in, &plan->options, error));
+    return plan->options.task->plan(arena, &in, log, plan, error);
 }

@@ -6,7 +6,13 @@
 #include "fit/options.h"
 #include "model/model.h"
 
-typedef struct {
+/* The input's mappings; one that is absent is NULL. */
+typedef struct nv_sections {
+    const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;
+} nv_sections;
+
+typedef struct nv_plan {
+    int rank, ranks; /* whose plan it is, for a model that keeps only its share of the rows */
     nv_model *model;
     const nv_family_kind *kind;
     nv_structure *structure;
@@ -22,11 +28,21 @@ typedef struct {
 } nv_plan;
 
 /* Not collective. The cheap checks come before the data are read. */
-natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, nv_log *log, nv_plan *plan,
-                          natvi_error *error);
+natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, int rank, int ranks, nv_log *log,
+                          nv_plan *plan, natvi_error *error);
 
 /* The part of nv_plan_read() that makes the structure, from the `family` mapping. */
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
                                natvi_error *error);
+
+/* A default that shapes the result: `prefix` is the section's path, as in "fit.". */
+typedef struct {
+    const nv_config *section;
+    const char *prefix, *key, *value;
+} nv_default;
+
+/* Sets plan->resolved to the input with these defaults written in. */
+natvi_status nv_plan_resolve(nv_arena *arena, const nv_sections *in, const nv_default *defaults,
+                             size_t count, nv_plan *plan, natvi_error *error);
 
 #endif

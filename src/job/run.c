@@ -1,12 +1,11 @@
 /* natvi_job_run(): start or resume, iterate with an eye on the clock, and publish. */
 #include "job/checkpoint.h"
-#include "job/memory.h"
 #include "job/paths.h"
-#include "job/publish.h"
 
 #include "fit/findings.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
+#include "fit/task.h"
 #include "io/file.h"
 #include "io/store.h"
 #include "parallel/collective.h"
@@ -144,7 +143,7 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
     }
     fit->state.seconds = nv_now() - self->plan.loaded;
     return self->plan.earlier ? start_from(fit, self->plan.earlier, error)
-                              : nv_fit_start(fit, error);
+                              : fit->options.task->start(fit, error);
 }
 
 static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, unsigned flags,
@@ -155,12 +154,12 @@ static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, 
     nv_log log = nv_job_log(job, arena);
     NV_TRY(nv_claim_paths(job, arena, output_path, flags, &self->paths, error));
     NV_TRY(nv_job_plan(job, arena, &log, plan, error));
-    NV_TRY(nv_check_memory(job, plan, job->ranks, error));
+    NV_TRY(plan->options.task->admit(job, plan, job->ranks, error));
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
                          &plan->options, &log, &self->fit, error));
     NV_TRY(begin(self, flags & (unsigned)NATVI_RESUME, error));
     NV_TRY(iterate(self, error));
-    return nv_publish(arena, self->fit, plan, self->paths.output, error);
+    return plan->options.task->publish(arena, self->fit, plan, self->paths.output, error);
 }
 
 natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,

@@ -1,0 +1,15 @@
+/* The registry of tasks (see fit/task.h), and their entries that have no header of their own. */
+#ifndef NATVI_JOB_TASKS_H
+#define NATVI_JOB_TASKS_H
+
+#include "fit/task.h"
+#include "job/plan.h"
+
+/* NULL-ended. The first is the default. */
+extern const nv_task *const nv_tasks[];
+
+natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                        natvi_error *error);
+natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
+
+#endif
