@@ -30,6 +30,12 @@ natvi_require(LAPACKE liblapacke-dev lapacke.h lapacke openblas)
 natvi_require(CBLAS libopenblas-dev cblas.h)
 # BLAS comes before GSL, so that cblas_* is the tuned library's and not libgslcblas's.
 target_link_libraries(natvi_dependencies INTERFACE ${LAPACK_LIBRARIES})
+find_library(ScaLAPACK_LIBRARY NAMES scalapack-openmpi scalapack)
+if(NOT ScaLAPACK_LIBRARY)
+  message(FATAL_ERROR "ScaLAPACK was not found. Install libscalapack-openmpi-dev, or set "
+                      "ScaLAPACK_LIBRARY to one that was built with this MPI.")
+endif()
+target_link_libraries(natvi_dependencies INTERFACE ${ScaLAPACK_LIBRARY})
 natvi_require(GSL libgsl-dev gsl/gsl_sf.h gsl)
 natvi_require(FFTW libfftw3-dev fftw3.h fftw3)
 natvi_require(Random123 librandom123-dev Random123/philox.h)

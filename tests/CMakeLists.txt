@@ -46,6 +46,9 @@ foreach(suite ${suites})
   if(name MATCHES "_mpi$")
     set(rank_counts 1 2 3)
   endif()
+  if(name STREQUAL structure_spread_mpi) # the fewest that make a grid of two dimensions
+    list(APPEND rank_counts 4)
+  endif()
   foreach(ranks ${rank_counts})
     add_test(NAME ${name}.${ranks} COMMAND ${launch} ${ranks} $<TARGET_FILE:${name}>)
     set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 240 LABELS unit

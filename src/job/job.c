@@ -67,16 +67,6 @@ nv_log nv_job_log(const natvi_job *job, nv_arena *arena)
         .arena = arena, .listener = job->rank == 0 ? job->listener : NULL, .context = job->context};
 }
 
-/* Whether all ranks have the same number; compared in two halves, which doubles hold exactly. */
-static bool all_equal(MPI_Comm world, uint64_t number)
-{
-    const double high = (double)(number >> 32U);
-    const double low = (double)(uint32_t)number;
-    double extremes[] = {high, -high, low, -low};
-    nv_maximum(world, 4, extremes);
-    return extremes[0] == -extremes[1] && extremes[2] == -extremes[3];
-}
-
 static uint64_t signature(const nv_plan *plan)
 {
     const nv_structure_spec *spec = &plan->structure->spec;
@@ -91,7 +81,7 @@ natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_
     NV_TRY(nv_agree(job->world,
                     nv_plan_read(arena, job->input, job->rank, job->ranks, log, plan, error),
                     error));
-    if (!all_equal(job->world, signature(plan)))
+    if (!nv_all_equal(job->world, signature(plan)))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: the ranks read different models or data; put the files where every "
                        "node sees the same ones",

@@ -61,3 +61,13 @@ bool nv_any(MPI_Comm comm, bool flag)
     nv_maximum(comm, 1, &raised);
     return raised > 0;
 }
+
+/* Compared in two halves, which doubles hold exactly. */
+bool nv_all_equal(MPI_Comm comm, uint64_t number)
+{
+    const double high = (double)(number >> 32U);
+    const double low = (double)(uint32_t)number;
+    double extremes[] = {high, -high, low, -low};
+    nv_maximum(comm, 4, extremes);
+    return extremes[0] == -extremes[1] && extremes[2] == -extremes[3];
+}

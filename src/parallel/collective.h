@@ -20,4 +20,7 @@ void nv_broadcast(MPI_Comm comm, int root, int64_t count, double *values);
 
 bool nv_any(MPI_Comm comm, bool flag);
 
+/* Whether all ranks have the same number. */
+bool nv_all_equal(MPI_Comm comm, uint64_t number);
+
 #endif

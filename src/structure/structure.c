@@ -119,6 +119,8 @@ natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
     NV_TRY(check_ranks(&self->spec, error));
     NV_TRY(fill_dense(arena, &self->spec, error));
     NV_TRY(groups[group].create(arena, self, error));
+    self->whole_factor_size = self->factor_size;
+    self->whole_tangent_size = self->tangent_size;
     *structure = self;
     return NATVI_OK;
 }

@@ -26,6 +26,7 @@
 
 #include "base/arena.h"
 #include "base/linear.h"
+#include "parallel/crew.h"
 
 typedef struct nv_structure nv_structure;
 
@@ -103,6 +104,10 @@ struct nv_structure {
     bool complete;          /* the group reaches every precision matrix */
     const nv_factor_part *parts;
     int part_count;
+    /* NULL, unless factors and tangents are spread over a crew; see spread.h. The two sizes above
+     * are then those of one rank's part, and a sum over a tangent ends with nv_crew_sum(). */
+    nv_crew *crew;
+    int64_t whole_factor_size, whole_tangent_size;
     const void *details; /* the group's own */
 
     /* Work space, which the creator's caller allocates once it knows that there is room. A caller
