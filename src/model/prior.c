@@ -2,6 +2,7 @@
 
 #include "base/hash.h"
 #include "io/number.h"
+#include "io/span.h"
 #include "io/suggest.h"
 
 #include <gsl/gsl_cdf.h>
@@ -138,19 +139,19 @@ natvi_status nv_prior_parse(const char *text, bool positive, nv_prior *prior, na
     if (written == FORMS) {
         char name[40] = {0};
         memcpy(name, text, length < sizeof name ? length : 0);
-        return NV_FAIL(error, NATVI_BAD_INPUT, "'%s' is not a known prior; %s", text,
+        return NV_FAIL(error, NATVI_BAD_INPUT, "'%s' is not a known prior; %s", nv_show(text).text,
                        nv_suggest(name, names, FORMS).text);
     }
     double arguments[MOST_ARGUMENTS] = {0};
     if (!read_arguments(skip_blanks(text + length), argument_counts[written], arguments))
-        return NV_FAIL(error, NATVI_BAD_INPUT, "cannot read '%s'; write %s%s", text,
+        return NV_FAIL(error, NATVI_BAD_INPUT, "cannot read '%s'; write %s%s", nv_show(text).text,
                        usages[written],
                        strchr(text, '(') && !strchr(text, ')') ? ", in quotes if inside { }" : "");
     nv_prior read = from_arguments(written, arguments);
     read.positive = positive;
     const char *reason = fault(&read);
     if (reason)
-        return NV_FAIL(error, NATVI_BAD_INPUT, "%s: %s", text, reason);
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s: %s", nv_show(text).text, reason);
     *prior = nv_prior_normalise(read);
     return NATVI_OK;
 }

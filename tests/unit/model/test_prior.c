@@ -118,6 +118,24 @@ static void extreme_numbers_are_taken_or_refused(void)
     }
 }
 
+/* A message has room for 1023 bytes, and each of these characters takes two. */
+static void long_texts_are_not_cut_inside_a_character(void)
+{
+    const char *tail = "";
+    for (int i = 0; i < 600; i++)
+        tail = nv_format(test_arena, "%s\xC3\xA9", tail);
+    const char *const cases[][2] = {{nv_format(test_arena, "x%s", tail), "is not a known prior"},
+                                    {nv_format(test_arena, "normal(%s", tail), "write normal"},
+                                    {nv_format(test_arena, "normal(0,%1200s-1)", ""), "positive"}};
+    for (int c = 0; c < 3; c++) {
+        nv_prior prior;
+        CHECK_FAILS(nv_prior_parse(cases[c][0], false, &prior, test_error), NATVI_BAD_INPUT,
+                    cases[c][1]);
+        for (const char *at = test_error->message; *at; at++)
+            CU_ASSERT((at[0] == '\xC3') == (at[1] == '\xA9'));
+    }
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(densities_match_gsl),
@@ -125,6 +143,7 @@ int main(void)
                                TEST(derivatives_and_convexity_hold),
                                TEST(spelling_is_forgiving),
                                TEST(mistakes_are_explained),
+                               TEST(long_texts_are_not_cut_inside_a_character),
                                TEST(extreme_numbers_are_taken_or_refused),
                                {0}};
     return run_suite("prior", tests);
