@@ -10,6 +10,19 @@ target_include_directories(natvi_harness PUBLIC unit)
 target_include_directories(natvi_harness SYSTEM PUBLIC ${CUNIT_INCLUDE_DIR})
 target_link_libraries(natvi_harness PUBLIC natvi_core ${CUNIT_LIBRARY})
 
+# Each libraries/<name>.c stands in for a user's library, as libraries/<name>.so.
+file(GLOB libraries CONFIGURE_DEPENDS libraries/*.c)
+foreach(library ${libraries})
+  get_filename_component(name ${library} NAME_WE)
+  add_library(library_${name} MODULE ${library})
+  target_include_directories(library_${name} PRIVATE ${PROJECT_SOURCE_DIR}/include)
+  target_link_libraries(library_${name} PRIVATE m)
+  set_target_properties(library_${name} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
+                        LIBRARY_OUTPUT_DIRECTORY libraries)
+  add_dependencies(natvi_harness library_${name})
+endforeach()
+target_compile_definitions(natvi_harness PUBLIC TEST_LIBRARIES="${CMAKE_CURRENT_BINARY_DIR}/libraries")
+
 # A sanitizer's report ends the program with a code that natvi never gives.
 set(environment)
 if(NATVI_SANITIZE)

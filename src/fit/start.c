@@ -83,11 +83,12 @@ static natvi_status find_centre(nv_fit *fit, double *centre, natvi_error *error)
         scatter(fit, fit->options.start_mean, tries ? pow(1.05, tries) : 0, tries, centre);
         nv_target(fit, 1, centre, &value, NULL);
     }
+    const char *reason = fit->model->rejection;
     if (fit->failure.status == NATVI_OK && !isfinite(value))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "the model is not finite at the start, nor at %d points around it; give a "
-                       "point where it is with fit.init.mean",
-                       MOST_RESTARTS);
+                       "point where it is with fit.init.mean%s%s",
+                       MOST_RESTARTS, reason ? ". It last said: " : "", reason ? reason : "");
     if (tries > 1 && isfinite(value))
         nv_note(fit->log, "the model is not finite at the start; starting from a point near it");
     return NATVI_OK;

@@ -43,16 +43,21 @@ typedef struct {
     double *sums, *squares;           /* p: of signs * product, over the probes */
 } survey;
 
+static bool uses_hessian(const nv_model *model)
+{
+    return model->hessian.apply && !model->slow_hessian;
+}
+
 /* product = units H units signs */
 static natvi_status multiply(const survey *self, natvi_error *error)
 {
     nv_model *model = self->model;
     const int64_t p = model->layout.dimension;
-    const double step = model->hessian.apply ? 1 : 1e-5;
+    const double step = uses_hessian(model) ? 1 : 1e-5;
     for (int64_t i = 0; i < p; i++)
         self->vector[i] = step * self->units[i] * self->signs[i];
     nv_fill(p, 0, self->product);
-    if (model->hessian.apply) {
+    if (uses_hessian(model)) {
         model->hessian.apply(model->hessian.context, 1, self->vector, self->product);
     } else {
         double value = 0;
@@ -100,10 +105,10 @@ static natvi_status measure_coupling(const survey *self, natvi_error *error)
                             .points = self->options->start_mean,
                             .values = &value,
                             .gradients = self->gradient,
-                            .hessian_weights = model->hessian.apply ? &weight : NULL};
+                            .hessian_weights = uses_hessian(model) ? &weight : NULL};
     NV_TRY(nv_model_evaluate(model, &batch, error));
     nv_copy(p, self->options->start_scale, self->units);
-    if (model->hessian.apply) {
+    if (uses_hessian(model)) {
         model->hessian.diagonal(model->hessian.context, self->sums);
         for (int64_t i = 0; i < p; i++)
             self->sums[i] *= self->units[i] * self->units[i];
@@ -141,7 +146,7 @@ static int64_t largest_full(const nv_model *model, bool has_globals)
 {
     if (has_globals)
         return LARGEST_FULL_WITH_LOCALS;
-    return model->hessian.apply ? LARGEST_FULL : LARGEST_FULL_WITHOUT_HESSIAN;
+    return uses_hessian(model) ? LARGEST_FULL : LARGEST_FULL_WITHOUT_HESSIAN;
 }
 
 natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_options *options,

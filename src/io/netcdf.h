@@ -8,7 +8,7 @@
 
 #include "io/hdf5.h"
 
-#define NV_NETCDF_LARGEST_RANK 3
+#define NV_NETCDF_LARGEST_RANK 8
 
 typedef struct nv_netcdf nv_netcdf;
 

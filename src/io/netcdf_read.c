@@ -128,6 +128,47 @@ natvi_status nv_netcdf_get(const nv_netcdf_reader *file, const char *name, nv_ne
     return end(&work, read, file, name, error);
 }
 
+/* Adds to the selection the largest box that begins at column `at` and ends by column `stop`, and
+ * returns its columns; or 0 on a failure. */
+static hsize_t select_box(hid_t space, int rank, const hsize_t *shape, hsize_t at, hsize_t stop)
+{
+    hsize_t first[H5S_MAX_RANK] = {0};
+    hsize_t count[H5S_MAX_RANK] = {1, shape[1]};
+    hsize_t stride = 1;
+    hsize_t size = 1;
+    for (int axis = rank - 1; axis >= 2; stride *= shape[axis--]) {
+        first[axis] = at / stride % shape[axis];
+        const hsize_t left = shape[axis] - first[axis];
+        const hsize_t wanted = size == stride ? (stop - at) / stride : 1;
+        count[axis] = wanted < left ? wanted : left;
+        size *= count[axis];
+    }
+    return H5Sselect_hyperslab(space, H5S_SELECT_OR, first, NULL, count, NULL) >= 0 ? size : 0;
+}
+
+natvi_status nv_netcdf_get_columns(const nv_netcdf_reader *file, const char *name, int64_t first,
+                                   int64_t count, double *values, natvi_error *error)
+{
+    nv_arena work = begin();
+    const hid_t array = open_array(&work, file, name);
+    const hid_t space = nv_h5_own(&work, H5Dget_space(array));
+    hsize_t shape[H5S_MAX_RANK] = {0};
+    const int rank = H5Sget_simple_extent_dims(space, shape, NULL);
+    if (rank < 2 || count == 0 || H5Sget_simple_extent_npoints(space) == 0)
+        return end(&work, rank >= 2, file, name, error);
+    bool read = H5Sselect_none(space) >= 0;
+    const hsize_t stop = (hsize_t)(first + count);
+    for (hsize_t at = (hsize_t)first; read && at < stop;) {
+        const hsize_t size = select_box(space, rank, shape, at, stop);
+        read = size > 0;
+        at += size;
+    }
+    const hsize_t held[3] = {1, shape[1], (hsize_t)count};
+    const hid_t memory = nv_h5_own(&work, H5Screate_simple(rank == 2 ? 2 : 3, held, NULL));
+    read = read && H5Dread(array, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values) >= 0;
+    return end(&work, read, file, name, error);
+}
+
 natvi_status nv_netcdf_get_vector(const nv_netcdf_reader *file, const char *name, hid_t type,
                                   int64_t *length, void **values, natvi_error *error)
 {

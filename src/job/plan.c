@@ -160,7 +160,7 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
     const nv_model *model = plan->model;
     nv_fit_options *options = &plan->options;
     const nv_estimator *const *best = nv_estimators;
-    while (!nv_estimator_suits(*best, model))
+    while (!nv_estimator_suits(*best, model) || ((*best)->order == 2 && model->slow_hessian))
         best++;
     if (!options->estimator)
         options->estimator = *best;

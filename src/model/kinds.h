@@ -8,5 +8,6 @@ extern const nv_model_kind nv_glm_model;
 extern const nv_model_kind nv_garch_model;
 extern const nv_model_kind nv_t_mixture_model;
 extern const nv_model_kind nv_gaussian_model;
+extern const nv_model_kind nv_plugin_model;
 
 #endif

@@ -1,13 +1,33 @@
 #include "model/layout.h"
 
+#include "model/bounds.h"
+
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-const char *const nv_transform_names[] = {"identity",  "positive", "unit",
-                                          "remainder", "shrunk",   NULL};
+const char *const nv_transform_names[] = {"identity", "positive", "unit", "remainder",
+                                          "shrunk",   "bounded",  NULL};
+
+void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape)
+{
+    if (axes > 0)
+        variable->axis = nv_format(arena, "%s_dim%s", variable->name, axes == 1 ? "_0" : "");
+    variable->axes = axes > 1 ? axes : 0;
+    memcpy(variable->shape, shape, (size_t)variable->axes * sizeof *shape);
+}
+
+int nv_variable_shape(const nv_variable *variable, int64_t *shape)
+{
+    if (variable->axes > 0) {
+        memcpy(shape, variable->shape, (size_t)variable->axes * sizeof *shape);
+        return variable->axes;
+    }
+    shape[0] = variable->count;
+    return variable->axis != NULL;
+}
 
 /* `point` is already on the natural scale before this variable. */
 static double natural(const nv_variable *variable, const double *point, int64_t element)
@@ -24,6 +44,8 @@ static double natural(const nv_variable *variable, const double *point, int64_t 
         const double scale = point[variable->partner];
         return w / sqrt(1 / (scale * scale) + variable->information[element]);
     }
+    case NV_BOUNDED:
+        return nv_bind(variable->lower, variable->upper, w).x;
     default:
         return w;
     }
@@ -41,6 +63,25 @@ void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
     }
 }
 
+typedef struct {
+    char text[NV_MOST_AXES * 21];
+} indices;
+
+/* As in "2,1", counting from 1. */
+static indices indices_of(const nv_variable *variable, int64_t element)
+{
+    int64_t shape[NV_MOST_AXES];
+    const int axes = nv_variable_shape(variable, shape);
+    indices made = {""};
+    int64_t stride = variable->count;
+    for (int a = 0, used = 0; a < axes; a++) {
+        stride /= shape[a];
+        used += snprintf(made.text + used, sizeof made.text - (size_t)used, "%s%" PRId64,
+                         a ? "," : "", element / stride % shape[a] + 1);
+    }
+    return made;
+}
+
 int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size_t size)
 {
     const nv_variable *variable = layout->variables;
@@ -51,17 +92,32 @@ int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size
         return snprintf(name, size, "%s", variable->name);
     if (variable->labels)
         return snprintf(name, size, "%s[%s]", variable->name, variable->labels[element]);
-    return snprintf(name, size, "%s[%" PRId64 "]", variable->name, element + 1);
+    return snprintf(name, size, "%s[%s]", variable->name, indices_of(variable, element).text);
+}
+
+/* The element whose indices are the `length` bytes at `text`, or -1. */
+static int64_t find_numbered(const nv_variable *variable, const char *text, size_t length)
+{
+    int64_t shape[NV_MOST_AXES];
+    const int axes = nv_variable_shape(variable, shape);
+    const char *end = text + length;
+    int64_t element = 0;
+    for (int a = 0; a < axes; a++) {
+        char *next = NULL;
+        const int64_t number = strtoll(text, &next, 10);
+        if (number < 1 || number > shape[a] || (a + 1 < axes ? *next != ',' : next != end))
+            return -1;
+        element = element * shape[a] + number - 1;
+        text = next + 1;
+    }
+    return element;
 }
 
 /* The element whose label is the `length` bytes at `label`, or -1. */
 static int64_t find_element(const nv_variable *variable, const char *label, size_t length)
 {
-    if (!variable->labels) {
-        char *end = NULL;
-        const int64_t number = strtoll(label, &end, 10);
-        return end == label + length && number >= 1 && number <= variable->count ? number - 1 : -1;
-    }
+    if (!variable->labels)
+        return find_numbered(variable, label, length);
     for (int64_t i = 0; i < variable->count; i++)
         if (strlen(variable->labels[i]) == length && !strncmp(variable->labels[i], label, length))
             return i;

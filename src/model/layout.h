@@ -14,8 +14,11 @@ typedef enum {
     /* x_j = w_j t / sqrt(1 + information_j t^2), where t is the natural value of the partner.
      * A random effect of scale t is then non-centred while its data are weak beside its prior, and
      * centred once they are strong, so neither end has a funnel. */
-    NV_SHRUNK
+    NV_SHRUNK,
+    NV_BOUNDED /* see model/bounds.h */
 } nv_transform;
+
+#define NV_MOST_AXES 6
 
 /* The transforms' names in files, NULL-ended. */
 extern const char *const nv_transform_names[];
@@ -26,9 +29,14 @@ typedef struct {
     const char *axis;          /* what indexes it, such as "predictor"; NULL for a scalar */
     const char *const *labels; /* count, or NULL for 1, 2, 3, ... */
     nv_transform transform;
-    int64_t partner;           /* the coordinate of an earlier scalar, for the last two */
+    int64_t partner;           /* the coordinate of an earlier scalar, for those that have one */
     const double *information; /* count, for NV_SHRUNK */
     bool local;                /* one for each group or row, so not for a dense block */
+    double lower, upper;       /* for NV_BOUNDED */
+    /* With two or more axes, their number and lengths; otherwise zeros. The last axis is the
+     * fastest, none has labels, and they are named `axis`_0, `axis`_1, ... */
+    int axes;
+    int64_t shape[NV_MOST_AXES];
 } nv_variable;
 
 typedef struct {
@@ -37,10 +45,17 @@ typedef struct {
     const nv_variable *variables;
 } nv_layout;
 
+/* Gives a named variable `axes` axes, from 0 up, with the names that ArviZ would choose. */
+void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape);
+
+/* Writes the lengths of any variable's axes, and returns how many it has. */
+int nv_variable_shape(const nv_variable *variable, int64_t *shape);
+
 /* Takes count x p points to the natural scale, in place. */
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points);
 
-/* Writes a name such as "sigma" or "beta[age]", and returns its full length, as snprintf does. */
+/* Writes a name such as "sigma", "beta[age]" or "L[2,1]", and returns its full length, as snprintf
+ * does. */
 int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size_t size);
 
 /* The coordinates that a variable ("beta") or an element ("beta[age]") names; false if none. */

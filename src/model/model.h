@@ -58,6 +58,7 @@ struct nv_model {
     nv_layout layout;
     bool has_gradient;
     nv_operator hessian; /* see nv_batch; `apply` is NULL for a model without second derivatives */
+    bool slow_hessian;   /* its diagonal costs so many products that gradients alone do better */
     int64_t rows;        /* of data that a minibatch can choose from; 0 if it cannot */
     double cost;         /* rough floating-point operations for one value */
     bool proper;         /* known to have a finite integral */
@@ -67,6 +68,7 @@ struct nv_model {
     /* Hashes of what was read from files or generated, and of the settings that shape the density.
      * Neither depends on where a file lies or on how it was saved. */
     uint64_t data_hash, settings_hash;
+    const char *rejection; /* the latest reason that it gave for rejecting a point, or NULL */
 };
 
 /* The registered kinds, NULL-ended. */

@@ -39,6 +39,8 @@ static nv_transform link_of(const nv_variable *variable)
 {
     if (variable->transform == NV_SHRUNK)
         return NV_IDENTITY;
+    if (variable->transform == NV_BOUNDED)
+        return isinf(variable->upper - variable->lower) ? NV_POSITIVE : NV_UNIT;
     return variable->transform == NV_REMAINDER ? NV_UNIT : variable->transform;
 }
 
@@ -122,6 +124,22 @@ static natvi_status read_block(nv_figures *self, int variable, int64_t first, in
                              self->block, self->variances, error);
 }
 
+/* From the figures of the link's value to those of a bounded variable, which is linear in it. */
+static void place_between_bounds(const nv_variable *variable, double *values)
+{
+    const bool falling = isinf(variable->lower);
+    const double width = isinf(variable->upper) ? 1 : variable->upper - variable->lower;
+    for (int f = 0; f < NV_FIGURES; f++) {
+        if (falling)
+            values[f] = f == NV_SD ? values[f] : variable->upper - values[f];
+        else
+            values[f] = width * values[f] + (f == NV_SD ? 0 : variable->lower);
+    }
+    const double lowest = fmin(values[NV_Q05], values[NV_Q95]);
+    values[NV_Q95] = fmax(values[NV_Q05], values[NV_Q95]);
+    values[NV_Q05] = lowest;
+}
+
 static void from_marginals(const nv_figures *self, int64_t element, double *values)
 {
     const natvi_result *result = self->result;
@@ -139,6 +157,8 @@ static void from_marginals(const nv_figures *self, int64_t element, double *valu
         }
     }
     nv_figures_of_mixture(link_of(variable), count, self->terms, values);
+    if (variable->transform == NV_BOUNDED)
+        place_between_bounds(variable, values);
 }
 
 static void from_draws(const nv_figures *self, int64_t element, double *values)

@@ -20,7 +20,7 @@ hid_t nv_draws_group(nv_netcdf *file, const char *name, int64_t draws, hid_t dim
 
 static bool same_axis(const nv_variable *a, const nv_variable *b)
 {
-    if (!a->axis || strcmp(a->axis, b->axis) != 0 || a->count != b->count ||
+    if (!a->axis || a->axes > 0 || strcmp(a->axis, b->axis) != 0 || a->count != b->count ||
         !a->labels != !b->labels)
         return false;
     for (int64_t i = 0; a->labels && i < a->count; i++)
@@ -65,29 +65,43 @@ static hid_t create_axis(nv_netcdf *file, hid_t group, const char *name,
                : nv_netcdf_numbered(file, group, name, variable->count, 1);
 }
 
+/* The dimensions of a variable with several axes, which it shares with no other. */
+static void create_axes(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_variable *variable,
+                        const char **taken, int64_t *used, hid_t *dimensions)
+{
+    for (int a = 0; a < variable->axes; a++, ++*used) {
+        const char *wanted = nv_format(arena, "%s_%d", variable->axis, a);
+        taken[*used] = nv_netcdf_name(arena, wanted, taken, *used);
+        dimensions[a] = nv_netcdf_numbered(file, group, taken[*used], variable->shape[a], 1);
+    }
+}
+
 natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const nv_layout *layout,
                                        int64_t draws, nv_posterior_group *group, natvi_error *error)
 {
     int64_t used = RESERVED + (int64_t)layout->variable_count;
-    const char **taken = NV_NEW(arena, const char *, used + layout->variable_count);
+    const char **taken = NV_NEW(arena, const char *, used *(1 + NV_MOST_AXES));
     hid_t *axes = NV_NEW(arena, hid_t, layout->variable_count);
     hid_t *arrays = NV_NEW(arena, hid_t, layout->variable_count);
     NV_TRY(nv_arena_check(arena, error));
     name_variables(arena, layout, taken);
     *group = (nv_posterior_group){file, layout, taken + RESERVED, arrays};
 
-    hid_t dimensions[3];
+    hid_t dimensions[2 + NV_MOST_AXES];
     const hid_t id = nv_draws_group(file, "posterior", draws, dimensions);
     for (int v = 0; v < layout->variable_count; v++) {
         const nv_variable *variable = &layout->variables[v];
-        const int owner = variable->axis ? first_on_axis(layout, v) : v;
-        if (variable->axis && owner == v) {
+        int64_t shape[NV_MOST_AXES];
+        const int rank = nv_variable_shape(variable, shape);
+        const int owner = rank == 1 ? first_on_axis(layout, v) : v;
+        if (rank == 1 && owner == v) {
             taken[used] = nv_netcdf_name(arena, variable->axis, taken, used);
             axes[v] = create_axis(file, id, taken[used++], variable);
         }
         dimensions[2] = axes[owner];
-        arrays[v] = nv_netcdf_variable(file, id, group->names[v], H5T_NATIVE_DOUBLE,
-                                       variable->axis ? 3 : 2, dimensions);
+        create_axes(arena, file, id, variable, taken, &used, dimensions + 2);
+        arrays[v] =
+            nv_netcdf_variable(file, id, group->names[v], H5T_NATIVE_DOUBLE, 2 + rank, dimensions);
         if (strcmp(group->names[v], variable->name) != 0)
             nv_netcdf_text_attribute(file, arrays[v], "long_name", variable->name);
     }

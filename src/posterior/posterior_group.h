@@ -1,4 +1,4 @@
-/* Writing /posterior: an array (chain, draw[, axis]) for each variable, on the natural scale. */
+/* Writing /posterior: an array (chain, draw, axes...) for each variable, on the natural scale. */
 #ifndef NATVI_POSTERIOR_POSTERIOR_GROUP_H
 #define NATVI_POSTERIOR_POSTERIOR_GROUP_H
 

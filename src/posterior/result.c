@@ -125,9 +125,9 @@ static natvi_status find_draws(natvi_result *result, natvi_error *error)
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
         result->arrays[v] = nv_format(&result->arena, "/posterior/%s", result->arrays[v]);
-        int64_t shape[3] = {1, result->draws, variable->count};
-        NV_TRY(nv_netcdf_shape(&result->file, result->arrays[v], variable->axis ? 3 : 2, shape,
-                               error));
+        int64_t shape[2 + NV_MOST_AXES] = {1, result->draws};
+        const int axes = nv_variable_shape(variable, shape + 2);
+        NV_TRY(nv_netcdf_shape(&result->file, result->arrays[v], 2 + axes, shape, error));
     }
     return NATVI_OK;
 }
@@ -137,7 +137,7 @@ static size_t name_size(const nv_layout *layout)
     int64_t longest = 0;
     for (int v = 0; v < layout->variable_count; v++) {
         const nv_variable *variable = &layout->variables[v];
-        int64_t label = 20; /* the digits of any index */
+        int64_t label = 20 + 2 * NV_MOST_AXES; /* the digits and commas of any indices */
         for (int64_t i = 0; variable->labels && i < variable->count; i++)
             label = nv_max(label, (int64_t)strlen(variable->labels[i]));
         longest = nv_max(longest, (int64_t)strlen(variable->name) + label);
@@ -219,8 +219,6 @@ natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_
 natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,
                              double *values, natvi_error *error)
 {
-    const int rank = result->layout.variables[variable].axis ? 3 : 2;
-    const nv_netcdf_box box = {rank, {0, 0, first}, {1, result->draws, count}};
-    return nv_netcdf_get(&result->file, result->arrays[variable], box, H5T_NATIVE_DOUBLE, values,
-                         error);
+    return nv_netcdf_get_columns(&result->file, result->arrays[variable], first, count, values,
+                                 error);
 }

@@ -2,6 +2,7 @@
 
 #include "base/linear.h"
 
+#include <math.h>
 #include <string.h>
 
 /* A table with a row for each variable, stored by columns. */
@@ -19,6 +20,7 @@ enum {
     PARTNER,
     LOCAL,
     LABELLED,
+    AXES,
     NUMBER_COLUMNS
 };
 
@@ -26,11 +28,13 @@ static const char *const text_columns[] = {
     "/approximation/variable_name", "/approximation/variable_array", "/approximation/variable_axis",
     "/approximation/variable_transform"};
 static const char *const number_columns[] = {
-    "/approximation/variable_offset", "/approximation/variable_count",
-    "/approximation/variable_partner", "/approximation/variable_local",
-    "/approximation/variable_labelled"};
+    "/approximation/variable_offset",   "/approximation/variable_count",
+    "/approximation/variable_partner",  "/approximation/variable_local",
+    "/approximation/variable_labelled", "/approximation/variable_axes"};
 static const char labels_path[] = "/approximation/labels";
 static const char information_path[] = "/approximation/information";
+static const char shapes_path[] = "/approximation/shapes";
+static const char bounds_path[] = "/approximation/bounds";
 
 typedef struct {
     const char **texts[TEXT_COLUMNS];
@@ -50,6 +54,7 @@ static void fill_row(const table *rows, int v, const nv_variable *variable, cons
     rows->numbers[PARTNER][v] = nv_has_partner(variable) ? variable->partner : -1;
     rows->numbers[LOCAL][v] = variable->local;
     rows->numbers[LABELLED][v] = variable->labels != NULL;
+    rows->numbers[AXES][v] = variable->axes;
 }
 
 static void write_table(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_layout *layout,
@@ -104,12 +109,42 @@ static int64_t pack_information(const nv_layout *layout, double *values)
     return size;
 }
 
+/* Likewise. */
+static int64_t pack_shapes(const nv_layout *layout, int64_t *lengths)
+{
+    int64_t size = 0;
+    for (int v = 0; v < layout->variable_count; v++)
+        for (int a = 0; a < layout->variables[v].axes; a++, size++)
+            if (lengths)
+                lengths[size] = layout->variables[v].shape[a];
+    return size;
+}
+
+/* Likewise. */
+static int64_t pack_bounds(const nv_layout *layout, double *bounds)
+{
+    int64_t size = 0;
+    for (int v = 0; v < layout->variable_count; v++) {
+        const nv_variable *variable = &layout->variables[v];
+        if (variable->transform != NV_BOUNDED)
+            continue;
+        if (bounds) {
+            bounds[size] = variable->lower;
+            bounds[size + 1] = variable->upper;
+        }
+        size += 2;
+    }
+    return size;
+}
+
 void nv_layout_write(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_layout *layout,
                      const char *const *arrays)
 {
     write_table(arena, file, group, layout, arrays);
     char *bytes = NV_NEW(arena, char, pack_labels(layout, NULL));
     double *values = NV_NEW(arena, double, pack_information(layout, NULL));
+    int64_t *lengths = NV_NEW(arena, int64_t, pack_shapes(layout, NULL));
+    double *bounds = NV_NEW(arena, double, pack_bounds(layout, NULL));
     if (arena->failed)
         return;
     const hid_t byte = nv_netcdf_dimension(file, group, "label_byte", pack_labels(layout, bytes));
@@ -117,6 +152,10 @@ void nv_layout_write(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_lay
     const hid_t element =
         nv_netcdf_dimension(file, group, "shrunk_element", pack_information(layout, values));
     nv_netcdf_vector(file, group, information_path, H5T_NATIVE_DOUBLE, element, values);
+    const hid_t axis = nv_netcdf_dimension(file, group, "shape_axis", pack_shapes(layout, lengths));
+    nv_netcdf_vector(file, group, shapes_path, H5T_NATIVE_INT64, axis, lengths);
+    const hid_t bound = nv_netcdf_dimension(file, group, "bound", pack_bounds(layout, bounds));
+    nv_netcdf_vector(file, group, bounds_path, H5T_NATIVE_DOUBLE, bound, bounds);
 }
 
 static natvi_status read_table(const nv_netcdf_reader *file, int64_t *count, table *rows,
@@ -156,6 +195,10 @@ static bool take_row(const table *rows, int v, int64_t offset, nv_variable *vari
                               .transform = (nv_transform)transform,
                               .partner = rows->numbers[PARTNER][v],
                               .local = rows->numbers[LOCAL][v] != 0};
+    const int64_t axes = rows->numbers[AXES][v];
+    if (axes != 0 && (axes < 2 || axes > NV_MOST_AXES || !variable->axis))
+        return false;
+    variable->axes = (int)axes;
     return nv_transform_names[transform] && variable->offset == offset && variable->count >= 0 &&
            variable->count <= NV_LARGEST_SIDE - offset &&
            (variable->axis || variable->count == 1) &&
@@ -205,6 +248,43 @@ static natvi_status read_information(const nv_netcdf_reader *file, const nv_layo
     return NATVI_OK;
 }
 
+static natvi_status read_shapes(const nv_netcdf_reader *file, const nv_layout *layout,
+                                nv_variable *variables, natvi_error *error)
+{
+    int64_t size = pack_shapes(layout, NULL);
+    void *values = NULL;
+    NV_TRY(nv_netcdf_get_vector(file, shapes_path, H5T_NATIVE_INT64, &size, &values, error));
+    const int64_t *at = values;
+    for (int v = 0; v < layout->variable_count; v++) {
+        double count = 1;
+        for (int a = 0; a < variables[v].axes; a++, at++) {
+            variables[v].shape[a] = *at;
+            count *= *at > 0 ? (double)*at : NAN;
+        }
+        if (variables[v].axes > 0 && count != (double)variables[v].count)
+            return NV_DAMAGED(file, shapes_path, error);
+    }
+    return NATVI_OK;
+}
+
+static natvi_status read_bounds(const nv_netcdf_reader *file, const nv_layout *layout,
+                                nv_variable *variables, natvi_error *error)
+{
+    int64_t size = pack_bounds(layout, NULL);
+    void *values = NULL;
+    NV_TRY(nv_netcdf_get_vector(file, bounds_path, H5T_NATIVE_DOUBLE, &size, &values, error));
+    const double *at = values;
+    for (int v = 0; v < layout->variable_count; v++) {
+        if (variables[v].transform != NV_BOUNDED)
+            continue;
+        variables[v].lower = *at++;
+        variables[v].upper = *at++;
+        if (!(variables[v].lower < variables[v].upper))
+            return NV_DAMAGED(file, bounds_path, error);
+    }
+    return NATVI_OK;
+}
+
 natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, const char ***arrays,
                             natvi_error *error)
 {
@@ -223,5 +303,7 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
         return NV_DAMAGED(file, "the table of variables", error);
     *arrays = rows.texts[ARRAY];
     NV_TRY(read_labels(file, rows.numbers[LABELLED], layout->variable_count, variables, error));
+    NV_TRY(read_shapes(file, layout, variables, error));
+    NV_TRY(read_bounds(file, layout, variables, error));
     return read_information(file, layout, variables, error);
 }

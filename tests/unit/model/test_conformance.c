@@ -6,6 +6,7 @@
 #include <math.h>
 
 #define GLM "kind: glm, data: example.csv, predictors: [x1, x2], offset: exposure, "
+#define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "
 
 static const char *const inputs[] = {
     GLM "likelihood: gaussian, response: real",
@@ -24,6 +25,9 @@ static const char *const inputs[] = {
     "kind: student-t-mixture, dimension: 3, modes: 4, spread: 1",
     "kind: student-t-mixture, dimension: 20, modes: 6, spread: 0.5, dof: 5",
     "kind: student-t-mixture, dimension: 40, modes: 5",
+    PLUGIN "options: {batch: 1}",
+    PLUGIN "options: {derivatives: 2}",
+    PLUGIN "options: {derivatives: 1}",
     "kind: gaussian, dimension: 1",
     "kind: gaussian, dimension: 3",
     "kind: gaussian, dimension: 37",

@@ -1,0 +1,9 @@
+# Builds the examples in inputs/. Each plugin lands in the build's inputs/, beside its input file.
+foreach(name plugin-ode plugin-values)
+  add_library(natvi-${name} MODULE inputs/${name}.c)
+  target_include_directories(natvi-${name} PRIVATE include)
+  target_link_libraries(natvi-${name} PRIVATE m)
+  set_target_properties(natvi-${name} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
+                        LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/inputs)
+  configure_file(inputs/${name}.yaml inputs/${name}.yaml COPYONLY)
+endforeach()
