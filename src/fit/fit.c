@@ -3,6 +3,7 @@
 #include "base/trace.h"
 #include "fit/estimator.h"
 #include "fit/growth.h"
+#include "fit/interrupt.h"
 #include "fit/rule.h"
 #include "fit/runaway.h"
 #include "fit/stopping.h"
@@ -26,6 +27,7 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
     const nv_fit made = {.options = *options,
                          .model = model,
                          .log = log,
+                         .earlier_remark = log ? log->last : NULL,
                          .world = world,
                          .family = nv_family_make(kind, structure),
                          .state.objective = NAN,
@@ -34,6 +36,7 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                          .proposals.arena = nv_arena_child(arena),
                          .mixture_arena = nv_arena_child(arena),
                          .spare_arena = nv_arena_child(arena),
+                         .modes_arena = nv_arena_child(arena),
                          .work_arena = nv_arena_child(arena)};
     *fit = NV_NEW(arena, nv_fit, 1);
     if (*fit)
@@ -125,8 +128,8 @@ void nv_vi_resume(nv_fit *fit)
 natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
 {
     const nv_rule *rule = nv_rule_of(&fit->options);
-    nv_proposals_discard(fit);
     NV_TRY(prepare_workspace(fit, error));
+    nv_fit_mark(fit);
     nv_draw(fit);
     for (int64_t i = 0; i < fit->mixture.owned; i++) {
         nv_estimate(fit, &fit->work.slots[i]);
@@ -203,9 +206,14 @@ natvi_status nv_fit_iterate(nv_fit *fit, natvi_error *error)
     nv_findings findings;
     NV_TRY(fit->options.task->step(fit, &findings, error));
     record(fit, &findings, began);
-    NV_TRY(fit->options.task->decide(fit, &findings, error));
+    const natvi_status status = fit->options.task->decide(fit, &findings, error);
+    if (status == NATVI_STOPPED)
+        nv_fit_undo(fit);
+    else if (!nv_fit_done(fit))
+        nv_proposals_discard(fit);
     fit->state.seconds += nv_now() - began;
-    return NATVI_OK;
+    fit->marked = fit->state;
+    return status;
 }
 
 bool nv_fit_done(const nv_fit *fit)

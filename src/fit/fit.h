@@ -45,6 +45,9 @@ typedef struct {
     int64_t polishing; /* 1 once `components: auto` has settled on its components */
     double best_elbo;  /* before the last round */
     double evidence, evidence_variance; /* the log evidence then, by importance sampling */
+
+    /* A search for modes that is under way: starts made, starts to make, and modes so far. */
+    int64_t search_starts, search_goal, search_modes;
 } nv_fit_state;
 
 typedef struct nv_fit {
@@ -58,10 +61,18 @@ typedef struct nv_fit {
     double *trace; /* as in base/trace.h */
     nv_workspace work;
     nv_proposals proposals;
-    void *task_work; /* in place of `work`, for a task other than vi; in work_arena, or NULL */
+    double *mode_points, *mode_values; /* state.search_modes x p, and l / gamma at each */
+    const nv_remark *earlier_remark;   /* the log's last before the fit, or NULL */
+
+    /* See fit/interrupt.h. */
+    bool (*wants_stop)(void *context); /* collective; or NULL */
+    void *stop_context;
+    nv_fit_state marked; /* what a checkpoint would hold, if the fit stopped now */
+    void *task_work;     /* in place of `work`, for a task other than vi; in work_arena, or NULL */
 
     /* Two arenas take turns to hold the mixture, so that one can be built from the other. */
     nv_arena *mixture_arena, *spare_arena, *work_arena;
+    nv_arena *modes_arena;
 
     /* This rank's share since the last agreement. After a failure the model is not called again,
      * and the iteration runs on with rejected points until the ranks next agree. */
@@ -85,6 +96,7 @@ void nv_fit_rest(nv_fit *fit);
 
 natvi_status nv_fit_start(nv_fit *fit, natvi_error *error);
 
+/* With NATVI_STOPPED, the iteration has been undone. */
 natvi_status nv_fit_iterate(nv_fit *fit, natvi_error *error);
 
 /* Not collective. Whether the fit has ended, or has used its iterations. */

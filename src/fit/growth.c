@@ -134,9 +134,8 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
     const nv_fit_options *options = &fit->options;
     const bool settled = *ending != NV_RUNNING;
     const int64_t length = fit->state.iteration - fit->state.stage_start;
-    const bool complete = fit->mixture.count == options->components;
     bool changed = false;
-    if (options->step > 0 || complete || fit->state.polishing)
+    if (!nv_may_grow(options, fit->mixture.count) || fit->state.polishing)
         return NATVI_OK;
     if (options->components > 0 && (settled || length >= LONGEST_STAGE))
         NV_TRY(grow_to_count(fit, &changed, error));

@@ -1,9 +1,13 @@
 /* Starts go in waves, shared out over all ranks. A walker stops as soon as no ridge separates it
  * from a known mode, so only the first to reach a basin pay for the whole descent. The search ends
- * when it has gone several times as long without a discovery as it took to make the last. */
+ * when it has gone several times as long without a discovery as it took to make the last.
+ *
+ * Where ranks outnumber a wave's starts, several waves run at once. Those after one that changes
+ * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
 #include "fit/modes.h"
 
 #include "fit/descent.h"
+#include "fit/interrupt.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
 
@@ -26,8 +30,11 @@ typedef struct {
     const double *centre;
     nv_modes *modes;
     nv_descent descent;
-    nv_range mine; /* of each wave */
-    double *ends;  /* WAVE x (p + 2): where each walker stopped, its value, and 1 if it is new */
+    int rank;
+    int64_t width; /* starts that can run at once: a whole number of waves */
+    nv_range mine; /* of those */
+    double *ends;  /* width x 2: each walker's last value, and 1 + its rank if it found no basin */
+    double *point; /* p */
     double *probes, *values; /* MOST_MODES x p, and MOST_MODES */
     double lap_values[WAVE];
 } hunt;
@@ -105,9 +112,8 @@ static bool run_lap(hunt *self)
     return going;
 }
 
-static void run_wave(hunt *self, int64_t count)
+static natvi_status run_waves(hunt *self, int64_t count, natvi_error *error)
 {
-    const int64_t p = self->fit->family.dimension;
     nv_walker *walkers = self->descent.walkers;
     for (int64_t i = 0; i < self->mine.count; i++) {
         walkers[i].active = false;
@@ -115,80 +121,117 @@ static void run_wave(hunt *self, int64_t count)
         if (self->mine.first + i < count)
             launch(self, self->modes->starts + self->mine.first + i, &walkers[i]);
     }
-    for (int lap = 0; lap < MOST_LAPS && run_lap(self); lap++)
-        continue;
-    nv_fill(WAVE * (p + 2), 0, self->ends);
+    bool going = true;
+    for (int lap = 0; lap < MOST_LAPS && nv_any(self->fit->world, going); lap++) {
+        NV_TRY(nv_fit_check_stop(self->fit, error));
+        going = going && run_lap(self);
+    }
+    nv_fill(2 * count, 0, self->ends);
     for (int64_t i = 0; i < self->mine.count; i++) {
-        double *end = self->ends + (self->mine.first + i) * (p + 2);
         if (!isfinite(walkers[i].value))
             continue;
-        nv_copy(p, walkers[i].point, end);
-        end[p] = walkers[i].value;
-        end[p + 1] = 1;
+        self->ends[2 * (self->mine.first + i)] = walkers[i].value;
+        self->ends[2 * (self->mine.first + i) + 1] = 1 + self->rank;
     }
-    nv_sum(self->fit->world, WAVE * (p + 2), self->ends);
-    self->modes->starts += count;
+    nv_sum(self->fit->world, 2 * count, self->ends);
+    return NATVI_OK;
 }
 
-/* Adds the wave's new modes, and returns whether there were any. */
-static bool collect(hunt *self)
+/* Takes in where one walker stopped, and returns whether that changed the modes. */
+static bool collect(hunt *self, int64_t walker)
 {
     nv_modes *modes = self->modes;
     const int64_t p = self->fit->family.dimension;
-    const int64_t before = modes->count;
-    int rank = 0;
-    MPI_Comm_rank(self->fit->world, &rank);
-    for (const double *end = self->ends; end < self->ends + WAVE * (p + 2); end += p + 2) {
-        if (end[p + 1] == 0 || modes->count == MOST_MODES)
-            continue;
-        int64_t basin = rank == 0 ? basin_of(self, end, end[p]) : 0;
-        MPI_Bcast(&basin, 1, MPI_INT64_T, 0, self->fit->world);
-        if (basin >= 0 && modes->values[basin] <= end[p])
-            continue;
-        basin = basin >= 0 ? basin : modes->count++;
-        nv_copy(p, end, modes->points + basin * p);
-        modes->values[basin] = end[p];
-    }
-    return modes->count > before;
+    const double value = self->ends[2 * walker];
+    const int holder = (int)self->ends[2 * walker + 1] - 1;
+    if (holder < 0 || modes->count == MOST_MODES)
+        return false;
+    if (holder == self->rank)
+        nv_copy(p, self->descent.walkers[walker - self->mine.first].point, self->point);
+    nv_broadcast(self->fit->world, holder, p, self->point);
+    int64_t basin = self->rank == 0 ? basin_of(self, self->point, value) : 0;
+    MPI_Bcast(&basin, 1, MPI_INT64_T, 0, self->fit->world);
+    if (basin >= 0 && modes->values[basin] <= value)
+        return false;
+    basin = basin >= 0 ? basin : modes->count++;
+    nv_copy(p, self->point, modes->points + basin * p);
+    modes->values[basin] = value;
+    return true;
 }
 
-static void explore(hunt *self)
+/* Collects up to the first wave that changes the modes, and returns how many starts that took. */
+static int64_t collect_waves(hunt *self, int64_t count)
 {
+    bool changed = false;
+    int64_t taken = 0;
+    for (; taken < count && !(changed && taken % WAVE == 0); taken++)
+        changed |= collect(self, taken);
+    return taken;
+}
+
+/* The first wave is the centre alone. */
+static natvi_status advance(hunt *self, natvi_error *error)
+{
+    nv_fit *fit = self->fit;
+    nv_fit_state *state = &fit->state;
     nv_modes *modes = self->modes;
-    run_wave(self, 1);
-    collect(self);
-    int64_t goal = WAVE;
-    while (modes->starts < goal && modes->count < MOST_MODES) {
-        run_wave(self, WAVE);
-        if (collect(self))
-            goal = nv_min(MOST_STARTS, nv_max(3 * modes->starts, 32 * modes->count));
-    }
+    const bool first = modes->starts == 0;
+    const int64_t waves = (state->search_goal - modes->starts + WAVE - 1) / WAVE;
+    const int64_t count = first ? 1 : nv_min(waves * WAVE, self->width);
+    NV_TRY(run_waves(self, count, error));
+    const int64_t taken = collect_waves(self, count);
+    if (self->mine.first >= taken)
+        fit->gradients = fit->values = 0; /* they count when the wave is run again */
+    modes->starts += taken;
+    if (first)
+        state->search_goal = WAVE;
+    else if (modes->count > state->search_modes)
+        state->search_goal = nv_min(MOST_STARTS, nv_max(3 * modes->starts, 32 * modes->count));
+    state->search_starts = modes->starts;
+    state->search_modes = modes->count;
+    return nv_fit_keep_search(fit, error);
+}
+
+natvi_status nv_modes_reserve(nv_fit *fit, natvi_error *error)
+{
+    if (fit->mode_points)
+        return NATVI_OK;
+    fit->mode_points = NV_NEW(fit->modes_arena, double, MOST_MODES * fit->family.dimension);
+    fit->mode_values = NV_NEW(fit->modes_arena, double, MOST_MODES);
+    return nv_agree(fit->world, nv_arena_check(fit->modes_arena, error), error);
 }
 
 natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, const double *scales,
                            nv_modes *modes, natvi_error *error)
 {
     const int64_t p = fit->family.dimension;
-    int rank = 0;
-    int ranks = 0;
-    MPI_Comm_rank(fit->world, &rank);
-    MPI_Comm_size(fit->world, &ranks);
-    const nv_range mine = nv_share(WAVE, ranks, rank);
-    *modes = (nv_modes){.points = NV_NEW(arena, double, MOST_MODES *p),
-                        .values = NV_NEW(arena, double, MOST_MODES)};
+    const nv_grid *grid = &fit->mixture.grid;
+    nv_fit_state *state = &fit->state;
+    const int64_t width = WAVE * nv_max(1, grid->ranks / WAVE);
+    const nv_range mine = nv_share(width, grid->ranks, grid->rank);
+    NV_TRY(nv_modes_reserve(fit, error));
+    *modes = (nv_modes){.count = state->search_modes,
+                        .points = fit->mode_points,
+                        .values = fit->mode_values,
+                        .starts = state->search_starts};
     hunt self = {.fit = fit,
                  .centre = centre,
                  .modes = modes,
                  .descent = nv_descent_allocate(arena, p, mine.count, scales),
+                 .rank = grid->rank,
+                 .width = width,
                  .mine = mine,
-                 .ends = NV_NEW(arena, double, WAVE *(p + 2)),
+                 .ends = NV_NEW(arena, double, 2 * width),
+                 .point = NV_NEW(arena, double, p),
                  .probes = NV_NEW(arena, double, MOST_MODES *p),
                  .values = NV_NEW(arena, double, MOST_MODES)};
     NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
-    explore(&self);
+    while (modes->starts == 0 || (modes->starts < state->search_goal && modes->count < MOST_MODES))
+        NV_TRY(advance(&self, error));
+    state->search_starts = state->search_goal = state->search_modes = 0;
     if (modes->count == 0) { /* no finite gradient anywhere */
         nv_copy(p, centre, modes->points);
         modes->count = 1;
     }
-    return nv_fit_agree(fit, error);
+    return NATVI_OK;
 }

@@ -15,8 +15,11 @@ typedef struct {
 /* Not collective. Whether the model may have other modes, has a gradient, and is cheap enough. */
 bool nv_modes_searchable(const nv_fit *fit);
 
-/* Collective. Starts lie around `centre`, at 3 to 3,000 times `scales`. `modes` lives in `arena`.
- */
+/* Collective. Makes room in the fit for the modes of a search, unless there is some. */
+natvi_status nv_modes_reserve(nv_fit *fit, natvi_error *error);
+
+/* Collective. Starts lie around `centre`, at 3 to 3,000 times `scales`. `modes` lives in the fit.
+ * A search that was interrupted goes on from its last whole wave. */
 natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, const double *scales,
                            nv_modes *modes, natvi_error *error);
 

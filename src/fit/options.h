@@ -27,4 +27,10 @@ typedef struct {
     bool resample;
 } nv_fit_options;
 
+/* Whether a fit with `count` components may go on to change them. */
+static inline bool nv_may_grow(const nv_fit_options *options, int64_t count)
+{
+    return options->step == 0 && count != options->components;
+}
+
 #endif

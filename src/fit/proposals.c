@@ -2,7 +2,7 @@
 
 #include "base/pareto.h"
 #include "family/standard.h"
-#include "fit/fit.h"
+#include "fit/interrupt.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
 
@@ -20,6 +20,7 @@ enum {
 /* Operations that diagnostics may spend beyond the stored draws, and that resampling may. */
 static const double diagnostic_budget = 2e10;
 static const double resampling_budget = 1e12;
+static const double chunk_budget = 1e10; /* between chances to stop */
 static const double tolerable_repeats = 0.1;
 
 static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
@@ -31,10 +32,12 @@ static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
 
 /* Room for one chunk of proposals. */
 typedef struct {
-    int64_t size;
+    int64_t size; /* the most that one group takes */
     double *points, *values, *log_q;
     int64_t *places; /* of this rank's points among the proposals */
     int64_t *before; /* K: the components' counts at the start of the chunk */
+    int64_t *loads;  /* how many each group has */
+    double *limits;  /* K: the weights, added up */
     nv_cloud *clouds;
     nv_density_work density;
 } chunk;
@@ -43,8 +46,8 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
 {
     const nv_mixture *mixture = &fit->mixture;
     const int64_t p = fit->family.dimension;
-    const int64_t each = nv_max(2, nv_min(CHUNK, CHUNK_NUMBERS / p));
-    /* At worst one component gives the whole chunk; each of its group's shares may round up. */
+    const int64_t each = nv_max(2, nv_min(affordable(fit, chunk_budget, CHUNK), CHUNK_NUMBERS / p));
+    /* A rank's share of each of its group's components may round up. */
     const int64_t room = each + mixture->owned;
     return (chunk){.size = each * (mixture->grid.ranks / mixture->grid.groups),
                    .points = NV_NEW(arena, double, room *p),
@@ -52,20 +55,46 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
                    .log_q = NV_NEW(arena, double, room),
                    .places = NV_NEW(arena, int64_t, room),
                    .before = NV_NEW(arena, int64_t, mixture->count),
+                   .loads = NV_NEW(arena, int64_t, mixture->grid.groups),
+                   .limits = NV_NEW(arena, double, mixture->count),
                    .clouds = NV_NEW(arena, nv_cloud, mixture->owned),
                    .density = nv_density_allocate(arena, mixture, room, false)};
 }
 
-static void choose_components(nv_fit *fit, chunk *work, nv_range range)
+/* The first of `count` rising limits that is above the number, or else the last. */
+static int64_t bisect(int64_t count, const double *limits, double number)
+{
+    int64_t low = 0;
+    for (int64_t high = count - 1; low < high;) {
+        const int64_t middle = (low + high) / 2;
+        if (number < limits[middle])
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* Gives out proposals of the range until some group is full, and returns how many. Every rank does
+ * this for every proposal, so it must not cost O(K) each. */
+static int64_t choose_components(nv_fit *fit, chunk *work, nv_range range)
 {
     nv_proposals *self = &fit->proposals;
+    const nv_mixture *mixture = &fit->mixture;
     const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, 0);
-    for (int64_t k = 0; k < fit->mixture.count; k++)
+    for (int64_t k = 0; k < mixture->count; k++) {
         work->before[k] = self->drawn[k];
-    for (int64_t i = range.first; i < range.first + range.count; i++) {
-        self->component[i] = nv_mixture_pick(&fit->mixture, nv_random_uniform(stream, i));
-        self->index[i] = self->drawn[self->component[i]]++;
+        work->loads[k % mixture->grid.groups] = 0;
+        work->limits[k] = (k > 0 ? work->limits[k - 1] : 0) + exp(mixture->log_weights[k]);
     }
+    for (int64_t i = range.first; i < range.first + range.count; i++) {
+        const int64_t k = bisect(mixture->count, work->limits, nv_random_uniform(stream, i));
+        self->component[i] = k;
+        self->index[i] = self->drawn[k]++;
+        if (++work->loads[k % mixture->grid.groups] == work->size)
+            return i + 1 - range.first;
+    }
+    return range.count;
 }
 
 /* Draws this rank's share of component k's proposals in the range, from row `row` of the chunk. */
@@ -95,11 +124,12 @@ static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64
     return (nv_cloud){.own = k, .count = mine.count, .points = points, .log_q = log_q};
 }
 
-static void score_chunk(nv_fit *fit, chunk *work, nv_range range)
+/* Scores the first proposals of the range, and returns how many. */
+static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
 {
     nv_proposals *self = &fit->proposals;
     const nv_mixture *mixture = &fit->mixture;
-    choose_components(fit, work, range);
+    range.count = choose_components(fit, work, range);
     int64_t rows = 0;
     for (int64_t i = 0; i < mixture->owned; i++) {
         const int64_t k = i * mixture->grid.groups + mixture->grid.group;
@@ -114,6 +144,7 @@ static void score_chunk(nv_fit *fit, chunk *work, nv_range range)
         self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
         self->log_q[work->places[s]] = work->log_q[s];
     }
+    return range.count;
 }
 
 static natvi_status diagnose(nv_proposals *self, natvi_error *error)
@@ -153,9 +184,12 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
         return NATVI_OK;
     nv_arena arena = {0};
     chunk work = allocate_chunk(&arena, fit);
-    const natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
-    for (int64_t i = first; i < count && status == NATVI_OK; i += work.size)
-        score_chunk(fit, &work, (nv_range){i, nv_min(work.size, count - i)});
+    natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
+    for (int64_t i = first; i < count && status == NATVI_OK;) {
+        status = nv_fit_check_stop(fit, error);
+        if (status == NATVI_OK)
+            i += score_chunk(fit, &work, (nv_range){i, count - i});
+    }
     nv_arena_release(&arena);
     NV_TRY(status);
     NV_TRY(nv_fit_agree(fit, error));

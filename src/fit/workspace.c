@@ -88,6 +88,10 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
     share_draws(&mixture->grid, &work);
     work.density = nv_density_allocate(arena, mixture, work.draws, options->estimator->order == 2);
+    if (nv_may_grow(options, mixture->count)) {
+        work.marked_weights = NV_NEW(arena, double, mixture->count);
+        work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
+    }
     work.values = NV_NEW(arena, double, work.draws);
     work.gradients = NV_NEW(arena, double, work.draws *p);
     work.hessian_weights = NV_NEW(arena, double, work.draws);

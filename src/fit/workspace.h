@@ -108,10 +108,11 @@ typedef struct {
     nv_cloud_part *parts; /* two a slot */
     nv_report *reports;   /* K */
     nv_density_work density;
-    double *values, *gradients;  /* the model's, for one slot's draws */
-    double *hessian_weights;     /* for one slot's draws */
-    double *vectors[NV_VECTORS]; /* p + 2 each */
-    double *trial_sums;          /* NV_TRIAL_SUMS a slot */
+    double *values, *gradients;              /* the model's, for one slot's draws */
+    double *hessian_weights;                 /* for one slot's draws */
+    double *vectors[NV_VECTORS];             /* p + 2 each */
+    double *trial_sums;                      /* NV_TRIAL_SUMS a slot */
+    double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
 } nv_workspace;
 
 /* Doubles in a component's record. */

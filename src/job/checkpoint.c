@@ -2,7 +2,9 @@
 
 #include "base/hash.h"
 #include "base/trace.h"
+#include "fit/modes.h"
 #include "fit/task.h"
+#include "io/number.h"
 #include "io/store.h"
 #include "parallel/collective.h"
 
@@ -12,7 +14,7 @@
 enum {
     FORMAT_VERSION = 1,
     TRAITS = 10,
-    ARRAYS = 4
+    ARRAYS = 6
 };
 
 typedef struct {
@@ -51,7 +53,10 @@ static const field fields[] = {FIELD(iteration),
                                FIELD(polishing),
                                FIELD(best_elbo),
                                FIELD(evidence),
-                               FIELD(evidence_variance)};
+                               FIELD(evidence_variance),
+                               FIELD(search_starts),
+                               FIELD(search_goal),
+                               FIELD(search_modes)};
 
 enum {
     FIELDS = sizeof fields / sizeof *fields
@@ -83,8 +88,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
         {"family.structure", structure},
         {"family.components", count},
         {"family.weights", options->uniform_weights ? "uniform" : "learned"},
-        {"fit.entropy",
-         nv_format(arena, "%" PRId64 "e-9", (int64_t)(options->entropy * 1e9 + 0.5))},
+        {"fit.entropy", nv_format(arena, "%s", nv_number_show(options->entropy, false).text)},
         {"minibatch anchors", options->batch > 0 && options->step == 0 ? "used" : "unused"}};
     memcpy(traits, list, sizeof list);
 }
@@ -125,6 +129,18 @@ static double *trace_row(void *context, int64_t iteration)
     return shared_row(self, self->fit->trace + iteration * NV_TRACE_COLUMNS);
 }
 
+static double *mode_point_row(void *context, int64_t mode)
+{
+    const access *self = context;
+    return shared_row(self, self->fit->mode_points + mode * self->fit->family.dimension);
+}
+
+static double *mode_value_row(void *context, int64_t mode)
+{
+    const access *self = context;
+    return shared_row(self, self->fit->mode_values + mode);
+}
+
 static void list_arrays(access *self, nv_store_array *arrays)
 {
     const nv_fit *fit = self->fit;
@@ -133,8 +149,30 @@ static void list_arrays(access *self, nv_store_array *arrays)
         {"components", count, fit->family.size, component_row, self},
         {"memories", count, fit->mixture.stride - fit->family.size, memory_row, self},
         {"log_weights", count, 1, weight_row, self},
+        {"mode_points", fit->state.search_modes, fit->family.dimension, mode_point_row, self},
+        {"mode_values", fit->state.search_modes, 1, mode_value_row, self},
         {"trace", fit->state.iteration, NV_TRACE_COLUMNS, trace_row, self}};
     memcpy(arrays, list, sizeof list);
+}
+
+/* The fit's own warnings, each ended by a newline. A resumed run would not raise them again. */
+static const char *list_warnings(nv_arena *arena, const nv_fit *fit)
+{
+    const char *text = "";
+    const nv_remark *remark = fit->earlier_remark ? fit->earlier_remark->next : fit->log->first;
+    for (; remark; remark = remark->next)
+        if (remark->kind == NATVI_EVENT_WARNING)
+            text = nv_format(arena, "%s%s\n", text, remark->text);
+    return text;
+}
+
+static natvi_status repeat_warnings(nv_fit *fit, const nv_store *store, natvi_error *error)
+{
+    const char *text = NULL;
+    NV_TRY(nv_store_get_text(store, "warnings", &text, error));
+    for (const char *end = strchr(text, '\n'); end; text = end + 1, end = strchr(text, '\n'))
+        nv_warn(fit->log, "%.*s", (int)(end - text), text);
+    return NATVI_OK;
 }
 
 natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error)
@@ -151,11 +189,11 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *err
     }
     nv_arena arena = {0};
     access self = {fit, true};
-    nv_store_text traits[TRAITS];
+    nv_store_text texts[TRAITS + 1] = {[TRAITS] = {"warnings", list_warnings(&arena, fit)}};
     nv_store_array arrays[ARRAYS];
-    list_traits(&arena, fit, traits);
+    list_traits(&arena, fit, texts);
     list_arrays(&self, arrays);
-    const nv_store_contents contents = {arrays, numbers, traits, ARRAYS, FIELDS + 2, TRAITS};
+    const nv_store_contents contents = {arrays, numbers, texts, ARRAYS, FIELDS + 2, TRAITS + 1};
     natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK)
         status = nv_store_write(fit->world, path, &contents, error);
@@ -226,6 +264,9 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
     double count = 0;
     NV_TRY(nv_store_get_number(store, "components", &count, error));
     NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
+    if (fit->state.search_starts > 0)
+        NV_TRY(nv_modes_reserve(fit, error));
+    NV_TRY(nv_agree(fit->world, repeat_warnings(fit, store, error), error));
     access self = {fit, false};
     nv_store_array arrays[ARRAYS];
     list_arrays(&self, arrays);

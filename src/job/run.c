@@ -1,12 +1,12 @@
 /* natvi_job_run(): start or resume, iterate with an eye on the clock, and publish. */
 #include "job/checkpoint.h"
 #include "job/paths.h"
+#include "job/watch.h"
 
 #include "fit/findings.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
 #include "fit/task.h"
-#include "io/file.h"
 #include "io/store.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"
@@ -14,101 +14,45 @@
 #include <inttypes.h>
 #include <math.h>
 
-/* Until a checkpoint has been timed, the disk is taken to be this slow, in bytes a second. */
-static const double slow_disk = 5e7;
-static const double stop_file_interval = 0.25;
-
 typedef struct {
     natvi_job *job;
     nv_paths paths;
     nv_plan plan;
     nv_fit *fit;
-    bool replacing; /* the checkpoints on disk are another run's */
-    int64_t saved;  /* the iteration of the newest checkpoint */
-    double saved_at, looked_at;
-    double iteration_seconds, checkpoint_seconds; /* recent peaks */
+    bool replacing;              /* the checkpoints on disk are another run's */
+    int64_t saved, saved_starts; /* the newest checkpoint's iteration, and its search's starts */
+    nv_watch watch;
 } run;
-
-typedef enum {
-    GO_ON,
-    SAVE,
-    STOP_ON_TIME,
-    STOP_ON_FILE,
-    STOP_ON_REQUEST
-} verdict;
 
 static natvi_status save(run *self, natvi_error *error)
 {
     nv_fit *fit = self->fit;
     const double began = nv_now();
-    if (self->saved == fit->state.iteration)
+    if (self->saved == fit->state.iteration && self->saved_starts == fit->state.search_starts)
         return NATVI_OK;
     if (self->replacing)
         NV_TRY(nv_store_remove(fit->world, self->paths.checkpoint, error));
     self->replacing = false;
     NV_TRY(nv_checkpoint_write(fit, self->paths.checkpoint, error));
     self->saved = fit->state.iteration;
-    self->saved_at = nv_now();
-    self->checkpoint_seconds = fmax(self->checkpoint_seconds, self->saved_at - began);
+    self->saved_starts = fit->state.search_starts;
+    nv_watch_saved(&self->watch, began);
     return NATVI_OK;
 }
 
-/* Time for another iteration, whose draws or components may have doubled, and a checkpoint. */
-static double margin(const run *self)
-{
-    const nv_mixture *mixture = &self->fit->mixture;
-    const double bytes = (double)mixture->count * (double)mixture->stride * sizeof(double);
-    const double checkpoint =
-        self->checkpoint_seconds > 0 ? 2 * self->checkpoint_seconds : 0.1 + bytes / slow_disk;
-    return 4 * self->iteration_seconds + checkpoint;
-}
-
-static verdict own_verdict(run *self)
-{
-    const nv_plan *plan = &self->plan;
-    const double now = nv_now();
-    if (atomic_exchange(&self->job->stop, 0))
-        return STOP_ON_REQUEST;
-    if (self->job->rank == 0 && now - self->looked_at >= stop_file_interval) {
-        self->looked_at = now;
-        if (nv_file_exists(self->paths.stop))
-            return STOP_ON_FILE;
-    }
-    if (plan->time_limit > 0 && now - self->job->opened + margin(self) > plan->time_limit)
-        return STOP_ON_TIME;
-    if (plan->checkpoint_iterations > 0)
-        return self->fit->state.iteration % plan->checkpoint_iterations == 0 ? SAVE : GO_ON;
-    return now - self->saved_at >= plan->checkpoint_seconds ? SAVE : GO_ON;
-}
-
-static natvi_status stop(const run *self, verdict reason, natvi_error *error)
-{
-    static const char *const causes[] = {[STOP_ON_TIME] = "at fit.time_limit",
-                                         [STOP_ON_FILE] = "by the stop file",
-                                         [STOP_ON_REQUEST] = "on request"};
-    if (reason == STOP_ON_FILE && self->job->rank == 0)
-        (void)remove(self->paths.stop);
-    return NV_FAIL(error, NATVI_STOPPED,
-                   "stopped %s after iteration %" PRId64 "; --resume continues from %s",
-                   causes[reason], self->fit->state.iteration, self->paths.checkpoint);
-}
-
+/* Ends with a checkpoint, unless it fails. */
 static natvi_status iterate(run *self, natvi_error *error)
 {
     nv_fit *fit = self->fit;
-    self->saved_at = nv_now();
-    while (!nv_fit_done(fit)) {
-        const double began = nv_now();
-        NV_TRY(nv_fit_iterate(fit, error));
-        self->iteration_seconds = fmax(0.98 * self->iteration_seconds, nv_now() - began);
-        double gravest = own_verdict(self);
-        nv_maximum(fit->world, 1, &gravest);
-        if (gravest >= SAVE)
+    while (!nv_fit_done(fit) && self->watch.reason == NV_GO_ON) {
+        const natvi_status status = nv_fit_iterate(fit, error);
+        if (status != NATVI_OK && status != NATVI_STOPPED)
+            return status;
+        if (nv_watch_judge(&self->watch) == NV_SAVE)
             NV_TRY(save(self, error));
-        if (gravest > SAVE && !nv_fit_done(fit))
-            return stop(self, (verdict)gravest, error);
     }
-    return save(self, error);
+    NV_TRY(save(self, error));
+    return nv_fit_done(fit) ? NATVI_OK : NATVI_STOPPED;
 }
 
 static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_error *error)
@@ -137,6 +81,7 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
         NV_TRY(nv_checkpoint_read(fit, self->paths.checkpoint, &found, error));
     self->replacing = !found;
     self->saved = found ? fit->state.iteration : -1;
+    self->saved_starts = fit->state.search_starts;
     if (found) {
         nv_note(fit->log, "resumed after iteration %" PRId64, fit->state.iteration);
         return NATVI_OK;
@@ -158,8 +103,12 @@ static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, 
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
                          &plan->options, &log, &self->fit, error));
     NV_TRY(begin(self, flags & (unsigned)NATVI_RESUME, error));
-    NV_TRY(iterate(self, error));
-    return plan->options.task->publish(arena, self->fit, plan, self->paths.output, error);
+    nv_watch_begin(&self->watch, job, plan, self->fit, self->paths.stop);
+    natvi_status status = iterate(self, error);
+    if (status == NATVI_OK)
+        status = plan->options.task->publish(arena, self->fit, plan, self->paths.output, error);
+    return status == NATVI_STOPPED ? nv_watch_explain(&self->watch, self->paths.checkpoint, error)
+                                   : status;
 }
 
 natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,
