@@ -20,14 +20,14 @@ static const double node_weights[NODES] = {0.011257411327720689, 0.2220759220056
 
 struct nv_figures {
     const natvi_result *result;
-    int64_t width;        /* the most elements in a block */
-    int variable;         /* the block that is held */
-    int64_t first, count; /* its elements */
-    double *block;        /* draws x count; or means, K x count */
-    double *variances;    /* K x count */
-    double *column;       /* draws */
-    nv_term *terms;       /* K NODES */
-    double **partners;    /* by variable, K x NODES: its partner's natural values at the nodes */
+    int64_t width;              /* the most elements in a block */
+    int variable;               /* the block that is held */
+    int64_t first, count;       /* its elements */
+    double *block;              /* draws x count; or means, K x count */
+    double *variances, *deltas; /* K x count each */
+    double *column;             /* draws */
+    nv_term *terms;             /* K NODES */
+    double **partners; /* by variable, K x NODES: its partner's natural values at the nodes */
 };
 
 bool nv_figures_exact(const natvi_result *result)
@@ -44,16 +44,18 @@ static nv_transform link_of(const nv_variable *variable)
     return variable->transform == NV_REMAINDER ? NV_UNIT : variable->transform;
 }
 
-/* The term for w ~ N(mean, variance), given the partner's natural value. */
-static nv_term term_of(const nv_variable *variable, int64_t element, double mean, double variance,
-                       double partner)
+/* Component k's term, from entry `at` of the block, given the partner's natural value. */
+static nv_term term_of(const nv_figures *self, const nv_variable *variable, int64_t element,
+                       int64_t k, int64_t at, double partner)
 {
     const double scale = variable->transform == NV_SHRUNK
                              ? 1 / sqrt(1 / (partner * partner) + variable->information[element])
                              : 1;
-    return (nv_term){.mean = scale * mean,
-                     .sd = scale * sqrt(variance),
-                     .share = variable->transform == NV_REMAINDER ? 1 - partner : 1};
+    return (nv_term){.mean = scale * self->block[at],
+                     .sd = scale * sqrt(self->variances[at]),
+                     .share = variable->transform == NV_REMAINDER ? 1 - partner : 1,
+                     .delta = self->deltas[at],
+                     .dof = self->result->dofs[k]};
 }
 
 /* A partner's own partner, if it has one, is held at its middle node. */
@@ -64,13 +66,14 @@ static natvi_status place_nodes(nv_figures *self, int v, natvi_error *error)
     int p = 0;
     while (variables[p].offset != variables[v].partner || variables[p].count != 1)
         p++;
-    NV_TRY(nv_result_moments(result, variables[p].offset, 1, self->block, self->variances, error));
+    NV_TRY(nv_result_moments(result, variables[p].offset, 1, self->block, self->variances,
+                             self->deltas, error));
     for (int64_t k = 0; k < result->components; k++) {
         const double held = self->partners[p] ? self->partners[p][k * NODES + MIDDLE] : 0;
-        const nv_term term = term_of(&variables[p], 0, self->block[k], self->variances[k], held);
+        const nv_term term = term_of(self, &variables[p], 0, k, k, held);
         for (int n = 0; n < NODES; n++)
             self->partners[v][k * NODES + n] =
-                term.share * nv_link(link_of(&variables[p]), term.mean + term.sd * node_z[n]);
+                term.share * nv_link(link_of(&variables[p]), nv_term_quantile(&term, node_z[n]));
     }
     return NATVI_OK;
 }
@@ -78,11 +81,8 @@ static natvi_status place_nodes(nv_figures *self, int v, natvi_error *error)
 static natvi_status prepare_marginals(nv_arena *arena, nv_figures *self, natvi_error *error)
 {
     const natvi_result *result = self->result;
-    if (result->family.kind != &nv_gaussian_family)
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s stores too few draws for a summary; run again with more output.draws",
-                       result->file.path);
     self->variances = NV_NEW(arena, double, result->components * self->width);
+    self->deltas = NV_NEW(arena, double, result->components * self->width);
     self->terms = NV_NEW(arena, nv_term, result->components * NODES);
     self->partners = NV_NEW(arena, double *, result->layout.variable_count);
     NV_TRY(nv_arena_check(arena, error));
@@ -101,7 +101,7 @@ natvi_status nv_figures_create(nv_arena *arena, const natvi_result *result, nv_f
 {
     const bool exact = nv_figures_exact(result);
     const int64_t depth = exact ? result->components : result->draws;
-    const int64_t width = nv_min(nv_max(BLOCK / (exact ? 2 * depth : depth), 1), WIDEST_BLOCK);
+    const int64_t width = nv_min(nv_max(BLOCK / (exact ? 3 * depth : depth), 1), WIDEST_BLOCK);
     nv_figures *self = NV_NEW(arena, nv_figures, 1);
     double *block = NV_NEW(arena, double, depth *width);
     double *column = NV_NEW(arena, double, exact ? 0 : depth);
@@ -121,7 +121,7 @@ static natvi_status read_block(nv_figures *self, int variable, int64_t first, in
     if (!nv_figures_exact(result))
         return nv_result_draws(result, variable, first, self->count, self->block, error);
     return nv_result_moments(result, result->layout.variables[variable].offset + first, self->count,
-                             self->block, self->variances, error);
+                             self->block, self->variances, self->deltas, error);
 }
 
 /* From the figures of the link's value to those of a bounded variable, which is linear in it. */
@@ -150,8 +150,7 @@ static void from_marginals(const nv_figures *self, int64_t element, double *valu
         const int64_t at = k * self->count + element - self->first;
         for (int n = 0; n < (partners ? NODES : 1); n++) {
             nv_term *term = &self->terms[count];
-            *term = term_of(variable, element, self->block[at], self->variances[at],
-                            partners ? partners[k * NODES + n] : 0);
+            *term = term_of(self, variable, element, k, at, partners ? partners[k * NODES + n] : 0);
             term->weight = result->weights[k] * (partners ? node_weights[n] : 1);
             count += term->weight > 0;
         }

@@ -1,6 +1,7 @@
 #include "posterior/marginal.h"
 
 #include "base/linear.h"
+#include "base/special.h"
 
 #include <gsl/gsl_statistics_double.h>
 #include <math.h>
@@ -82,17 +83,44 @@ static moments logistic_moments(const nv_term *term)
     return sum;
 }
 
+/* The same rule in u, where z = c sinh u resolves a slant's edge and reaches a heavy tail. */
+static moments shaped_logistic_moments(const nv_term *term)
+{
+    const double c = 1 / (1 + fabs(nv_term_slant(term)));
+    const double step = fmax(0.1 / fmax(term->sd, 1), 1e-3);
+    const int reach = (int)(asinh((term->dof > 0 ? 1e12 : 9) / c) / step);
+    moments sum = {0};
+    for (int i = -reach; i <= reach; i++) {
+        const double z = c * sinh(i * step);
+        const double weight = nv_term_density(term, z) * cosh(i * step);
+        if (weight > 0)
+            pool(&sum, weight, term->share * nv_link(NV_UNIT, term->mean + term->sd * z), 0);
+    }
+    return sum;
+}
+
+/* log E exp(k sd z) - (k sd)^2 / 2 = log(2 Phi(k sd delta)) */
+static double log_tilt(const nv_term *term, int k)
+{
+    return term->delta == 0 ? 0 : M_LN2 + nv_log_normal_cdf(k * term->sd * term->delta).value;
+}
+
 static void add_term(moments *sum, nv_transform link, const nv_term *term)
 {
     const double variance = term->sd * term->sd;
     if (link == NV_POSITIVE) {
-        const double mean = exp(term->mean + variance / 2);
-        pool(sum, term->weight, mean, mean * mean * expm1(variance));
+        const double mean = exp(term->mean + variance / 2 + log_tilt(term, 1));
+        pool(sum, term->weight, mean,
+             mean * mean * expm1(variance + log_tilt(term, 2) - 2 * log_tilt(term, 1)));
     } else if (link == NV_UNIT) {
-        const moments own = logistic_moments(term);
+        const moments own =
+            nv_term_is_normal(term) ? logistic_moments(term) : shaped_logistic_moments(term);
         pool(sum, term->weight, own.mean, own.squares / own.weight);
     } else {
-        pool(sum, term->weight, term->mean, variance);
+        double mean = 0;
+        double spread = 0;
+        nv_term_moments(term, &mean, &spread);
+        pool(sum, term->weight, term->mean + term->sd * mean, variance * spread);
     }
 }
 
@@ -116,8 +144,9 @@ static double distribution(int64_t count, const nv_term *terms, double y, double
             slope = room > 0 ? term->share / room : 0;
         }
         const double z = (w - term->mean) / term->sd;
-        probability += term->weight * erfc(-z * M_SQRT1_2) / 2;
-        *density += term->weight * slope * exp(-z * z / 2) / (term->sd * sqrt(2 * M_PI));
+        probability += term->weight * nv_term_distribution(term, z);
+        if (slope > 0)
+            *density += term->weight * slope * nv_term_density(term, z) / term->sd;
     }
     return probability;
 }
@@ -129,10 +158,14 @@ static double mixture_quantile(int64_t count, const nv_term *terms, double proba
     double high = -INFINITY;
     double y = 0;
     for (const nv_term *term = terms; term < terms + count; term++) {
-        const double own = y_at(term, term->mean + term->sd * z);
-        low = own < low ? own : low;
-        high = own > high ? own : high;
-        y += term->weight * own;
+        double ends[2];
+        nv_term_bracket(term, z, &ends[0], &ends[1]);
+        for (int i = 0; i < 2; i++) {
+            const double own = y_at(term, term->mean + term->sd * ends[i]);
+            low = own < low ? own : low;
+            high = own > high ? own : high;
+            y += term->weight * own / 2;
+        }
     }
     for (int step = 0; step < 200 && low < y && y < high; step++) {
         double density = 0;
@@ -147,13 +180,23 @@ static double mixture_quantile(int64_t count, const nv_term *terms, double proba
     return y;
 }
 
+double nv_term_quantile(const nv_term *term, double normal)
+{
+    nv_term alone = *term;
+    alone.weight = alone.share = 1;
+    return mixture_quantile(1, &alone, erfc(-normal * M_SQRT1_2) / 2, normal);
+}
+
 void nv_figures_of_mixture(nv_transform link, int64_t count, const nv_term *terms, double *figures)
 {
     moments sum = {0};
     for (int64_t i = 0; i < count; i++)
         add_term(&sum, link, &terms[i]);
     figures[NV_MEAN] = sum.mean;
-    figures[NV_SD] = sqrt(sum.squares / sum.weight);
+    figures[NV_SD] = isnan(sum.mean) ? INFINITY : sqrt(sum.squares / sum.weight);
+    for (int64_t i = 0; i < count; i++)
+        if (link == NV_POSITIVE && terms[i].dof > 0) /* the exponential of a t has no moments */
+            figures[NV_MEAN] = figures[NV_SD] = INFINITY;
     for (int i = 0; i < NV_FIGURES - NV_Q05; i++)
         figures[NV_Q05 + i] =
             nv_link(link, mixture_quantile(count, terms, levels[i].probability, levels[i].z));

@@ -3,6 +3,7 @@
 #define NATVI_POSTERIOR_MARGINAL_H
 
 #include "model/layout.h"
+#include "posterior/term.h"
 
 enum {
     NV_MEAN,
@@ -19,16 +20,14 @@ extern const char *const nv_figure_names[NV_FIGURES];
  * of Hyndman and Fan 1996). Reorders `values`, of which there is at least one. */
 void nv_figures_of_draws(int64_t count, double *values, double *figures);
 
-/* One term of a mixture: x = share g(w), where w ~ N(mean, sd^2) and g is the link. */
-typedef struct {
-    double weight, mean, sd;
-    double share; /* in [0, 1] with the link NV_UNIT, and otherwise 1 */
-} nv_term;
-
 /* g(w), for the link NV_IDENTITY, NV_POSITIVE or NV_UNIT */
 double nv_link(nv_transform link, double w);
 
-/* The weights are positive, and sum to 1. */
+/* The quantile of the term's mean + sd z at the level Phi(normal). */
+double nv_term_quantile(const nv_term *term, double normal);
+
+/* The weights are positive, and sum to 1. A mean that does not exist is NaN or infinite, and such
+ * an sd infinite. */
 void nv_figures_of_mixture(nv_transform link, int64_t count, const nv_term *terms, double *figures);
 
 #endif

@@ -5,6 +5,8 @@
 #include "posterior/posterior_group.h"
 #include "posterior/stored_layout.h"
 
+#include <math.h>
+
 struct nv_output {
     nv_arena *arena;
     nv_netcdf *file;
@@ -13,8 +15,9 @@ struct nv_output {
     nv_posterior_group posterior;
     hid_t log_p, log_q;
     hid_t weights, means, variances;
-    hid_t *parts; /* one for each part of the factor */
-    double *work; /* p */
+    hid_t slants, deltas, dof; /* if the family has them */
+    hid_t *parts;              /* one for each part of the factor */
+    double *work;              /* 2 p */
 };
 
 static void create_sample_stats(nv_output *output, int64_t draws)
@@ -49,6 +52,12 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
     output->weights = nv_netcdf_variable(file, group, "weights", type, 1, dimensions);
     output->means = nv_netcdf_variable(file, group, "means", type, 2, dimensions);
     output->variances = nv_netcdf_variable(file, group, "variances", type, 2, dimensions);
+    if (output->family.kind->slanted) {
+        output->slants = nv_netcdf_variable(file, group, "slants", type, 2, dimensions);
+        output->deltas = nv_netcdf_variable(file, group, "deltas", type, 2, dimensions);
+    }
+    if (output->family.kind->heavy)
+        output->dof = nv_netcdf_variable(file, group, "dof", type, 1, dimensions);
     for (int i = 0; i < structure->part_count; i++) {
         const nv_factor_part *part = &structure->parts[i];
         for (int axis = 0; axis < part->rank; axis++)
@@ -67,7 +76,7 @@ natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout
 {
     nv_output *self = NV_NEW(arena, nv_output, 1);
     hid_t *parts = NV_NEW(arena, hid_t, family->structure->part_count);
-    double *work = NV_NEW(arena, double, family->dimension);
+    double *work = NV_NEW(arena, double, 2 * family->dimension);
     NV_TRY(nv_arena_check(arena, error));
     *self = (nv_output){
         .arena = arena, .family = *family, .components = components, .parts = parts, .work = work};
@@ -80,6 +89,27 @@ natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout
     return nv_netcdf_check(self->file, error);
 }
 
+/* A marginal's delta is its entry of B^-T a / sqrt(1 + |a|^2), over the root of its variance, which
+ * `work` holds. */
+static void put_shape(nv_output *output, nv_netcdf_rows row, const double *component)
+{
+    const nv_family *family = &output->family;
+    if (family->kind->heavy)
+        nv_netcdf_put(output->file, output->dof, row, H5T_NATIVE_DOUBLE, component + family->dof);
+    if (!family->kind->slanted)
+        return;
+    const int64_t p = family->dimension;
+    const double *a = component + family->slant;
+    const double stretch = 1 + nv_dot(p, a, a);
+    double *deltas = output->work + p;
+    nv_copy(p, a, deltas);
+    nv_component_act(family, component, NV_B_INVERSE_TRANSPOSED, 1, deltas);
+    for (int64_t i = 0; i < p; i++)
+        deltas[i] /= sqrt(stretch * output->work[i]);
+    nv_netcdf_put(output->file, output->slants, row, H5T_NATIVE_DOUBLE, a);
+    nv_netcdf_put(output->file, output->deltas, row, H5T_NATIVE_DOUBLE, deltas);
+}
+
 natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
                                      const double *component, natvi_error *error)
 {
@@ -90,6 +120,7 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     nv_netcdf_put(output->file, output->weights, row, H5T_NATIVE_DOUBLE, &weight);
     nv_netcdf_put(output->file, output->means, row, H5T_NATIVE_DOUBLE, component);
     nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
+    put_shape(output, row, component);
     for (int i = 0; i < structure->part_count; i++)
         nv_netcdf_put(output->file, output->parts[i], row, H5T_NATIVE_DOUBLE,
                       factor + structure->parts[i].offset);

@@ -11,6 +11,9 @@ static const char group[] = "/approximation";
 static const char weights_path[] = "/approximation/weights";
 static const char means_path[] = "/approximation/means";
 static const char variances_path[] = "/approximation/variances";
+static const char slants_path[] = "/approximation/slants";
+static const char deltas_path[] = "/approximation/deltas";
+static const char dof_path[] = "/approximation/dof";
 
 static natvi_status check_kind(const nv_netcdf_reader *file, natvi_error *error)
 {
@@ -118,6 +121,28 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
     return nv_arena_check(file->arena, error);
 }
 
+static natvi_status read_shapes(natvi_result *result, natvi_error *error)
+{
+    const nv_netcdf_reader *file = &result->file;
+    const nv_family *family = &result->family;
+    int64_t shape[2] = {result->components, family->dimension};
+    if (family->kind->slanted) {
+        NV_TRY(nv_netcdf_shape(file, slants_path, 2, shape, error));
+        NV_TRY(nv_netcdf_shape(file, deltas_path, 2, shape, error));
+    }
+    if (!family->kind->heavy) {
+        result->dofs = NV_NEW(file->arena, double, result->components);
+        return nv_arena_check(file->arena, error);
+    }
+    void *values = NULL;
+    NV_TRY(nv_netcdf_get_vector(file, dof_path, H5T_NATIVE_DOUBLE, shape, &values, error));
+    result->dofs = values;
+    for (int64_t k = 0; k < result->components; k++)
+        if (!(result->dofs[k] > 0 && isfinite(result->dofs[k])))
+            return NV_DAMAGED(file, dof_path, error);
+    return NATVI_OK;
+}
+
 static natvi_status find_draws(natvi_result *result, natvi_error *error)
 {
     result->draws = -1;
@@ -154,6 +179,7 @@ static natvi_status read_result(natvi_result *result, const char *path, natvi_er
     result->name_size = name_size(&result->layout);
     NV_TRY(read_weights(result, error));
     NV_TRY(read_family(result, error));
+    NV_TRY(read_shapes(result, error));
     return find_draws(result, error);
 }
 
@@ -202,6 +228,11 @@ natvi_status nv_result_component(const natvi_result *result, int64_t index, doub
         NV_TRY(nv_netcdf_get(&result->file, path_of(part).text, box, H5T_NATIVE_DOUBLE,
                              component + family->dimension + part->offset, error));
     }
+    if (family->kind->slanted)
+        NV_TRY(nv_netcdf_get(&result->file, slants_path, mean, H5T_NATIVE_DOUBLE,
+                             component + family->slant, error));
+    if (family->kind->heavy)
+        component[family->dof] = result->dofs[index];
     if (!nv_all_finite(family->size, component) ||
         !isfinite(nv_component_log_determinant(family, component)))
         return NV_DAMAGED(&result->file, "a component's mean or factor", error);
@@ -209,10 +240,12 @@ natvi_status nv_result_component(const natvi_result *result, int64_t index, doub
 }
 
 natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,
-                               double *means, double *variances, natvi_error *error)
+                               double *means, double *variances, double *deltas, natvi_error *error)
 {
     const nv_netcdf_box box = {2, {0, first}, {result->components, count}};
     NV_TRY(nv_netcdf_get(&result->file, means_path, box, H5T_NATIVE_DOUBLE, means, error));
+    if (result->family.kind->slanted)
+        NV_TRY(nv_netcdf_get(&result->file, deltas_path, box, H5T_NATIVE_DOUBLE, deltas, error));
     return nv_netcdf_get(&result->file, variances_path, box, H5T_NATIVE_DOUBLE, variances, error);
 }
 

@@ -14,6 +14,7 @@ struct natvi_result {
     nv_family family;      /* its structure has the scratch space to read factors */
     int64_t components;    /* K */
     const double *weights; /* K */
+    const double *dofs;    /* K; zeros unless the family is heavy */
     int64_t draws;         /* in /posterior */
     const char **arrays;   /* variable_count: the variables' paths */
     size_t name_size;      /* bytes that hold any name from nv_layout_name() */
@@ -27,9 +28,11 @@ natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **re
 natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
                                  natvi_error *error);
 
-/* Each component's mean and variance in `count` unconstrained coordinates; both are K x count. */
+/* Each component's marginals (see posterior/term.h) in `count` unconstrained coordinates; each is K
+ * x count. `deltas` is left alone unless the family is slanted. */
 natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,
-                               double *means, double *variances, natvi_error *error);
+                               double *means, double *variances, double *deltas,
+                               natvi_error *error);
 
 /* The stored draws of `count` elements of a variable, on the natural scale: draws x count. */
 natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,

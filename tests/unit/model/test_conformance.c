@@ -28,6 +28,9 @@ static const char *const inputs[] = {
     PLUGIN "options: {batch: 1}",
     PLUGIN "options: {derivatives: 2}",
     PLUGIN "options: {derivatives: 1}",
+    "kind: skew-normal, dimension: 1",
+    "kind: skew-normal, dimension: 37, slant: 2",
+    "kind: skew-normal, parameters: skew.h5",
     "kind: gaussian, dimension: 1",
     "kind: gaussian, dimension: 3",
     "kind: gaussian, dimension: 37",
@@ -44,6 +47,9 @@ static void for_each_model(void (*check)(nv_model *model))
 {
     example_table();
     write_table("wide.csv", NULL, 40, WIDE, test_normals((int64_t)40 * WIDE, 1));
+    write_array("skew.h5", true, "location", (int64_t[3]){6}, test_normals(6, 2));
+    write_array("skew.h5", false, "scale", (int64_t[3]){6, 6}, random_precision(6, 3));
+    write_array("skew.h5", false, "slant", (int64_t[3]){6}, test_normals(6, 4));
     write_array("gaussian.h5", true, "mean", (int64_t[3]){6}, test_normals(6, 2));
     write_array("gaussian.h5", false, "precision", (int64_t[3]){6, 6}, random_precision(6, 3));
     for (int i = 0; i < INPUTS; i++) {

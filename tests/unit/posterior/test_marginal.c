@@ -36,7 +36,7 @@ static void odd_draws_spoil_only_what_they_must(void)
 
 static void one_term_has_closed_forms(void)
 {
-    const nv_term term = {1, 0.3, 0.8, 1};
+    const nv_term term = {1, 0.3, 0.8, 1, 0, 0};
     const double z = gsl_cdf_ugaussian_Pinv(0.95);
     double figures[NV_FIGURES];
     nv_figures_of_mixture(NV_IDENTITY, 1, &term, figures);
@@ -92,7 +92,8 @@ static void random_mixtures_agree_with_a_fine_grid(void)
         const double *random = test_normals(12, seed);
         nv_term terms[4];
         for (int i = 0; i < 4; i++) {
-            terms[i] = (nv_term){(i + 1) / 10.0, 2 * random[i], fmin(exp(random[4 + i] - 1), 2), 1};
+            terms[i] =
+                (nv_term){(i + 1) / 10.0, 2 * random[i], fmin(exp(random[4 + i] - 1), 2), 1, 0, 0};
             if (link == NV_UNIT && seed % 2)
                 terms[i].share = nv_link(NV_UNIT, random[8 + i]);
         }
@@ -102,10 +103,47 @@ static void random_mixtures_agree_with_a_fine_grid(void)
 
 static void extreme_mixtures_agree_too(void)
 {
-    check_mixture(NV_IDENTITY, 2, (nv_term[]){{0.5, -1e3, 1e-3, 1}, {0.5, 1e3, 1e3, 1}});
-    check_mixture(NV_IDENTITY, 3,
-                  (nv_term[]){{0.04, -90, 0.01, 1}, {0.9, 0, 1e-5, 1}, {0.06, 50, 1, 1}});
-    check_mixture(NV_UNIT, 1, (nv_term[]){{1, -3, 10, 1}});
+    check_mixture(NV_IDENTITY, 2,
+                  (nv_term[]){{0.5, -1e3, 1e-3, 1, 0, 0}, {0.5, 1e3, 1e3, 1, 0, 0}});
+    check_mixture(
+        NV_IDENTITY, 3,
+        (nv_term[]){{0.04, -90, 0.01, 1, 0, 0}, {0.9, 0, 1e-5, 1, 0, 0}, {0.06, 50, 1, 1, 0, 0}});
+    check_mixture(NV_UNIT, 1, (nv_term[]){{1, -3, 10, 1, 0, 0}});
+}
+
+static void shaped_terms_agree_with_scipys_quadrature(void)
+{
+    static const struct {
+        nv_transform link;
+        nv_term term;
+        double figures[NV_FIGURES];
+    } cases[] = {{NV_IDENTITY,
+                  {1, 1, 2, 1, 0.98, 0},
+                  {2.563853739, 1.246740343, 0.9255262069, 2.348933555, 4.919927969}},
+                 {NV_IDENTITY,
+                  {1, 1, 2, 1, -0.9999, 3.5},
+                  {-1.081716932, 2.23602056, -4.880177273, -0.5018740279, 0.8654649443}},
+                 {NV_POSITIVE,
+                  {1, 0.2, 0.5, 1, -0.9, 0},
+                  {0.9033712527, 0.2989148602, 0.4584147968, 0.8791296952, 1.432291172}},
+                 {NV_UNIT,
+                  {1, 0.5, 1.5, 1, 0.95, 2.5},
+                  {0.8163261019, 0.1470389849, 0.55484231, 0.8396311948, 0.997133746}},
+                 {NV_UNIT,
+                  {1, -1, 0.7, 1, 0, 1.5},
+                  {0.3158276515, 0.2246352136, 0.02676249778, 0.2689414214, 0.831125725}}};
+    double figures[NV_FIGURES];
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+        nv_figures_of_mixture(cases[i].link, 1, &cases[i].term, figures);
+        for (int f = 0; f < NV_FIGURES; f++)
+            CHECK_CLOSE(figures[f], cases[i].figures[f], 1e-7);
+    }
+    const nv_term cauchy = {1, 0, 1, 1, 0, 1};
+    nv_figures_of_mixture(NV_IDENTITY, 1, &cauchy, figures);
+    CU_ASSERT(isnan(figures[NV_MEAN]) && isinf(figures[NV_SD]));
+    CHECK_CLOSE(figures[NV_Q95], tan(0.45 * M_PI), 1e-12);
+    nv_figures_of_mixture(NV_POSITIVE, 1, &cases[1].term, figures);
+    CU_ASSERT(isinf(figures[NV_MEAN]) && isfinite(figures[NV_Q95]));
 }
 
 int main(void)
@@ -115,6 +153,7 @@ int main(void)
                                TEST(one_term_has_closed_forms),
                                TEST(random_mixtures_agree_with_a_fine_grid),
                                TEST(extreme_mixtures_agree_too),
+                               TEST(shaped_terms_agree_with_scipys_quadrature),
                                {0}};
     return run_suite("marginal", tests);
 }
