@@ -10,8 +10,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-const cli_command *const cli_commands[] = {&run_command, &check_command, &summary_command,
-                                           &draw_command, NULL};
+const cli_command *const cli_commands[] = {&run_command,  &check_command,  &summary_command,
+                                           &draw_command, &report_command, NULL};
 
 natvi_status cli_refuse(natvi_error *error, const char *format, ...)
 {

@@ -26,7 +26,7 @@ typedef struct {
     natvi_status (*run)(const cli_line *line, natvi_error *error);
 } cli_command;
 
-extern const cli_command run_command, check_command, summary_command, draw_command;
+extern const cli_command run_command, check_command, summary_command, draw_command, report_command;
 
 /* Ends with NULL. */
 extern const cli_command *const cli_commands[];

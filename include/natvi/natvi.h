@@ -90,6 +90,16 @@ natvi_status natvi_result_summary(natvi_result *result, natvi_format format, FIL
 natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,
                                unsigned flags, natvi_error *error);
 
+/* The run's reason number `index`, from 0, to doubt the result; NULL after the last. The text
+ * lasts until the result is closed. */
+const char *natvi_result_warning(const natvi_result *result, int index);
+
+/* Writes one self-contained web page about `path`: an output file, or a checkpoint, even of a job
+ * that is running. `page_path` ends in .html, and is replaced only with NATVI_FORCE in `flags`.
+ * No other thread may make or destroy an FFTW plan during the call. */
+natvi_status natvi_result_report(const char *path, const char *page_path, unsigned flags,
+                                 natvi_error *error);
+
 /* Accepts NULL. */
 void natvi_result_close(natvi_result *result);
 

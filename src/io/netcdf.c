@@ -71,12 +71,8 @@ static hid_t creation_properties(nv_netcdf *file, hid_t kind)
     return properties;
 }
 
-static void start(nv_netcdf *file)
+static void start(nv_netcdf *file, hid_t access)
 {
-    nv_h5_silence(file->handles);
-    const hid_t access = nv_netcdf_driver(file->handles, file->descriptor, &file->disk_failure);
-    /* HDF5 1.8's format checksums its metadata, and has no limit on an attribute's size. */
-    expect(file, H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
     const hid_t creation = creation_properties(file, H5P_FILE_CREATE);
     file->root = keep(file, H5Fcreate(file->temporary, H5F_ACC_TRUNC, creation, access));
     file->group_properties = creation_properties(file, H5P_GROUP_CREATE);
@@ -117,7 +113,11 @@ natvi_status nv_netcdf_create(nv_arena *arena, const char *path, nv_netcdf **fil
     nv_arena_defer(arena, discard, self);
     self->handles = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
-    start(self);
+    nv_h5_silence(self->handles);
+    const hid_t access = nv_netcdf_driver(self->handles, self->descriptor, &self->disk_failure);
+    /* HDF5 1.8's format checksums its metadata, and has no limit on an attribute's size. */
+    expect(self, H5Pset_libver_bounds(access, H5F_LIBVER_V18, H5F_LIBVER_V18));
+    start(self, access);
     *file = self;
     return nv_netcdf_check(self, error);
 }
@@ -143,6 +143,35 @@ natvi_status nv_netcdf_commit(nv_netcdf *file, natvi_error *error)
     NV_TRY(nv_file_commit(file->temporary, file->path, error));
     file->temporary = NULL;
     return NATVI_OK;
+}
+
+natvi_status nv_netcdf_create_image(nv_arena *arena, nv_netcdf **file, natvi_error *error)
+{
+    nv_netcdf *self = NV_NEW(arena, nv_netcdf, 1);
+    nv_arena *handles = nv_arena_child(arena);
+    /* HDF5 wants a name that no other image has, and no file can have. */
+    const char *name = nv_format(arena, "/dev/null/%p", (void *)self);
+    NV_TRY(nv_arena_check(arena, error));
+    *self = (nv_netcdf){.handles = handles, .path = "a file in memory", .temporary = name};
+    nv_h5_silence(handles);
+    /* The oldest format: with a later one, HDF5 1.10.8 makes an image that it cannot open. */
+    const hid_t access = keep(self, H5Pcreate(H5P_FILE_ACCESS));
+    expect(self, H5Pset_fapl_core(access, 1U << 16U, false));
+    start(self, access);
+    *file = self;
+    return nv_netcdf_check(self, error);
+}
+
+natvi_status nv_netcdf_image(nv_arena *arena, nv_netcdf *file, double **words, int64_t *count,
+                             natvi_error *error)
+{
+    expect(file, H5Fflush(file->root, H5F_SCOPE_LOCAL));
+    *count = H5Fget_file_image(file->root, NULL, 0) / (int64_t)sizeof **words + 1;
+    *words = NV_NEW(arena, double, *count);
+    NV_TRY(nv_arena_check(arena, error));
+    expect(file, H5Fget_file_image(file->root, *words, (size_t)*count * sizeof **words));
+    release_work(file, file->handles);
+    return nv_netcdf_check(file, error);
 }
 
 hid_t nv_netcdf_root(const nv_netcdf *file)

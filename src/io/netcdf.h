@@ -27,6 +27,11 @@ natvi_status nv_netcdf_check(const nv_netcdf *file, natvi_error *error);
 /* Closes the file and gives it its name. */
 natvi_status nv_netcdf_commit(nv_netcdf *file, natvi_error *error);
 
+/* A file in memory, and in place of nv_netcdf_commit() its bytes, padded to `count` words. */
+natvi_status nv_netcdf_create_image(nv_arena *arena, nv_netcdf **file, natvi_error *error);
+natvi_status nv_netcdf_image(nv_arena *arena, nv_netcdf *file, double **words, int64_t *count,
+                             natvi_error *error);
+
 hid_t nv_netcdf_root(const nv_netcdf *file);
 hid_t nv_netcdf_group(nv_netcdf *file, const char *name);
 

@@ -1,6 +1,7 @@
 #include "io/netcdf_read.h"
 
 #include <errno.h>
+#include <hdf5_hl.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -64,6 +65,15 @@ natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader 
                        "wrote it",
                        path);
     return NATVI_OK;
+}
+
+natvi_status nv_netcdf_open_image(const nv_netcdf_reader *outer, double *words, int64_t count,
+                                  nv_netcdf_reader *file, natvi_error *error)
+{
+    nv_arena work = begin();
+    *file = *outer;
+    file->id = nv_h5_own(file->arena, H5LTopen_file_image(words, (size_t)count * sizeof *words, 0));
+    return end(&work, root_is_whole(file->id), file, "a file within it", error);
 }
 
 bool nv_netcdf_is(const nv_netcdf_reader *file, const char *path)

@@ -22,6 +22,10 @@ typedef struct {
 natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader *file,
                             natvi_error *error);
 
+/* Opens a copy of an image from nv_netcdf_image() that lay within `outer`. */
+natvi_status nv_netcdf_open_image(const nv_netcdf_reader *outer, double *words, int64_t count,
+                                  nv_netcdf_reader *file, natvi_error *error);
+
 /* Whether `path` now leads to this file. */
 bool nv_netcdf_is(const nv_netcdf_reader *file, const char *path);
 

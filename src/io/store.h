@@ -3,8 +3,8 @@
  *
  * A write goes to a temporary file, is synced, and then takes the place of `path`, whose former
  * contents become the previous store if they are whole. The previous store of out.ckpt.h5 is
- * out.ckpt.prev.h5. Every function is collective over the communicator, and all ranks get the same
- * status.
+ * out.ckpt.prev.h5. Every function that has a communicator is collective over it, and all ranks get
+ * the same status.
  *
  * The file has a contiguous matrix of doubles /arrays/NAME for each array, a fixed-length string
  * /texts/NAME for each text, and a root attribute for each number. Its first 512 bytes, which HDF5
@@ -67,6 +67,11 @@ natvi_status nv_store_get_text(const nv_store *store, const char *name, const ch
 /* Fails unless the stored array has this shape. */
 natvi_status nv_store_get_array(const nv_store *store, const nv_store_array *array,
                                 natvi_error *error);
+
+/* These two are not collective, and need no MPI. The first says whether `path` starts like a
+ * store; the second fails unless it is whole, after which HDF5 can read it like any file. */
+bool nv_store_is_sealed(const char *path);
+natvi_status nv_store_check_alone(const char *path, natvi_error *error);
 
 /* Whether `path` or its previous store exists. */
 bool nv_store_exists(MPI_Comm comm, const char *path);

@@ -147,6 +147,19 @@ static nv_extent share_of(MPI_Comm comm, int64_t bytes)
     return (nv_extent){nv_max(rank * each, NV_SEAL_BYTES), nv_min((rank + 1) * each, bytes)};
 }
 
+static natvi_status compare(const char *text, int64_t bytes, uint64_t sum, natvi_error *error)
+{
+    if (memcmp(text, make_seal(bytes, sum).text, NV_SEAL_BYTES) != 0)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged: its checksum does not match");
+    return NATVI_OK;
+}
+
+/* Without O_NONBLOCK, opening a named pipe would wait for ever. */
+static int open_to_read(const char *path)
+{
+    return open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+}
+
 static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *error)
 {
     char text[NV_SEAL_BYTES] = {0};
@@ -156,18 +169,47 @@ static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *
     const int failure = add_extent(descriptor, share_of(comm, bytes), &sum);
     MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_UINT64_T, MPI_SUM, comm);
     NV_TRY(nv_agree(comm, readable(failure, error), error));
-    const seal expected = make_seal(bytes, sum);
-    if (nv_any(comm, memcmp(text, expected.text, NV_SEAL_BYTES) != 0))
-        return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged: its checksum does not match");
-    return NATVI_OK;
+    return nv_agree(comm, compare(text, bytes, sum, error), error);
 }
 
 natvi_status nv_seal_check(MPI_Comm comm, const char *path, natvi_error *error)
 {
-    /* Without O_NONBLOCK, opening a named pipe would wait for ever. */
-    const int descriptor = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    const int descriptor = open_to_read(path);
     const natvi_status status = check_open_file(comm, descriptor, error);
     if (descriptor >= 0)
         close(descriptor);
+    return status;
+}
+
+bool nv_store_is_sealed(const char *path)
+{
+    char text[sizeof TITLE] = "";
+    const int descriptor = open_to_read(path);
+    if (descriptor < 0)
+        return false;
+    const int failure = read_fully(descriptor, 0, sizeof text - 1, text);
+    close(descriptor);
+    return !failure && strcmp(text, TITLE) == 0;
+}
+
+static natvi_status check_alone(int descriptor, natvi_error *error)
+{
+    char text[NV_SEAL_BYTES] = {0};
+    int64_t bytes = 0;
+    uint64_t sum = 0;
+    NV_TRY(read_seal(descriptor, text, &bytes, error));
+    NV_TRY(readable(add_extent(descriptor, (nv_extent){NV_SEAL_BYTES, bytes}, &sum), error));
+    return compare(text, bytes, sum, error);
+}
+
+natvi_status nv_store_check_alone(const char *path, natvi_error *error)
+{
+    const int descriptor = open_to_read(path);
+    const natvi_status status = check_alone(descriptor, error);
+    if (descriptor >= 0)
+        close(descriptor);
+    if (status != NATVI_OK)
+        nv_error_set(error, status, "%s %s; copy it again, or use the previous checkpoint", path,
+                     error->message);
     return status;
 }

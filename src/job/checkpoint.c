@@ -7,6 +7,7 @@
 #include "io/number.h"
 #include "io/store.h"
 #include "parallel/collective.h"
+#include "posterior/snapshot.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -175,6 +176,26 @@ static natvi_status repeat_warnings(nv_fit *fit, const nv_store *store, natvi_er
     return NATVI_OK;
 }
 
+static double *only_row(void *words, int64_t row)
+{
+    (void)row;
+    return words;
+}
+
+/* For reports; resuming does not read it. Rank 0 makes it. */
+static natvi_status describe(nv_arena *arena, const nv_fit *fit, nv_store_array *array,
+                             natvi_error *error)
+{
+    double *words = NULL;
+    int64_t count = 0;
+    natvi_status status = nv_arena_check(arena, error);
+    if (status == NATVI_OK && fit->mixture.grid.rank == 0)
+        status = nv_snapshot_describe(arena, fit, &words, &count, error);
+    MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->world);
+    *array = (nv_store_array){NV_DESCRIPTION, 1, count, only_row, words};
+    return nv_agree(fit->world, status, error);
+}
+
 natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error)
 {
     nv_broadcast(fit->world, 0, 1, &fit->state.seconds); /* each rank has its own clock */
@@ -190,11 +211,11 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *err
     nv_arena arena = {0};
     access self = {fit, true};
     nv_store_text texts[TRAITS + 1] = {[TRAITS] = {"warnings", list_warnings(&arena, fit)}};
-    nv_store_array arrays[ARRAYS];
+    nv_store_array arrays[ARRAYS + 1];
     list_traits(&arena, fit, texts);
     list_arrays(&self, arrays);
-    const nv_store_contents contents = {arrays, numbers, texts, ARRAYS, FIELDS + 2, TRAITS + 1};
-    natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
+    const nv_store_contents contents = {arrays, numbers, texts, ARRAYS + 1, FIELDS + 2, TRAITS + 1};
+    natvi_status status = describe(&arena, fit, &arrays[ARRAYS], error);
     if (status == NATVI_OK)
         status = nv_store_write(fit->world, path, &contents, error);
     nv_arena_release(&arena);

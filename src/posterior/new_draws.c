@@ -1,15 +1,13 @@
 /* natvi_result_draw(): independent draws from a stored approximation, a block at a time. */
-#include "io/file.h"
+#include "posterior/export.h"
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
 #include "posterior/print.h"
 #include "posterior/result.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 #include <strings.h>
-#include <unistd.h>
 
 enum {
     BLOCK = 1U << 21U, /* numbers drawn at once, or one draw if that is more */
@@ -31,6 +29,7 @@ typedef struct {
     double *component;  /* family.size */
     double *batch;      /* rows x p: one component's draws */
     double *points;     /* rows x p: the block, on the natural scale */
+    char *name;         /* result->name_size */
 } sampler;
 
 static natvi_status start(nv_arena *arena, sampler *self, natvi_error *error)
@@ -39,6 +38,7 @@ static natvi_status start(nv_arena *arena, sampler *self, natvi_error *error)
     const int64_t dimension = result->layout.dimension;
     self->rows = nv_min(nv_max(BLOCK / dimension, 1), nv_min(self->total, MOST_ROWS));
     self->loaded = -1;
+    self->name = NV_NEW(arena, char, (int64_t)result->name_size);
     self->cumulative = NV_NEW(arena, double, result->components);
     self->drawn = NV_NEW(arena, int64_t, result->components);
     self->choices = NV_NEW(arena, int64_t, self->rows);
@@ -125,13 +125,12 @@ static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path
     return nv_netcdf_commit(file, error);
 }
 
-static natvi_status print_csv(nv_arena *arena, sampler *draws, FILE *stream, natvi_error *error)
+static natvi_status print_csv(void *context, FILE *stream, natvi_error *error)
 {
+    sampler *draws = context;
     const natvi_result *result = draws->result;
     const int64_t dimension = result->layout.dimension;
-    char *name = NV_NEW(arena, char, (int64_t)result->name_size);
-    nv_print_plainly(arena);
-    NV_TRY(nv_arena_check(arena, error));
+    char *name = draws->name;
     for (int64_t j = 0; j < dimension; j++) {
         nv_layout_name(&result->layout, j, name, result->name_size);
         nv_print_csv_text(stream, name);
@@ -147,24 +146,6 @@ static natvi_status print_csv(nv_arena *arena, sampler *draws, FILE *stream, nat
     return NATVI_OK;
 }
 
-static natvi_status write_csv(nv_arena *arena, sampler *draws, const char *temporary,
-                              const char *path, natvi_error *error)
-{
-    unlink(temporary); /* left by a process that was killed */
-    FILE *stream = fopen(temporary, "wx");
-    if (!stream)
-        return nv_disk_failure(path, errno, error);
-    natvi_status status = print_csv(arena, draws, stream, error);
-    const bool lost = ferror(stream);
-    if ((fclose(stream) != 0 || lost) && status == NATVI_OK)
-        status = nv_disk_failure(path, errno, error);
-    if (status == NATVI_OK)
-        status = nv_file_commit(temporary, path, error);
-    if (status != NATVI_OK)
-        unlink(temporary);
-    return status;
-}
-
 static bool ends_with(const char *path, const char *ending)
 {
     const char *dot = strrchr(path, '.');
@@ -174,23 +155,12 @@ static bool ends_with(const char *path, const char *ending)
 static natvi_status draw(nv_arena *arena, sampler *draws, const char *path, unsigned flags,
                          natvi_error *error)
 {
-    const nv_netcdf_reader *source = &draws->result->file;
-    const char *temporary = nv_netcdf_temporary(arena, path);
-    NV_TRY(nv_arena_check(arena, error));
     if (!ends_with(path, ".h5") && !ends_with(path, ".csv"))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the draws' file must end in .h5 or .csv", path);
-    if (nv_netcdf_is(source, path) || nv_netcdf_is(source, temporary))
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "writing %s would replace the result that the draws come from; name "
-                       "another file",
-                       path);
-    NV_TRY(nv_file_claim(arena, path, error));
-    if (nv_file_exists(path) && !(flags & NATVI_FORCE))
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s exists; name another file, or replace it with --force", path);
+    NV_TRY(nv_export_claim(arena, draws->result, path, flags, error));
     NV_TRY(start(arena, draws, error));
     return ends_with(path, ".h5") ? write_hdf5(arena, draws, path, error)
-                                  : write_csv(arena, draws, temporary, path, error);
+                                  : nv_export_text(arena, path, print_csv, draws, error);
 }
 
 natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,

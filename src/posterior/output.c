@@ -7,6 +7,12 @@
 
 #include <math.h>
 
+const char *const nv_trace_names[NV_TRACE_COLUMNS] = {[NV_TRACE_ELBO] = "elbo",
+                                                      [NV_TRACE_STEP] = "step",
+                                                      [NV_TRACE_SAMPLES] = "samples",
+                                                      [NV_TRACE_COMPONENTS] = "components",
+                                                      [NV_TRACE_SECONDS] = "seconds"};
+
 struct nv_output {
     nv_arena *arena;
     nv_netcdf *file;
@@ -30,7 +36,7 @@ static void create_sample_stats(nv_output *output, int64_t draws)
         nv_netcdf_variable(output->file, group, "log_q", H5T_NATIVE_DOUBLE, 2, dimensions);
 }
 
-static void describe_family(nv_netcdf *file, hid_t group, const nv_family *family)
+void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
 {
     const nv_structure_spec *spec = &family->structure->spec;
     nv_netcdf_text_attribute(file, group, "family", family->kind->name);
@@ -66,7 +72,7 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
         output->parts[i] =
             nv_netcdf_variable(file, group, part->name, type, 1 + part->rank, dimensions);
     }
-    describe_family(file, group, &output->family);
+    nv_family_write(file, group, &output->family);
     nv_layout_write(output->arena, file, group, layout, output->posterior.names);
 }
 
@@ -140,11 +146,6 @@ natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count
 natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const double *trace,
                                  natvi_error *error)
 {
-    static const char *const names[NV_TRACE_COLUMNS] = {[NV_TRACE_ELBO] = "elbo",
-                                                        [NV_TRACE_STEP] = "step",
-                                                        [NV_TRACE_SAMPLES] = "samples",
-                                                        [NV_TRACE_COMPONENTS] = "components",
-                                                        [NV_TRACE_SECONDS] = "seconds"};
     nv_netcdf *file = output->file;
     const hid_t group = nv_netcdf_group(file, "trace");
     const hid_t dimension = nv_netcdf_numbered(file, group, "iteration", iterations, 1);
@@ -152,7 +153,7 @@ natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const do
     for (int column = 0; column < NV_TRACE_COLUMNS; column++) {
         const bool whole = column == NV_TRACE_SAMPLES || column == NV_TRACE_COMPONENTS;
         const hid_t variable =
-            nv_netcdf_variable(file, group, names[column],
+            nv_netcdf_variable(file, group, nv_trace_names[column],
                                whole ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE, 1, &dimension);
         if (iterations > 0)
             nv_netcdf_put(file, variable, rows, H5T_NATIVE_DOUBLE, trace + column);

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "family/family.h"
+#include "io/netcdf.h"
 #include "model/layout.h"
 
 /* The root attributes. A figure that is not available is NaN. */
@@ -24,6 +25,12 @@ typedef struct {
     const char *input;        /* the resolved input, as YAML */
     const nv_remark *remarks; /* notes and warnings */
 } nv_outcome;
+
+/* The names of the trace's columns in /trace. */
+extern const char *const nv_trace_names[];
+
+/* Describes the family and its structure, as attributes of /approximation. */
+void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family);
 
 typedef struct nv_output nv_output;
 

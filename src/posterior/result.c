@@ -111,11 +111,6 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
     if (status == NATVI_BAD_INPUT)
         return NV_DAMAGED(file, "the dense block", error);
     NV_TRY(status);
-    for (int i = 0; i < structure->part_count; i++) {
-        const nv_factor_part *part = &structure->parts[i];
-        int64_t shape[3] = {result->components, part->shape[0], part->shape[1]};
-        NV_TRY(nv_netcdf_shape(file, path_of(part).text, 1 + part->rank, shape, error));
-    }
     structure->scratch = NV_NEW(file->arena, double, structure->read_scratch_size);
     result->family = nv_family_make(kind, structure);
     return nv_arena_check(file->arena, error);
@@ -140,6 +135,18 @@ static natvi_status read_shapes(natvi_result *result, natvi_error *error)
     for (int64_t k = 0; k < result->components; k++)
         if (!(result->dofs[k] > 0 && isfinite(result->dofs[k])))
             return NV_DAMAGED(file, dof_path, error);
+    return NATVI_OK;
+}
+
+static natvi_status check_parts(const natvi_result *result, natvi_error *error)
+{
+    const nv_netcdf_reader *file = &result->file;
+    const nv_structure *structure = result->family.structure;
+    for (int i = 0; i < structure->part_count; i++) {
+        const nv_factor_part *part = &structure->parts[i];
+        int64_t shape[3] = {result->components, part->shape[0], part->shape[1]};
+        NV_TRY(nv_netcdf_shape(file, path_of(part).text, 1 + part->rank, shape, error));
+    }
     return NATVI_OK;
 }
 
@@ -170,15 +177,21 @@ static size_t name_size(const nv_layout *layout)
     return (size_t)longest + sizeof "[]";
 }
 
+natvi_status nv_result_read_description(natvi_result *result, natvi_error *error)
+{
+    NV_TRY(nv_outcome_read(&result->file, &result->outcome, error));
+    NV_TRY(nv_layout_read(&result->file, &result->layout, &result->arrays, error));
+    result->name_size = name_size(&result->layout);
+    return read_family(result, error);
+}
+
 static natvi_status read_result(natvi_result *result, const char *path, natvi_error *error)
 {
     NV_TRY(nv_netcdf_open(&result->arena, path, &result->file, error));
     NV_TRY(check_kind(&result->file, error));
-    NV_TRY(nv_outcome_read(&result->file, &result->outcome, error));
-    NV_TRY(nv_layout_read(&result->file, &result->layout, &result->arrays, error));
-    result->name_size = name_size(&result->layout);
+    NV_TRY(nv_result_read_description(result, error));
     NV_TRY(read_weights(result, error));
-    NV_TRY(read_family(result, error));
+    NV_TRY(check_parts(result, error));
     NV_TRY(read_shapes(result, error));
     return find_draws(result, error);
 }
@@ -203,6 +216,14 @@ void natvi_result_close(natvi_result *result)
     free(result);
 }
 
+const char *natvi_result_warning(const natvi_result *result, int index)
+{
+    for (const nv_remark *remark = result->outcome.remarks; remark; remark = remark->next)
+        if (remark->kind == NATVI_EVENT_WARNING && index-- == 0)
+            return remark->text;
+    return NULL;
+}
+
 static void close_result(void *result)
 {
     natvi_result_close(result);
@@ -220,6 +241,10 @@ natvi_status nv_result_component(const natvi_result *result, int64_t index, doub
                                  natvi_error *error)
 {
     const nv_family *family = &result->family;
+    if (result->snapshot)
+        return nv_netcdf_get(&result->file, NV_SNAPSHOT_COMPONENTS,
+                             (nv_netcdf_box){2, {index, 0}, {1, family->size}}, H5T_NATIVE_DOUBLE,
+                             component, error);
     const nv_netcdf_box mean = {2, {index, 0}, {1, family->dimension}};
     NV_TRY(nv_netcdf_get(&result->file, means_path, mean, H5T_NATIVE_DOUBLE, component, error));
     for (int i = 0; i < family->structure->part_count; i++) {

@@ -18,7 +18,13 @@ struct natvi_result {
     int64_t draws;         /* in /posterior */
     const char **arrays;   /* variable_count: the variables' paths */
     size_t name_size;      /* bytes that hold any name from nv_layout_name() */
+    bool snapshot;         /* the file is a checkpoint: see posterior/snapshot.h */
 };
+
+#define NV_SNAPSHOT_COMPONENTS "/arrays/components"
+
+/* Reads the outcome, the layout and the family from result->file. */
+natvi_status nv_result_read_description(natvi_result *result, natvi_error *error);
 
 /* Like natvi_result_open(), but `arena` closes the result. */
 natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **result,

@@ -1,0 +1,18 @@
+/* Writing a file that is made from a result, such as new draws or a report. */
+#ifndef NATVI_POSTERIOR_EXPORT_H
+#define NATVI_POSTERIOR_EXPORT_H
+
+#include "posterior/result.h"
+
+/* Claims `path` until `arena` is released. It may exist only with NATVI_FORCE in `flags`, and is
+ * never the result itself. */
+natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const char *path,
+                             unsigned flags, natvi_error *error);
+
+typedef natvi_status nv_printer(void *context, FILE *stream, natvi_error *error);
+
+/* Has `print` fill a temporary file, in the C locale, and renames that once it is whole. */
+natvi_status nv_export_text(nv_arena *arena, const char *path, nv_printer *print, void *context,
+                            natvi_error *error);
+
+#endif

@@ -1,0 +1,140 @@
+/* What a report says in words: the verdict at its top, and the record of the run at its foot. */
+#include "report/sections.h"
+
+#include "fit/proposals.h"
+#include "posterior/snapshot.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <string.h>
+
+enum {
+    MOST_REMARKS = 40
+};
+
+typedef struct {
+    const char *tone; /* a class of the style sheet */
+    const char *headline, *meaning;
+} judgement;
+
+static int64_t count_remarks(const nv_outcome *outcome, natvi_event_kind kind)
+{
+    int64_t count = 0;
+    for (const nv_remark *remark = outcome->remarks; remark; remark = remark->next)
+        count += remark->kind == kind;
+    return count;
+}
+
+static judgement judge_checkpoint(const nv_outcome *outcome)
+{
+    if (strcmp(outcome->status, NV_STILL_RUNNING) == 0)
+        return (judgement){"", "This fit is not finished.",
+                           "This is a checkpoint of a job that is still running, or that stopped "
+                           "early and can go on with <code>--resume</code>. Nothing below has "
+                           "been checked against the model, and it may all still change."};
+    return (judgement){"", "This is the last checkpoint of a fit.",
+                       "Nothing below has been checked against the model. For the verdict, "
+                       "report on the output file that the run writes next."};
+}
+
+static judgement judge(const natvi_result *result)
+{
+    const nv_outcome *outcome = &result->outcome;
+    const bool warned = count_remarks(outcome, NATVI_EVENT_WARNING) > 0;
+    if (result->snapshot)
+        return judge_checkpoint(outcome);
+    if (strcmp(outcome->status, "not-converged") == 0)
+        return (judgement){"bad", "Do not rely on this fit: it did not converge.",
+                           "The figures below may be far off."};
+    if (warned && outcome->pareto_k > NV_LARGEST_PARETO_K)
+        return (judgement){"bad", "This is a poor fit: treat it as a rough guide.",
+                           "The approximation is too far from the posterior to be corrected."};
+    if (strcmp(outcome->status, "converged") != 0)
+        return (judgement){"doubt", "This fit was not tested for convergence.",
+                           "It ran the fixed number of iterations that the input asked for. See "
+                           "whether the trace below has levelled off."};
+    if (warned)
+        return (judgement){"doubt", "This fit converged, but use it with care.",
+                           "The run found reasons to doubt it."};
+    if (!(outcome->pareto_k <= NV_LARGEST_PARETO_K))
+        return (judgement){"good", "This fit converged.", "The run gave no warnings."};
+    return (judgement){"good", "This fit converged, and passed its checks.",
+                       "Importance sampling finds the approximation close to the posterior. No "
+                       "such check can see a distant mode that the fit never visited."};
+}
+
+static void list_remarks(const nv_report_data *report, natvi_event_kind kind, const char *lead)
+{
+    const nv_outcome *outcome = &report->result->outcome;
+    const int64_t count = count_remarks(outcome, kind);
+    int64_t shown = 0;
+    if (count == 0)
+        return;
+    nv_print(report->page, "<ul>\n");
+    for (const nv_remark *remark = outcome->remarks; remark; remark = remark->next) {
+        if (remark->kind != kind || shown++ >= MOST_REMARKS)
+            continue;
+        nv_print(report->page, "<li>%s", lead);
+        nv_html_text(report->page, remark->text);
+        nv_print(report->page, "</li>\n");
+    }
+    if (count > MOST_REMARKS)
+        nv_print(report->page, "<li class='rest'>and %" PRId64 " more</li>", count - MOST_REMARKS);
+    nv_print(report->page, "</ul>\n");
+}
+
+void nv_report_tile(FILE *page, const char *name, const char *value, const char *remark)
+{
+    nv_print(page, "<div><dt>%s</dt><dd>%s<small>%s</small></dd></div>\n", name, value, remark);
+}
+
+/* A figure that is not available has no tile. */
+static void figure_tile(FILE *page, const char *name, double value, double gap, const char *remark)
+{
+    if (!isnan(value))
+        nv_report_tile(page, name, nv_html_number(value, nv_digits_for(value, gap)).text, remark);
+}
+
+static void list_figures(FILE *page, const natvi_result *result)
+{
+    const nv_outcome *outcome = &result->outcome;
+    char remark[160];
+    nv_print(page, "<dl class='tiles'>\n");
+    (void)snprintf(remark, sizeof remark, "standard error %s",
+                   nv_html_number(outcome->elbo_se, 2).text);
+    figure_tile(page, "ELBO", outcome->elbo, 0.01, remark);
+    figure_tile(page, "Log evidence", outcome->log_evidence, 0.01, "by importance sampling");
+    figure_tile(page, "Pareto k", outcome->pareto_k, 0.01, "reliable up to 0.7");
+    (void)snprintf(remark, sizeof remark, "of %s proposals",
+                   nv_html_count(outcome->proposals).text);
+    figure_tile(page, "Effective size", round(outcome->effective_sample_size), 1, remark);
+    (void)snprintf(remark, sizeof remark, "%s, %s", result->family.kind->name,
+                   result->family.structure->spec.name);
+    nv_report_tile(page, "Components", nv_html_count(result->components).text, remark);
+    nv_report_tile(page, "Parameters", nv_html_count(result->layout.dimension).text, "");
+    nv_print(page, "</dl>\n");
+}
+
+void nv_report_verdict(const nv_report_data *report)
+{
+    const judgement verdict = judge(report->result);
+    nv_print(report->page, "<section class='verdict %s'><h1>%s</h1>\n<p>%s</p>\n", verdict.tone,
+             verdict.headline, verdict.meaning);
+    list_remarks(report, NATVI_EVENT_WARNING, "<b>Warning:</b> ");
+    nv_print(report->page, "</section>\n");
+    list_figures(report->page, report->result);
+}
+
+void nv_report_record(const nv_report_data *report)
+{
+    const nv_outcome *outcome = &report->result->outcome;
+    nv_print(report->page, "<h2>The run</h2>\n<p>Seed %" PRIu64 ", estimator ", outcome->seed);
+    nv_html_text(report->page, outcome->estimator);
+    nv_print(report->page, ".</p>\n");
+    list_remarks(report, NATVI_EVENT_NOTE, "");
+    if (!*outcome->input)
+        return;
+    nv_print(report->page, "<details><summary>The input</summary><pre>");
+    nv_html_text(report->page, outcome->input);
+    nv_print(report->page, "</pre></details>\n");
+}

@@ -1,0 +1,76 @@
+/* natvi_result_report(): one page, with no script and nothing to fetch. */
+#include "report/sections.h"
+
+#include "io/file.h"
+#include "io/store.h"
+#include "posterior/export.h"
+#include "posterior/snapshot.h"
+
+#include <string.h>
+#include <strings.h>
+
+static void (*const sections[])(const nv_report_data *report) = {
+    nv_report_verdict, nv_report_trace,   nv_report_intervals, nv_report_densities,
+    nv_report_pairs,   nv_report_weights, nv_report_timings,   nv_report_record};
+
+static natvi_status write_page(void *context, FILE *page, natvi_error *error)
+{
+    (void)error;
+    nv_report_data *report = context;
+    const char *path = report->result->file.path;
+    const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    report->page = page;
+    nv_print(page, "<!DOCTYPE html>\n<html lang='en'><head><meta charset='utf-8'>\n"
+                   "<meta http-equiv='Content-Security-Policy' "
+                   "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+                   "<meta name='viewport' content='width=device-width, initial-scale=1'>\n<title>");
+    nv_html_text(page, name);
+    nv_print(page, ": natvi report</title>\n<style>\n%s</style></head>\n", nv_report_style);
+    nv_print(page, "<body><header>natvi report on <b>");
+    nv_html_text(page, name);
+    nv_print(page, "</b></header>\n");
+    for (size_t i = 0; i < sizeof sections / sizeof *sections; i++)
+        sections[i](report);
+    nv_print(page, "</body></html>\n");
+    return NATVI_OK;
+}
+
+static natvi_status open_source(nv_arena *arena, const char *path, natvi_result **result,
+                                natvi_error *error)
+{
+    const char *dot = strrchr(path, '.');
+    const size_t stem = dot && strcmp(dot, ".h5") == 0 ? (size_t)(dot - path) : strlen(path);
+    const char *checkpoint = nv_format(arena, "%.*s.ckpt.h5", (int)stem, path);
+    if (!nv_file_exists(path) && nv_file_exists(checkpoint))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s does not exist yet; to see the fit so far, report on %s", path,
+                       checkpoint);
+    return nv_store_is_sealed(path) ? nv_snapshot_open(arena, path, result, error)
+                                    : nv_result_open(arena, path, result, error);
+}
+
+static natvi_status report_in(nv_arena *arena, const char *path, const char *page_path,
+                              unsigned flags, natvi_error *error)
+{
+    const char *dot = strrchr(page_path, '.');
+    if (!dot || (strcasecmp(dot, ".html") != 0 && strcasecmp(dot, ".htm") != 0))
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the report's file must end in .html",
+                       page_path);
+    natvi_result *result = NULL;
+    NV_TRY(open_source(arena, path, &result, error));
+    NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
+    nv_report_data report = {.result = result};
+    NV_TRY(nv_history_read(arena, result, &report.history, error));
+    NV_TRY(nv_select(arena, result, &report.selection, error));
+    NV_TRY(nv_kernel_create(arena, &report.kernel, error));
+    return nv_export_text(arena, page_path, write_page, &report, error);
+}
+
+natvi_status natvi_result_report(const char *path, const char *page_path, unsigned flags,
+                                 natvi_error *error)
+{
+    nv_arena arena = {0};
+    const natvi_status status = report_in(&arena, path, page_path, flags, error);
+    nv_arena_release(&arena);
+    return status;
+}

@@ -1,0 +1,32 @@
+/* The parts of a report. Everything is read before any of them is written, so they cannot fail. */
+#ifndef NATVI_REPORT_SECTIONS_H
+#define NATVI_REPORT_SECTIONS_H
+
+#include "posterior/history.h"
+#include "report/kernel.h"
+#include "report/selection.h"
+
+typedef struct {
+    FILE *page;
+    const natvi_result *result;
+    nv_history history;
+    nv_selection selection;
+    nv_kernel *kernel;
+} nv_report_data;
+
+/* The rules of the page's style sheet. */
+extern const char nv_report_style[];
+
+void nv_report_verdict(const nv_report_data *report);
+void nv_report_trace(const nv_report_data *report);
+void nv_report_intervals(const nv_report_data *report);
+void nv_report_densities(const nv_report_data *report);
+void nv_report_pairs(const nv_report_data *report);
+void nv_report_weights(const nv_report_data *report);
+void nv_report_timings(const nv_report_data *report);
+void nv_report_record(const nv_report_data *report);
+
+/* A headline figure, within <dl class='tiles'>. All three texts are HTML. */
+void nv_report_tile(FILE *page, const char *name, const char *value, const char *remark);
+
+#endif
