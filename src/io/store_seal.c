@@ -3,8 +3,8 @@
  * bijection of its word, so a change within one word always changes the sum. */
 #include "io/store_parts.h"
 
+#include "base/hash.h"
 #include "base/linear.h"
-#include "base/simd.h"
 #include "parallel/collective.h"
 
 #include <errno.h>
@@ -21,22 +21,9 @@ enum {
     READ_BYTES = 1 << 18
 };
 
-/* sum_i mix(word_i + gamma * position_i), with the constants of SplitMix64 (Steele, Lea and Flood
- * 2014) */
-NV_VECTORISED uint64_t nv_seal_sum(int64_t offset, int64_t count, const void *words)
+uint64_t nv_seal_sum(int64_t offset, int64_t count, const void *words)
 {
-    const uint64_t gamma = 0x9e3779b97f4a7c15U;
-    uint64_t key = gamma * (uint64_t)(offset / NV_SEAL_WORD);
-    uint64_t sum = 0;
-    for (int64_t i = 0; i < count; i++, key += gamma) {
-        uint64_t x = 0;
-        memcpy(&x, (const char *)words + i * NV_SEAL_WORD, sizeof x);
-        x += key;
-        x = (x ^ x >> 30U) * 0xbf58476d1ce4e5b9U;
-        x = (x ^ x >> 27U) * 0x94d049bb133111ebU;
-        sum += x ^ x >> 31U;
-    }
-    return sum;
+    return nv_hash_words(offset / NV_SEAL_WORD, count, words);
 }
 
 /* Returns 0 or an errno, as do the functions below. */

@@ -1,11 +1,14 @@
 /* What the cells of a table mean: numbers, flags, categories and missing values. */
 #include "io/table.h"
 
+#include "base/hash.h"
 #include "base/linear.h"
 #include "io/dataset.h"
 #include "io/file.h"
 #include "io/suggest.h"
 #include "io/table_source.h"
+#include "io/words_union.h"
+#include "parallel/collective.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -21,6 +24,8 @@ struct nv_table {
     nv_arena *arena;
     nv_arena *scratch; /* holds one column at a time */
     nv_table_source source;
+    nv_crew *crew;
+    int64_t first; /* of this rank's rows in the source */
     int64_t rows;  /* in use */
     int64_t *kept; /* rows: the source's row for each, in order; or NULL while all are in use */
 };
@@ -33,21 +38,49 @@ typedef struct {
     int64_t numbers;
     int64_t others; /* numbers besides 0 and 1 */
     int64_t kinds[NV_WORD_KINDS];
-    bool is_text;
+    bool is_text; /* this and the counts are of all the crew's rows */
 } view;
+
+/* Whether `name` is that of an HDF5 table; if so, finds its two parts. */
+static bool locate(nv_arena *arena, const char *name, const char **path, const char **inside)
+{
+    *path = name;
+    *inside = "/";
+    if (nv_dataset_is_hdf5(name))
+        return true;
+    const char *colon = nv_file_exists(name) ? NULL : strchr(name, ':');
+    for (; colon; colon = strchr(colon + 1, ':')) {
+        *path = nv_span_copy(arena, (nv_span){name, colon - name});
+        *inside = colon[1] ? colon + 1 : "/";
+        if (nv_file_exists(*path))
+            return true;
+    }
+    return false;
+}
 
 static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
                                 natvi_error *error)
 {
-    if (nv_dataset_is_hdf5(name))
-        return nv_table_hdf5_open(arena, name, "/", source, error);
-    const char *colon = nv_file_exists(name) ? NULL : strchr(name, ':');
-    for (; colon; colon = strchr(colon + 1, ':')) {
-        const char *path = nv_span_copy(arena, (nv_span){name, colon - name});
-        if (nv_file_exists(path))
-            return nv_table_hdf5_open(arena, path, colon[1] ? colon + 1 : "/", source, error);
-    }
-    return nv_table_text_open(arena, name, source, error);
+    const char *path = NULL;
+    const char *inside = NULL;
+    return locate(arena, name, &path, &inside)
+               ? nv_table_hdf5_open(arena, path, inside, source, error)
+               : nv_table_text_open(arena, name, source, error);
+}
+
+bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
+{
+    nv_arena arena = {0};
+    nv_table_source table = {0};
+    natvi_error later; /* opening the table fails in the same way */
+    const char *path = NULL;
+    const char *inside = NULL;
+    const bool measured = locate(&arena, source, &path, &inside) &&
+                          nv_table_hdf5_open(&arena, path, inside, &table, &later) == NATVI_OK;
+    *rows = table.rows;
+    *columns = table.columns;
+    nv_arena_release(&arena);
+    return measured;
 }
 
 static natvi_status check_source(const nv_table *table, natvi_error *error)
@@ -86,6 +119,33 @@ natvi_status nv_table_open(nv_arena *arena, const char *source, nv_table **table
     made->rows = made->source.rows;
     NV_TRY(nv_arena_check(arena, error));
     return check_source(made, error);
+}
+
+natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *error)
+{
+    const nv_table_source *source = &table->source;
+    uint64_t shape = (uint64_t)source->rows;
+    for (int64_t j = 0; j < source->columns; j++) {
+        const bool numeric = source->is_numeric && source->is_numeric(source->state, j);
+        shape = nv_hash(shape + numeric, source->names[j], strlen(source->names[j]));
+    }
+    NV_TRY(nv_crew_agree(portion.crew, NATVI_OK, error));
+    if (portion.crew && !nv_all_equal(portion.crew->comm, shape))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s differs between the ranks; put it where every node sees the same file",
+                       source->name);
+    const nv_range mine =
+        nv_crew_share(portion.crew, portion.most_rows > 0 ? nv_min(portion.most_rows, source->rows)
+                                                          : source->rows);
+    table->crew = portion.crew;
+    table->first = mine.first;
+    table->rows = mine.count;
+    return NATVI_OK;
+}
+
+bool nv_table_is_parsed(const nv_table *table)
+{
+    return table->source.line != NULL;
 }
 
 int64_t nv_table_rows(const nv_table *table)
@@ -144,49 +204,55 @@ natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *col
 
 static int64_t source_row(const nv_table *table, int64_t row)
 {
-    return table->kept ? table->kept[row] : row;
+    return table->kept ? table->kept[row] : table->first + row;
 }
 
 /* A few amounts that recur, such as 36 months and 60 months, are categories. Many are measurements
  * that were saved with their unit. */
-static bool has_measurements(const nv_table *table, const view *v)
+static natvi_status find_measurements(const nv_table *table, const view *v, bool *found,
+                                      natvi_error *error)
 {
+    if (v->kinds[NV_WORD_QUANTITY] == 0)
+        return NATVI_OK;
     nv_words distinct = {.arena = table->scratch};
     const int64_t most = nv_min(MOST_AMOUNTS, nv_max(2, v->kinds[NV_WORD_QUANTITY] / 2));
-    for (int64_t i = 0; v->kinds[NV_WORD_QUANTITY] > 0 && i < table->rows && distinct.count <= most;
-         i++) {
+    for (int64_t i = 0; i < table->rows && distinct.count <= most; i++) {
         const nv_word *word = nv_cell_word(v->words, v->cells[i]);
         if (word && word->kind == NV_WORD_QUANTITY)
             nv_words_add(&distinct, word->text);
     }
-    return distinct.count > most;
+    NV_TRY(nv_words_unite(table->crew, &distinct, 0, NULL, error));
+    *found = distinct.count > most;
+    return NATVI_OK;
 }
 
 /* Labels must outnumber numbers. Among flags they must be more than a slip: over 1 in 50. */
-static bool holds_text(const nv_table *table, const view *v)
+static bool holds_text(const view *v, bool has_measurements)
 {
     const int64_t *kinds = v->kinds;
     int64_t labels = kinds[NV_WORD_LABEL] + kinds[NV_WORD_LETTER] + kinds[NV_WORD_NUMBER];
     int64_t numbers = v->numbers + kinds[NV_WORD_DECORATED];
-    *(has_measurements(table, v) ? &numbers : &labels) += kinds[NV_WORD_QUANTITY];
+    *(has_measurements ? &numbers : &labels) += kinds[NV_WORD_QUANTITY];
     return labels > numbers &&
            (labels >= kinds[NV_WORD_FLAG] || labels > nv_max(1, kinds[NV_WORD_FLAG] / 50));
 }
 
-/* The view lasts until the next one is loaded. */
-static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
-                         natvi_error *error)
+static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt, view *v,
+                              natvi_error *error)
 {
     nv_arena *scratch = table->scratch;
     nv_arena_release(scratch);
-    nv_slice slice = {
-        .column = column, .first = source_row(table, 0), .spelt = spelt, .scratch = scratch};
-    slice.count = source_row(table, table->rows - 1) + 1 - slice.first;
+    nv_slice slice = {.column = column, .spelt = spelt, .scratch = scratch};
+    if (table->rows > 0) {
+        slice.first = source_row(table, 0);
+        slice.count = source_row(table, table->rows - 1) + 1 - slice.first;
+    }
     slice.cells = NV_NEW(scratch, double, slice.count);
     slice.words = NV_NEW(scratch, nv_words, 1);
     NV_TRY(nv_arena_check(scratch, error));
     slice.words->arena = scratch;
-    NV_TRY(table->source.read(table->source.state, &slice, error));
+    if (slice.count > 0)
+        NV_TRY(table->source.read(table->source.state, &slice, error));
     NV_TRY(nv_arena_check(scratch, error));
     *v = (view){.cells = slice.cells, .words = slice.words, .doubt = slice.doubt};
     for (int64_t i = 0; i < table->rows; i++) {
@@ -197,8 +263,21 @@ static natvi_status load(const nv_table *table, int64_t column, bool spelt, view
         v->numbers += !word;
         v->others += !word && cell != 0 && cell != 1;
     }
-    v->is_text = holds_text(table, v);
-    return nv_arena_check(scratch, error);
+    NV_TRY(nv_crew_count(table->crew, NV_WORD_KINDS, v->kinds, NULL, error));
+    NV_TRY(nv_crew_count(table->crew, 1, &v->numbers, NULL, error));
+    NV_TRY(nv_crew_count(table->crew, 1, &v->others, NULL, error));
+    bool has_measurements = false;
+    NV_TRY(find_measurements(table, v, &has_measurements, error));
+    v->is_text = holds_text(v, has_measurements);
+    return NATVI_OK;
+}
+
+/* The view lasts until the next one is loaded. */
+static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
+                         natvi_error *error)
+{
+    *v = (view){0};
+    return nv_crew_agree(table->crew, fill_view(table, column, spelt, v, error), error);
 }
 
 static bool is_missing(const view *v, const nv_word *word)
@@ -222,11 +301,13 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
     for (int64_t i = 0; i < table->rows; i++)
         if (!kept[i])
             kept[rows++] = source_row(table, i);
-    if (rows == 0)
+    int64_t totals[] = {rows, table->rows - rows};
+    NV_TRY(nv_crew_count(table->crew, 2, totals, NULL, error));
+    if (totals[0] == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: every row has a missing value; leave out the columns with most gaps",
                        table->source.name);
-    *dropped = table->rows - rows;
+    *dropped = totals[1];
     table->kept = kept;
     table->rows = rows;
     return NATVI_OK;
@@ -352,6 +433,7 @@ natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *ar
     nv_words distinct = {.arena = table->scratch};
     for (int64_t i = 0; i < table->rows; i++)
         codes[i] = nv_words_add(&distinct, nv_cell_word(v.words, v.cells[i])->text);
+    NV_TRY(nv_words_unite(table->crew, &distinct, table->rows, codes, error));
     return sort_levels(table, &distinct, codes, arena, levels, error);
 }
 

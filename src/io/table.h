@@ -4,7 +4,7 @@
 #ifndef NATVI_IO_TABLE_H
 #define NATVI_IO_TABLE_H
 
-#include "base/arena.h"
+#include "parallel/crew.h"
 
 typedef struct nv_table nv_table;
 
@@ -20,6 +20,23 @@ typedef struct {
 natvi_status nv_table_open(nv_arena *arena, const char *source, nv_table **table,
                            natvi_error *error);
 
+/* The shape of an HDF5 table, without reading it. False for any other source, sound or not. */
+bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns);
+
+/* Which rows a rank reads. Zeros mean all. */
+typedef struct {
+    nv_crew *crew;     /* shares them out, in order */
+    int64_t most_rows; /* only the first so many count */
+} nv_portion;
+
+/* Collective, straight after opening. From then on rows are this rank's, of which there may be
+ * none. Whatever reads cells is collective too, in the way of nv_crew_agree(), and judges a column
+ * by all the crew's rows. */
+natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *error);
+
+/* Whether the whole file was parsed when it was opened. */
+bool nv_table_is_parsed(const nv_table *table);
+
 int64_t nv_table_rows(const nv_table *table);
 int64_t nv_table_columns(const nv_table *table);
 const char *nv_table_name(const nv_table *table, int64_t column);
@@ -28,7 +45,8 @@ const char *nv_table_name(const nv_table *table, int64_t column);
 natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *column,
                            natvi_error *error);
 
-/* Drops every row in which one of `columns` is missing. Later calls see only the rest. */
+/* Drops every row in which one of `columns` is missing. Later calls see only the rest.
+ * *dropped counts those of the whole crew. */
 natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
                                    int64_t *dropped, natvi_error *error);
 

@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "io/number.h"
+#include "model/pool.h"
 
 #include <inttypes.h>
 
@@ -28,6 +29,8 @@ typedef struct {
     const nv_config *config;
     nv_log *log;
     nv_table *table;
+    nv_crew *crew;
+    int64_t hashed;     /* the place, among all the crew's numbers, of this rank's next column */
     int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
     int64_t *columns;   /* in the table, or ABSENT: roles */
     const char **names; /* as the user wrote them: roles */
@@ -116,9 +119,11 @@ static natvi_status drop_missing(reader *r, natvi_error *error)
             used[count++] = r->columns[role];
     int64_t dropped = 0;
     NV_TRY(nv_table_drop_missing(r->table, used, count, &dropped, error));
+    int64_t kept = nv_table_rows(r->table);
+    NV_TRY(nv_crew_count(r->crew, 1, &kept, NULL, error));
     if (dropped > 0)
         nv_note(r->log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,
-                dropped + nv_table_rows(r->table));
+                dropped + kept);
     return NATVI_OK;
 }
 
@@ -146,6 +151,12 @@ static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
     return NATVI_OK;
 }
 
+static void add_to_hash(reader *r, nv_design *design, const void *column)
+{
+    design->hash += nv_hash_words(r->hashed, design->rows.count, column);
+    r->hashed += design->total;
+}
+
 /* A counting sort, which makes a block of rows touch few groups. */
 static natvi_status sort_by_group(reader *r, nv_design *design, natvi_error *error)
 {
@@ -165,7 +176,7 @@ static natvi_status sort_by_group(reader *r, nv_design *design, natvi_error *err
     design->groups = levels.count;
     design->group_labels = levels.labels;
     design->group_start = start;
-    design->hash = nv_hash(design->hash, levels.codes, (size_t)n * sizeof *levels.codes);
+    add_to_hash(r, design, levels.codes);
     return NATVI_OK;
 }
 
@@ -182,15 +193,15 @@ static natvi_status read_numbers(reader *r, int64_t role, natvi_error *error)
 }
 
 /* Stores the column in hand. */
-static void store(const reader *r, nv_design *design, double *to, int64_t stride)
+static void store(reader *r, nv_design *design, double *to, int64_t stride)
 {
     const int64_t n = design->rows.count;
     for (int64_t i = 0; i < n; i++)
         to[r->position[i] * stride] = r->values[i];
-    design->hash = nv_hash(design->hash, r->values, (size_t)n * sizeof *r->values);
+    add_to_hash(r, design, r->values);
 }
 
-static void store_predictor(const reader *r, nv_design *design, int64_t k, const char *label)
+static void store_predictor(reader *r, nv_design *design, int64_t k, const char *label)
 {
     store(r, design, design->rows.x + k, design->rows.width);
     design->columns[k] = nv_moments_of(design->rows.count, r->values);
@@ -243,7 +254,9 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
                               natvi_error *error)
 {
     const int64_t n = nv_table_rows(r->table);
-    if (n == 0)
+    design->total = n;
+    NV_TRY(nv_crew_count(r->crew, 1, &design->total, &r->hashed, error));
+    if (design->total == 0)
         return NV_REJECT(r->config, "data", error, "the table has no complete row");
     int64_t width = design->intercept;
     NV_TRY(read_levels(r, &width, error));
@@ -266,26 +279,67 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     return read_predictors(r, design, error);
 }
 
+/* Turns this rank's summaries into the crew's, and places its rows among all of them. */
+static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *error)
+{
+    const int64_t sets = nv_max(design->groups, 1);
+    if (design->groups == 0)
+        design->group_start = NV_NEW(arena, int64_t, 2);
+    design->whole_start = NV_NEW(arena, int64_t, sets + 1);
+    design->earlier = NV_NEW(arena, int64_t, sets);
+    NV_TRY(nv_arena_check(arena, error));
+    design->group_start[sets] = design->rows.count;
+    int64_t *sizes = design->whole_start + 1;
+    for (int64_t j = 0; j < sets; j++)
+        sizes[j] = design->group_start[j + 1] - design->group_start[j];
+    NV_TRY(nv_crew_count(design->crew, nv_int(sets), sizes, design->earlier, error));
+    for (int64_t j = 0; j < sets; j++)
+        design->whole_start[j + 1] += design->whole_start[j];
+    NV_TRY(nv_crew_count(design->crew, 1, (int64_t *)&design->hash, NULL, error));
+    const int64_t all[] = {0, design->rows.count};
+    return nv_pool_moments((nv_pool){design->crew, 1, design->rows.width, all}, design->columns,
+                           error);
+}
+
+int64_t nv_design_find(const nv_design *design, int64_t row)
+{
+    int64_t j = 0;
+    for (int64_t end = design->groups; end - j > 1;) {
+        const int64_t middle = (j + end) / 2;
+        *(design->whole_start[middle] <= row ? &j : &end) = middle;
+    }
+    const int64_t own = design->group_start[j] + row - design->whole_start[j] - design->earlier[j];
+    return own >= design->group_start[j] && own < design->group_start[j + 1] ? own : -1;
+}
+
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
-                            const nv_likelihood *likelihood, nv_log *log, nv_design *design,
-                            natvi_error *error)
+                            const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
+                            nv_design *design, natvi_error *error)
 {
     static const char *const policies[] = {"error", "drop", NULL};
     const char *source = NULL;
     int drop = 0;
-    *design = (nv_design){.intercept = true};
+    *design = (nv_design){.crew = portion.crew, .intercept = true};
     NV_TRY(nv_config_require(config, "data", error));
     NV_TRY(nv_config_require(config, "response", error));
     NV_TRY(nv_config_path(config, "data", &source, error));
     NV_TRY(nv_config_flag(config, "intercept", &design->intercept, error));
     NV_TRY(nv_config_choice(config, "missing", policies, &drop, error));
-    reader r = {.arena = arena, .scratch = nv_arena_child(arena), .config = config, .log = log};
+    reader r = {.arena = arena,
+                .scratch = nv_arena_child(arena),
+                .config = config,
+                .log = log,
+                .crew = portion.crew};
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(nv_table_open(r.scratch, source, &r.table, error));
+    NV_TRY(nv_table_cut(r.table, portion, error));
+    if (r.crew && nv_table_is_parsed(r.table))
+        nv_note(log, "every rank parses all of a text file before it keeps its own rows; from an "
+                     "HDF5 file it would read only those");
     NV_TRY(choose_columns(&r, error));
     if (drop)
         NV_TRY(drop_missing(&r, error));
     NV_TRY(read_rows(&r, likelihood, design, error));
     nv_arena_release(r.scratch);
-    return NATVI_OK;
+    return pool_rows(arena, design, error);
 }

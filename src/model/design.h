@@ -18,20 +18,28 @@ typedef struct {
 } nv_rows;
 
 typedef struct {
-    nv_rows rows; /* in the table's order, or stably sorted by group */
+    nv_rows rows;  /* this rank's, in the table's order or stably sorted by group */
+    nv_crew *crew; /* shares out the rows; or NULL */
+    int64_t total; /* rows of the whole crew, which the moments, groups and hash are of */
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
     int64_t groups;                  /* J, or 0 */
     const char *const *group_labels; /* J */
-    int64_t *group_start;            /* each group's first row, J + 1 */
+    /* For each group, or for all the rows as one if there are none: its first row on this rank,
+     * and in the design as one rank would hold it (J + 1 each); its rows on earlier ranks (J). */
+    int64_t *group_start, *whole_start, *earlier;
     uint64_t hash;
 } nv_design;
 
-/* Reads the keys data, response, predictors, intercept, offset, group and missing. */
+/* Reads the keys data, response, predictors, intercept, offset, group and missing. Collective
+ * over the portion's crew, in the way of nv_crew_agree(). */
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
-                            const nv_likelihood *likelihood, nv_log *log, nv_design *design,
-                            natvi_error *error);
+                            const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
+                            nv_design *design, natvi_error *error);
+
+/* This rank's row for row `row` of the whole design, or -1 if another rank has it. */
+int64_t nv_design_find(const nv_design *design, int64_t row);
 
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
 nv_rows nv_rows_allocate(nv_arena *arena, int64_t count, int64_t width, bool grouped);

@@ -9,7 +9,8 @@
 enum {
     MOST_VARIABLES = 5,
     MOST_ROOTS = 1 << 21, /* points x groups in working space */
-    FEWEST_POINTS = 4
+    FEWEST_POINTS = 4,
+    SPARE_COLUMNS = 6 /* numbers a row besides the predictors, while the table is read */
 };
 
 static natvi_status read_likelihood(const nv_config *config, nv_glm *glm, natvi_error *error)
@@ -58,7 +59,7 @@ static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layou
 
 static nv_tally allocate_tally(nv_arena *arena, const nv_glm *glm)
 {
-    const int64_t room = nv_likelihood_needs_counts(glm->likelihood) ? glm->design.rows.count : 0;
+    const int64_t room = nv_likelihood_needs_counts(glm->likelihood) ? glm->room : 0;
     return (nv_tally){
         .counts = {.large = NV_NEW(arena, double, room), .repeats = NV_NEW(arena, double, room)}};
 }
@@ -68,6 +69,11 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
     const nv_rows *rows = &glm->design.rows;
     const int64_t groups = glm->design.groups;
     glm->points = nv_min(NV_GLM_POINTS, nv_max(FEWEST_POINTS, MOST_ROOTS / nv_max(groups, 1)));
+    /* A minibatch has a row from each stratum, and n rows in a run meet at most n + 1 strata. */
+    glm->room =
+        glm->design.crew ? nv_max(rows->count + groups + 1, glm->reduced.count) : rows->count;
+    for (int i = 0; i < 2 && glm->design.crew; i++)
+        glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
     glm->tile = NV_NEW(arena, double, (int64_t)NV_GLM_POINTS *NV_GLM_ROWS);
     glm->roots = NV_NEW(arena, double, (glm->points * groups));
     glm->gathered = nv_rows_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
@@ -76,6 +82,8 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
     model->hessian = nv_glm_hessian_create(arena, glm);
     NV_TRY(nv_arena_check(arena, error));
     nv_likelihood_tally(glm->likelihood, rows->count, rows->y, NULL, &glm->tally);
+    if (glm->reduced.count > 0)
+        glm->tally.rows = (double)glm->design.total;
     nv_counts_merge(&glm->tally.counts);
     for (int64_t i = 0; glm->likelihood->origin && i < rows->count; i++)
         rows->offset[i] -= glm->likelihood->origin(rows->y[i]);
@@ -89,7 +97,7 @@ static double widest_start(const nv_glm *glm, const nv_glm_survey *survey, int64
         return survey->spread / nv_usable_scale(glm->design.columns[k].largest, 1);
     if (k >= glm->w_at)
         return 1;
-    const int64_t evidence = k < glm->t_at ? glm->design.rows.count : glm->design.groups;
+    const int64_t evidence = k < glm->t_at ? glm->design.total : glm->design.groups;
     return 1 / sqrt(2 * (double)evidence + 4);
 }
 
@@ -140,12 +148,23 @@ static void classify(const nv_glm *glm, const nv_glm_survey *survey, nv_model *m
         convex && (glm->p == glm->q || (survey->well_determined && flat_coefficients));
 }
 
+/* The row itself, its terms in the Hessian, and what the tallies keep of it. */
+static double row_bytes(const nv_glm *glm)
+{
+    const int64_t numbers = glm->q + 3 + (glm->likelihood->dispersion != NULL) +
+                            (glm->design.groups > 0 ? 4 : 0) +
+                            (nv_likelihood_needs_counts(glm->likelihood) ? 4 : 0);
+    return (double)numbers * sizeof(double);
+}
+
 static void describe(const nv_glm *glm, const nv_config *config, nv_model *model)
 {
     const nv_likelihood *likelihood = glm->likelihood;
-    const int64_t rows = glm->reduced.count > 0 ? glm->reduced.count : glm->design.rows.count;
+    const int64_t rows = glm->reduced.count > 0 ? glm->reduced.count : glm->design.total;
     model->has_gradient = true;
-    model->rows = glm->design.rows.count;
+    model->rows = glm->design.total;
+    model->held_rows = glm->design.rows.count;
+    model->row_bytes = row_bytes(glm);
     model->cost = (double)rows * (2 * (double)glm->q + likelihood->cost) + 30 * (double)glm->p;
     model->data_hash = glm->design.hash;
     const bool terms[] = {glm->design.intercept, glm->design.groups > 0,
@@ -164,7 +183,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     nv_glm *glm = model->state = NV_NEW(arena, nv_glm, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(read_likelihood(config, glm, error));
-    NV_TRY(nv_design_read(arena, config, glm->likelihood, log, &glm->design, error));
+    NV_TRY(
+        nv_design_read(arena, config, glm->likelihood, model->portion, log, &glm->design, error));
     place_coordinates(glm);
     if (glm->p == 0)
         return NV_REJECT(config, "predictors", error,
@@ -179,4 +199,20 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     return choose_start(arena, &survey, model, error);
 }
 
-const nv_model_kind nv_glm_model = {.name = "glm", .create = create, .evaluate = nv_glm_evaluate};
+/* Takes every predictor for a column of numbers. */
+static nv_data_size measure(const nv_config *config)
+{
+    const char *source = NULL;
+    const char *const *listed = NULL;
+    int64_t rows = 0;
+    int64_t columns = 0;
+    natvi_error later; /* create() fails in the same way */
+    if (nv_config_path(config, "data", &source, &later) != NATVI_OK || !source ||
+        !nv_table_measure(source, &rows, &columns) ||
+        nv_config_texts(config, "predictors", &listed, &columns, &later) != NATVI_OK)
+        return (nv_data_size){0};
+    return (nv_data_size){rows, (double)(columns + SPARE_COLUMNS) * sizeof(double)};
+}
+
+const nv_model_kind nv_glm_model = {
+    .name = "glm", .create = create, .evaluate = nv_glm_evaluate, .measure = measure};

@@ -22,6 +22,7 @@ typedef struct {
     int64_t count;
     double scale; /* multiplies their likelihood */
     const nv_tally *tally;
+    nv_crew *crew; /* whose other ranks have the rest, and whose leader adds the priors; or NULL */
 } nv_glm_selection;
 
 /* Consecutive rows of a selection, and their runs of one group. */
@@ -76,6 +77,8 @@ typedef struct {
     double *roots;       /* points x J */
     nv_rows gathered;    /* a block of a minibatch */
     nv_tally mini_tally; /* of a minibatch */
+    int64_t room;        /* the most rows in a selection */
+    int64_t *picks[2];   /* with a crew: this rank's rows of a minibatch, and of the Hessian's */
     double curvature[NV_GLM_ROWS], mixed[NV_GLM_ROWS];
 } nv_glm;
 
@@ -108,7 +111,7 @@ void nv_glm_project(nv_glm *glm, const nv_glm_block *block, int64_t count, doubl
                     double *sums);
 
 /* glm_groups.c. The first sets the point's tau and roots, and must come before the others. */
-void nv_glm_add_effect_priors(nv_glm *glm, nv_glm_point *point);
+void nv_glm_add_effect_priors(nv_glm *glm, nv_glm_point *point, bool counted);
 void nv_glm_add_effects(const nv_glm *glm, const nv_glm_block *block, const nv_glm_point *point,
                         double *eta);
 void nv_glm_add_effect_derivatives(nv_glm *glm, const nv_glm_block *block,

@@ -5,16 +5,43 @@
 
 _Static_assert(NV_GLM_ROWS <= NV_LONGEST_STRIP, "a block is one strip");
 
-static nv_glm_selection select_rows(nv_glm *glm, const nv_batch *batch)
+/* Narrows a minibatch to this rank's rows. */
+static natvi_status keep_own(const nv_glm *glm, int64_t *own, nv_glm_selection *selection,
+                             natvi_error *error)
 {
-    const nv_rows *rows = &glm->design.rows;
-    if (!batch->rows) {
-        rows = glm->reduced.count > 0 ? &glm->reduced : rows;
-        return (nv_glm_selection){rows, NULL, rows->count, 1, &glm->tally};
+    int64_t count = 0;
+    for (int64_t i = 0; i < selection->count; i++) {
+        const int64_t row = nv_design_find(&glm->design, selection->picks[i]);
+        if (row >= 0 && count == glm->room)
+            return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "a minibatch crowds onto one rank's rows");
+        if (row >= 0)
+            own[count++] = row;
     }
-    nv_likelihood_tally(glm->likelihood, batch->row_count, rows->y, batch->rows, &glm->mini_tally);
-    const double scale = (double)rows->count / (double)nv_max(batch->row_count, 1);
-    return (nv_glm_selection){rows, batch->rows, batch->row_count, scale, &glm->mini_tally};
+    selection->picks = own;
+    selection->count = count;
+    return NATVI_OK;
+}
+
+/* Every rank has all of the reduced rows. */
+static natvi_status select_rows(nv_glm *glm, const nv_batch *batch, nv_glm_selection *selection,
+                                natvi_error *error)
+{
+    const nv_design *design = &glm->design;
+    if (!batch->rows) {
+        const bool reduced = glm->reduced.count > 0;
+        const nv_rows *rows = reduced ? &glm->reduced : &design->rows;
+        *selection = (nv_glm_selection){rows, NULL,        rows->count,
+                                        1,    &glm->tally, reduced ? NULL : design->crew};
+        return NATVI_OK;
+    }
+    const double scale = (double)design->total / (double)nv_max(batch->row_count, 1);
+    *selection = (nv_glm_selection){&design->rows, batch->rows,      batch->row_count,
+                                    scale,         &glm->mini_tally, design->crew};
+    if (design->crew)
+        NV_TRY(keep_own(glm, glm->picks[batch->hessian_weights != NULL], selection, error));
+    nv_likelihood_tally(glm->likelihood, selection->count, design->rows.y, selection->picks,
+                        &glm->mini_tally);
+    return NATVI_OK;
 }
 
 /* Adds `scale` times a term that depends on the coordinate k, with its derivatives there. */
@@ -37,15 +64,16 @@ static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
                           .weight = part->hessian_weights ? part->hessian_weights[s] : 0,
                           .roots = glm->roots + s * glm->design.groups};
     *point.value = selection->scale * selection->tally->constant;
+    const bool priors = nv_crew_leads(selection->crew);
     if (point.gradient)
-        nv_fill(glm->w_at, 0, point.gradient);
-    for (int64_t k = 0; k < glm->w_at; k++)
+        nv_fill(priors ? glm->w_at : glm->p, 0, point.gradient);
+    for (int64_t k = 0; k < glm->w_at && priors; k++)
         add_term(glm, &point, k, 1, nv_prior_loss(&glm->priors[k], point.w[k]));
     if (glm->likelihood->shared)
         add_term(glm, &point, glm->d_at, selection->scale,
                  glm->likelihood->shared(selection->tally, point.w[glm->d_at]));
     if (glm->design.groups > 0)
-        nv_glm_add_effect_priors(glm, &point);
+        nv_glm_add_effect_priors(glm, &point, priors);
     return point;
 }
 
@@ -98,9 +126,10 @@ static void evaluate_part(nv_glm *glm, const nv_glm_selection *selection, const 
 
 natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error *error)
 {
-    (void)error;
     nv_glm *glm = model->state;
-    const nv_glm_selection selection = select_rows(glm, batch);
+    nv_glm_selection selection;
+    const natvi_status selected = select_rows(glm, batch, &selection, error);
+    NV_TRY(nv_crew_agree(selection.crew, selected, error));
     if (batch->hessian_weights)
         nv_glm_hessian_begin(glm, &selection);
     for (int64_t first = 0; first < batch->count; first += glm->points) {
@@ -109,5 +138,7 @@ natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error
     }
     if (batch->hessian_weights)
         nv_glm_hessian_end(glm);
+    nv_crew_sum(selection.crew, batch->count, batch->values);
+    nv_crew_sum(selection.crew, batch->gradients ? batch->count * glm->p : 0, batch->gradients);
     return NATVI_OK;
 }

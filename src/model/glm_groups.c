@@ -53,12 +53,15 @@ NV_VECTORISED static void add_prior_hessian(nv_glm *glm, const nv_glm_point *poi
     glm->hessian.diagonal[glm->t_at] += weight * by_t;
 }
 
-void nv_glm_add_effect_priors(nv_glm *glm, nv_glm_point *point)
+void nv_glm_add_effect_priors(nv_glm *glm, nv_glm_point *point, bool counted)
 {
     const int64_t groups = glm->design.groups;
     const double *w = point->w + glm->w_at;
     point->tau = exp(point->w[glm->t_at]);
-    *point->value += prior_value(groups, glm->information, point->tau, w, point->roots);
+    const double value = prior_value(groups, glm->information, point->tau, w, point->roots);
+    if (!counted)
+        return;
+    *point->value += value;
     if (point->gradient)
         point->gradient[glm->t_at] +=
             prior_gradient(groups, point->roots, w, point->gradient + glm->w_at);

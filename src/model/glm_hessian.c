@@ -108,11 +108,20 @@ NV_VECTORISED static void apply_sparse(const nv_glm *glm, const double *vector, 
     apply_border(glm->p, glm->t_at, h->t_border, vector, product);
 }
 
+/* With a crew each rank holds the terms of its own rows. An operator adds to what all have already,
+ * so only the leader keeps that, and the sum over the crew comes last. */
+static void begin_sum(const nv_glm *glm, int64_t count, double *sums)
+{
+    if (!nv_crew_leads(glm->hessian.selection.crew))
+        nv_fill(count, 0, sums);
+}
+
 static void apply(void *context, int64_t count, const double *vectors, double *products)
 {
     nv_glm *glm = context;
     const int64_t p = glm->p;
     const int64_t q = glm->q;
+    begin_sum(glm, count * p, products);
     if (q <= WIDEST_QUICK_GRAM)
         nv_gemm(NV_PLAIN, NV_PLAIN, count, q, q, 1, vectors, p, gram(glm), q, 1, products, p);
     else
@@ -123,6 +132,7 @@ static void apply(void *context, int64_t count, const double *vectors, double *p
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, p - q, q, 1, vectors, p, cross, q, 1, products + q, p);
     for (int64_t s = 0; s < count; s++)
         apply_sparse(glm, vectors + s * p, products + s * p);
+    nv_crew_sum(glm->hessian.selection.crew, count * p, products);
 }
 
 NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
@@ -130,6 +140,7 @@ NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
     nv_glm *glm = context;
     const nv_glm_hessian *h = &glm->hessian;
     const int64_t q = glm->q;
+    begin_sum(glm, glm->p, diagonal);
     nv_axpy(glm->p, 1, h->diagonal, diagonal);
     nv_glm_block block;
     for (int64_t first = 0; first < h->selection.count; first += NV_GLM_ROWS) {
@@ -140,6 +151,7 @@ NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
                 diagonal[k] += h->curvature[first + i] * x[k] * x[k];
         }
     }
+    nv_crew_sum(h->selection.crew, glm->p, diagonal);
 }
 
 /* Adds the entries of row `at` from column `first` to `end`, and their mirror images. */
@@ -158,6 +170,7 @@ static void add_dense(void *context, double *matrix)
     const nv_glm_hessian *h = &glm->hessian;
     const int64_t p = glm->p;
     const int64_t q = glm->q;
+    begin_sum(glm, p * p, matrix);
     for (int64_t k = 0; k < p; k++) {
         matrix[k * p + k] += h->diagonal[k];
         if (k < q)
@@ -165,17 +178,17 @@ static void add_dense(void *context, double *matrix)
         else
             add_mirrored(p, k, 0, q, h->cross + (k - q) * q, matrix);
     }
-    if (glm->design.groups == 0)
-        return;
-    if (glm->likelihood->dispersion)
+    if (glm->design.groups > 0 && glm->likelihood->dispersion)
         add_mirrored(p, glm->d_at, glm->d_at + 1, p, h->d_border, matrix);
-    add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
+    if (glm->design.groups > 0)
+        add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
+    nv_crew_sum(h->selection.crew, p * p, matrix);
 }
 
 nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)
 {
     nv_glm_hessian *h = &glm->hessian;
-    const int64_t n = glm->design.rows.count;
+    const int64_t n = glm->room;
     const int64_t q = glm->q;
     h->curvature = NV_NEW(arena, double, n);
     h->diagonal = NV_NEW(arena, double, glm->p);

@@ -2,20 +2,35 @@
  * the coordinates of the random intercepts. */
 #include "model/glm.h"
 #include "model/least_squares.h"
+#include "model/pool.h"
 
 /* Below this share of a column's size, what a projection leaves of it may be rounding error. */
 #define ROUNDING 1e-12
 
-/* The moments of y - offset. */
-static natvi_status response_moments(nv_arena *scratch, const nv_rows *rows, nv_moments *moments,
-                                     natvi_error *error)
+/* The moments of a column, over the rows of all ranks. */
+static natvi_status column_moments(const nv_design *design, const double *column,
+                                   nv_moments *moments, natvi_error *error)
 {
+    const int64_t all[] = {0, design->rows.count};
+    *moments = nv_moments_of(design->rows.count, column);
+    return nv_pool_moments((nv_pool){design->crew, 1, 1, all}, moments, error);
+}
+
+static double group_size(const nv_design *design, int64_t j)
+{
+    return (double)(design->whole_start[j + 1] - design->whole_start[j]);
+}
+
+/* The moments of y - offset. */
+static natvi_status response_moments(nv_arena *scratch, const nv_design *design,
+                                     nv_moments *moments, natvi_error *error)
+{
+    const nv_rows *rows = &design->rows;
     double *net = NV_NEW(scratch, double, rows->count);
     NV_TRY(nv_arena_check(scratch, error));
     for (int64_t i = 0; i < rows->count; i++)
         net[i] = rows->y[i] - rows->offset[i];
-    *moments = nv_moments_of(rows->count, net);
-    return NATVI_OK;
+    return column_moments(design, net, moments, error);
 }
 
 static bool stands_out(double length, nv_moments column, int64_t n)
@@ -28,11 +43,11 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
                                     nv_glm_survey *survey, natvi_error *error)
 {
     const nv_design *design = &glm->design;
-    const int64_t n = design->rows.count;
+    const int64_t n = design->total;
     const int64_t q = glm->q;
     const int64_t spare = n - q - design->groups;
     nv_moments response;
-    NV_TRY(response_moments(scratch, &design->rows, &response, error));
+    NV_TRY(response_moments(scratch, design, &response, error));
     survey->centre = response.mean;
     survey->spread = nv_spread(response, design->intercept);
     double sigma = nv_spread(response, true) * M_SQRT1_2;
@@ -44,8 +59,7 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
             sigma = nv_usable_scale(fabs(reduced.y[q]) / sqrt((double)spare), sigma);
     }
     for (int64_t j = 0; j < design->groups; j++)
-        glm->information[j] =
-            (double)(design->group_start[j + 1] - design->group_start[j]) / (sigma * sigma);
+        glm->information[j] = group_size(design, j) / (sigma * sigma);
     if (design->groups > 0 || spare <= 0)
         return NATVI_OK;
     glm->reduced = reduced;
@@ -55,21 +69,32 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
     return NATVI_OK;
 }
 
-static nv_moments group_moments(const nv_design *design, int64_t j, double *size)
+/* The moments of y. */
+typedef struct {
+    nv_moments all;
+    nv_moments *groups; /* J */
+} responses;
+
+static natvi_status measure_responses(nv_arena *scratch, const nv_design *design, responses *y,
+                                      natvi_error *error)
 {
-    const int64_t count = design->group_start[j + 1] - design->group_start[j];
-    *size = (double)count;
-    return nv_moments_of(count, design->rows.y + design->group_start[j]);
+    const int64_t *start = design->group_start;
+    y->groups = NV_NEW(scratch, nv_moments, design->groups);
+    NV_TRY(nv_arena_check(scratch, error));
+    for (int64_t j = 0; j < design->groups; j++)
+        y->groups[j] = nv_moments_of(start[j + 1] - start[j], design->rows.y + start[j]);
+    NV_TRY(nv_pool_moments((nv_pool){design->crew, design->groups, 1, start}, y->groups, error));
+    return column_moments(design, design->rows.y, &y->all, error);
 }
 
 /* 1 / phi, from how far the counts' variance within the groups exceeds their mean. */
-static double overdispersion(const nv_design *design)
+static double overdispersion(const nv_design *design, const nv_moments *groups)
 {
     double excess = 0;
     double squares = 0;
     for (int64_t j = 0; j < design->groups; j++) {
-        double size = 0;
-        const nv_moments y = group_moments(design, j, &size);
+        const double size = group_size(design, j);
+        const nv_moments y = groups[j];
         excess += size * y.sd * y.sd - (size - 1) * y.mean;
         squares += (size - 1) * y.mean * y.mean;
     }
@@ -83,33 +108,57 @@ static double smoothed_share(double mean, double size, double guess)
 }
 
 /* I_j = n_j m_j (1 - m_j) */
-static void survey_binary(nv_glm *glm, nv_glm_survey *survey)
+static natvi_status survey_binary(nv_glm *glm, const responses *y, nv_glm_survey *survey,
+                                  natvi_error *error)
 {
-    const nv_rows *rows = &glm->design.rows;
-    const double share =
-        smoothed_share(nv_moments_of(rows->count, rows->y).mean, (double)rows->count, 0.5);
-    survey->centre = log(share / (1 - share)) - nv_moments_of(rows->count, rows->offset).mean;
-    for (int64_t j = 0; j < glm->design.groups; j++) {
-        double size = 0;
-        const nv_moments y = group_moments(&glm->design, j, &size);
-        const double own = smoothed_share(y.mean, size, share);
+    const nv_design *design = &glm->design;
+    const double share = smoothed_share(y->all.mean, (double)design->total, 0.5);
+    nv_moments offset;
+    NV_TRY(column_moments(design, design->rows.offset, &offset, error));
+    survey->centre = log(share / (1 - share)) - offset.mean;
+    for (int64_t j = 0; j < design->groups; j++) {
+        const double size = group_size(design, j);
+        const double own = smoothed_share(y->groups[j].mean, size, share);
         glm->information[j] = size * own * (1 - own);
     }
+    return NATVI_OK;
+}
+
+/* log sum exp(offset) */
+static double log_exposure(const nv_design *design)
+{
+    const double own = nv_log_sum_exp(design->rows.count, design->rows.offset);
+    double largest = own;
+    nv_crew_maximum(design->crew, 1, &largest);
+    double sum = exp(own - largest);
+    nv_crew_sum(design->crew, 1, &sum);
+    return largest + log(sum);
 }
 
 /* I_j = n_j m_j / (1 + m_j / phi), with half a count added to each total */
-static void survey_counts(nv_glm *glm, nv_glm_survey *survey)
+static void survey_counts(nv_glm *glm, const responses *y, nv_glm_survey *survey)
 {
-    const nv_rows *rows = &glm->design.rows;
-    const double total = nv_moments_of(rows->count, rows->y).mean * (double)rows->count + 0.5;
-    survey->centre = log(total) - nv_log_sum_exp(rows->count, rows->offset);
-    const double inverse_phi = glm->likelihood->dispersion ? overdispersion(&glm->design) : 0;
-    for (int64_t j = 0; j < glm->design.groups; j++) {
-        double size = 0;
-        const nv_moments y = group_moments(&glm->design, j, &size);
-        const double mean = y.mean + 0.5 / size;
+    const nv_design *design = &glm->design;
+    survey->centre = log(y->all.mean * (double)design->total + 0.5) - log_exposure(design);
+    const double inverse_phi = glm->likelihood->dispersion ? overdispersion(design, y->groups) : 0;
+    for (int64_t j = 0; j < design->groups; j++) {
+        const double size = group_size(design, j);
+        const double mean = y->groups[j].mean + 0.5 / size;
         glm->information[j] = size * mean / (1 + mean * inverse_phi);
     }
+}
+
+static natvi_status survey_discrete(nv_arena *scratch, nv_glm *glm, nv_glm_survey *survey,
+                                    natvi_error *error)
+{
+    responses y;
+    NV_TRY(measure_responses(scratch, &glm->design, &y, error));
+    if (glm->likelihood->link == NV_LINK_LOGIT)
+        NV_TRY(survey_binary(glm, &y, survey, error));
+    else
+        survey_counts(glm, &y, survey);
+    survey->spread = glm->design.intercept ? 1 : hypot(1, survey->centre);
+    return NATVI_OK;
 }
 
 natvi_status nv_glm_survey_data(nv_arena *arena, nv_glm *glm, nv_glm_survey *survey,
@@ -119,15 +168,9 @@ natvi_status nv_glm_survey_data(nv_arena *arena, nv_glm *glm, nv_glm_survey *sur
     glm->information = NV_NEW(arena, double, glm->design.groups);
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
-    if (glm->likelihood->link == NV_LINK_IDENTITY) {
-        NV_TRY(survey_gaussian(arena, scratch, glm, survey, error));
-        nv_arena_release(scratch);
-        return NATVI_OK;
-    }
-    if (glm->likelihood->link == NV_LINK_LOGIT)
-        survey_binary(glm, survey);
-    else
-        survey_counts(glm, survey);
-    survey->spread = glm->design.intercept ? 1 : hypot(1, survey->centre);
+    NV_TRY(glm->likelihood->link == NV_LINK_IDENTITY
+               ? survey_gaussian(arena, scratch, glm, survey, error)
+               : survey_discrete(scratch, glm, survey, error));
+    nv_arena_release(scratch);
     return NATVI_OK;
 }

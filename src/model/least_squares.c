@@ -3,6 +3,7 @@
 #include "model/least_squares.h"
 
 #include "base/linear.h"
+#include "model/pool.h"
 
 #include <lapacke.h>
 
@@ -14,10 +15,10 @@ enum {
 /* In LAPACK's order, by columns; m = q + 1. */
 typedef struct {
     double *triangle;   /* R, m x m */
-    double *block;      /* ROWS x m */
+    double *block;      /* ROWS x m; or another rank's triangle */
     double *reflectors; /* PANEL x m */
     double *work;       /* PANEL x m */
-    double *centre;     /* the mean of the group in hand, m */
+    double *centres;    /* J x m: the groups' means */
 } folding;
 
 static double entry(const nv_rows *rows, int64_t i, int64_t k)
@@ -28,7 +29,8 @@ static double entry(const nv_rows *rows, int64_t i, int64_t k)
 /* A column that is constant in the group gets exactly that mean. */
 static void find_centre(const nv_rows *rows, int64_t first, int64_t end, double *centre)
 {
-    nv_fill(rows->width + 1, 0, centre);
+    if (end == first)
+        return;
     for (int64_t i = first; i < end; i++)
         for (int64_t k = 0; k <= rows->width; k++)
             centre[k] += entry(rows, i, k) - entry(rows, first, k);
@@ -36,19 +38,41 @@ static void find_centre(const nv_rows *rows, int64_t first, int64_t end, double 
         centre[k] = entry(rows, first, k) + centre[k] / (double)(end - first);
 }
 
-static void fold(const nv_design *design, int64_t first, int64_t count, const folding *f)
+/* The block has `count` rows, of which the last `triangular` are upper triangular. */
+static void absorb(int64_t m, int64_t count, int64_t triangular, const folding *f)
 {
-    const nv_rows *rows = &design->rows;
+    LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, nv_int(count), nv_int(m), nv_int(triangular),
+                        nv_int(nv_min(PANEL, m)), f->triangle, nv_int(m), f->block, nv_int(count),
+                        f->reflectors, PANEL, f->work);
+}
+
+static void fold(const nv_rows *rows, int64_t first, int64_t count, const folding *f)
+{
     const int64_t m = rows->width + 1;
-    for (int64_t i = first; i < first + count; i++) {
-        if (rows->group && i == design->group_start[rows->group[i]])
-            find_centre(rows, i, design->group_start[rows->group[i] + 1], f->centre);
+    for (int64_t i = first; i < first + count; i++)
         for (int64_t k = 0; k < m; k++)
-            f->block[k * count + i - first] = entry(rows, i, k) - f->centre[k];
+            f->block[k * count + i - first] =
+                entry(rows, i, k) - (rows->group ? f->centres[rows->group[i] * m + k] : 0);
+    absorb(m, count, 0, f);
+}
+
+/* Folds the ranks' triangles together in pairs, up a tree, and gives every rank the result. */
+static void fold_crew(const nv_crew *crew, int64_t m, const folding *f)
+{
+    MPI_Datatype column = MPI_DATATYPE_NULL;
+    MPI_Type_contiguous(nv_int(m), MPI_DOUBLE, &column);
+    MPI_Type_commit(&column);
+    for (int gap = 1; gap < crew->size && crew->position % gap == 0; gap *= 2) {
+        if (crew->position % (2 * gap) != 0) {
+            MPI_Send(f->triangle, nv_int(m), column, crew->position - gap, 0, crew->comm);
+        } else if (crew->position + gap < crew->size) {
+            MPI_Recv(f->block, nv_int(m), column, crew->position + gap, 0, crew->comm,
+                     MPI_STATUS_IGNORE);
+            absorb(m, m, m, f);
+        }
     }
-    LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, nv_int(count), nv_int(m), 0, nv_int(nv_min(PANEL, m)),
-                        f->triangle, nv_int(m), f->block, nv_int(count), f->reflectors, PANEL,
-                        f->work);
+    MPI_Type_free(&column);
+    nv_crew_align(crew, m * m, f->triangle);
 }
 
 natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design, nv_rows *reduced,
@@ -60,13 +84,19 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design, n
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
     const folding f = {.triangle = NV_NEW(scratch, double, (m * m)),
-                       .block = NV_NEW(scratch, double, (ROWS * m)),
+                       .block = NV_NEW(scratch, double, (nv_max(ROWS, design->crew ? m : 0) * m)),
                        .reflectors = NV_NEW(scratch, double, (PANEL * m)),
                        .work = NV_NEW(scratch, double, (PANEL * m)),
-                       .centre = NV_NEW(scratch, double, m)};
+                       .centres = NV_NEW(scratch, double, (design->groups * m))};
     NV_TRY(nv_arena_check(scratch, error));
+    const int64_t *start = design->group_start;
+    for (int64_t j = 0; j < design->groups; j++)
+        find_centre(&design->rows, start[j], start[j + 1], f.centres + j * m);
+    NV_TRY(nv_pool_means((nv_pool){design->crew, design->groups, m, start}, f.centres, error));
     for (int64_t first = 0; first < design->rows.count; first += ROWS)
-        fold(design, first, nv_min(ROWS, design->rows.count - first), &f);
+        fold(&design->rows, first, nv_min(ROWS, design->rows.count - first), &f);
+    if (design->crew)
+        fold_crew(design->crew, m, &f);
     for (int64_t i = 0; i < m; i++) {
         for (int64_t k = i; k < q; k++)
             reduced->x[i * q + k] = f.triangle[k * m + i];

@@ -17,8 +17,8 @@ enum {
     KINDS = sizeof nv_model_kinds / sizeof(const nv_model_kind *) - 1
 };
 
-static natvi_status read_kind(const nv_config *config, const nv_model_kind **kind,
-                              natvi_error *error)
+natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **kind,
+                                natvi_error *error)
 {
     const char *names[KINDS + 1] = {0};
     for (int k = 0; k < KINDS; k++)
@@ -33,10 +33,19 @@ static natvi_status read_kind(const nv_config *config, const nv_model_kind **kin
 natvi_status nv_model_create(nv_arena *arena, const nv_config *config, nv_log *log,
                              nv_model **model, natvi_error *error)
 {
+    return nv_model_create_portion(arena, config, (nv_portion){0}, log, model, error);
+}
+
+natvi_status nv_model_create_portion(nv_arena *arena, const nv_config *config, nv_portion portion,
+                                     nv_log *log, nv_model **model, natvi_error *error)
+{
+    const double before = arena->bytes;
     nv_model *made = NV_NEW(arena, nv_model, 1);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(read_kind(config, &made->kind, error));
+    NV_TRY(nv_model_read_kind(config, &made->kind, error));
+    made->portion = portion;
     NV_TRY(made->kind->create(arena, config, log, made, error));
+    made->bytes = arena->bytes - before;
     made->settings_hash = nv_hash(made->settings_hash, made->kind->name, strlen(made->kind->name));
     *model = made;
     return nv_arena_check(arena, error);

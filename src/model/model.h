@@ -1,12 +1,15 @@
 /* Targets. A model is the loss l(w): minus the log joint density on the unconstrained scale, with
- * the Jacobian and every normalising constant. It is called on a batch of points at once, knows
- * nothing of MPI, and allocates only in create() and reserve(). */
+ * the Jacobian and every normalising constant. It is called on a batch of points at once, and
+ * allocates only in create() and reserve(). It does not communicate, unless it was made for a crew
+ * that shares out its rows: then its functions are collective, and give every rank the whole sum.
+ */
 #ifndef NATVI_MODEL_MODEL_H
 #define NATVI_MODEL_MODEL_H
 
 #include "base/linear.h"
 #include "base/log.h"
 #include "io/config.h"
+#include "io/table.h"
 #include "model/layout.h"
 
 typedef struct nv_model nv_model;
@@ -42,14 +45,23 @@ static inline nv_batch nv_batch_part(const nv_batch *batch, int64_t p, int64_t f
 }
 
 typedef struct {
+    int64_t rows;
+    double row_bytes; /* of memory, for each */
+} nv_data_size;
+
+typedef struct {
     const char *name; /* model.kind */
-    /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros. */
+    /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros but for
+     * its `portion`. */
     natvi_status (*create)(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
                            natvi_error *error);
     /* Fails only when the run cannot go on. */
     natvi_status (*evaluate)(nv_model *model, const nv_batch *batch, natvi_error *error);
     /* Optional. Makes room for batches of `count` points with hessian_weights. */
     natvi_status (*reserve)(nv_model *model, int64_t count, natvi_error *error);
+    /* Only for a kind that can keep a portion of its rows: the size of its data, or zeros if that
+     * cannot be told without reading them. */
+    nv_data_size (*measure)(const nv_config *config);
 } nv_model_kind;
 
 struct nv_model {
@@ -68,6 +80,9 @@ struct nv_model {
     /* Hashes of what was read from files or generated, and of the settings that shape the density.
      * Neither depends on where a file lies or on how it was saved. */
     uint64_t data_hash, settings_hash;
+    nv_portion portion;
+    double bytes, row_bytes; /* that it holds on this rank: in all, and for each of `held_rows` */
+    int64_t held_rows;
     const char *rejection; /* the latest reason that it gave for rejecting a point, or NULL */
 };
 
@@ -77,6 +92,14 @@ extern const nv_model_kind *const nv_model_kinds[];
 /* Builds the model that the input's `model` mapping describes, in `arena`. `log` may be NULL. */
 natvi_status nv_model_create(nv_arena *arena, const nv_config *config, nv_log *log,
                              nv_model **model, natvi_error *error);
+
+/* Likewise, with a portion of the rows, for a kind that has measure(). With a crew it is
+ * collective, in the way of nv_crew_agree(). */
+natvi_status nv_model_create_portion(nv_arena *arena, const nv_config *config, nv_portion portion,
+                                     nv_log *log, nv_model **model, natvi_error *error);
+
+natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **kind,
+                                natvi_error *error);
 
 static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *batch,
                                              natvi_error *error)

@@ -6,6 +6,8 @@
 nv_moments nv_moments_of(int64_t n, const double *x)
 {
     nv_moments moments = {0};
+    if (n == 0)
+        return moments;
     double sum = 0;
     for (int64_t i = 0; i < n; i++) {
         sum += x[i] - x[0];

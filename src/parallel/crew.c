@@ -101,3 +101,16 @@ natvi_status nv_crew_total(nv_crew *crew, int64_t count, double *values, natvi_e
     nv_crew_sum(crew, count, values);
     return NATVI_OK;
 }
+
+natvi_status nv_crew_count(nv_crew *crew, int count, int64_t *counts, int64_t *before,
+                           natvi_error *error)
+{
+    NV_TRY(nv_crew_agree(crew, NATVI_OK, error));
+    if (crew && before)
+        MPI_Exscan(counts, before, count, MPI_UINT64_T, MPI_SUM, crew->comm);
+    for (int i = 0; i < count && before && nv_crew_leads(crew); i++)
+        before[i] = 0;
+    if (crew)
+        MPI_Allreduce(MPI_IN_PLACE, counts, count, MPI_UINT64_T, MPI_SUM, crew->comm);
+    return NATVI_OK;
+}

@@ -37,6 +37,11 @@ void nv_crew_align(const nv_crew *crew, int64_t count, double *values);
 /* nv_crew_sum(), after nv_crew_agree(). */
 natvi_status nv_crew_total(nv_crew *crew, int64_t count, double *values, natvi_error *error);
 
+/* After nv_crew_agree(), sums `count` counts in place, modulo 2^64. `before`, if not NULL, gets the
+ * sums over the earlier positions. */
+natvi_status nv_crew_count(nv_crew *crew, int count, int64_t *counts, int64_t *before,
+                           natvi_error *error);
+
 static inline bool nv_crew_leads(const nv_crew *crew)
 {
     return !crew || crew->position == 0;
