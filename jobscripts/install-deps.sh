@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: install-deps.sh [test] [lint] [package]
+# Usage: install-deps.sh [test] [lint] [package] [slurm] [hosts]
 # Installs what the build needs on Debian 12, and if asked what the tests, linters and .deb need.
 # Only missing packages are installed, as root or through sudo. Python's go into .venv.
 set -euo pipefail
@@ -21,8 +21,10 @@ for set in "$@"; do
         requirements+=(.ci/requirements.txt)
         ;;
     package) packages+=(dpkg-dev file git pkgconf) ;;
+    slurm) packages+=(slurmctld slurmd slurm-client munge iproute2) ;;
+    hosts) packages+=(iproute2) ;;
     *)
-        echo "usage: $0 [test] [lint] [package]" >&2
+        echo "usage: $0 [test] [lint] [package] [slurm] [hosts]" >&2
         exit 2
         ;;
     esac
