@@ -10,14 +10,16 @@
 enum {
     LONGEST_STAGE = 150,   /* of those that a later one will improve on */
     CHEAP_COMPONENTS = 24, /* so few that a fruitless round deserves another chance */
-    MOST_ON_A_MODE = 48,   /* they overlap, so their cost grows with the square of this */
+
     MOST_COMPONENTS = 256,
     MOST_NUMBERS = 1 << 25 /* in all the components of `components: auto` */
 };
 
 /* K components gain at most log K nats, which is nothing beside a larger gap. */
 static const double hopeless_gap = 20;
+static const double overlap_budget = 2.5e6;
 static const double least_gain = 0.02;
+static const double largest_correction = 0.07;
 
 static natvi_status search_once(nv_fit *fit, bool *changed, natvi_error *error)
 {
@@ -52,12 +54,15 @@ static double kl_estimate(const nv_proposals *proposals)
     return proposals->log_evidence - proposals->elbo;
 }
 
-/* Good enough for importance weights to finish the job cheaply, with a margin for k's own noise. */
-static bool fits_well(const nv_proposals *proposals)
+/* Good enough for importance weights to finish the job cheaply. A KL that is spread over many
+ * parameters harms each less. `slack` widens the limits. */
+static bool fits_well(const nv_fit *fit, double slack)
 {
-    const double efficiency = proposals->effective_size / (double)proposals->count;
-    return kl_estimate(proposals) <= 0.2 &&
-           proposals->pareto_k <= (efficiency > 0.8 ? NV_LARGEST_PARETO_K : 0.6);
+    const nv_proposals *proposals = &fit->proposals;
+    const double largest_kl = fmin(0.02 + 0.004 * (double)fit->family.dimension, 0.3);
+    return kl_estimate(proposals) <= slack * largest_kl &&
+           proposals->correction.factor <= 1 + slack * largest_correction &&
+           proposals->pareto_k <= slack * NV_LARGEST_PARETO_K;
 }
 
 static double evidence_variance(const nv_proposals *proposals)
@@ -77,9 +82,10 @@ static bool found_mass(const nv_fit *fit)
 static natvi_status assess(nv_fit *fit, bool *good, natvi_error *error)
 {
     NV_TRY(nv_proposals_glance(fit, error));
-    if (kl_estimate(&fit->proposals) <= 0.3)
-        NV_TRY(nv_proposals_complete(fit, error));
-    *good = fits_well(&fit->proposals) && !found_mass(fit);
+    if (!fits_well(fit, 2))
+        return NATVI_OK;
+    NV_TRY(nv_proposals_complete(fit, error));
+    *good = fits_well(fit, 1) && !found_mass(fit);
     return NATVI_OK;
 }
 
@@ -92,6 +98,16 @@ static bool pays(nv_fit *fit, int64_t components)
     state->best_elbo = state->splits == 0 ? elbo : fmax(state->best_elbo, elbo);
     state->fruitless = paid ? 0 : state->fruitless + 1;
     return state->fruitless < (components < CHEAP_COMPONENTS ? 3 : 1);
+}
+
+/* Components on one mode overlap, so a draw from each costs their number squared times their size.
+ */
+static int64_t most_components(const nv_fit *fit)
+{
+    const int64_t affordable = (int64_t)sqrt(overlap_budget / (double)fit->family.size);
+    const int64_t on_a_mode = nv_max(4, nv_min(affordable, 64));
+    return nv_min(nv_min(on_a_mode * nv_max(fit->state.modes, 1), MOST_COMPONENTS),
+                  MOST_NUMBERS / fit->family.size);
 }
 
 static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *error)
@@ -117,9 +133,8 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     const int64_t kept = nv_living_components(fit);
     if (*changed || (good && kept == fit->mixture.count))
         return NATVI_OK;
-    const int64_t most = nv_min(MOST_COMPONENTS, MOST_ON_A_MODE * nv_max(fit->state.modes, 1));
-    const int64_t room = nv_min(most, MOST_NUMBERS / fit->family.size) - kept;
-    const bool more = !good && findings->gap < hopeless_gap && room > 0 && pays(fit, kept);
+    const int64_t room = most_components(fit) - kept;
+    const bool more = !good && findings->gap < hopeless_gap && 4 * room >= kept && pays(fit, kept);
     *changed = more || fit->mixture.count > 1;
     if (more)
         return split_all(fit, kept, nv_min(kept, room), error);

@@ -22,6 +22,7 @@ static const double diagnostic_budget = 2e10;
 static const double resampling_budget = 1e12;
 static const double chunk_budget = 1e10; /* between chances to stop */
 static const double tolerable_repeats = 0.1;
+static const double heaviest_weight = 50; /* in the correction, beside a typical one of 1 */
 
 static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
 {
@@ -139,7 +140,12 @@ static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
     nv_mixture_log_density(mixture, mixture->owned, work->clouds, &work->density);
     nv_target(fit, rows, work->points, work->values, NULL);
     fit->values -= rows; /* counted when they are discarded, or in the output */
+    nv_layout_constrain(&fit->model->layout, rows, work->points);
     for (int64_t s = 0; s < rows; s++) {
+        const double log_weight = fit->state.objective - work->values[s] - work->log_q[s];
+        if (isfinite(log_weight))
+            nv_correction_add(&self->correction, work->points + s * fit->family.dimension,
+                              fmin(exp(log_weight), heaviest_weight));
         const double loss = fit->options.entropy * work->values[s];
         self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
         self->log_q[work->places[s]] = work->log_q[s];
@@ -195,6 +201,7 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
     NV_TRY(nv_fit_agree(fit, error));
     nv_sum(fit->world, count - first, self->log_p + first);
     nv_sum(fit->world, count - first, self->log_q + first);
+    nv_correction_total(&self->correction, fit->world);
     self->count = count;
     NV_TRY(nv_agree(fit->world, diagnose(self, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
@@ -224,8 +231,11 @@ natvi_status nv_proposals_glance(nv_fit *fit, natvi_error *error)
                            .drawn = NV_NEW(arena, int64_t, fit->mixture.count),
                            .log_p = NV_NEW(arena, double, capacity),
                            .log_q = NV_NEW(arena, double, capacity),
-                           .log_weights = NV_NEW(arena, double, capacity)};
+                           .log_weights = NV_NEW(arena, double, capacity),
+                           .correction = nv_correction_allocate(arena, &fit->model->layout)};
     NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
+    nv_copy(fit->family.dimension, nv_mixture_visit(&fit->mixture, 0), self->correction.centre);
+    nv_layout_constrain(&fit->model->layout, 1, self->correction.centre);
     return extend(fit, affordable(fit, diagnostic_budget, GLANCE), error);
 }
 
@@ -265,7 +275,9 @@ static int64_t wanted_count(const nv_fit *fit)
 natvi_status nv_proposals_complete(nv_fit *fit, natvi_error *error)
 {
     NV_TRY(nv_proposals_glance(fit, error));
-    int64_t count = nv_max(fit->options.draws, affordable(fit, diagnostic_budget, ENOUGH));
+    /* A posterior that needed a mixture has tails, which take more draws to see. */
+    const int64_t enough = fit->mixture.count > 1 ? 3 * ENOUGH : ENOUGH;
+    int64_t count = nv_max(fit->options.draws, affordable(fit, diagnostic_budget, enough));
     do {
         NV_TRY(extend(fit, count, error));
         count = wanted_count(fit);

@@ -5,6 +5,7 @@
 
 #include "base/arena.h"
 #include "base/random.h"
+#include "fit/correction.h"
 
 struct nv_fit;
 
@@ -20,6 +21,7 @@ typedef struct {
     int64_t rejected;
     double elbo, elbo_se; /* of q restricted to where the model is finite */
     double pareto_k, effective_size, log_evidence;
+    nv_correction correction;
 } nv_proposals;
 
 /* Importance weights are reliable up to this Pareto k. */

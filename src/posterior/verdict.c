@@ -63,14 +63,13 @@ static const char *remedy(const nv_fit *fit)
            "MCMC";
 }
 
-static void warn_of_fit(const nv_fit *fit)
+static void warn_of_weights(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
-    const double kl = proposals->log_evidence - proposals->elbo;
     /* Half the variance of the log ratios is about the KL, and does not need reliable weights. */
     const double gap = pow(proposals->elbo_se, 2) * (double)proposals->count / 2;
     const double each = gap / (double)fit->family.dimension;
-    if (!weights_are_reliable(fit) && gap > 3 && each < 0.01)
+    if (gap > 3 && each < 0.01)
         nv_warn(
             fit->log,
             "unchecked fit: its KL from the posterior is about %.2g, too much for importance "
@@ -78,7 +77,14 @@ static void warn_of_fit(const nv_fit *fit)
             "so most marginals may be close, but the spreads of shared scales can be too small. "
             "Check those that matter against MCMC on part of the data",
             gap, proposals->pareto_k, each);
-    else if (!weights_are_reliable(fit))
+    else if (gap < 0.05)
+        nv_warn(
+            fit->log,
+            "thin tails: the fit is close wherever it has draws, but Pareto k is %.2f (the limit "
+            "is %.1f), so the posterior's far tails are heavier. The stored draws are not "
+            "resampled: rely on their quantiles more than on their standard deviations. Try %s",
+            proposals->pareto_k, NV_LARGEST_PARETO_K, remedy(fit));
+    else
         nv_warn(
             fit->log,
             "poor fit: Pareto k is %.2f (the limit is %.1f) and %" PRId64 " draws count as "
@@ -86,12 +92,27 @@ static void warn_of_fit(const nv_fit *fit)
             "the approximation: expect tails and spreads that are too small. Try %s",
             proposals->pareto_k, NV_LARGEST_PARETO_K, proposals->count, proposals->effective_size,
             remedy(fit));
-    else if (!nv_can_resample(fit) && kl > 0.1)
+}
+
+static void warn_of_fit(const nv_fit *fit)
+{
+    const nv_proposals *proposals = &fit->proposals;
+    const nv_correction *correction = &proposals->correction;
+    const bool resampled = nv_can_resample(fit);
+    char name[96];
+    nv_layout_name(&fit->model->layout, correction->parameter, name, sizeof name);
+    const double chance = 1 / sqrt(proposals->effective_size);
+    if (!weights_are_reliable(fit))
+        warn_of_weights(fit);
+    else if (correction->factor > (resampled ? 1.15 : 1.05) + chance)
         nv_warn(fit->log,
-                "rough fit: its KL from the posterior is about %.2g, and the stored draws are not "
-                "resampled to correct that. Try %s",
-                kl, fit->options.resample ? remedy(fit) : "output.resample: auto, with more draws");
-    else if (!nv_can_resample(fit))
+                "rough fit: importance weights change the standard deviation of %s by a factor of "
+                "%.2f, %s. Try %s",
+                name, correction->factor,
+                resampled ? "and resampling usually mends only part of so large an error"
+                          : "and the stored draws are not resampled to mend that",
+                resampled || fit->options.resample ? remedy(fit) : "output.resample: auto");
+    else if (!resampled)
         nv_note(fit->log, "the stored draws come straight from the approximation");
 }
 
