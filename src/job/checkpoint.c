@@ -18,6 +18,8 @@ enum {
     ARRAYS = 6
 };
 
+static const char warning_mark[] = "warning: ";
+
 typedef struct {
     const char *name;
     size_t offset;
@@ -156,23 +158,33 @@ static void list_arrays(access *self, nv_store_array *arrays)
     memcpy(arrays, list, sizeof list);
 }
 
-/* The fit's own warnings, each ended by a newline. A resumed run would not raise them again. */
-static const char *list_warnings(nv_arena *arena, const nv_fit *fit)
+/* The fit's own notes and warnings, a line each. A resumed run would not make them again. */
+static const char *list_remarks(nv_arena *arena, const nv_fit *fit)
 {
     const char *text = "";
     const nv_remark *remark = fit->earlier_remark ? fit->earlier_remark->next : fit->log->first;
     for (; remark; remark = remark->next)
-        if (remark->kind == NATVI_EVENT_WARNING)
-            text = nv_format(arena, "%s%s\n", text, remark->text);
+        text = nv_format(arena, "%s%s%s\n", text,
+                         remark->kind == NATVI_EVENT_WARNING ? warning_mark : "", remark->text);
     return text;
 }
 
-static natvi_status repeat_warnings(nv_fit *fit, const nv_store *store, natvi_error *error)
+/* They are for the output file, and only the warnings are shown again. */
+static natvi_status restore_remarks(nv_log *log, const nv_store *store, natvi_error *error)
 {
+    const natvi_listener listener = log->listener;
     const char *text = NULL;
-    NV_TRY(nv_store_get_text(store, "warnings", &text, error));
-    for (const char *end = strchr(text, '\n'); end; text = end + 1, end = strchr(text, '\n'))
-        nv_warn(fit->log, "%.*s", (int)(end - text), text);
+    NV_TRY(nv_store_get_text(store, "remarks", &text, error));
+    for (const char *end = strchr(text, '\n'); end; text = end + 1, end = strchr(text, '\n')) {
+        if (strncmp(text, warning_mark, strlen(warning_mark)) == 0) {
+            text += strlen(warning_mark);
+            nv_warn(log, "%.*s", (int)(end - text), text);
+            continue;
+        }
+        log->listener = NULL;
+        nv_note(log, "%.*s", (int)(end - text), text);
+        log->listener = listener;
+    }
     return NATVI_OK;
 }
 
@@ -210,7 +222,7 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *err
     }
     nv_arena arena = {0};
     access self = {fit, true};
-    nv_store_text texts[TRAITS + 1] = {[TRAITS] = {"warnings", list_warnings(&arena, fit)}};
+    nv_store_text texts[TRAITS + 1] = {[TRAITS] = {"remarks", list_remarks(&arena, fit)}};
     nv_store_array arrays[ARRAYS + 1];
     list_traits(&arena, fit, texts);
     list_arrays(&self, arrays);
@@ -287,7 +299,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
     NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
     if (fit->state.search_starts > 0)
         NV_TRY(nv_modes_reserve(fit, error));
-    NV_TRY(nv_agree(fit->world, repeat_warnings(fit, store, error), error));
+    NV_TRY(nv_agree(fit->world, restore_remarks(fit->log, store, error), error));
     access self = {fit, false};
     nv_store_array arrays[ARRAYS];
     list_arrays(&self, arrays);
