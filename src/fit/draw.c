@@ -6,16 +6,16 @@
 
 #include <math.h>
 
-static void draw_pairs(nv_fit *fit, nv_slot *slot)
+void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
 {
     const nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
     for (int h = 0; h < NV_HALVES; h++) {
-        nv_standard_pairs(&fit->family, slot->component,
-                          nv_fit_stream(fit, NV_RANDOM_FIT, slot->index), work->firsts[h] / 2,
-                          work->halves[h].count, slot->z + work->halves[h].first * p);
+        nv_standard_pairs(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, slot->index),
+                          work->firsts[h] / 2, work->halves[h].count,
+                          slot->z + work->halves[h].first * p);
     }
-    nv_component_place(&fit->family, slot->component, work->draws, slot->z, slot->points);
+    nv_component_place(&fit->family, component, work->draws, slot->z, slot->points);
 }
 
 /* Every group makes the same draws, as the components visit. */
@@ -72,7 +72,7 @@ void nv_draw(nv_fit *fit)
         draw_shared(fit);
     for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++) {
         if (!fit->options.shared_draws)
-            draw_pairs(fit, slot);
+            nv_draw_pairs(fit, slot, slot->component);
         prepare_cloud(fit, slot);
         nv_fill(work->sums_size, 0, slot->sums);
     }

@@ -2,6 +2,7 @@
 #include "fit/estimator.h"
 
 #include "family/standard.h"
+#include "fit/shape.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
 
@@ -78,12 +79,6 @@ static void find_residuals(nv_fit *fit, nv_slot *slot)
     }
 }
 
-/* Squares are taken about last iteration's mean of b, which every rank knows. */
-static double reference(const nv_fit *fit)
-{
-    return isfinite(fit->state.objective) ? fit->state.objective : 0;
-}
-
 static void tally(nv_fit *fit, nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;
@@ -94,7 +89,7 @@ static void tally(nv_fit *fit, nv_slot *slot)
         sums[NV_TALLY_KEPT + (s >= fit->work.halves[1].first)] += kept;
         if (weight == 0)
             continue;
-        const double b = slot->loss[s] + slot->cloud->log_q[s] - reference(fit);
+        const double b = slot->loss[s] + slot->cloud->log_q[s] - nv_reference(fit);
         sums[NV_TALLY_WEIGHT] += weight;
         sums[NV_TALLY_LOSS] += weight * slot->loss[s];
         sums[NV_TALLY_LOG_Q] += weight * slot->cloud->log_q[s];
@@ -175,7 +170,7 @@ static void conclude(nv_fit *fit, nv_slot *slot)
     slot->scale_slope = scale_slope(fit, sums);
 
     const double weight = sums[NV_TALLY_WEIGHT];
-    const double b = (sums[NV_TALLY_LOSS] + sums[NV_TALLY_LOG_Q]) / weight - reference(fit);
+    const double b = (sums[NV_TALLY_LOSS] + sums[NV_TALLY_LOG_Q]) / weight - nv_reference(fit);
     const bool finite = isfinite(mean.signal + mean.noise + factor.signal + factor.noise);
     *slot->report =
         (nv_report){.kept = finite ? (kept[0] + kept[1]) / (double)fit->work.samples : 0,
@@ -196,6 +191,8 @@ void nv_estimate(nv_fit *fit, nv_slot *slot)
     if (fit->options.estimator->order > 0)
         find_residuals(fit, slot);
     tally(fit, slot);
+    if (fit->state.shaped && fit->options.estimator->order > 0)
+        nv_add_shape_gradients(fit, slot, NULL);
     fit->options.estimator->accumulate(fit, slot);
     nv_sum(fit->mixture.grid.team, fit->work.sums_size, slot->sums);
     conclude(fit, slot);

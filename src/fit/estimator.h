@@ -5,6 +5,8 @@
 
 #include "fit/fit.h"
 
+#include <math.h>
+
 struct nv_estimator {
     const char *name; /* fit.estimator */
     int order;        /* the derivatives that the model supplies: 0, 1 or 2 */
@@ -26,9 +28,18 @@ bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model);
 /* Collective. Makes every slot's draws, and scores them against the whole mixture. */
 void nv_draw(nv_fit *fit);
 
+/* Sets the slot's z and points from this iteration's random numbers, under `component`. */
+void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component);
+
 /* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
  * leaves the model's Hessian at the sum over the second half's draws. */
 void nv_estimate(nv_fit *fit, nv_slot *slot);
+
+/* Sums of b are taken about the last iteration's mean, which every rank knows. */
+static inline double nv_reference(const nv_fit *fit)
+{
+    return isfinite(fit->state.objective) ? fit->state.objective : 0;
+}
 
 /* For estimators: weights the residuals in place, and adds them to the gradients. */
 void nv_add_residuals(nv_fit *fit, nv_slot *slot);

@@ -2,6 +2,8 @@
  * the mean of b over all draws but this one and its antithetic partner, so it adds no bias. */
 #include "fit/estimator.h"
 
+#include "family/standard.h"
+#include "fit/shape.h"
 #include "parallel/collective.h"
 
 typedef struct {
@@ -29,7 +31,8 @@ static double advantage(const nv_slot *slot, total all, int64_t s, int64_t draws
     return slot->loss[s] + slot->cloud->log_q[s] - (all.sum - pair.sum) / (all.count - pair.count);
 }
 
-/* With z (b - c) in the place of the residual, this is Stein's form less a multiple of I. */
+/* With -(b - c) grad log f in the place of the residual, this is Stein's form less a multiple of I.
+ */
 static void accumulate(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
@@ -38,12 +41,16 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
     total all = add_up(slot, 0, draws);
     nv_sum(fit->mixture.grid.team, 2, (double *)&all);
     double advantages[NV_HALVES] = {0};
+    nv_copy(draws * p, slot->z, slot->residuals);
+    nv_standard_log_density(&fit->family, slot->component, draws, slot->residuals,
+                            fit->work.advantages, true);
     for (int64_t s = 0; s < draws; s++) {
-        const double value = advantage(slot, all, s, draws);
+        const double value = fit->work.advantages[s] = advantage(slot, all, s, draws);
         advantages[s >= fit->work.halves[1].first] += slot->weights[s] * value;
-        nv_copy(p, slot->z + s * p, slot->residuals + s * p);
-        nv_scale(p, value, slot->residuals + s * p);
+        nv_scale(p, -value, slot->residuals + s * p);
     }
+    if (fit->state.shaped)
+        nv_add_shape_gradients(fit, slot, fit->work.advantages);
     nv_stein_estimator.accumulate(fit, slot);
     for (int h = 0; h < NV_HALVES; h++)
         structure->ops->add_identity(structure, -advantages[h], slot->tangents[h]);

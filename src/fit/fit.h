@@ -42,6 +42,7 @@ typedef struct {
     int64_t modes;     /* how many were found; 0 before the search */
     int64_t splits;    /* rounds of splitting */
     int64_t fruitless; /* successive rounds that did not pay */
+    int64_t shaped;    /* 1 once the shapes move; see fit/shape.h */
     int64_t polishing; /* 1 once `components: auto` has settled on its components */
     double best_elbo;  /* before the last round */
     double evidence, evidence_variance; /* the log evidence then, by importance sampling */
@@ -52,6 +53,7 @@ typedef struct {
 
 typedef struct nv_fit {
     nv_fit_options options;
+    const nv_estimator *chosen_estimator; /* options.estimator gives way while shapes move */
     nv_model *model;
     nv_log *log;
     MPI_Comm world;

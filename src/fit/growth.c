@@ -2,6 +2,7 @@
 
 #include "fit/modes.h"
 #include "fit/regroup.h"
+#include "fit/shape.h"
 #include "fit/stopping.h"
 
 #include <inttypes.h>
@@ -150,6 +151,10 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
     const bool settled = *ending != NV_RUNNING;
     const int64_t length = fit->state.iteration - fit->state.stage_start;
     bool changed = false;
+    if (nv_has_shape(&fit->family) && !fit->state.shaped) {
+        *ending = NV_RUNNING;
+        return settled || length >= LONGEST_STAGE ? nv_start_shapes(fit, error) : NATVI_OK;
+    }
     if (!nv_may_grow(options, fit->mixture.count) || fit->state.polishing)
         return NATVI_OK;
     if (options->components > 0 && (settled || length >= LONGEST_STAGE))

@@ -2,8 +2,7 @@
 #ifndef NATVI_FIT_OPTIONS_H
 #define NATVI_FIT_OPTIONS_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include "family/family.h"
 
 typedef struct nv_estimator nv_estimator;
 typedef struct nv_task nv_task;
@@ -16,6 +15,7 @@ typedef struct {
     const nv_estimator *estimator; /* always set */
     int64_t samples;
     bool shared_draws; /* one set of draws from q, importance-weighted for each component */
+    bool surrogate;    /* fit.method */
     double step;
     int64_t iterations;
     int64_t max_iterations; /* always set */
@@ -26,6 +26,12 @@ typedef struct {
     int64_t draws; /* how many the output will store; always set, and may be 0 */
     bool resample;
 } nv_fit_options;
+
+/* Whether all of a component's parameters may come to move along one direction. */
+static inline bool nv_may_move_jointly(const nv_fit_options *options, const nv_family_kind *kind)
+{
+    return kind->slanted || kind->heavy || (options->surrogate && options->step > 0);
+}
 
 /* Whether a fit with `count` components may go on to change them. */
 static inline bool nv_may_grow(const nv_fit_options *options, int64_t count)

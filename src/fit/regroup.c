@@ -3,6 +3,7 @@
 #include "family/exchange.h"
 #include "fit/findings.h"
 #include "fit/modes.h"
+#include "fit/shape.h"
 #include "fit/split.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
@@ -54,6 +55,8 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
         return NATVI_OK;
     const int64_t skipped = covers_first_mode(fit, &modes);
     NV_TRY(nv_fit_reshape(fit, 1 + modes.count - skipped, error));
+    nv_rest_shape(&fit->family, old.records);
+    nv_set_shaped(fit, false);
     nv_exchange_record(&old, 0, old.records, &fit->mixture, 0);
     for (int64_t k = 1; k < fit->mixture.count; k++) {
         double *record = nv_mixture_record(&fit->mixture, k);

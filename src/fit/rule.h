@@ -19,6 +19,13 @@ typedef struct {
 
 extern const nv_rule nv_plain_rule, nv_guarded_rule;
 
+/* What those two propose once the shapes move, and the plain rule for a surrogate too. */
+void nv_propose_joint_plain(nv_fit *fit, nv_slot *slot, double step);
+void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot);
+
+/* Sets the candidate to the component, moved by `step` along the joint move in gradients[1]. */
+void nv_move_jointly(const nv_fit *fit, nv_slot *slot, double step);
+
 static inline const nv_rule *nv_rule_of(const nv_fit_options *options)
 {
     return options->step > 0 ? &nv_plain_rule : &nv_guarded_rule;

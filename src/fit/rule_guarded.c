@@ -2,6 +2,7 @@
  * mean takes a Newton step within a KL trust region. Line searches then check both. */
 #include "fit/estimator.h"
 #include "fit/newton.h"
+#include "fit/pace.h"
 #include "fit/rule.h"
 #include "fit/search.h"
 
@@ -9,41 +10,6 @@
 
 /* The most that one step may multiply a precision by, about. */
 static const double largest_contraction = 1e6;
-
-/* A random projection that keeps dot products, on average: each run of NV_DIGEST entries is added
- * to the bins with a pseudo-random sign and turn. It spares the checkpoint a copy of a tangent. */
-static void digest(int64_t size, const double *x, double *bins)
-{
-    nv_fill(NV_DIGEST, 0, bins);
-    for (int64_t first = 0; first < size; first += NV_DIGEST) {
-        const int64_t turn = (int64_t)(nv_random_uniform((nv_stream){0}, first) * NV_DIGEST * 2);
-        const double sign = turn < NV_DIGEST ? 1 : -1;
-        const int64_t count = nv_min(NV_DIGEST, size - first);
-        const int64_t shift = turn % NV_DIGEST;
-        const int64_t head = nv_min(count, NV_DIGEST - shift);
-        nv_axpy(head, sign, x + first, bins + shift);
-        nv_axpy(count - head, sign, x + first + head, bins);
-    }
-}
-
-/* The secant rule. If the slope along the last direction is now `ratio` times what it was, the
- * ideal step was gain / (1 - ratio). This catches overshoots too small for a line search to see. */
-static void adapt(nv_pace *pace, const double *gradient_digest)
-{
-    double change = 1.25;
-    if (pace->slope != 0) {
-        const double ratio = nv_dot(NV_DIGEST, pace->digest, gradient_digest) / pace->slope;
-        change = ratio > 0.5 ? 2 : fmax(0.5, 1 / (1 - ratio));
-    }
-    pace->gain = fmin(1, pace->gain * change);
-}
-
-static void remember(nv_pace *pace, const double *direction_digest, const double *gradient_digest,
-                     bool clear)
-{
-    nv_copy(NV_DIGEST, direction_digest, pace->digest);
-    pace->slope = clear ? nv_dot(NV_DIGEST, direction_digest, gradient_digest) : 0;
-}
 
 /* The longest step that X can be trusted for. Noise in a mean of Hessians is itself a curvature,
  * and only wastes the step once it is large in every dimension. The other estimators' noise couples
@@ -65,9 +31,8 @@ static void propose_factor(nv_fit *fit, nv_slot *slot)
     nv_search *search = &slot->search;
     nv_pace *pace = &slot->memory->factor;
     double bins[NV_DIGEST];
-    digest(structure->tangent_size, slot->tangents[0], bins);
-    adapt(pace, bins);
-    remember(pace, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
+    nv_digest_tangent(structure, slot->tangents[0], bins);
+    nv_pace_adapt(pace, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
 
     search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
     search->factor_step = pace->gain * fit->state.damping * trusted_step(fit, slot);
@@ -107,10 +72,9 @@ static void propose_mean(nv_fit *fit, nv_slot *slot)
 
     double gradient_bins[NV_DIGEST];
     double direction_bins[NV_DIGEST];
-    digest(p, slot->gradients[0], gradient_bins);
-    digest(p, vector, direction_bins);
-    adapt(pace, gradient_bins);
-    remember(pace, direction_bins, gradient_bins, slot->mean_signal > 4 * slot->mean_noise);
+    nv_digest_vector(p, slot->gradients[0], gradient_bins);
+    nv_digest_vector(p, vector, direction_bins);
+    nv_pace_adapt(pace, gradient_bins, direction_bins, slot->mean_signal > 4 * slot->mean_noise);
     search->mean_step = fmin(full * pace->gain, sqrt(slot->memory->radius / search->mean_kl));
 
     /* Under a poor preconditioner |g|^2 / 2 understates how far the mean has to go, and Newton's
@@ -130,6 +94,10 @@ static void propose(nv_fit *fit, nv_slot *slot)
         nv_copy(fit->family.size, slot->component, slot->candidate);
         structure->ops->scale(structure, 2, slot->candidate + structure->dimension);
         nv_search_skip(slot);
+        return;
+    }
+    if (fit->state.shaped) {
+        nv_propose_joint_guarded(fit, slot);
         return;
     }
     nv_copy(structure->dimension, slot->component, slot->candidate);

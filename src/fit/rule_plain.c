@@ -8,7 +8,7 @@ static double step_size(const nv_fit *fit)
     return fit->options.step * fit->options.entropy;
 }
 
-static void propose(nv_fit *fit, nv_slot *slot)
+static void move_gaussian(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
@@ -18,6 +18,14 @@ static void propose(nv_fit *fit, nv_slot *slot)
     structure->ops->retract(structure, slot->component + p, slot->tangents[0], step_size(fit),
                             slot->candidate + p);
     slot->report->step = fit->options.step;
+}
+
+static void propose(nv_fit *fit, nv_slot *slot)
+{
+    if (nv_may_move_jointly(&fit->options, fit->family.kind))
+        nv_propose_joint_plain(fit, slot, step_size(fit));
+    else
+        move_gaussian(fit, slot);
     if (!nv_all_finite(fit->family.size, slot->candidate))
         slot->report->kept = 0;
 }

@@ -3,6 +3,9 @@
  * mixture, so all can search at once. */
 #include "fit/search.h"
 
+#include "family/standard.h"
+#include "fit/estimator.h"
+#include "fit/rule.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
 
@@ -13,10 +16,12 @@ enum {
     FACTOR,
     MEAN,
     SCALE,
+    JOINT,
     MOST_TRIES = 8
 };
 
 static const double harmless_kl = 0.25;
+static const double harmless_joint_kl = 0.05;
 static const double smallest_precision_ratio = 1.0 / 9;
 static const double first_log_scale = 0.2;
 static const double largest_log_scale = 3;
@@ -104,14 +109,50 @@ void nv_search_begin(nv_fit *fit, nv_slot *slot)
     start_move(fit, slot, FACTOR);
 }
 
+void nv_search_begin_joint(nv_fit *fit, nv_slot *slot, double step)
+{
+    nv_search *search = &slot->search;
+    nv_move_jointly(fit, slot, step);
+    search->move = step * step * search->joint_kl < harmless_joint_kl ? DONE : JOINT;
+    search->tries = 0;
+    search->size = search->joint_step = step;
+    for (int64_t s = 0; s < fit->work.draws; s++)
+        search->objective[s] = slot->loss[s] + slot->cloud->log_q[s];
+}
+
+/* A shape's entropy has no closed form, so a joint move's objective is E_new[b] + KL(new, old).
+ * With r = q_old / q_new, the KL is the mean of r - 1 - log r, which has little noise. */
+static void add_joint_terms(nv_fit *fit, nv_slot *slot)
+{
+    double *log_new = fit->work.values;
+    const double offset = fit->mixture.log_weights[slot->index] +
+                          nv_component_log_determinant(&fit->family, slot->candidate);
+    nv_standard_log_density(&fit->family, slot->candidate, fit->work.draws, slot->z, log_new,
+                            false);
+    for (int64_t s = 0; s < fit->work.draws; s++) {
+        const double log_ratio = slot->log_own[s] - log_new[s] - offset;
+        slot->search.trial[s] += slot->cloud->log_q[s] + expm1(fmin(log_ratio, 2)) - log_ratio;
+    }
+}
+
+static void add_gaussian_terms(nv_fit *fit, nv_slot *slot)
+{
+    const double log_determinant = nv_component_log_determinant(&fit->family, slot->candidate);
+    for (int64_t s = 0; s < fit->work.draws; s++)
+        slot->search.trial[s] += (slot->cloud->log_q[s] - slot->log_own[s]) + log_determinant;
+}
+
 /* Places the draws under the candidate. The cloud then waits for log r under the old mixture. */
 static void place_trial(nv_fit *fit, nv_slot *slot)
 {
     const int64_t draws = slot->search.move == DONE ? 0 : fit->work.draws;
     slot->cloud->count = draws;
     slot->cloud->scores = NULL;
-    nv_component_place(&fit->family, slot->candidate, draws, slot->z, slot->points);
-    if (fit->mixture.count == 1 || draws == 0)
+    if (slot->search.move == JOINT)
+        nv_draw_pairs(fit, slot, slot->candidate);
+    else
+        nv_component_place(&fit->family, slot->candidate, draws, slot->z, slot->points);
+    if ((fit->mixture.count == 1 && slot->search.move != JOINT) || draws == 0)
         return;
     nv_component_log_density(&fit->family, slot->component, draws, slot->points, slot->log_own,
                              fit->work.gradients, false);
@@ -134,9 +175,8 @@ static outcome measure_trial(nv_fit *fit, nv_slot *slot)
                                   .points = slot->points + half.first * fit->family.dimension,
                                   .values = search->trial + half.first});
     }
-    const double log_determinant = nv_component_log_determinant(&fit->family, slot->candidate);
+    (search->move == JOINT ? add_joint_terms : add_gaussian_terms)(fit, slot);
     for (int64_t s = 0; s < fit->work.draws; s++) {
-        search->trial[s] += (slot->cloud->log_q[s] - slot->log_own[s]) + log_determinant;
         result.lost += !isfinite(search->trial[s]);
         result.was_lost += !isfinite(search->objective[s]);
         if (isfinite(search->trial[s] - search->objective[s])) {
@@ -238,6 +278,20 @@ static void judge_scale(nv_fit *fit, nv_slot *slot, double change)
     }
 }
 
+static void judge_joint(nv_fit *fit, nv_slot *slot, double change)
+{
+    nv_search *search = &slot->search;
+    const double kl = search->size * search->size * search->joint_kl;
+    const bool sound = change <= 2 * sqrt(kl * slot->report->noise) + harmless_joint_kl;
+    const bool again = !sound && backtrack(search);
+    if (!sound)
+        nv_move_jointly(fit, slot, again ? search->size : 0);
+    if (again)
+        return;
+    slot->memory->factor.gain *= fmax(search->size / search->joint_step, 0.25);
+    search->move = DONE;
+}
+
 static void judge(nv_fit *fit, nv_slot *slot, double change)
 {
     if (slot->search.move == FACTOR)
@@ -246,6 +300,8 @@ static void judge(nv_fit *fit, nv_slot *slot, double change)
         judge_mean(fit, slot, change);
     else if (slot->search.move == SCALE)
         judge_scale(fit, slot, change);
+    else if (slot->search.move == JOINT)
+        judge_joint(fit, slot, change);
 }
 
 static bool any_searching(const nv_fit *fit)

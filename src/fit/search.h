@@ -1,4 +1,5 @@
-/* Line searches on common random numbers: for the factor, then the mean, then the overall scale. */
+/* Line searches on common random numbers: for the factor, then the mean, then the overall scale;
+ * or for all parameters at once. */
 #ifndef NATVI_FIT_SEARCH_H
 #define NATVI_FIT_SEARCH_H
 
@@ -10,6 +11,9 @@ void nv_search_set_factor(const nv_fit *fit, nv_slot *slot, double step);
 /* Starts a slot's searches from the sizes in slot->search, with the factor's step in the
  * candidate. Steps too small to do harm are taken at once. */
 void nv_search_begin(nv_fit *fit, nv_slot *slot);
+
+/* The same for a joint move, from this step size. */
+void nv_search_begin_joint(nv_fit *fit, nv_slot *slot, double step);
 
 /* Leaves the slot's candidate as it is. */
 void nv_search_skip(nv_slot *slot);

@@ -33,9 +33,7 @@ static double radial_share(const nv_fit *fit, const nv_slot *slot)
     return fmax(0, (sums[0] / sums[1] * (double)p - 1) / (double)(p - 1));
 }
 
-/* The leading eigenvector of the residuals' second moment, by the power method. They are taken at
- * unit length, so that no single wild draw decides. */
-static void leading_direction(nv_fit *fit, const nv_slot *slot, double *direction)
+void nv_leading_direction(nv_fit *fit, const nv_slot *slot, double *direction)
 {
     const int64_t p = fit->family.dimension;
     const int64_t draws = fit->work.draws;
@@ -65,7 +63,7 @@ void nv_split(nv_fit *fit, nv_slot *slot)
     const double distance = offset * sqrt(1 - radial);
     const double log_scale = scale_offset * sqrt(radial / (2 * (double)p + 8));
     double *direction = fit->work.vectors[0];
-    leading_direction(fit, slot, direction);
+    nv_leading_direction(fit, slot, direction);
 
     nv_fill(structure->tangent_size, 0, slot->tangents[1]);
     structure->ops->add_outer(structure, 1, direction, direction, slot->tangents[1]);
@@ -74,6 +72,8 @@ void nv_split(nv_fit *fit, nv_slot *slot)
                             slot->candidate + p);
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE_TRANSPOSED, 1, direction);
     nv_copy(p, slot->component, slot->candidate);
+    nv_copy(fit->family.size - fit->family.slant, slot->component + fit->family.slant,
+            slot->candidate + fit->family.slant);
     nv_copy(fit->family.size, slot->candidate, slot->component);
 
     const double born = slot->memory->born;

@@ -8,4 +8,8 @@
  * becomes its candidate. */
 void nv_split(nv_fit *fit, nv_slot *slot);
 
+/* Likewise. The leading eigenvector of the residuals' second moment, by the power method. They are
+ * taken at unit length, so that no single wild draw decides.  It uses the second work vector. */
+void nv_leading_direction(nv_fit *fit, const nv_slot *slot, double *direction);
+
 #endif

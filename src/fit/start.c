@@ -1,6 +1,7 @@
 #include "fit/start.h"
 
 #include "fit/modes.h"
+#include "fit/shape.h"
 #include "fit/stopping.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
@@ -58,6 +59,7 @@ void nv_place_component(nv_fit *fit, const double *mean, const double *scales, d
     for (int64_t i = 0; i < p; i++)
         work[i] = 1 / scales[i];
     structure->ops->set_diagonal(structure, work, record + p);
+    nv_rest_shape(&fit->family, record);
     if (fit->options.step == 0)
         shrink(fit, record, work);
     nv_forget(fit, record, (double)fit->state.iteration);
@@ -94,6 +96,15 @@ static natvi_status find_centre(nv_fit *fit, double *centre, natvi_error *error)
     return NATVI_OK;
 }
 
+/* A fixed step has no Gaussian stage to take a direction from, so the slant's is random. */
+static void slant_at_random(const nv_fit *fit, int64_t k, double *record)
+{
+    const int64_t p = fit->family.dimension;
+    double *slant = record + fit->family.slant;
+    nv_random_normals(nv_fit_stream(fit, NV_RANDOM_START, k), 2 * p, p, slant);
+    nv_scale(p, 1 / sqrt(nv_dot(p, slant, slant)), slant);
+}
+
 /* Component k goes on centre k, in turn. Where they must share one, all but the first scatter. */
 static void place_all(nv_fit *fit, const nv_modes *centres, double *work)
 {
@@ -104,6 +115,8 @@ static void place_all(nv_fit *fit, const nv_modes *centres, double *work)
             continue;
         nv_place_component(fit, centres->points + k % centres->count * p, fit->options.start_scale,
                            record, work);
+        if (fit->state.shaped && fit->family.kind->slanted)
+            slant_at_random(fit, k, record);
         if (k < centres->count)
             continue;
         nv_component_draw(&fit->family, record, nv_fit_stream(fit, NV_RANDOM_START, k), 1, 1, work);
@@ -125,6 +138,7 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
     if (at_once && options->step == 0 && nv_modes_searchable(fit))
         NV_TRY(nv_find_modes(fit, arena, centres.points, options->start_scale, &centres, error));
     NV_TRY(nv_fit_reshape(fit, at_once ? options->components : 1, error));
+    nv_set_shaped(fit, options->step > 0 && nv_has_shape(&fit->family));
     place_all(fit, &centres, work);
     fit->state.modes = at_once ? centres.count : 0;
     nv_stopping_reset(fit);

@@ -5,6 +5,7 @@
 
 #include "base/trace.h"
 #include "fit/estimator.h"
+#include "fit/shape.h"
 
 #include <math.h>
 
@@ -48,6 +49,8 @@ int64_t nv_most_samples(const nv_fit_options *options, const nv_family *family, 
 static bool provisional(const nv_fit *fit)
 {
     const int64_t count = fit->mixture.count;
+    if (nv_has_shape(&fit->family) && !fit->state.shaped)
+        return true;
     return count > 1 && count != fit->options.components && !fit->state.polishing;
 }
 
@@ -55,7 +58,9 @@ static bool provisional(const nv_fit *fit)
 static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
     const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
-    return fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
+    /* A shape is asked for to remove the last few hundredths of a nat. */
+    return fmax(least_tolerance / (fit->state.shaped ? 4 : 1),
+                (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
 }
 
 void nv_stopping_reset(nv_fit *fit)

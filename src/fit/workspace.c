@@ -1,6 +1,7 @@
 #include "fit/workspace.h"
 
 #include "fit/estimator.h"
+#include "fit/fisher.h"
 
 static bool uses_anchors(const nv_fit_options *options)
 {
@@ -66,8 +67,9 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
     slot->cloud->points = slot->points;
     slot->tally = slot->sums + work->sums_size - NV_TALLY_SIZE;
     for (int h = 0; h < NV_HALVES; h++) {
-        slot->gradients[h] = slot->sums + h * (p + family->structure->tangent_size);
+        slot->gradients[h] = slot->sums + h * nv_move_size(family);
         slot->tangents[h] = slot->gradients[h] + p;
+        slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
         work->parts[NV_HALVES * i + h] =
             (nv_cloud_part){slot->cloud, work->halves[h], slot->weights, slot->tangents[h]};
     }
@@ -78,9 +80,9 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
 {
     const int64_t p = mixture->family.dimension;
     const int64_t owned = mixture->owned;
+    const int64_t move_size = nv_move_size(&mixture->family);
     nv_workspace work = {.samples = samples,
-                         .sums_size = NV_HALVES * (p + mixture->family.structure->tangent_size) +
-                                      NV_TALLY_SIZE,
+                         .sums_size = NV_HALVES * move_size + NV_TALLY_SIZE,
                          .slots = NV_NEW(arena, nv_slot, owned),
                          .clouds = NV_NEW(arena, nv_cloud, owned),
                          .parts = NV_NEW(arena, nv_cloud_part, NV_HALVES * owned),
@@ -95,6 +97,11 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
     work.values = NV_NEW(arena, double, work.draws);
     work.gradients = NV_NEW(arena, double, work.draws *p);
     work.hessian_weights = NV_NEW(arena, double, work.draws);
+    work.advantages = NV_NEW(arena, double, work.draws);
+    if (nv_may_move_jointly(options, mixture->family.kind)) {
+        work.move = NV_NEW(arena, double, 2 * move_size);
+        work.fisher = NV_NEW(arena, double, NV_FISHER_VECTORS *p + NV_FISHER_MOVES * move_size);
+    }
     for (int v = 0; v < NV_VECTORS; v++)
         work.vectors[v] = NV_NEW(arena, double, p + 2);
     for (int64_t i = 0; i < owned; i++) {

@@ -43,6 +43,7 @@ typedef struct {
     int move, tries;
     double size, accepted;         /* of the move: on trial, and the best so far */
     double factor_kl, mean_kl;     /* of steps of size 1 */
+    double joint_kl, joint_step;   /* for a move of all parameters at once */
     double mean_slope;             /* the objective's, along the mean's direction */
     double chance_slope;           /* the part of its slope along X that is known to be chance */
     double factor_step, mean_step; /* the sizes to begin with */
@@ -68,6 +69,7 @@ typedef struct {
     double *sums;                 /* everything that the group adds up: */
     double *gradients[NV_HALVES]; /* p. Afterwards [0] is g, and [1] the mean's direction. */
     double *tangents[NV_HALVES];  /* Afterwards [0] is X, and [1] is free. */
+    double *shapes[NV_HALVES];    /* the shape's gradient. Each half is one move, as in fisher.h. */
     double *tally;
     double mean_signal, mean_noise, factor_signal, factor_noise;
     double scale_slope; /* dE[b] / d log scale where a search on it should pay, else 0 */
@@ -78,8 +80,9 @@ typedef struct {
 
 /* Sums over a component's draws, weighted except for the counts. */
 enum {
-    NV_TALLY_KEPT, /* one for each half */
-    NV_TALLY_WEIGHT = NV_HALVES,
+    NV_TALLY_KEPT,                  /* one for each half */
+    NV_TALLY_DOF_SCORE = NV_HALVES, /* likewise */
+    NV_TALLY_WEIGHT = 2 * NV_HALVES,
     NV_TALLY_LOSS,
     NV_TALLY_LOG_Q,
     NV_TALLY_SQUARES, /* of b less the reference */
@@ -108,10 +111,12 @@ typedef struct {
     nv_cloud_part *parts; /* two a slot */
     nv_report *reports;   /* K */
     nv_density_work density;
-    double *values, *gradients;              /* the model's, for one slot's draws */
-    double *hessian_weights;                 /* for one slot's draws */
-    double *vectors[NV_VECTORS];             /* p + 2 each */
-    double *trial_sums;                      /* NV_TRIAL_SUMS a slot */
+    double *values, *gradients;  /* the model's, for one slot's draws */
+    double *advantages;          /* for one slot's draws */
+    double *hessian_weights;     /* for one slot's draws */
+    double *vectors[NV_VECTORS]; /* p + 2 each */
+    double *move, *fisher;       /* two moves, and nv_fisher_make()'s work; for joint moves only */
+    double *trial_sums;          /* NV_TRIAL_SUMS a slot */
     double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
 } nv_workspace;
 

@@ -93,10 +93,11 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
 {
     int method = 0;
     int shared = 0;
-    NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local"), &method, error));
+    NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate"), &method, error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
     NV_TRY(count_or_auto(fit, "samples", MOST_SAMPLES, &options->samples, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
+    options->surrogate = method == 2;
     options->shared_draws = shared;
     if (shared && options->step == 0)
         return NV_REJECT(fit, "draws", error,

@@ -4,6 +4,7 @@
 #include "job/watch.h"
 
 #include "fit/findings.h"
+#include "fit/shape.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
 #include "fit/task.h"
@@ -69,6 +70,7 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
     }
     nv_mixture_normalise(&fit->mixture);
     fit->state.modes = earlier->components > 1;
+    nv_set_shaped(fit, nv_has_shape(&fit->family));
     nv_stopping_reset(fit);
     return nv_agree(fit->world, status, error);
 }

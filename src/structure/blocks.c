@@ -40,6 +40,7 @@ static const nv_structure_ops block_ops = {
     .precisions = nv_blocks_precisions,
     .add_outer = nv_blocks_add_outer,
     .add_identity = add_identity,
+    .apply_tangent = nv_blocks_apply_tangent,
     .add_sketch = nv_blocks_add_sketch,
     .whiten_sketch = nv_blocks_whiten_sketch,
     .retract = nv_blocks_retract,

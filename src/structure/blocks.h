@@ -92,6 +92,8 @@ void nv_blocks_precisions(const nv_structure *self, const double *factor, double
 int64_t nv_blocks_tangent_work(const nv_structure *self);
 void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
                          double *tangent);
+void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
+                             double *product);
 void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
                           double *sketch);
 void nv_blocks_whiten_sketch(const nv_structure *self, const double *factor, double *sketch);

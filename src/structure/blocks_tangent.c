@@ -52,6 +52,23 @@ void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *
     nv_blocks_clear_unused(self, tangent);
 }
 
+/* A strip holds each pair of entries off the diagonal once. */
+void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
+                             double *product)
+{
+    const nv_blocks *blocks = self->details;
+    const int64_t p = self->dimension;
+    for (int64_t i = 0; i < p; i++)
+        product[i] = tangent[i] * vector[i];
+    for (int64_t j = 0; j < blocks->rank; j++) {
+        const int64_t k_h = blocks->head.size;
+        const int64_t at = j < k_h ? blocks->head.at[j] : blocks->tail.at[j - k_h];
+        const double *strip = tangent + (1 + j) * p;
+        nv_axpy(p, M_SQRT1_2 * vector[at], strip, product);
+        product[at] += M_SQRT1_2 * nv_dot(p, strip, vector);
+    }
+}
+
 void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
                           double *sketch)
 {

@@ -68,6 +68,13 @@ static void add_outer(const nv_structure *self, int64_t count, const double *a, 
     nv_mirror_lower(p, tangent);
 }
 
+static void apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
+                          double *product)
+{
+    const int p = nv_int(self->dimension);
+    cblas_dsymv(CblasRowMajor, CblasLower, p, 1, tangent, p, vector, 1, 0, product, 1);
+}
+
 static void add_identity(const nv_structure *self, double multiple, double *tangent)
 {
     nv_shift_diagonal(self->dimension, multiple, tangent);
@@ -119,6 +126,7 @@ static const nv_structure_ops full_ops = {
     .dense_precision = dense_precision,
     .add_outer = add_outer,
     .add_identity = add_identity,
+    .apply_tangent = apply_tangent,
     .add_sketch = add_sketch,
     .whiten_sketch = whiten_sketch,
     .retract = retract,

@@ -120,6 +120,21 @@ static void add_outer(const nv_structure *self, int64_t count, const double *a, 
     }
 }
 
+static void apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
+                          double *product)
+{
+    const nv_cyclic *cyclic = self->details;
+    nv_fill(cyclic->n, 0, product);
+    for (int64_t j = 0; j < cyclic->columns.count; j++) {
+        for (int64_t i = 0; i < cyclic->rows.count; i += cyclic->rows.block) {
+            const nv_run down = nv_deal_run(&cyclic->rows, i);
+            product[nv_deal_whole(&cyclic->columns, j)] +=
+                nv_dot(down.count, tangent + j * cyclic->rows.most + i, vector + down.whole);
+        }
+    }
+    nv_crew_sum(self->crew, cyclic->n, product);
+}
+
 static void add_identity(const nv_structure *self, double multiple, double *tangent)
 {
     nv_cyclic_shift(self->details, multiple, NULL, tangent);
@@ -193,6 +208,7 @@ static const nv_structure_ops spread_ops = {
     .dense_precision = dense_precision,
     .add_outer = add_outer,
     .add_identity = add_identity,
+    .apply_tangent = apply_tangent,
     .add_sketch = add_sketch,
     .whiten_sketch = whiten_sketch,
     .retract = retract,

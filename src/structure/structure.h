@@ -77,6 +77,9 @@ typedef struct {
                       double *tangent);
     /* X += multiple I */
     void (*add_identity)(const nv_structure *self, double multiple, double *tangent);
+    /* product = X vector */
+    void (*apply_tangent)(const nv_structure *self, const double *tangent, const double *vector,
+                          double *product);
     /* Adds H to a sketch that starts as zeros. The operator may call act(), precisions() and
      * dense_precision() of this same structure, on any factor. */
     void (*add_sketch)(const nv_structure *self, const double *factor, const nv_operator *h,

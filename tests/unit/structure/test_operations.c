@@ -160,6 +160,20 @@ static void check_sums(const example *e)
     e->ops->add_identity(e->structure, -1.5, tangent);
     const double *expected = tangent_of(e, combined(p, 1, sum, -1.5, identity(p)));
     CHECK_SAME(e->structure->tangent_size, tangent, expected, tight);
+
+    /* v . X u = X : sym(v u^T), for each unit vector v. */
+    const double *u = test_normals(p, 77);
+    double *product = new_array(p);
+    double *unit = new_array(p);
+    double *outer = new_array(e->structure->tangent_size);
+    e->ops->apply_tangent(e->structure, tangent, u, product);
+    for (int64_t i = 0; i < p; i += 1 + p / 20) {
+        unit[i] = 1;
+        nv_fill(e->structure->tangent_size, 0, outer);
+        e->ops->add_outer(e->structure, 1, unit, u, outer);
+        CHECK_CLOSE(product[i], nv_dot(e->structure->tangent_size, tangent, outer), 1e-10);
+        unit[i] = 0;
+    }
 }
 
 static void outer_products_and_the_identity_add_up(void)

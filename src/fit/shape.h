@@ -1,0 +1,45 @@
+/* Fitting a slant and degrees of freedom.
+ *
+ * Under the automatic step a fit first converges as a Gaussian, with its shape at rest: no slant,
+ * and nu at its largest. Zero slant is a stationary point, so the shape is then set going by hand,
+ * and from there everything moves together. */
+#ifndef NATVI_FIT_SHAPE_H
+#define NATVI_FIT_SHAPE_H
+
+#include "fit/fit.h"
+
+/* The limits of |a| and of nu. */
+#define NV_LARGEST_SLANT 100.0
+#define NV_FEWEST_DOF 0.5
+
+/* With this many the family is within 1e-4 nats of a Gaussian. */
+static inline double nv_most_dof(int64_t dimension)
+{
+    return 100 * ((double)dimension + 10);
+}
+
+static inline bool nv_has_shape(const nv_family *family)
+{
+    return family->kind->slanted || family->kind->heavy;
+}
+
+/* Not collective. Puts a component's shape at rest. */
+void nv_rest_shape(const nv_family *family, double *component);
+
+/* Not collective. Says whether the shapes move from now on. If so, the fit uses no Hessians. */
+void nv_set_shaped(nv_fit *fit, bool shaped);
+
+/* Not collective. Slants a component at rest by `length` along a whitened unit vector, which is
+ * overwritten. Its mean stays, and its covariance as far as the structure allows. `factor` and
+ * `tangent` are work space. */
+void nv_lean(const nv_family *family, double *component, double *axis, double length,
+             double *factor, double *tangent);
+
+/* Collective, after an iteration. Sets every shape going, towards the skew that the draws show. */
+natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error);
+
+/* Not collective. Adds this rank's draws to the slot's shape gradients, before its residuals are
+ * weighted. `advantages` is b less a baseline, for an estimator without residuals; or NULL. */
+void nv_add_shape_gradients(nv_fit *fit, nv_slot *slot, const double *advantages);
+
+#endif
