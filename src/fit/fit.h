@@ -49,6 +49,9 @@ typedef struct {
 
     /* A search for modes that is under way: starts made, starts to make, and modes so far. */
     int64_t search_starts, search_goal, search_modes;
+
+    /* Maximum likelihood (see mle/likelihood.h): its stage, and the steps in its history. */
+    int64_t stage, pairs;
 } nv_fit_state;
 
 typedef struct nv_fit {

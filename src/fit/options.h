@@ -6,9 +6,11 @@
 
 typedef struct nv_estimator nv_estimator;
 typedef struct nv_task nv_task;
+struct nv_distribution;
 
 typedef struct {
-    const nv_task *task; /* always set */
+    const nv_task *task;                        /* always set */
+    const struct nv_distribution *distribution; /* what `task: mle` fits */
     uint64_t seed;
     int64_t components;
     bool uniform_weights;

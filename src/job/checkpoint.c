@@ -60,7 +60,9 @@ static const field fields[] = {FIELD(iteration),
                                FIELD(evidence_variance),
                                FIELD(search_starts),
                                FIELD(search_goal),
-                               FIELD(search_modes)};
+                               FIELD(search_modes),
+                               FIELD(stage),
+                               FIELD(pairs)};
 
 enum {
     FIELDS = sizeof fields / sizeof *fields

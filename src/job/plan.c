@@ -125,7 +125,6 @@ static natvi_status read_run(const nv_sections *in, nv_plan *plan, natvi_error *
     plan->options.seed = (uint64_t)seed;
     NV_TRY(nv_config_duration(in->fit, "time_limit", &plan->time_limit, error));
     NV_TRY(count_or_auto(in->parallel, "groups", INT_MAX, &plan->options.groups, error));
-    NV_TRY(nv_config_choice(in->parallel, "split", WORDS("auto", "samples"), &choice, error));
 
     double number = 0;
     natvi_error ignored;
@@ -221,6 +220,9 @@ static natvi_status read_earlier(nv_arena *arena, const nv_config *init, nv_plan
     if (nv_result_open(arena, path, &plan->earlier, error) != NATVI_OK)
         return NV_REJECT(init, "from", error, "%s", error->message);
     const natvi_result *earlier = plan->earlier;
+    if (earlier->fitted)
+        return NV_REJECT(init, "from", error, "%s is a maximum-likelihood fit, not a posterior",
+                         path);
     const int64_t p = plan->model->layout.dimension;
     if (earlier->layout.dimension != p || earlier->family.kind != plan->kind)
         return NV_REJECT(init, "from", error,
@@ -290,6 +292,11 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                         natvi_error *error)
 {
+    int choice = 0;
+    NV_TRY(nv_config_choice(in->parallel, "split", WORDS("auto", "samples"), &choice, error));
+    if (nv_config_is(in->model, "kind", "density"))
+        return NV_REJECT(in->model, "kind", error,
+                         "density is fitted by maximum likelihood; add `task: mle`");
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_loop(in->fit, &plan->options, error));
     NV_TRY(read_estimator(in->fit, &plan->options, error));

@@ -37,13 +37,17 @@ static nv_outcome describe(const nv_fit *fit, const nv_plan *plan, double second
 
 /* Rank 0 writes, as the components visit it. After a failure it still receives them. */
 static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
-                               const nv_outcome *outcome, const char *path, natvi_error *error)
+                               const nv_estimates *estimates, const nv_outcome *outcome,
+                               const char *path, natvi_error *error)
 {
     const nv_mixture *mixture = &fit->mixture;
     const bool writer = mixture->grid.rank == 0;
     nv_output *output = NULL;
     natvi_status status = NATVI_OK;
-    if (writer)
+    if (writer && estimates)
+        status = nv_output_create_fitted(arena, path, &fit->model->layout, &fit->family,
+                                         mixture->count, estimates, &output, error);
+    else if (writer)
         status = nv_output_create(arena, path, &fit->model->layout, &fit->family, mixture->count,
                                   draws->count, &output, error);
     for (int64_t k = 0; k < mixture->count; k++) {
@@ -54,17 +58,35 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
     }
     if (!writer || status != NATVI_OK)
         return status;
-    NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p, draws->log_q,
-                               error));
+    if (draws)
+        NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p,
+                                   draws->log_q, error));
     NV_TRY(nv_output_put_trace(output, fit->state.iteration, fit->trace, error));
     return nv_output_commit(output, outcome, error);
+}
+
+static bool has_failed(const nv_fit *fit)
+{
+    return fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED;
+}
+
+natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
+                             const nv_estimates *estimates, const nv_outcome *outcome,
+                             const char *path, natvi_error *error)
+{
+    NV_TRY(nv_agree(fit->world, write_file(arena, fit, draws, estimates, outcome, path, error),
+                    error));
+    if (has_failed(fit))
+        return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",
+                       path);
+    return NATVI_OK;
 }
 
 natvi_status nv_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
                         natvi_error *error)
 {
     const double began = nv_now();
-    const bool failed = fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED;
+    const bool failed = has_failed(fit);
     char runaways[1024] = "";
     nv_draws draws;
     nv_fit_rest(fit);
@@ -75,10 +97,7 @@ natvi_status nv_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const
     const double seconds = fit->state.seconds + nv_now() - began;
     nv_give_verdict(fit, runaways);
     const nv_outcome outcome = describe(fit, plan, seconds);
-    NV_TRY(nv_agree(fit->world, write_file(arena, fit, &draws, &outcome, path, error), error));
-    if (failed)
-        return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",
-                       path);
+    NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
     nv_note(fit->log,
             "%s after %" PRId64 " iterations in %.3g s: %" PRId64
             " component%s, elbo %.3f, Pareto k "

@@ -2,6 +2,8 @@
 
 #include "job/memory.h"
 #include "job/publish.h"
+#include "mle/likelihood.h"
+#include "mle/loop.h"
 
 static const nv_task vi = {.name = "vi",
                            .record_size = nv_record_size,
@@ -14,4 +16,15 @@ static const nv_task vi = {.name = "vi",
                            .describe = nv_vi_describe,
                            .publish = nv_publish};
 
-const nv_task *const nv_tasks[] = {&vi, NULL};
+static const nv_task mle = {.name = "mle",
+                            .record_size = nv_mle_record_size,
+                            .start = nv_mle_start,
+                            .resume = nv_mle_resume,
+                            .step = nv_mle_step,
+                            .decide = nv_mle_decide,
+                            .plan = nv_mle_plan,
+                            .admit = nv_mle_admit,
+                            .describe = nv_mle_describe,
+                            .publish = nv_mle_publish};
+
+const nv_task *const nv_tasks[] = {&vi, &mle, NULL};

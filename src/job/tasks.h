@@ -12,4 +12,11 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
                         natvi_error *error);
 natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
 
+natvi_status nv_mle_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                         natvi_error *error);
+natvi_status nv_mle_admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error);
+natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
+natvi_status nv_mle_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                            natvi_error *error);
+
 #endif

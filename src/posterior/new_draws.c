@@ -35,7 +35,7 @@ typedef struct {
 static natvi_status start(nv_arena *arena, sampler *self, natvi_error *error)
 {
     const natvi_result *result = self->result;
-    const int64_t dimension = result->layout.dimension;
+    const int64_t dimension = result->drawn.dimension;
     self->rows = nv_min(nv_max(BLOCK / dimension, 1), nv_min(self->total, MOST_ROWS));
     self->loaded = -1;
     self->name = NV_NEW(arena, char, (int64_t)result->name_size);
@@ -77,6 +77,10 @@ static natvi_status draw_component(sampler *self, int64_t k, natvi_error *error)
     /* Iteration 0 is the stream of the choices. */
     const nv_stream stream = {self->seed, NV_RANDOM_NEW_DRAWS, .iteration = 1, .component = k};
     nv_component_draw(family, self->component, stream, self->drawn[k], count, self->batch);
+    const nv_estimates *fitted = self->result->fitted;
+    if (fitted && fitted->distribution->surrogate->observe)
+        fitted->distribution->surrogate->observe(family, self->component, stream, self->drawn[k],
+                                                 count, self->batch);
     self->drawn[k] += count;
     const double *next = self->batch;
     for (int64_t s = 0; s < self->count; s++) {
@@ -101,7 +105,7 @@ static natvi_status next_block(sampler *self, natvi_error *error)
         self->choices[s] = choose(self, self->first + s);
     for (int64_t k = 0; k < self->result->components; k++)
         NV_TRY(draw_component(self, k, error));
-    nv_layout_constrain(&self->result->layout, self->count, self->points);
+    nv_layout_constrain(&self->result->drawn, self->count, self->points);
     return NATVI_OK;
 }
 
@@ -112,7 +116,8 @@ static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path
     nv_netcdf *file = NULL;
     nv_posterior_group group;
     NV_TRY(nv_netcdf_create(arena, path, &file, error));
-    NV_TRY(nv_posterior_group_create(arena, file, &result->layout, draws->total, &group, error));
+    const char *name = result->fitted ? "posterior_predictive" : "posterior";
+    NV_TRY(nv_named_group_create(arena, file, name, &result->drawn, draws->total, &group, error));
     while (!finished(draws)) {
         NV_TRY(next_block(draws, error));
         NV_TRY(nv_posterior_group_put(&group, draws->first, draws->count, draws->points, error));
@@ -129,10 +134,10 @@ static natvi_status print_csv(void *context, FILE *stream, natvi_error *error)
 {
     sampler *draws = context;
     const natvi_result *result = draws->result;
-    const int64_t dimension = result->layout.dimension;
+    const int64_t dimension = result->drawn.dimension;
     char *name = draws->name;
     for (int64_t j = 0; j < dimension; j++) {
-        nv_layout_name(&result->layout, j, name, result->name_size);
+        nv_layout_name(&result->drawn, j, name, result->name_size);
         nv_print_csv_text(stream, name);
         (void)putc(j + 1 < dimension ? ',' : '\n', stream);
     }

@@ -1,6 +1,7 @@
 #include "posterior/output.h"
 
 #include "base/trace.h"
+#include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
 #include "posterior/stored_layout.h"
@@ -18,6 +19,7 @@ struct nv_output {
     nv_netcdf *file;
     nv_family family;
     int64_t components;
+    const char *objective; /* the name of the trace's first column */
     nv_posterior_group posterior;
     hid_t log_p, log_q;
     hid_t weights, means, variances;
@@ -76,9 +78,8 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
     nv_layout_write(output->arena, file, group, layout, output->posterior.names);
 }
 
-natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
-                              const nv_family *family, int64_t components, int64_t draws,
-                              nv_output **output, natvi_error *error)
+static natvi_status open_output(nv_arena *arena, const char *path, const nv_family *family,
+                                int64_t components, nv_output **output, natvi_error *error)
 {
     nv_output *self = NV_NEW(arena, nv_output, 1);
     hid_t *parts = NV_NEW(arena, hid_t, family->structure->part_count);
@@ -86,11 +87,36 @@ natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout
     NV_TRY(nv_arena_check(arena, error));
     *self = (nv_output){
         .arena = arena, .family = *family, .components = components, .parts = parts, .work = work};
-    NV_TRY(nv_netcdf_create(arena, path, &self->file, error));
+    *output = self;
+    return nv_netcdf_create(arena, path, &self->file, error);
+}
+
+natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv_layout *columns,
+                                     const nv_family *family, int64_t components,
+                                     const nv_estimates *estimates, nv_output **output,
+                                     natvi_error *error)
+{
+    const char **names = NV_NEW(arena, const char *, columns->variable_count);
+    NV_TRY(open_output(arena, path, family, components, output, error));
+    nv_output *self = *output;
+    for (int v = 0; v < columns->variable_count; v++)
+        names[v] = ""; /* the columns have no arrays */
+    self->posterior.names = names;
+    self->objective = "log_likelihood";
+    create_approximation(self, columns);
+    return nv_fitted_write(arena, self->file, estimates, error);
+}
+
+natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
+                              const nv_family *family, int64_t components, int64_t draws,
+                              nv_output **output, natvi_error *error)
+{
+    NV_TRY(open_output(arena, path, family, components, output, error));
+    nv_output *self = *output;
+    self->objective = nv_trace_names[NV_TRACE_ELBO];
     NV_TRY(nv_posterior_group_create(arena, self->file, layout, draws, &self->posterior, error));
     create_sample_stats(self, draws);
     create_approximation(self, layout);
-    *output = self;
     NV_TRY(nv_arena_check(arena, error));
     return nv_netcdf_check(self->file, error);
 }
@@ -152,9 +178,9 @@ natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const do
     const nv_netcdf_rows rows = {.count = iterations, .stride = NV_TRACE_COLUMNS};
     for (int column = 0; column < NV_TRACE_COLUMNS; column++) {
         const bool whole = column == NV_TRACE_SAMPLES || column == NV_TRACE_COMPONENTS;
-        const hid_t variable =
-            nv_netcdf_variable(file, group, nv_trace_names[column],
-                               whole ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE, 1, &dimension);
+        const hid_t variable = nv_netcdf_variable(
+            file, group, column == NV_TRACE_ELBO ? output->objective : nv_trace_names[column],
+            whole ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE, 1, &dimension);
         if (iterations > 0)
             nv_netcdf_put(file, variable, rows, H5T_NATIVE_DOUBLE, trace + column);
     }

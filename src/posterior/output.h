@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "family/family.h"
 #include "io/netcdf.h"
+#include "mle/estimates.h"
 #include "model/layout.h"
 
 /* The root attributes. A figure that is not available is NaN. */
@@ -38,6 +39,12 @@ typedef struct nv_output nv_output;
 natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
                               const nv_family *family, int64_t components, int64_t draws,
                               nv_output **output, natvi_error *error);
+
+/* The same for `task: mle`, which has no draws; see posterior/fitted.h. */
+natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv_layout *columns,
+                                     const nv_family *family, int64_t components,
+                                     const nv_estimates *estimates, nv_output **output,
+                                     natvi_error *error);
 
 natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
                                      const double *component, natvi_error *error);

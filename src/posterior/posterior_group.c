@@ -79,6 +79,13 @@ static void create_axes(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_
 natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const nv_layout *layout,
                                        int64_t draws, nv_posterior_group *group, natvi_error *error)
 {
+    return nv_named_group_create(arena, file, "posterior", layout, draws, group, error);
+}
+
+natvi_status nv_named_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
+                                   const nv_layout *layout, int64_t draws,
+                                   nv_posterior_group *group, natvi_error *error)
+{
     int64_t used = RESERVED + (int64_t)layout->variable_count;
     const char **taken = NV_NEW(arena, const char *, used *(1 + NV_MOST_AXES));
     hid_t *axes = NV_NEW(arena, hid_t, layout->variable_count);
@@ -88,7 +95,7 @@ natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const n
     *group = (nv_posterior_group){file, layout, taken + RESERVED, arrays};
 
     hid_t dimensions[2 + NV_MOST_AXES];
-    const hid_t id = nv_draws_group(file, "posterior", draws, dimensions);
+    const hid_t id = nv_draws_group(file, name, draws, dimensions);
     for (int v = 0; v < layout->variable_count; v++) {
         const nv_variable *variable = &layout->variables[v];
         int64_t shape[NV_MOST_AXES];

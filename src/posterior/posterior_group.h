@@ -19,6 +19,11 @@ natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const n
                                        int64_t draws, nv_posterior_group *group,
                                        natvi_error *error);
 
+/* The same under another name. */
+natvi_status nv_named_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
+                                   const nv_layout *layout, int64_t draws,
+                                   nv_posterior_group *group, natvi_error *error);
+
 /* `points` is count x p, on the natural scale. */
 natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t first, int64_t count,
                                     const double *points, natvi_error *error);

@@ -1,5 +1,6 @@
 #include "posterior/result.h"
 
+#include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_layout.h"
 
@@ -181,6 +182,8 @@ natvi_status nv_result_read_description(natvi_result *result, natvi_error *error
 {
     NV_TRY(nv_outcome_read(&result->file, &result->outcome, error));
     NV_TRY(nv_layout_read(&result->file, &result->layout, &result->arrays, error));
+    result->drawn = result->layout;
+    result->likelihood = nv_netcdf_has_attribute(&result->file, NV_DISTRIBUTION);
     result->name_size = name_size(&result->layout);
     return read_family(result, error);
 }
@@ -193,7 +196,11 @@ static natvi_status read_result(natvi_result *result, const char *path, natvi_er
     NV_TRY(read_weights(result, error));
     NV_TRY(check_parts(result, error));
     NV_TRY(read_shapes(result, error));
-    return find_draws(result, error);
+    if (!result->likelihood)
+        return find_draws(result, error);
+    NV_TRY(nv_fitted_read(result, error));
+    result->name_size += name_size(&result->layout);
+    return NATVI_OK;
 }
 
 natvi_status natvi_result_open(const char *path, natvi_result **result, natvi_error *error)

@@ -11,14 +11,17 @@ struct natvi_result {
     nv_netcdf_reader file;
     nv_outcome outcome;
     nv_layout layout;
-    nv_family family;      /* its structure has the scratch space to read factors */
-    int64_t components;    /* K */
-    const double *weights; /* K */
-    const double *dofs;    /* K; zeros unless the family is heavy */
-    int64_t draws;         /* in /posterior */
-    const char **arrays;   /* variable_count: the variables' paths */
-    size_t name_size;      /* bytes that hold any name from nv_layout_name() */
-    bool snapshot;         /* the file is a checkpoint: see posterior/snapshot.h */
+    nv_layout drawn;            /* of new draws: the same, unless `fitted` */
+    bool likelihood;            /* the task was mle */
+    const nv_estimates *fitted; /* then, unless it is a snapshot: see posterior/fitted.h */
+    nv_family family;           /* its structure has the scratch space to read factors */
+    int64_t components;         /* K */
+    const double *weights;      /* K */
+    const double *dofs;         /* K; zeros unless the family is heavy */
+    int64_t draws;              /* in /posterior */
+    const char **arrays;        /* variable_count: the variables' paths */
+    size_t name_size;           /* bytes that hold any name from nv_layout_name() */
+    bool snapshot;              /* the file is a checkpoint: see posterior/snapshot.h */
 };
 
 #define NV_SNAPSHOT_COMPONENTS "/arrays/components"

@@ -2,6 +2,7 @@
 
 #include "fit/estimator.h"
 #include "io/store.h"
+#include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_layout.h"
 #include "posterior/verdict.h"
@@ -43,6 +44,9 @@ natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **w
     const hid_t group = nv_netcdf_group(file, "approximation");
     nv_family_write(file, group, &fit->family);
     nv_layout_write(arena, file, group, layout, names);
+    if (fit->options.distribution)
+        nv_netcdf_text_attribute(file, nv_netcdf_root(file), NV_DISTRIBUTION,
+                                 fit->options.distribution->name);
     nv_outcome_write(arena, file, &outcome);
     return nv_netcdf_image(arena, file, words, count, error);
 }

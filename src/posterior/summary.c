@@ -1,5 +1,6 @@
 /* natvi_result_summary(): a head, a row for each parameter and a foot, in one of three formats. */
 #include "posterior/figures.h"
+#include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/print.h"
 
@@ -98,6 +99,18 @@ static void table_diagnostics(FILE *stream, const natvi_result *result)
                                     : " of the approximation, not resampled");
 }
 
+static void table_fitted(FILE *stream, const natvi_result *result)
+{
+    const nv_estimates *fitted = result->fitted;
+    nv_print(stream, "\nDistribution    %" PRId64 " %s component%s, %" PRId64 " free parameter%s\n",
+             result->components, fitted->distribution->name, plural(result->components),
+             fitted->free_parameters, plural(fitted->free_parameters));
+    nv_print(stream, "Log likelihood  %.5f, over %" PRId64 " rows\n", fitted->log_likelihood,
+             fitted->rows);
+    nv_print(stream,
+             "Figures from    the maximum: mean is the estimate, and sd its standard error\n");
+}
+
 /* Long variables are cut first, so that the scalars after them keep their rows. */
 static void table_plan(summary *self)
 {
@@ -122,7 +135,7 @@ static void table_head(summary *self)
 {
     table_status(self->stream, &self->result->outcome);
     table_remarks(self, NATVI_EVENT_WARNING, "Warning");
-    table_diagnostics(self->stream, self->result);
+    (self->result->fitted ? table_fitted : table_diagnostics)(self->stream, self->result);
     table_plan(self);
     nv_print(self->stream, "\n%-*s", (int)self->name_width, "parameter");
     for (int f = 0; f < NV_FIGURES; f++)
@@ -224,8 +237,16 @@ static void json_head(summary *self)
     nv_print(self->stream, "{\n");
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
         json_field(self->stream, field, (const char *)&result->outcome + field->offset);
+    const nv_estimates *fitted = result->fitted;
+    if (fitted) {
+        nv_print(self->stream, "  \"log_likelihood\": ");
+        nv_print_json_number(self->stream, fitted->log_likelihood);
+        nv_print(self->stream, ",\n  \"rows\": %" PRId64 ",\n  \"free_parameters\": %" PRId64 ",\n",
+                 fitted->rows, fitted->free_parameters);
+    }
     nv_print(self->stream, "  \"family\": \"%s\",\n  \"structure\": \"%s\",\n",
-             result->family.kind->name, result->family.structure->spec.name);
+             fitted ? fitted->distribution->name : result->family.kind->name,
+             result->family.structure->spec.name);
     nv_print(self->stream, "  \"components\": %" PRId64 ",\n  \"draws\": %" PRId64 ",\n",
              result->components, result->draws);
     json_remarks(self, NATVI_EVENT_WARNING);
@@ -271,13 +292,17 @@ static natvi_status summarise(nv_arena *arena, const natvi_result *result, const
                     .most_elements = INT64_MAX};
     nv_print_plainly(arena);
     nv_figures *figures = NULL;
-    NV_TRY(nv_figures_create(arena, result, &figures, error));
+    NV_TRY(result->fitted ? nv_arena_check(arena, error)
+                          : nv_figures_create(arena, result, &figures, error));
     format->head(&self);
     for (int v = 0; v < result->layout.variable_count; v++) {
         const int64_t count = shown(&self, v, self.rows);
         for (int64_t i = 0; i < count && !ferror(stream); i++, self.rows++) {
             double values[NV_FIGURES];
-            NV_TRY(nv_figures_get(figures, v, i, count, values, error));
+            if (result->fitted)
+                nv_fitted_figures(result->fitted, v, i, values);
+            else
+                NV_TRY(nv_figures_get(figures, v, i, count, values, error));
             set_name(&self, v, i);
             format->row(&self, values);
         }

@@ -58,6 +58,11 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
                        page_path);
     natvi_result *result = NULL;
     NV_TRY(open_source(arena, path, &result, error));
+    if (result->likelihood)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s is a maximum-likelihood fit, and has no posterior to plot; use `natvi "
+                       "summary` or `natvi draw` on the run's output",
+                       path);
     NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
     nv_report_data report = {.result = result};
     NV_TRY(nv_history_read(arena, result, &report.history, error));

@@ -1,0 +1,182 @@
+/* The two-loop recursion and the weak Wolfe conditions are as in Nocedal and Wright (2006). */
+#include "mle/ascent.h"
+
+#include "parallel/collective.h"
+
+#include <math.h>
+
+enum {
+    MOST_PAIRS = 64,
+    MOST_TRIALS = 40,
+    MOST_HALVINGS = 60
+};
+
+/* A step that gains this much a row has left the region in which its curvature holds. */
+static const double far_gain = 0.1;
+
+void nv_mle_restart(nv_mle *mle)
+{
+    nv_mle_store(mle, 0, mle->point);
+    mle->fit->state.pairs = 0;
+    mle->fit->state.calm = 0;
+    mle->fit->state.gradient_evaluations++;
+    mle->current = false;
+    nv_mle_refresh(mle);
+}
+
+double nv_mle_resolution(const nv_mle *mle)
+{
+    const double numbers = (double)mle->fit->state.samples * (double)mle->data->columns;
+    return 4e-15 * (fabs(mle->log_likelihood) + numbers);
+}
+
+static double memory_dot(const nv_mle *mle, int64_t slot, const double *vector)
+{
+    double sum = 0;
+    for (int64_t k = 0; k < mle->count; k++)
+        sum += nv_dot(mle->width, nv_mle_memory(mle, k, slot), vector + k * mle->width);
+    return sum;
+}
+
+static void memory_add(const nv_mle *mle, int64_t slot, double multiple, double *vector)
+{
+    for (int64_t k = 0; k < mle->count; k++)
+        nv_axpy(mle->width, multiple, nv_mle_memory(mle, k, slot), vector + k * mle->width);
+}
+
+/* The slot of a pair's step s. The next holds the fall y of the gradient; s . y is 1. */
+static int64_t slot_of(const nv_mle *mle, int64_t pair)
+{
+    return 1 + 2 * (pair % nv_mle_pairs(&mle->fit->family, &mle->fit->options));
+}
+
+/* Sets the heading, and returns the slope along it. */
+static double aim(const nv_mle *mle)
+{
+    const nv_fit *fit = mle->fit;
+    const int64_t held = nv_min(fit->state.pairs, nv_mle_pairs(&fit->family, &fit->options));
+    double *heading = mle->heading;
+    double shares[MOST_PAIRS];
+    nv_copy(mle->size, mle->gradient, heading);
+    for (int64_t age = 0; age < held; age++) {
+        const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
+        shares[age] = memory_dot(mle, slot, heading);
+        memory_add(mle, slot + 1, -shares[age], heading);
+    }
+    nv_mle_precondition(mle, false, heading);
+    for (int64_t age = held - 1; age >= 0; age--) {
+        const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
+        memory_add(mle, slot, shares[age] - memory_dot(mle, slot + 1, heading), heading);
+    }
+    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, heading));
+}
+
+/* Returns the slope there. */
+static double try_step(nv_mle *mle, double step)
+{
+    nv_copy(mle->size, mle->origin, mle->point);
+    nv_axpy(mle->size, step, mle->heading, mle->point);
+    nv_mle_evaluate(mle);
+    mle->fit->state.gradient_evaluations++;
+    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->heading));
+}
+
+/* Leaves the pass at the step that it returns, unless that is 0. A step that is too long gives way
+ * to the top of a parabola. One that is too short grows, until another has been too long. */
+static double search(nv_mle *mle, double slope)
+{
+    const double start = mle->objective;
+    const double resolution = nv_mle_resolution(mle);
+    double step = 1;
+    double good = 0;
+    bool overshot = false;
+    for (int trial = 0; trial < MOST_TRIALS && step * slope > resolution; trial++) {
+        const double slope_there = try_step(mle, step);
+        const double gain = mle->objective - start;
+        if (gain > 1e-4 * step * slope) {
+            if (overshot || slope_there < 0.9 * slope || step > 1e3)
+                return step;
+            good = step;
+            step *= 3;
+        } else if (good > 0) {
+            break;
+        } else {
+            const double top = slope * step / (2 * (slope * step - gain));
+            step *= isnan(gain) ? 0.5 : fmin(fmax(top, 0.1), 0.5);
+            overshot = true;
+        }
+    }
+    if (good > 0)
+        try_step(mle, good);
+    return good;
+}
+
+static void remember(nv_mle *mle, const nv_stride *stride)
+{
+    nv_fit_state *state = &mle->fit->state;
+    double *s = mle->heading;
+    double *y = mle->before;
+    nv_axpy(mle->size, -1, mle->gradient, y);
+    const double curvature = nv_mle_agreed(mle, nv_dot(mle->size, s, y));
+    if (stride->gain > far_gain * (double)state->samples) {
+        state->pairs = 0;
+    } else if (curvature > 1e-6 * stride->promise) {
+        nv_scale(mle->size, sqrt(stride->step / curvature), s);
+        nv_scale(mle->size, 1 / sqrt(stride->step * curvature), y);
+        nv_mle_store(mle, slot_of(mle, state->pairs), s);
+        nv_mle_store(mle, slot_of(mle, state->pairs++) + 1, y);
+    }
+}
+
+nv_stride nv_mle_climb(nv_mle *mle)
+{
+    nv_mle_refresh(mle);
+    const double start = mle->objective;
+    const double slope = aim(mle);
+    nv_copy(mle->size, mle->point, mle->origin);
+    nv_copy(mle->size, mle->gradient, mle->before);
+    nv_stride stride = {.step = search(mle, slope), .promise = fabs(slope) / 2};
+    if (stride.step == 0) {
+        const bool misled = mle->fit->state.pairs > 0;
+        mle->fit->state.pairs = 0;
+        nv_mle_refresh(mle);
+        return misled ? nv_mle_climb(mle) : stride;
+    }
+    stride.gain = mle->objective - start;
+    nv_mle_store(mle, 0, mle->point);
+    mle->current = true;
+    remember(mle, &stride);
+    return stride;
+}
+
+/* The mixture's mean parameters are each weight, and that times its component's. */
+static void move(nv_mle *mle, double step)
+{
+    nv_copy(mle->size, mle->origin, mle->point);
+    for (int64_t k = 0; k < mle->count; k++) {
+        const nv_part *part = &mle->parts[k];
+        const double rows = part->mass - (1 - step) * mle->gradient[k * mle->width];
+        mle->point[k * mle->width] = log(fmax(rows, 0) / part->rows);
+        if (rows > 0 && part->mass > 0)
+            mle->surrogate->move(part, step * part->mass / rows, mle->heading + k * mle->width + 1);
+    }
+}
+
+nv_stride nv_mle_plain_step(nv_mle *mle, double step)
+{
+    nv_copy(mle->size, mle->point, mle->origin);
+    nv_copy(mle->size, mle->gradient, mle->heading);
+    nv_mle_precondition(mle, true, mle->heading);
+    const double slope = nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->heading));
+    mle->current = false;
+    for (int halvings = 0; halvings < MOST_HALVINGS; halvings++) {
+        const double taken = ldexp(step, -halvings);
+        move(mle, taken);
+        if (!nv_any(mle->fit->world, !nv_mle_place(mle))) {
+            nv_mle_store(mle, 0, mle->point);
+            return (nv_stride){.step = taken, .promise = slope / 2};
+        }
+    }
+    nv_mle_refresh(mle);
+    return (nv_stride){.promise = slope / 2};
+}

@@ -1,0 +1,78 @@
+/* The log likelihood of a mixture and its gradient. Every rank holds all the components and a share
+ * of the rows, so a pass ends in one sum over the ranks. Functions are collective unless they say
+ * not.
+ *
+ * A point is K x width: for each component, the logit of its weight and then its parameters. */
+#ifndef NATVI_MLE_LIKELIHOOD_H
+#define NATVI_MLE_LIKELIHOOD_H
+
+#include "fit/fit.h"
+#include "mle/data.h"
+
+/* The values of nv_fit_state.stage. A slant is kicked off 0 between one stage and the next. */
+enum {
+    NV_SYMMETRIC_STAGE,
+    NV_SLANTED_STAGE,
+    NV_LAST_STAGE
+};
+
+typedef struct {
+    nv_fit *fit;
+    const nv_data *data;
+    const nv_surrogate *surrogate;
+    int64_t count, width, size; /* K, and the doubles in one component and in all of a point */
+
+    /* What the last pass saw and found. */
+    double *point, *gradient;
+    nv_part *parts;        /* K */
+    double log_likelihood; /* of its rows */
+    double objective;      /* that, less the penalties; NaN outside the domain */
+    bool current;          /* the pass was at the records' point, on the present rows */
+
+    int64_t sum_count;
+    double *sums;   /* the log likelihood, K masses, then each part's */
+    double *values; /* K x NV_MLE_BLOCK */
+    double *rows;   /* NV_MLE_BLOCK x d */
+    double *origin, *before,
+        *heading; /* points, for a step: its start, the gradient there, and its direction */
+} nv_mle;
+
+/* A record's memory is its piece of the accepted point, and then of each pair of the history. */
+int64_t nv_mle_pairs(const nv_family *family, const nv_fit_options *options);
+int64_t nv_mle_record_size(const nv_family *family, const nv_fit_options *options);
+
+/* Not collective. Component k's piece of the memory's vector `slot`, where 0 is the point. */
+double *nv_mle_memory(const nv_mle *mle, int64_t k, int64_t slot);
+
+/* Not collective. The first copies `vector` to that memory, and the second from it. */
+void nv_mle_store(const nv_mle *mle, int64_t slot, const double *vector);
+void nv_mle_load(const nv_mle *mle, int64_t slot, double *vector);
+
+/* Not collective. The bytes that a rank holds besides the data. */
+double nv_mle_bytes(const nv_family *family, const nv_fit_options *options);
+
+/* The fit's work space, which is made if there is none. */
+natvi_status nv_mle_prepare(nv_fit *fit, nv_mle **mle, natvi_error *error);
+
+/* Not collective. Makes the records and weights of mle->point; false outside the domain. */
+bool nv_mle_place(nv_mle *mle);
+
+/* A pass at mle->point over state.samples rows, which are all of them or a minibatch. */
+void nv_mle_evaluate(nv_mle *mle);
+
+/* A pass at the records' point, unless the last one was that. */
+void nv_mle_refresh(nv_mle *mle);
+
+/* Not collective. Applies the surrogate's inverse Fisher matrix, as of the last pass. */
+void nv_mle_precondition(const nv_mle *mle, bool plain, double *vector);
+
+/* Rank 0's number. Unlike processors differ in the last bit, and must still branch alike. */
+double nv_mle_agreed(const nv_mle *mle, double number);
+
+/* Not collective. Rough floating-point operations in a pass over `rows` rows. */
+double nv_mle_cost(const nv_mle *mle, int64_t rows);
+
+/* A column in which a component has shrunk to nothing, or -1. */
+int64_t nv_mle_collapse(const nv_mle *mle, int64_t *component);
+
+#endif

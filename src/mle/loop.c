@@ -1,0 +1,144 @@
+/* The automatic step first fits without slants, and on a minibatch if asked. The batch doubles once
+ * the gain that is left on it is mostly its own noise, so the fit ends on all the rows. */
+#include "mle/loop.h"
+
+#include "mle/ascent.h"
+#include "mle/start.h"
+
+#include <inttypes.h>
+#include <math.h>
+
+enum {
+    CALM_STEPS = 3,
+    MOST_SYMMETRIC_STEPS = 100
+};
+
+static int64_t first_batch(const nv_fit *fit)
+{
+    const nv_fit_options *options = &fit->options;
+    const int64_t rows = fit->model->rows;
+    if (options->batch == 0 || options->step > 0)
+        return options->batch > 0 ? options->batch : rows;
+    const int64_t fewest = 10 * options->components * (fit->family.dimension + 1);
+    return nv_min(rows, nv_max(options->batch, fewest));
+}
+
+/* Ends a stage. Returns whether the next has anything to do. */
+static bool next_stage(nv_mle *mle)
+{
+    nv_fit_state *state = &mle->fit->state;
+    if (state->stage == NV_LAST_STAGE)
+        return false;
+    nv_mle_refresh(mle);
+    bool kicked = false;
+    for (int64_t k = 0; k < mle->count; k++)
+        kicked |= mle->surrogate->kick(&mle->parts[k]);
+    state->stage++;
+    if (!nv_mle_agreed(mle, kicked)) {
+        nv_mle_load(mle, 0, mle->point);
+        return false;
+    }
+    nv_mle_restart(mle);
+    return true;
+}
+
+natvi_status nv_mle_start(nv_fit *fit, natvi_error *error)
+{
+    const double began = nv_now();
+    nv_mle *mle = NULL;
+    NV_TRY(nv_fit_reshape(fit, fit->options.components, error));
+    NV_TRY(nv_mle_prepare(fit, &mle, error));
+    fit->state.stage = fit->family.kind->slanted ? NV_SYMMETRIC_STAGE : NV_LAST_STAGE;
+    fit->state.samples = fit->options.step > 0 ? fit->model->rows : first_batch(fit);
+    NV_TRY(nv_mle_find_start(mle, error));
+    if (fit->options.step > 0)
+        next_stage(mle);
+    fit->state.samples = first_batch(fit);
+    mle->current = fit->options.step == 0;
+    fit->state.seconds += nv_now() - began;
+    return NATVI_OK;
+}
+
+/* The input may now ask for another batch. */
+void nv_mle_resume(nv_fit *fit)
+{
+    nv_fit_state *state = &fit->state;
+    const int64_t first = first_batch(fit);
+    if (state->samples != first && (fit->options.step > 0 || state->samples < first)) {
+        state->samples = first;
+        state->pairs = 0;
+    }
+}
+
+natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+{
+    nv_mle *mle = NULL;
+    NV_TRY(nv_mle_prepare(fit, &mle, error));
+    const bool plain = fit->options.step > 0;
+    mle->current &= !plain;
+    nv_mle_refresh(mle);
+    if (isnan(mle->objective))
+        return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
+                       "at iteration %" PRId64 " the likelihood is not finite%s",
+                       fit->state.iteration + 1, plain ? "; lower fit.step, or remove it" : "");
+    if (plain) {
+        fit->state.gradient_evaluations++;
+        fit->state.pairs = 0;
+    }
+    const nv_stride stride = plain ? nv_mle_plain_step(mle, fit->options.step) : nv_mle_climb(mle);
+    const double scale = (double)fit->model->rows / (double)fit->state.samples;
+    *findings = (nv_findings){.elbo = scale * mle->log_likelihood,
+                              .step = stride.step,
+                              .signal = fmax(stride.promise, stride.gain)};
+    fit->state.objective = -findings->elbo;
+    fit->state.signal = findings->signal;
+    return NATVI_OK;
+}
+
+/* The gain below which a step counts as none. The plain step's promise understates what is left. */
+static double tolerance(const nv_mle *mle)
+{
+    const double nats = 1e-7 * fmax(10, (double)mle->size);
+    return (mle->fit->options.step > 0 ? 0.01 : 1) * nats + 10 * nv_mle_resolution(mle);
+}
+
+static nv_ending judge(nv_mle *mle, const nv_findings *findings)
+{
+    nv_fit_state *state = &mle->fit->state;
+    const bool stuck = findings->step == 0;
+    if (state->stage == NV_SYMMETRIC_STAGE) {
+        if (stuck || findings->signal < 1e-3 * (double)mle->size ||
+            state->iteration >= MOST_SYMMETRIC_STEPS)
+            next_stage(mle);
+        return NV_RUNNING;
+    }
+    if (state->samples < mle->data->rows) {
+        if (mle->fit->options.step == 0 && (stuck || findings->signal < 0.05 * (double)mle->size)) {
+            state->samples = nv_min(2 * state->samples, mle->data->rows);
+            nv_mle_restart(mle);
+        }
+        return NV_RUNNING;
+    }
+    state->calm = findings->signal < tolerance(mle) ? state->calm + 1 : 0;
+    if (stuck && findings->signal > 100 * tolerance(mle))
+        return NV_STALLED;
+    if (!stuck && state->calm < CALM_STEPS)
+        return NV_RUNNING;
+    return mle->fit->options.step == 0 && next_stage(mle) ? NV_RUNNING : NV_CONVERGED;
+}
+
+natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+{
+    (void)error;
+    nv_mle *mle = fit->task_work;
+    const int64_t total = fit->options.iterations;
+    const double left = log(fmax(findings->signal / tolerance(mle), 1)) /
+                        log(fmax((double)fit->model->rows / tolerance(mle), 2));
+    nv_progress(
+        fit->log, total > 0 ? (double)fit->state.iteration / (double)total : fmax(1 - left, 0),
+        "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
+        fit->state.iteration, findings->elbo, findings->signal, findings->step, fit->state.samples);
+    int64_t component = 0;
+    fit->state.ending = nv_mle_collapse(mle, &component) >= 0 ? NV_RUNAWAY : judge(mle, findings);
+    return NATVI_OK;
+}

@@ -1,0 +1,12 @@
+/* The loop's entries for `task: mle`; see fit/task.h. */
+#ifndef NATVI_MLE_LOOP_H
+#define NATVI_MLE_LOOP_H
+
+#include "fit/findings.h"
+
+natvi_status nv_mle_start(nv_fit *fit, natvi_error *error);
+void nv_mle_resume(nv_fit *fit);
+natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
+natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+
+#endif
