@@ -2,6 +2,7 @@
 
 #include "base/linear.h"
 
+#include <gsl/gsl_sort_double.h>
 #include <math.h>
 #include <string.h>
 
@@ -20,6 +21,21 @@ nv_axis nv_range_of(int64_t count, const double *values)
         if (isfinite(values[i]))
             range = (nv_axis){fmin(range.low, values[i]), fmax(range.high, values[i]), 0};
     return range;
+}
+
+nv_axis nv_bulk_of(int64_t count, const double *values, double *sorted)
+{
+    int64_t n = 0;
+    for (int64_t s = 0; s < count; s++)
+        if (isfinite(values[s]))
+            sorted[n++] = values[s];
+    if (n == 0)
+        return nv_range_of(0, sorted);
+    gsl_sort(sorted, 1, (size_t)n);
+    const double low = sorted[n / 40];
+    const double high = sorted[n - 1 - n / 40];
+    return (nv_axis){fmax(sorted[0], low - (high - low) / 2),
+                     fmin(sorted[n - 1], high + (high - low) / 2), 0};
 }
 
 /* The least of 1, 2, 5, 10, 20, ... that is at least `size`. */
@@ -85,8 +101,10 @@ static double tick(nv_axis axis, int index)
 
 void nv_axis_label(FILE *page, nv_axis axis, const char *y)
 {
+    const bool many = !isnan(tick(axis, 3)); /* a narrow screen may then drop every other one */
     for (int i = 0; !isnan(tick(axis, i)); i++)
-        nv_print(page, "<text x='%.1f%%' y='%s' dy='1.2em'>%s</text>",
+        nv_print(page, "<text%s x='%.1f%%' y='%s' dy='1.2em'>%s</text>",
+                 many && llround(tick(axis, i) / axis.step) % 2 ? " class='odd'" : "",
                  nv_axis_place(axis, tick(axis, i)), y,
                  nv_html_number(tick(axis, i), digits_of(axis)).text);
 }

@@ -13,6 +13,10 @@ typedef struct {
 /* The least and the greatest of the finite values; low > high if there are none. */
 nv_axis nv_range_of(int64_t count, const double *values);
 
+/* The same, but a heavy tail is cut where it would squeeze the rest into a corner. `sorted` is
+ * room for `count` numbers. */
+nv_axis nv_bulk_of(int64_t count, const double *values, double *sorted);
+
 /* Gives any range a width, a small margin and round ticks. */
 nv_axis nv_axis_over(nv_axis range);
 

@@ -71,6 +71,7 @@ static void plot_components(const nv_report_data *report)
     plot_bars(chart, range, count, heaviest);
 }
 
+/* The first bar also counts any draws to its left. */
 static void plot_ratios(const nv_report_data *report, nv_axis range)
 {
     const int64_t draws = report->result->draws;
@@ -89,7 +90,8 @@ static void plot_ratios(const nv_report_data *report, nv_axis range)
 void nv_report_weights(const nv_report_data *report)
 {
     const natvi_result *result = report->result;
-    const nv_axis ratios = nv_range_of(result->draws, report->history.log_ratios);
+    const nv_axis ratios = {nv_bulk_of(result->draws, report->history.log_ratios, report->work).low,
+                            nv_range_of(result->draws, report->history.log_ratios).high, 0};
     const bool weighed = ratios.low <= ratios.high;
     nv_print(report->page, "<h2>Weights</h2>\n<p>The approximation q has %s component%s.%s</p>\n",
              nv_html_count(result->components).text, nv_plural(result->components),

@@ -95,14 +95,21 @@ static void figure_tile(FILE *page, const char *name, double value, double gap, 
         nv_report_tile(page, name, nv_html_number(value, nv_digits_for(value, gap)).text, remark);
 }
 
-static void list_figures(FILE *page, const natvi_result *result)
+static void list_figures(const nv_report_data *report)
 {
+    FILE *page = report->page;
+    const natvi_result *result = report->result;
+    const int64_t iterations = report->history.iterations;
     const nv_outcome *outcome = &result->outcome;
     char remark[160];
     nv_print(page, "<dl class='tiles'>\n");
     (void)snprintf(remark, sizeof remark, "standard error %s",
                    nv_html_number(outcome->elbo_se, 2).text);
     figure_tile(page, "ELBO", outcome->elbo, 0.01, remark);
+    (void)snprintf(remark, sizeof remark, "at iteration %s", nv_html_count(iterations).text);
+    if (result->snapshot && iterations > 0)
+        figure_tile(page, "ELBO", report->history.trace[NV_TRACE_ELBO][iterations - 1], 0.01,
+                    remark);
     figure_tile(page, "Log evidence", outcome->log_evidence, 0.01, "by importance sampling");
     figure_tile(page, "Pareto k", outcome->pareto_k, 0.01, "reliable up to 0.7");
     (void)snprintf(remark, sizeof remark, "of %s proposals",
@@ -122,7 +129,7 @@ void nv_report_verdict(const nv_report_data *report)
              verdict.headline, verdict.meaning);
     list_remarks(report, NATVI_EVENT_WARNING, "<b>Warning:</b> ");
     nv_print(report->page, "</section>\n");
-    list_figures(report->page, report->result);
+    list_figures(report);
 }
 
 void nv_report_record(const nv_report_data *report)

@@ -8,6 +8,12 @@
 
 #include <string.h>
 #include <strings.h>
+#include <sys/stat.h>
+#include <time.h>
+
+enum {
+    ATTEMPTS = 25
+};
 
 static void (*const sections[])(const nv_report_data *report) = {
     nv_report_verdict, nv_report_trace,   nv_report_intervals, nv_report_densities,
@@ -35,6 +41,29 @@ static natvi_status write_page(void *context, FILE *page, natvi_error *error)
     return NATVI_OK;
 }
 
+/* 0 if there is no such file. */
+static ino_t identity(const char *path)
+{
+    struct stat info;
+    return stat(path, &info) == 0 ? info.st_ino : 0;
+}
+
+/* While a job replaces its checkpoint there is a moment with none. */
+static natvi_status open_patiently(nv_arena *arena, const char *path, natvi_result **result,
+                                   natvi_error *error)
+{
+    for (int attempt = 1;; attempt++) {
+        const ino_t before = identity(path);
+        const natvi_status status = nv_store_is_sealed(path)
+                                        ? nv_snapshot_open(arena, path, result, error)
+                                        : nv_result_open(arena, path, result, error);
+        const bool steady = before != 0 && identity(path) == before;
+        if (status == NATVI_OK || steady || attempt == ATTEMPTS || !strstr(path, ".ckpt."))
+            return status;
+        nanosleep(&(struct timespec){.tv_nsec = 20000000}, NULL);
+    }
+}
+
 static natvi_status open_source(nv_arena *arena, const char *path, natvi_result **result,
                                 natvi_error *error)
 {
@@ -45,8 +74,7 @@ static natvi_status open_source(nv_arena *arena, const char *path, natvi_result 
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s does not exist yet; to see the fit so far, report on %s", path,
                        checkpoint);
-    return nv_store_is_sealed(path) ? nv_snapshot_open(arena, path, result, error)
-                                    : nv_result_open(arena, path, result, error);
+    return open_patiently(arena, path, result, error);
 }
 
 static natvi_status report_in(nv_arena *arena, const char *path, const char *page_path,
@@ -64,7 +92,7 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
                        "summary` or `natvi draw` on the run's output",
                        path);
     NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
-    nv_report_data report = {.result = result};
+    nv_report_data report = {.result = result, .work = NV_NEW(arena, double, result->draws)};
     NV_TRY(nv_history_read(arena, result, &report.history, error));
     NV_TRY(nv_select(arena, result, &report.selection, error));
     NV_TRY(nv_kernel_create(arena, &report.kernel, error));

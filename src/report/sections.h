@@ -12,6 +12,7 @@ typedef struct {
     nv_history history;
     nv_selection selection;
     nv_kernel *kernel;
+    double *work; /* result->draws */
 } nv_report_data;
 
 /* The rules of the page's style sheet. */

@@ -3,9 +3,6 @@
 #include "posterior/figures.h"
 #include "report/subset.h"
 
-#include <gsl/gsl_sort_double.h>
-#include <math.h>
-
 enum {
     FEWEST_DRAWS = 400, /* that are worth plotting */
     FRESH_DRAWS = 4000,
@@ -90,22 +87,6 @@ static natvi_status make_draws(nv_arena *arena, const natvi_result *result, nv_s
     return NATVI_OK;
 }
 
-/* A heavy tail is cut where it would squeeze the rest into a corner. */
-static nv_axis find_bulk(int64_t count, const double *draws, double *sorted)
-{
-    int64_t n = 0;
-    for (int64_t s = 0; s < count; s++)
-        if (isfinite(draws[s]))
-            sorted[n++] = draws[s];
-    if (n == 0)
-        return nv_range_of(0, sorted);
-    gsl_sort(sorted, 1, (size_t)n);
-    const double low = sorted[n / 40];
-    const double high = sorted[n - 1 - n / 40];
-    return (nv_axis){fmax(sorted[0], low - (high - low) / 2),
-                     fmin(sorted[n - 1], high + (high - low) / 2), 0};
-}
-
 /* The figures are the summary's, where there is one. */
 static natvi_status describe(nv_arena *arena, const natvi_result *result, nv_selection *self,
                              natvi_error *error)
@@ -116,7 +97,7 @@ static natvi_status describe(nv_arena *arena, const natvi_result *result, nv_sel
     if (!result->snapshot)
         NV_TRY(nv_figures_create(arena, result, &figures, error));
     for (nv_shown *one = self->shown; one < self->shown + self->count; one++) {
-        one->bulk = find_bulk(self->draws, one->draws, work);
+        one->bulk = nv_bulk_of(self->draws, one->draws, work);
         nv_copy(self->draws, one->draws, work);
         if (figures)
             NV_TRY(nv_figures_get(figures, one->variable, one->element, one->element + 1,

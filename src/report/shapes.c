@@ -22,12 +22,16 @@ static void plot_density(const nv_report_data *report, const nv_shown *one)
         nv_print(report->page, "</figcaption><p>has no finite spread to draw</p></figure>\n");
         return;
     }
+    /* The kernel reflects at the ends, which is right only where they may be bounds. */
+    const nv_transform transform = report->result->layout.variables[one->variable].transform;
+    const nv_axis x = nv_axis_over(one->bulk);
+    const nv_axis range = transform == NV_IDENTITY || transform == NV_SHRUNK ? x : one->bulk;
     const double *density = nv_kernel_estimate(report->kernel, report->selection.draws, one->draws,
-                                               one->bulk.low, one->bulk.high);
+                                               range.low, range.high);
     const nv_axis y = {0, nv_range_of(NV_KERNEL_BINS, density).high, 0};
-    const nv_chart chart = {report->page, nv_axis_over(one->bulk), y, one->name, NULL};
+    const nv_chart chart = {report->page, x, y, one->name, NULL};
     nv_chart_begin(&chart);
-    nv_chart_area(&chart, one->bulk, NV_KERNEL_BINS, density);
+    nv_chart_area(&chart, range, NV_KERNEL_BINS, density);
     nv_chart_end(&chart);
 }
 
@@ -70,14 +74,16 @@ static double correlation(int64_t draws, const nv_shown *x, const nv_shown *y, b
     return fabs(n * ab - sum_a * sum_b) / sqrt((n * aa - sum_a * sum_a) * (n * bb - sum_b * sum_b));
 }
 
-/* Negative for a pair that cannot be drawn. */
+/* Negative for a pair that cannot be drawn. Noise counts as 0, so that the table's order decides.
+ */
 static double dependence(const nv_selection *selection, const nv_shown *x, const nv_shown *y)
 {
     const int64_t draws = nv_min(selection->draws, 2000);
     if (!varies(x) || !varies(y))
         return -1;
-    return fmax(fmax(correlation(draws, x, y, false), 0),
-                fmax(correlation(draws, x, y, true), correlation(draws, y, x, true)));
+    const double folded = fmax(correlation(draws, x, y, true), correlation(draws, y, x, true));
+    const double strongest = fmax(correlation(draws, x, y, false), folded);
+    return strongest > 4 / sqrt((double)draws) ? strongest : 0;
 }
 
 typedef struct {

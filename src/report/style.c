@@ -15,7 +15,7 @@ const char nv_report_style[] =
     ".verdict{--tone:var(--mark);margin:10px 0 18px;padding:14px 18px 4px;border-radius:6px;"
     "border:1px solid var(--tone);border-left-width:8px}\n"
     ".good{--tone:var(--good)}.doubt{--tone:var(--doubt)}.bad{--tone:var(--bad)}\n"
-    ".tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(150px,1fr));gap:12px 20px;"
+    ".tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(155px,1fr));gap:12px 20px;"
     "margin:12px 0}\n"
     "dt,dd small{display:block;font-size:13px}dd{margin:0;font-size:20px}\n"
     /* Charts */
@@ -42,5 +42,5 @@ const char nv_report_style[] =
     ".plot{width:42%;padding:0 8px 0 20px;text-align:center}td svg{height:21px}\n"
     ".rest{color:var(--soft);font-style:italic}\n"
     "@media (max-width:640px){body{padding:12px 14px 30px}h1{font-size:19px}.extra{display:none}"
-    "tbody th{width:38%}th,td{padding-left:8px}.plot{padding-left:10px}"
-    ".small text:nth-of-type(even),.plot text:nth-of-type(even){display:none}}\n";
+    "tbody th{width:32%}th,td{padding-left:8px}.plot{padding-left:10px}"
+    ".small .odd,.plot .odd{display:none}}\n";

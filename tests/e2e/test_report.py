@@ -1,0 +1,109 @@
+"""natvi report, on results and on checkpoints."""
+
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from pages import report
+from support import TIMEOUT, command
+
+FIGURES = ("mean", "sd", "q05", "q50", "q95")
+MIXTURE = {
+    "model": {"kind": "student-t-mixture", "dimension": 5, "modes": 2, "spread": 1, "dof": 8},
+    "family": {"components": 3},
+    "fit": {"step": 0.05, "iterations": 10},
+}
+
+
+def grouped_job(natvi, groups):
+    rng = np.random.default_rng(1)
+    group = np.repeat(np.arange(groups), 5)
+    x = rng.normal(size=group.size)
+    y = 3 + x + rng.normal(size=groups)[group] + rng.normal(size=group.size)
+    data = natvi.write_table(y=y, x=x, g=group)
+    model = {"kind": "glm", "likelihood": "gaussian", "data": data, "response": "y", "group": "g"}
+    return {"model": model, "family": {"components": 1}}
+
+
+def assert_table_matches(page, summary, tolerance):
+    """To a tolerance in standard deviations."""
+    assert page.parameters()
+    for name, shown in page.parameters().items():
+        row = summary["parameters"][name]
+        assert shown == pytest.approx([row[key] for key in FIGURES], abs=tolerance * row["sd"])
+
+
+def test_a_result_shows_the_verdict_and_the_summarys_figures(natvi):
+    summary = natvi.fit(grouped_job(natvi, 60))
+    page = report(natvi)
+    assert page.texts["h1"] == ["This fit converged, and passed its checks."]
+    assert page.texts["h2"] == [
+        *("ELBO trace", "Intervals", "Marginal densities", "Pairs", "Weights", "Timings"),
+        "The run",
+    ]
+    assert list(page.parameters())[:5] == ["intercept", "beta[x]", "sigma", "tau", "u[0]"]
+    assert "These are 48 of 64 parameters" in page.texts["body"][0]
+    assert_table_matches(page, summary, 0.02)
+
+
+def test_a_checkpoint_needs_neither_the_data_nor_the_result(natvi):
+    job = grouped_job(natvi, 8)
+    summary = natvi.fit(job, "output.resample=false", "output.draws=20000", ranks=2)
+    (natvi / "data.csv").unlink()
+    (natvi / "out.h5").unlink()
+    page = report(natvi, "out.ckpt.h5")
+    assert "last checkpoint" in page.texts["h1"][0]
+    assert list(page.parameters()) == list(summary["parameters"])
+    assert_table_matches(page, summary, 0.2)
+    advice = natvi.call("report", "out.h5", "-o", "other.html", status=2).stderr
+    assert "report on out.ckpt.h5" in advice
+
+    damaged = bytearray((natvi / "out.ckpt.h5").read_bytes())
+    damaged[-100] ^= 1
+    (natvi / "out.ckpt.h5").write_bytes(damaged)
+    assert "checksum" in natvi.call("report", "out.ckpt.h5", "-o", "other.html", status=2).stderr
+
+
+def test_a_running_job_can_be_watched(natvi):
+    job = {**MIXTURE, "fit": {"step": 0.001, "iterations": 1000000}, "checkpoint": {"every": 1}}
+    words = command("run", natvi.write_input(job), "-o", "out.h5", "--quiet")
+    with subprocess.Popen(words, cwd=natvi.path, stderr=subprocess.DEVNULL) as process:
+        try:
+            while not (natvi / "out.ckpt.prev.h5").exists():
+                assert process.poll() is None
+                time.sleep(0.01)
+            for _ in range(3):
+                page = report(natvi, "out.ckpt.h5")
+                assert page.texts["h1"] == ["This fit is not finished."]
+                assert len(page.parameters()) == 5
+        finally:
+            process.terminate()
+        assert process.wait(TIMEOUT) == 75
+
+
+def test_warnings_lead_the_page_and_accompany_a_csv_summary(natvi):
+    job = {"model": MIXTURE["model"], "fit": {"max_iterations": 2}}
+    warnings = natvi.fit(job, status=3)["warnings"]
+    page = report(natvi)
+    assert "did not converge" in page.texts["h1"][0]
+    done = natvi.call("summary", "out.h5", "--format", "csv")
+    assert warnings
+    assert done.stderr.splitlines() == [f"warning: {text}" for text in warnings]
+    assert len(done.stdout.splitlines()) == 1 + 5
+    assert all(text in page.texts["section"][0] for text in warnings)
+
+
+def test_many_parameters_and_no_draws_make_a_small_page(natvi):
+    job = {
+        "model": {"kind": "gaussian", "dimension": 5000},
+        "family": {"structure": "diagonal", "components": 1},
+        "fit": {"step": 0.1, "iterations": 2, "samples": 2},
+        "output": {"draws": 0},
+    }
+    summary = natvi.fit(job)
+    page = report(natvi)
+    assert len(page.source) < 150000
+    assert "48 of 5,000 parameters" in page.texts["body"][0]
+    assert "Pairs" in page.texts["h2"]
+    assert_table_matches(page, summary, 0.02)
