@@ -16,14 +16,15 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
     const int64_t p = mixture->family.dimension;
     const bool dense = hessian && mixture->family.structure->ops->dense_precision;
     const int64_t block = nv_reach_block(mixture);
-    return (nv_density_work){.rows = NV_NEW(arena, double, capacity *p),
-                             .values = NV_NEW(arena, double, capacity),
-                             .chosen = NV_NEW(arena, int64_t, capacity),
-                             .vectors = NV_NEW(arena, double, p),
-                             .precision = NV_NEW(arena, double, dense ? p *p : 0),
-                             .boxes = NV_NEW(arena, double, block *(2 * p + 1)),
-                             .normals = NV_NEW(arena, double, block *p),
-                             .exchange = nv_exchange_allocate(arena, mixture)};
+    return (nv_density_work){
+        .rows = NV_NEW(arena, double, capacity *p),
+        .values = NV_NEW(arena, double, capacity),
+        .chosen = NV_NEW(arena, int64_t, capacity),
+        .vectors = NV_NEW(arena, double, p),
+        .precision = NV_NEW(arena, double, dense ? mixture->family.structure->tangent_size : 0),
+        .boxes = NV_NEW(arena, double, block *(2 * p + 1)),
+        .normals = NV_NEW(arena, double, block *p),
+        .exchange = nv_exchange_allocate(arena, mixture)};
 }
 
 /* A component on its visit. */
@@ -192,18 +193,17 @@ static void term_diagonal(void *context, double *diagonal)
             diagonal[j] += self->work->rows[i * p + j] * self->work->rows[i * p + j];
 }
 
-static void term_dense(void *context, double *matrix)
+/* For a structure whose sketch is the whole matrix, however that lies on the ranks. */
+static void add_dense_term(term *self, double *matrix)
 {
-    term *self = context;
     const nv_structure *structure = self->guest.family->structure;
     const int64_t p = structure->dimension;
     if (!self->has_precision)
         structure->ops->dense_precision(structure, self->guest.component + p,
                                         self->work->precision);
     self->has_precision = true;
-    nv_axpy(p * p, -self->mass, self->work->precision, matrix);
-    nv_gemm(NV_TRANSPOSED, NV_PLAIN, p, p, self->rows, 1, self->work->rows, p, self->work->rows, p,
-            1, matrix, p);
+    nv_axpy(structure->tangent_size, -self->mass, self->work->precision, matrix);
+    structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
 }
 
 static void make_term(const nv_cloud_part *part, term *self)
@@ -243,13 +243,15 @@ void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const n
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
         term visiting = {.guest = visit(mixture, k, work), .work = work};
-        const nv_operator hessian = {&visiting, term_apply, term_diagonal, term_dense};
+        const nv_operator hessian = {&visiting, term_apply, term_diagonal, NULL};
         for (const nv_cloud_part *part = parts; part < parts + count; part++) {
             if (!part->cloud->overlapped || !part->cloud->neighbours[k])
                 continue;
             make_term(part, &visiting);
             const double *own = nv_mixture_record(mixture, part->cloud->own);
-            if (visiting.rows > 0)
+            if (visiting.rows > 0 && structure->ops->dense_precision)
+                add_dense_term(&visiting, part->sketch);
+            else if (visiting.rows > 0)
                 structure->ops->add_sketch(structure, own + structure->dimension, &hessian,
                                            part->sketch);
         }

@@ -24,7 +24,7 @@ typedef struct {
     double *values;    /* capacity */
     int64_t *chosen;   /* capacity */
     double *vectors;   /* p */
-    double *precision; /* p x p, for a structure that sketches dense matrices */
+    double *precision; /* a tangent, for a structure that sketches dense matrices */
     double *boxes;     /* nv_reach_block() x (2 p + 1) */
     double *normals;   /* nv_reach_block() x p */
     nv_exchange exchange;

@@ -26,6 +26,7 @@ nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structu
     family.slant = structure->dimension + structure->factor_size;
     family.dof = family.slant + (kind->slanted ? structure->dimension : 0);
     family.size = family.dof + kind->heavy;
+    family.whole_size = family.size - structure->factor_size + structure->whole_factor_size;
     return family;
 }
 
@@ -34,6 +35,11 @@ void nv_component_act(const nv_family *family, const double *component, nv_actio
 {
     const nv_structure *structure = family->structure;
     structure->ops->act(structure, component + family->dimension, action, count, vectors);
+}
+
+bool nv_component_is_finite(const nv_family *family, const double *component)
+{
+    return nv_crew_all(family->structure->crew, nv_all_finite(family->size, component));
 }
 
 double nv_component_log_determinant(const nv_family *family, const double *component)

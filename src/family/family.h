@@ -31,6 +31,7 @@ typedef struct {
     const nv_structure *structure;
     int64_t dimension;  /* p */
     int64_t size;       /* doubles in a component */
+    int64_t whole_size; /* in all its parts, if the factor is spread over a crew */
     int64_t slant, dof; /* where each lies in a component, if the kind has it */
 } nv_family;
 
@@ -39,6 +40,8 @@ nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structu
 /* Applies the component's factor to each vector, in place. */
 void nv_component_act(const nv_family *family, const double *component, nv_action action,
                       int64_t count, double *vectors);
+
+bool nv_component_is_finite(const nv_family *family, const double *component);
 
 double nv_component_log_determinant(const nv_family *family, const double *component);
 

@@ -2,9 +2,9 @@
 #include "fit/estimator.h"
 
 #include "family/standard.h"
+#include "fit/lockstep.h"
 #include "fit/shape.h"
 #include "fit/target.h"
-#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -161,8 +161,11 @@ static void conclude(nv_fit *fit, nv_slot *slot)
     const double *kept = sums + NV_TALLY_KEPT;
     const comparison mean =
         merge_halves(fit->family.dimension, kept, slot->gradients[0], slot->gradients[1]);
-    const comparison factor = merge_halves(fit->family.structure->tangent_size, kept,
-                                           slot->tangents[0], slot->tangents[1]);
+    comparison factor = merge_halves(fit->family.structure->tangent_size, kept, slot->tangents[0],
+                                     slot->tangents[1]);
+    double parts[] = {factor.signal, factor.noise};
+    nv_crew_sum(fit->family.structure->crew, 2, parts);
+    factor = (comparison){.signal = parts[0], .noise = parts[1]};
     slot->mean_signal = mean.signal / 2;
     slot->mean_noise = mean.noise / 2;
     slot->factor_signal = factor.signal / 4;
@@ -194,6 +197,6 @@ void nv_estimate(nv_fit *fit, nv_slot *slot)
     if (fit->state.shaped && fit->options.estimator->order > 0)
         nv_add_shape_gradients(fit, slot, NULL);
     fit->options.estimator->accumulate(fit, slot);
-    nv_sum(fit->mixture.grid.team, fit->work.sums_size, slot->sums);
+    nv_group_sum_slot(fit, slot);
     conclude(fit, slot);
 }

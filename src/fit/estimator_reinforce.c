@@ -3,8 +3,8 @@
 #include "fit/estimator.h"
 
 #include "family/standard.h"
+#include "fit/lockstep.h"
 #include "fit/shape.h"
-#include "parallel/collective.h"
 
 typedef struct {
     double count, sum;
@@ -39,7 +39,7 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
     const int64_t p = structure->dimension;
     const int64_t draws = fit->work.draws;
     total all = add_up(slot, 0, draws);
-    nv_sum(fit->mixture.grid.team, 2, (double *)&all);
+    nv_group_sum(fit, 2, (double *)&all);
     double advantages[NV_HALVES] = {0};
     nv_copy(draws * p, slot->z, slot->residuals);
     nv_standard_log_density(&fit->family, slot->component, draws, slot->residuals,
@@ -59,7 +59,7 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
 /* A pair of draws measures one combination of the entries of X. */
 static int64_t first_samples(const nv_structure *structure)
 {
-    return 64 + 4 * nv_min(structure->tangent_size, 1008);
+    return 64 + 4 * nv_min(structure->whole_tangent_size, 1008);
 }
 
 const nv_estimator nv_reinforce_estimator = {"reinforce", 0, accumulate, first_samples};

@@ -15,7 +15,7 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
 /* A pair of draws measures one combination of the columns of X. */
 static int64_t first_samples(const nv_structure *structure)
 {
-    const int64_t columns = structure->tangent_size / structure->dimension;
+    const int64_t columns = structure->whole_tangent_size / structure->dimension;
     return 16 + 4 * nv_min(columns, 256);
 }
 

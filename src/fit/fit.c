@@ -23,7 +23,8 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                          .model = model,
                          .log = log,
                          .earlier_remark = log ? log->last : NULL,
-                         .world = world,
+                         .world = options->crew ? options->crew->peers : world,
+                         .everyone = world,
                          .family = nv_family_make(kind, structure),
                          .state.objective = NAN,
                          .trace =
@@ -50,7 +51,7 @@ natvi_status nv_fit_reshape(nv_fit *fit, int64_t count, natvi_error *error)
         nv_grid_create(arena, fit->world, nv_grid_groups(ranks, count, fit->options.groups));
     fit->mixture = nv_mixture_allocate(arena, fit->family, grid, count,
                                        fit->options.task->record_size(&fit->family, &fit->options));
-    return nv_agree(fit->world, nv_arena_check(arena, error), error);
+    return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
 }
 
 void nv_fit_rest(nv_fit *fit)
@@ -82,10 +83,10 @@ natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error)
     fit->state.value_evaluations += counts[1];
     fit->state.rejected_evaluations += counts[2];
     fit->gradients = fit->values = fit->rejected = 0;
-    if (counts[3] == 0)
+    if (nv_crew_all(fit->options.crew, counts[3] == 0))
         return NATVI_OK;
     *error = fit->failure;
-    return nv_agree(fit->world, fit->failure.status, error);
+    return nv_agree(fit->everyone, fit->failure.status, error);
 }
 
 static void record(nv_fit *fit, const nv_findings *findings, double began)

@@ -59,7 +59,9 @@ typedef struct nv_fit {
     const nv_estimator *chosen_estimator; /* options.estimator gives way while shapes move */
     nv_model *model;
     nv_log *log;
-    MPI_Comm world;
+    /* The two are the same without crews. With them, `world` has one rank of each crew, and work is
+     * shared out and summed over it; errors, clocks and files are settled among `everyone`. */
+    MPI_Comm world, everyone;
     nv_family family;
     nv_mixture mixture;
     nv_fit_state state;
@@ -113,6 +115,17 @@ natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error);
 /* Not collective. The bytes that the fit would hold on rank `rank` of `ranks`. */
 double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, int ranks,
                      int64_t components, int64_t samples);
+
+/* Not collective. How many ranks the job has, and whether this is the first of them. */
+static inline int nv_fit_ranks(const nv_fit *fit)
+{
+    return fit->mixture.grid.ranks * (fit->options.crew ? fit->options.crew->size : 1);
+}
+
+static inline bool nv_fit_leads(const nv_fit *fit)
+{
+    return fit->mixture.grid.rank == 0 && nv_crew_leads(fit->options.crew);
+}
 
 /* Not collective. The stream of this iteration for a purpose and a component. */
 static inline nv_stream nv_fit_stream(const nv_fit *fit, nv_purpose purpose, int64_t component)

@@ -105,10 +105,10 @@ static bool pays(nv_fit *fit, int64_t components)
  */
 static int64_t most_components(const nv_fit *fit)
 {
-    const int64_t affordable = (int64_t)sqrt(overlap_budget / (double)fit->family.size);
+    const int64_t affordable = (int64_t)sqrt(overlap_budget / (double)fit->family.whole_size);
     const int64_t on_a_mode = nv_max(4, nv_min(affordable, 64));
     return nv_min(nv_min(on_a_mode * nv_max(fit->state.modes, 1), MOST_COMPONENTS),
-                  MOST_NUMBERS / fit->family.size);
+                  MOST_NUMBERS / fit->family.whole_size);
 }
 
 static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *error)

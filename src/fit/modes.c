@@ -198,7 +198,7 @@ natvi_status nv_modes_reserve(nv_fit *fit, natvi_error *error)
         return NATVI_OK;
     fit->mode_points = NV_NEW(fit->modes_arena, double, MOST_MODES * fit->family.dimension);
     fit->mode_values = NV_NEW(fit->modes_arena, double, MOST_MODES);
-    return nv_agree(fit->world, nv_arena_check(fit->modes_arena, error), error);
+    return nv_agree(fit->everyone, nv_arena_check(fit->modes_arena, error), error);
 }
 
 natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, const double *scales,
@@ -225,7 +225,7 @@ natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, c
                  .point = NV_NEW(arena, double, p),
                  .probes = NV_NEW(arena, double, MOST_MODES *p),
                  .values = NV_NEW(arena, double, MOST_MODES)};
-    NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     while (modes->starts == 0 || (modes->starts < state->search_goal && modes->count < MOST_MODES))
         NV_TRY(advance(&self, error));
     state->search_starts = state->search_goal = state->search_modes = 0;

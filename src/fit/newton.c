@@ -3,8 +3,8 @@
 #include "fit/newton.h"
 
 #include "fit/estimator.h"
+#include "fit/lockstep.h"
 #include "fit/target.h"
-#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -64,7 +64,7 @@ static bool multiply(nv_fit *fit, const nv_slot *slot, const double *vector, dou
         for (int64_t s = half.first; s < half.first + half.count; s++)
             product[p] += slot->weights[s];
     }
-    nv_sum(fit->mixture.grid.team, p + 2, product);
+    nv_group_sum(fit, p + 2, product);
     nv_scale(p, 1 / product[p], product);
     return product[p + 1] == 0 && product[p] > 0;
 }

@@ -25,6 +25,7 @@ typedef struct {
     double entropy;                         /* gamma; always set */
     const double *start_mean, *start_scale; /* p each; always set */
     int64_t groups;
+    nv_crew *crew; /* that shares the model's rows or the factors; or NULL */
     int64_t draws; /* how many the output will store; always set, and may be 0 */
     bool resample;
 } nv_fit_options;

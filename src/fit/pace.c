@@ -1,6 +1,7 @@
 #include "fit/pace.h"
 
 #include "fit/fisher.h"
+#include "structure/spread.h"
 
 #include <math.h>
 
@@ -27,7 +28,10 @@ void nv_digest_vector(int64_t size, const double *vector, double *bins)
 
 void nv_digest_tangent(const nv_structure *structure, const double *tangent, double *bins)
 {
-    nv_digest_vector(structure->tangent_size, tangent, bins);
+    nv_fill(NV_DIGEST, 0, bins);
+    for (nv_run run = nv_tangent_run(structure, 0); run.count > 0;
+         run = nv_tangent_run(structure, run.local + run.count))
+        absorb(run.whole, run.count, tangent + run.local, bins);
     nv_crew_sum(structure->crew, NV_DIGEST, bins);
 }
 

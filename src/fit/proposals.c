@@ -27,7 +27,7 @@ static const double heaviest_weight = 50; /* in the correction, beside a typical
 static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
 {
     const double each = fit->model->cost + 100 * (double)fit->family.dimension +
-                        (double)fit->family.size * (double)(1 + fit->mixture.count);
+                        (double)fit->family.whole_size * (double)(1 + fit->mixture.count);
     return nv_max(FEWEST, (int64_t)fmin(budget / each, (double)most));
 }
 
@@ -190,7 +190,7 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
         return NATVI_OK;
     nv_arena arena = {0};
     chunk work = allocate_chunk(&arena, fit);
-    natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
+    natvi_status status = nv_agree(fit->everyone, nv_arena_check(&arena, error), error);
     for (int64_t i = first; i < count && status == NATVI_OK;) {
         status = nv_fit_check_stop(fit, error);
         if (status == NATVI_OK)
@@ -202,8 +202,9 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
     nv_sum(fit->world, count - first, self->log_p + first);
     nv_sum(fit->world, count - first, self->log_q + first);
     nv_correction_total(&self->correction, fit->world);
+    nv_crew_align(fit->options.crew, 1, &self->correction.factor);
     self->count = count;
-    NV_TRY(nv_agree(fit->world, diagnose(self, error), error));
+    NV_TRY(nv_agree(fit->everyone, diagnose(self, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
     double figures[] = {self->elbo, self->elbo_se, self->pareto_k, self->effective_size,
                         self->log_evidence};
@@ -233,7 +234,7 @@ natvi_status nv_proposals_glance(nv_fit *fit, natvi_error *error)
                            .log_q = NV_NEW(arena, double, capacity),
                            .log_weights = NV_NEW(arena, double, capacity),
                            .correction = nv_correction_allocate(arena, &fit->model->layout)};
-    NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     nv_copy(fit->family.dimension, nv_mixture_visit(&fit->mixture, 0), self->correction.centre);
     nv_layout_constrain(&fit->model->layout, 1, self->correction.centre);
     return extend(fit, affordable(fit, diagnostic_budget, GLANCE), error);

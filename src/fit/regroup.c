@@ -138,7 +138,7 @@ natvi_status nv_regroup(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *
 {
     nv_arena arena = {0};
     ranked *order = NV_NEW(&arena, ranked, fit->mixture.count);
-    natvi_status status = nv_agree(fit->world, nv_arena_check(&arena, error), error);
+    natvi_status status = nv_agree(fit->everyone, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK && order) {
         rank_components(fit, kept, order);
         status = rebuild(fit, order, kept, splits, error);

@@ -26,7 +26,7 @@ static void propose(nv_fit *fit, nv_slot *slot)
         nv_propose_joint_plain(fit, slot, step_size(fit));
     else
         move_gaussian(fit, slot);
-    if (!nv_all_finite(fit->family.size, slot->candidate))
+    if (!nv_component_is_finite(&fit->family, slot->candidate))
         slot->report->kept = 0;
 }
 

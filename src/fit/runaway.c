@@ -148,7 +148,9 @@ natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error 
     const int64_t p = fit->family.dimension;
     nv_arena arena = {0};
     double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
-    if (nv_arena_check(&arena, &fit->failure) == NATVI_OK && fit->mixture.grid.rank == 0) {
+    const natvi_status status = nv_arena_check(&arena, &fit->failure);
+    if (nv_crew_agree(fit->options.crew, status, &fit->failure) == NATVI_OK && room &&
+        fit->mixture.grid.rank == 0) {
         probe self = {fit, fit->mixture.records, 0, room, room + p, room + 2 * p, room + 3 * p};
         investigate(&self);
         list_guilty(&self, names, size);

@@ -5,6 +5,7 @@
 
 #include "family/standard.h"
 #include "fit/estimator.h"
+#include "fit/lockstep.h"
 #include "fit/rule.h"
 #include "fit/target.h"
 #include "parallel/collective.h"
@@ -88,7 +89,9 @@ static double chance_slope(const nv_fit *fit, const nv_slot *slot)
     nv_fill(structure->tangent_size, 0, slot->tangents[1]);
     structure->ops->add_outer(structure, fit->work.draws, slot->z, slot->z, slot->tangents[1]);
     structure->ops->add_identity(structure, -(double)fit->work.draws, slot->tangents[1]);
-    return nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / 2;
+    double slope = nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / 2;
+    nv_crew_sum(structure->crew, 1, &slope);
+    return slope;
 }
 
 void nv_search_begin(nv_fit *fit, nv_slot *slot)
@@ -324,7 +327,7 @@ void nv_search_run(nv_fit *fit)
         nv_mixture_log_density(&fit->mixture, owned, work->clouds, &work->density);
         for (int64_t i = 0; i < owned; i++)
             results[i] = measure_trial(fit, &work->slots[i]);
-        nv_sum(fit->mixture.grid.team, NV_TRIAL_SUMS * owned, work->trial_sums);
+        nv_group_sum(fit, NV_TRIAL_SUMS * owned, work->trial_sums);
         for (int64_t i = 0; i < owned; i++)
             judge(fit, &work->slots[i], change_of(fit, &results[i]));
     }

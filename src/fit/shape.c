@@ -2,10 +2,10 @@
 
 #include "family/standard.h"
 #include "fit/estimator.h"
+#include "fit/lockstep.h"
 #include "fit/split.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
-#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -64,7 +64,7 @@ static double find_skew(nv_fit *fit, const nv_slot *slot, double *axis)
             const double t = nv_dot(p, axis, slot->z + s * p);
             nv_axpy(p, (1 - t * t) / (double)fit->work.samples, slot->residuals + s * p, next);
         }
-        nv_sum(fit->mixture.grid.team, p, next);
+        nv_group_sum(fit, p, next);
         skewness = sqrt(nv_dot(p, next, next));
         for (int64_t i = 0; i < p && isnormal(skewness); i++)
             axis[i] = next[i] / skewness;

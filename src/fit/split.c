@@ -4,8 +4,8 @@
 #include "fit/split.h"
 
 #include "fit/estimator.h"
+#include "fit/lockstep.h"
 #include "fit/start.h"
-#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -27,7 +27,7 @@ static double radial_share(const nv_fit *fit, const nv_slot *slot)
         sums[0] += pow(nv_dot(p, z, residual), 2) / nv_dot(p, z, z);
         sums[1] += nv_dot(p, residual, residual);
     }
-    nv_sum(fit->mixture.grid.team, 2, sums);
+    nv_group_sum(fit, 2, sums);
     if (p == 1 || fit->options.estimator->order == 0 || !(sums[1] > 0))
         return 0.5; /* these residuals are radial by construction */
     return fmax(0, (sums[0] / sums[1] * (double)p - 1) / (double)(p - 1));
@@ -48,7 +48,7 @@ void nv_leading_direction(nv_fit *fit, const nv_slot *slot, double *direction)
             if (energy > 0)
                 nv_axpy(p, nv_dot(p, residual, direction) / energy, residual, next);
         }
-        nv_sum(fit->mixture.grid.team, p, next);
+        nv_group_sum(fit, p, next);
         const double length = sqrt(nv_dot(p, next, next));
         for (int64_t i = 0; i < p && length > 0 && isfinite(length); i++)
             direction[i] = next[i] / length;

@@ -133,8 +133,8 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
     const bool at_once = options->components > 1 && (options->step > 0 || options->iterations > 0);
     double *work = NV_NEW(arena, double, 2 * p);
     nv_modes centres = {.count = 1, .points = NV_NEW(arena, double, p)};
-    NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
-    NV_TRY(nv_agree(fit->world, find_centre(fit, centres.points, error), error));
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
+    NV_TRY(nv_agree(fit->everyone, find_centre(fit, centres.points, error), error));
     if (at_once && options->step == 0 && nv_modes_searchable(fit))
         NV_TRY(nv_find_modes(fit, arena, centres.points, options->start_scale, &centres, error));
     NV_TRY(nv_fit_reshape(fit, at_once ? options->components : 1, error));

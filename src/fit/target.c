@@ -4,13 +4,21 @@
  * It stays unbiased, and its noise no longer grows with the number of rows. */
 #include "fit/target.h"
 
+#include "fit/lockstep.h"
+
 #include <math.h>
+
+static natvi_status call_model(nv_fit *fit, const nv_batch *batch, natvi_error *error)
+{
+    return fit->family.structure->crew ? nv_evaluate_together(fit, batch, error)
+                                       : nv_model_evaluate(fit->model, batch, error);
+}
 
 static void evaluate(nv_fit *fit, const nv_batch *batch)
 {
     const int64_t size = batch->gradients ? batch->count * fit->family.dimension : 0;
     natvi_error error;
-    if (fit->failure.status == NATVI_OK && nv_model_evaluate(fit->model, batch, &error) != NATVI_OK)
+    if (fit->failure.status == NATVI_OK && call_model(fit, batch, &error) != NATVI_OK)
         fit->failure = error;
     if (fit->failure.status != NATVI_OK) {
         nv_fill(batch->count, NAN, batch->values);

@@ -10,6 +10,7 @@ struct nv_sections;
 
 struct nv_task {
     const char *name; /* task */
+    bool splits;      /* it can run in crews; if not, plan() judges parallel.split */
 
     /* Doubles in a record: a component, then whatever the task keeps of it. */
     int64_t (*record_size)(const nv_family *family, const nv_fit_options *options);

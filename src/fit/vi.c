@@ -4,6 +4,7 @@
 #include "fit/estimator.h"
 #include "fit/growth.h"
 #include "fit/interrupt.h"
+#include "fit/lockstep.h"
 #include "fit/rule.h"
 #include "fit/runaway.h"
 #include "fit/shape.h"
@@ -22,7 +23,7 @@ static natvi_status prepare_workspace(nv_fit *fit, natvi_error *error)
     natvi_status status = nv_arena_check(fit->work_arena, error);
     if (status == NATVI_OK && fit->options.estimator->order == 2)
         status = nv_model_reserve(fit->model, fit->work.halves[0].count, error);
-    return nv_agree(fit->world, status, error);
+    return nv_agree(fit->everyone, status, error);
 }
 
 /* Members of a group compute the same step, but on unlike processors not to the last bit. Their
@@ -31,7 +32,7 @@ static void adopt_candidates(nv_fit *fit)
 {
     const nv_mixture *mixture = &fit->mixture;
     for (const nv_slot *slot = fit->work.slots; slot < fit->work.slots + mixture->owned; slot++)
-        if (nv_all_finite(fit->family.size, slot->candidate))
+        if (nv_component_is_finite(&fit->family, slot->candidate))
             nv_copy(fit->family.size, slot->candidate, slot->component);
     nv_broadcast(mixture->grid.team, 0, mixture->owned * mixture->stride, mixture->records);
 }
@@ -65,6 +66,7 @@ natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
     *findings = nv_gather_findings(fit);
     nv_step_weights(fit, findings, rule->weight_step(fit));
 
+    NV_TRY(nv_check_lockstep(fit, error));
     fit->state.objective = findings->objective;
     fit->state.lost = findings->kept > 0 ? 0 : fit->state.lost + 1;
     if (fit->state.lost > rule->patience)

@@ -295,7 +295,7 @@ void nv_netcdf_text_vector(nv_netcdf *file, hid_t group, const char *name, hid_t
 void nv_netcdf_put(nv_netcdf *file, hid_t variable, nv_netcdf_rows rows, hid_t type,
                    const void *values)
 {
-    if (!sound(file))
+    if (!file || !sound(file))
         return;
     nv_arena work = {0};
     const hid_t space = nv_h5_own(&work, H5Dget_space(variable));
@@ -303,6 +303,10 @@ void nv_netcdf_put(nv_netcdf *file, hid_t variable, nv_netcdf_rows rows, hid_t t
     hsize_t count[NV_NETCDF_LARGEST_RANK] = {0};
     const int rank = H5Sget_simple_extent_dims(space, count, NULL);
     expect(file, rank);
+    for (int axis = 0; axis < rows.axis; axis++) {
+        start[axis] = (hsize_t)rows.outer;
+        count[axis] = 1;
+    }
     start[rows.axis] = (hsize_t)rows.first;
     count[rows.axis] = (hsize_t)rows.count;
     hsize_t used[2] = {(hsize_t)rows.count, 1};

@@ -51,14 +51,15 @@ void nv_netcdf_vector(nv_netcdf *file, hid_t group, const char *name, hid_t type
 void nv_netcdf_text_vector(nv_netcdf *file, hid_t group, const char *name, hid_t dimension,
                            const char *const *texts);
 
-/* Consecutive indices along one axis of a variable, whose earlier axes have length 1. */
+/* Consecutive indices along one axis of a variable, at index `outer` of any earlier axes. */
 typedef struct {
     int axis;
     int64_t first, count;
     int64_t stride; /* elements from one index to the next in memory; 0 if they are packed */
+    int64_t outer;
 } nv_netcdf_rows;
 
-/* `type` is that of `values`, which are converted to the variable's. */
+/* `type` is that of `values`, which are converted to the variable's. A NULL file takes nothing. */
 void nv_netcdf_put(nv_netcdf *file, hid_t variable, nv_netcdf_rows rows, hid_t type,
                    const void *values);
 

@@ -19,6 +19,12 @@
 
 #include <mpi.h>
 
+typedef struct nv_store_transfer nv_store_transfer;
+
+/* Writes or reads `count` numbers of a row, from `column` on, for an array's move(). */
+bool nv_store_move(const nv_store_transfer *transfer, int64_t row, int64_t column, int64_t count,
+                   double *values);
+
 /* A rows x columns array. Either side may be 0. */
 typedef struct {
     const char *name;
@@ -27,6 +33,9 @@ typedef struct {
      * fills it on every rank that has a place for it. */
     double *(*row)(void *context, int64_t row);
     void *context;
+    /* Optional, for rows that no one rank keeps whole. Every rank calls it once, so it may
+     * communicate; it moves the rows itself, and returns whether it could. */
+    bool (*move)(void *context, const nv_store_transfer *transfer);
 } nv_store_array;
 
 /* Numbers and texts are the same on all ranks. */

@@ -36,13 +36,13 @@ typedef struct {
     double *values;
 } nv_store_piece;
 
-typedef struct {
+struct nv_store_transfer {
     hid_t set;
     bool writing;
     /* Optional; called after each piece has moved. */
     void (*moved)(void *context, const nv_store_piece *piece);
     void *context;
-} nv_store_transfer;
+};
 
 /* Moves this rank's rows between memory and the data set, without the other ranks. */
 bool nv_store_move_rows(const nv_store_array *array, const nv_store_transfer *transfer);

@@ -111,10 +111,9 @@ natvi_status nv_store_get_text(const nv_store *store, const char *name, const ch
     return finish(store, &scratch, read_text(store, &scratch, name, value, error), error);
 }
 
-static natvi_status read_array(const nv_store *store, nv_arena *scratch,
-                               const nv_store_array *array, natvi_error *error)
+static natvi_status check_shape(const nv_store *store, nv_arena *scratch, hid_t set,
+                                const nv_store_array *array, natvi_error *error)
 {
-    const hid_t set = open_set(store, scratch, "arrays", array->name);
     const hid_t space = nv_h5_own(scratch, H5Dget_space(set));
     hsize_t shape[H5S_MAX_RANK] = {0};
     if (H5Sget_simple_extent_dims(space, shape, NULL) != 2)
@@ -125,6 +124,14 @@ static natvi_status read_array(const nv_store *store, nv_arena *scratch,
                        " x %" PRId64,
                        array->name, store->path, (int64_t)shape[0], (int64_t)shape[1], array->rows,
                        array->columns);
+    return NATVI_OK;
+}
+
+static natvi_status read_array(const nv_store *store, nv_arena *scratch,
+                               const nv_store_array *array, natvi_error *error)
+{
+    const hid_t set = open_set(store, scratch, "arrays", array->name);
+    NV_TRY(nv_agree(store->comm, check_shape(store, scratch, set, array, error), error));
     const bool read = nv_store_move_rows(array, &(nv_store_transfer){.set = set});
     return was_read(store, array->name, read, error);
 }

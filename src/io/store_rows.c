@@ -28,16 +28,24 @@ static bool move_piece(const nv_store_transfer *transfer, const nv_store_piece *
     return outcome >= 0;
 }
 
+bool nv_store_move(const nv_store_transfer *transfer, int64_t row, int64_t column, int64_t count,
+                   double *values)
+{
+    for (int64_t done = 0; done < count; done += PIECE) {
+        const nv_store_piece piece = {row, column + done, 1, nv_min(count - done, PIECE),
+                                      values + done};
+        if (!move_piece(transfer, &piece))
+            return false;
+    }
+    return true;
+}
+
 static bool move_long_rows(const nv_store_array *array, const nv_store_transfer *transfer)
 {
     for (int64_t row = 0; row < array->rows; row++) {
         double *values = array->row(array->context, row);
-        for (int64_t column = 0; values && column < array->columns; column += PIECE) {
-            const nv_store_piece piece = {row, column, 1, nv_min(array->columns - column, PIECE),
-                                          values + column};
-            if (!move_piece(transfer, &piece))
-                return false;
-        }
+        if (values && !nv_store_move(transfer, row, 0, array->columns, values))
+            return false;
     }
     return true;
 }
@@ -67,6 +75,8 @@ static bool move_short_rows(const nv_store_array *array, const nv_store_transfer
 
 bool nv_store_move_rows(const nv_store_array *array, const nv_store_transfer *transfer)
 {
+    if (array->move)
+        return array->move(array->context, transfer);
     if (array->rows == 0 || array->columns == 0)
         return true;
     if (array->columns > SHORT_ROW)

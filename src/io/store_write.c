@@ -218,18 +218,19 @@ static void account_for(void *context, const nv_store_piece *piece)
 static bool fill(writer *w, nv_arena *objects)
 {
     const nv_store_contents *contents = w->contents;
-    for (int i = 0; i < contents->text_count && w->rank == 0; i++) {
+    bool done = true;
+    for (int i = 0; i < contents->text_count && w->rank == 0 && done; i++) {
         const hid_t set = w->sets[contents->array_count + i];
         const hid_t type = nv_h5_own(objects, H5Dget_type(set));
-        if (H5Dwrite(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, contents->texts[i].value) < 0)
-            return false;
+        done = H5Dwrite(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, contents->texts[i].value) >= 0;
     }
     for (w->current = 0; w->current < contents->array_count; w->current++) {
         const nv_store_transfer transfer = {w->sets[w->current], true, account_for, w};
-        if (!nv_store_move_rows(&contents->arrays[w->current], &transfer))
-            return false;
+        const nv_store_array *array = &contents->arrays[w->current];
+        if (done || array->move) /* other ranks wait in a move() */
+            done = nv_store_move_rows(array, &transfer) && done;
     }
-    return true;
+    return done;
 }
 
 static natvi_status write_contents(writer *w, natvi_error *error)

@@ -4,6 +4,7 @@
 
 #include "fit/estimator.h"
 #include "fit/stopping.h"
+#include "job/sharing.h"
 #include "model/derivatives.h"
 #include "parallel/collective.h"
 
@@ -45,7 +46,6 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     const nv_structure_spec *spec = &plan->structure->spec;
     const nv_family family = nv_family_make(plan->kind, plan->structure);
     const int64_t components = nv_plan_components(plan);
-    const int groups = nv_grid_groups(ranks, components, options->groups);
     const int64_t first = nv_first_samples(options, &family, components);
     const int64_t most = nv_most_samples(options, &family, components);
 
@@ -57,21 +57,20 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     fprintf(stream, "\nestimator    %s, %" PRId64 " draws", options->estimator->name, first);
     if (most > first)
         fprintf(stream, ", growing to at most %" PRId64, most);
-    fprintf(stream,
-            "\nlayout       %d rank%s in %d group%s; a group has up to %" PRId64
-            " of the components, and up to %" PRId64 " ranks to share their draws\n",
-            ranks, ranks == 1 ? "" : "s", groups, groups == 1 ? "" : "s",
-            nv_share(components, groups, 0).count, nv_share(ranks, groups, 0).count);
+    fprintf(stream, "\nlayout       %s\n", nv_describe_sharing(plan, ranks).text);
     fprintf(stream, "memory       %.1f MB a rank", nv_plan_memory(plan, ranks, first) / 1e6);
     if (most > first)
         fprintf(stream, ", growing to at most %.1f MB", nv_plan_memory(plan, ranks, most) / 1e6);
-    fputs(", besides the model's data\n", stream);
+    fprintf(stream, ", of which the model and its data take %.1f MB\n",
+            nv_model_memory(plan, nv_choose_sharing(plan, ranks)) / 1e6);
 }
 
 natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
 {
     nv_derivative_errors errors = {0};
     NV_TRY(nv_model_check_derivatives(plan->model, plan->options.seed, &errors, error));
+    if (plan->rank > 0)
+        return NATVI_OK;
     describe_model(plan->model, stream);
     describe_derivatives(&errors, stream);
     describe_layout(plan, ranks, stream);
@@ -86,16 +85,19 @@ static natvi_status check_in(natvi_job *job, nv_arena *arena, int ranks, FILE *s
     NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
     const nv_task *task = plan.options.task;
     NV_TRY(task->admit(job, &plan, ranks, error));
-    const natvi_status status =
-        job->rank == 0 ? task->describe(&plan, ranks, stream, error) : NATVI_OK;
-    return nv_agree(job->world, status, error);
+    nv_crew *crew = plan.portion.crew; /* all of the first one evaluate the model */
+    const natvi_status status = job->rank < (crew ? crew->size : 1)
+                                    ? task->describe(&plan, ranks, stream, error)
+                                    : NATVI_OK;
+    return nv_agree(job->world, nv_crew_agree(crew, status, error), error);
 }
 
 natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_error *error)
 {
     nv_arena arena = {0};
-    const natvi_status status =
-        check_in(job, &arena, ranks > 0 ? ranks : job->ranks, stream, error);
+    job->planned_ranks = ranks > 0 ? ranks : job->ranks;
+    const natvi_status status = check_in(job, &arena, job->planned_ranks, stream, error);
+    job->planned_ranks = 0;
     nv_arena_release(&arena);
     return status;
 }

@@ -8,6 +8,7 @@
 #include "io/store.h"
 #include "parallel/collective.h"
 #include "posterior/snapshot.h"
+#include "structure/spread.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -109,7 +110,44 @@ static double *component_row(void *context, int64_t k)
 {
     const access *self = context;
     const nv_mixture *mixture = &self->fit->mixture;
-    return self->writing && mixture->grid.member != 0 ? NULL : nv_mixture_record(mixture, k);
+    const bool leads = mixture->grid.member == 0 && nv_crew_leads(self->fit->options.crew);
+    return self->writing && !leads ? NULL : nv_mixture_record(mixture, k);
+}
+
+typedef struct {
+    const nv_store_transfer *transfer;
+    int64_t component, p;
+} factor_place;
+
+static bool move_panel(void *context, nv_range rows, double *panel)
+{
+    const factor_place *at = context;
+    return nv_store_move(at->transfer, at->component, (1 + rows.first) * at->p, rows.count * at->p,
+                         panel);
+}
+
+/* Components whose factors are spread are stored as if they were whole. */
+static bool move_spread(void *context, const nv_store_transfer *transfer)
+{
+    const access *self = context;
+    const nv_mixture *mixture = &self->fit->mixture;
+    const nv_family *family = &mixture->family;
+    const int64_t p = family->dimension;
+    const int64_t shape = family->size - family->slant;
+    bool done = true;
+    for (int64_t k = 0; k < mixture->count; k++) {
+        double *record = nv_mixture_record(mixture, k);
+        if (!record || (self->writing && mixture->grid.member != 0))
+            continue;
+        factor_place place = {transfer, k, p};
+        done &= self->writing ? nv_factor_export(family->structure, record + p, move_panel, &place)
+                              : nv_factor_import(family->structure, record + p, move_panel, &place);
+        if (component_row(context, k))
+            done &= nv_store_move(transfer, k, 0, p, record) &&
+                    nv_store_move(transfer, k, family->whole_size - shape, shape,
+                                  record + family->slant);
+    }
+    return done;
 }
 
 static double *memory_row(void *context, int64_t k)
@@ -120,7 +158,7 @@ static double *memory_row(void *context, int64_t k)
 
 static double *shared_row(const access *self, double *row)
 {
-    return self->writing && self->fit->mixture.grid.rank != 0 ? NULL : row;
+    return self->writing && !nv_fit_leads(self->fit) ? NULL : row;
 }
 
 static double *weight_row(void *context, int64_t k)
@@ -152,12 +190,14 @@ static void list_arrays(access *self, nv_store_array *arrays)
     const nv_fit *fit = self->fit;
     const int64_t count = fit->mixture.count;
     const nv_store_array list[ARRAYS] = {
-        {"components", count, fit->family.size, component_row, self},
-        {"memories", count, fit->mixture.stride - fit->family.size, memory_row, self},
-        {"log_weights", count, 1, weight_row, self},
-        {"mode_points", fit->state.search_modes, fit->family.dimension, mode_point_row, self},
-        {"mode_values", fit->state.search_modes, 1, mode_value_row, self},
-        {"trace", fit->state.iteration, NV_TRACE_COLUMNS, trace_row, self}};
+        {"components", count, fit->family.whole_size, component_row, self,
+         fit->family.structure->crew ? move_spread : NULL},
+        {"memories", count, fit->mixture.stride - fit->family.size, memory_row, .context = self},
+        {"log_weights", count, 1, weight_row, .context = self},
+        {"mode_points", fit->state.search_modes, fit->family.dimension, mode_point_row,
+         .context = self},
+        {"mode_values", fit->state.search_modes, 1, mode_value_row, .context = self},
+        {"trace", fit->state.iteration, NV_TRACE_COLUMNS, trace_row, .context = self}};
     memcpy(arrays, list, sizeof list);
 }
 
@@ -204,16 +244,16 @@ static natvi_status describe(nv_arena *arena, const nv_fit *fit, nv_store_array 
     double *words = NULL;
     int64_t count = 0;
     natvi_status status = nv_arena_check(arena, error);
-    if (status == NATVI_OK && fit->mixture.grid.rank == 0)
+    if (status == NATVI_OK && nv_fit_leads(fit))
         status = nv_snapshot_describe(arena, fit, &words, &count, error);
-    MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->world);
-    *array = (nv_store_array){NV_DESCRIPTION, 1, count, only_row, words};
-    return nv_agree(fit->world, status, error);
+    MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->everyone);
+    *array = (nv_store_array){NV_DESCRIPTION, 1, count, only_row, .context = words};
+    return nv_agree(fit->everyone, status, error);
 }
 
 natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error)
 {
-    nv_broadcast(fit->world, 0, 1, &fit->state.seconds); /* each rank has its own clock */
+    nv_broadcast(fit->everyone, 0, 1, &fit->state.seconds); /* each rank has its own clock */
     nv_store_number numbers[FIELDS + 2] = {
         [FIELDS] = {"format_version", FORMAT_VERSION},
         [FIELDS + 1] = {"components", (double)fit->mixture.count}};
@@ -232,7 +272,7 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *err
     const nv_store_contents contents = {arrays, numbers, texts, ARRAYS + 1, FIELDS + 2, TRAITS + 1};
     natvi_status status = describe(&arena, fit, &arrays[ARRAYS], error);
     if (status == NATVI_OK)
-        status = nv_store_write(fit->world, path, &contents, error);
+        status = nv_store_write(fit->everyone, path, &contents, error);
     nv_arena_release(&arena);
     return status;
 }
@@ -291,18 +331,18 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
                             natvi_error *error)
 {
     nv_store *store = NULL;
-    NV_TRY(nv_store_open(arena, fit->world, path, fit->log, &store, error));
+    NV_TRY(nv_store_open(arena, fit->everyone, path, fit->log, &store, error));
     *found = store != NULL;
     if (!store)
         return NATVI_OK;
-    NV_TRY(nv_agree(fit->world, compare_traits(arena, fit, store, path, error), error));
+    NV_TRY(nv_agree(fit->everyone, compare_traits(arena, fit, store, path, error), error));
     NV_TRY(read_state(fit, store, path, error));
     double count = 0;
     NV_TRY(nv_store_get_number(store, "components", &count, error));
     NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
     if (fit->state.search_starts > 0)
         NV_TRY(nv_modes_reserve(fit, error));
-    NV_TRY(nv_agree(fit->world, restore_remarks(fit->log, store, error), error));
+    NV_TRY(nv_agree(fit->everyone, restore_remarks(fit->log, store, error), error));
     access self = {fit, false};
     nv_store_array arrays[ARRAYS];
     list_arrays(&self, arrays);

@@ -1,6 +1,8 @@
 #include "job/job.h"
 
 #include "base/hash.h"
+#include "fit/task.h"
+#include "job/sharing.h"
 #include "parallel/collective.h"
 
 #include <stdlib.h>
@@ -78,13 +80,16 @@ static uint64_t signature(const nv_plan *plan)
 natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
                          natvi_error *error)
 {
-    NV_TRY(nv_agree(job->world,
-                    nv_plan_read(arena, job->input, job->rank, job->ranks, log, plan, error),
+    nv_sections in;
+    NV_TRY(nv_agree(job->world, nv_plan_begin(job->input, job->rank, job->ranks, &in, plan, error),
                     error));
+    NV_TRY(nv_share_rows(job, arena, &in, log, plan, error));
+    const natvi_status status = plan->options.task->plan(arena, &in, log, plan, error);
+    NV_TRY(nv_agree(job->world, nv_crew_agree(plan->portion.crew, status, error), error));
     if (!nv_all_equal(job->world, signature(plan)))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: the ranks read different models or data; put the files where every "
                        "node sees the same ones",
                        job->input_path);
-    return NATVI_OK;
+    return nv_share_factor(job, arena, &in, log, plan, error);
 }

@@ -10,6 +10,7 @@ struct natvi_job {
     nv_arena arena;
     MPI_Comm world; /* a duplicate of the caller's */
     int rank, ranks;
+    int planned_ranks; /* during a check, how many it is for; otherwise 0 */
     const char *input_path;
     nv_config *input;
     natvi_listener listener;

@@ -7,7 +7,13 @@
 /* The components that the fit is known to reach. */
 int64_t nv_plan_components(const nv_plan *plan);
 
-/* Bytes on the busiest of `ranks` ranks, besides the model's, with this many draws. */
+/* The model's rows of data, even if a check has read only the first of them. */
+int64_t nv_plan_rows(const nv_plan *plan);
+
+/* Bytes on the busiest rank: the model's; all, under this split of `ranks` ranks and with this many
+ * draws; and all, under the split that the plan would choose. */
+double nv_model_memory(const nv_plan *plan, nv_sharing sharing);
+double nv_sharing_memory(const nv_plan *plan, nv_sharing sharing, int ranks, int64_t samples);
 double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples);
 
 /* Collective. The bytes that this rank may use. */

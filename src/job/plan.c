@@ -1,6 +1,7 @@
 #include "job/plan.h"
 
 #include "fit/estimator.h"
+#include "job/sharing.h"
 #include "job/tasks.h"
 #include "posterior/result.h"
 
@@ -79,6 +80,7 @@ static natvi_status read_limits(const nv_sections *in, nv_fit_options *options, 
 {
     const nv_config *fit = in->fit;
     NV_TRY(count_or_auto(in->family, "components", MOST_COMPONENTS, &options->components, error));
+    NV_TRY(count_or_auto(fit, "samples", MOST_SAMPLES, &options->samples, error));
     if (!nv_config_is(fit, "step", "auto"))
         NV_TRY(nv_config_positive(fit, "step", &options->step, error));
     NV_TRY(nv_config_integer(fit, "iterations", 1, MOST_ITERATIONS, &options->iterations, error));
@@ -95,7 +97,6 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
     int shared = 0;
     NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate"), &method, error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
-    NV_TRY(count_or_auto(fit, "samples", MOST_SAMPLES, &options->samples, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
     options->surrogate = method == 2;
     options->shared_draws = shared;
@@ -125,6 +126,9 @@ static natvi_status read_run(const nv_sections *in, nv_plan *plan, natvi_error *
     plan->options.seed = (uint64_t)seed;
     NV_TRY(nv_config_duration(in->fit, "time_limit", &plan->time_limit, error));
     NV_TRY(count_or_auto(in->parallel, "groups", INT_MAX, &plan->options.groups, error));
+    int split = NV_SPLIT_AUTO;
+    NV_TRY(nv_config_choice(in->parallel, "split", nv_split_names, &split, error));
+    plan->split = (nv_split_kind)split;
 
     double number = 0;
     natvi_error ignored;
@@ -292,15 +296,13 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                         natvi_error *error)
 {
-    int choice = 0;
-    NV_TRY(nv_config_choice(in->parallel, "split", WORDS("auto", "samples"), &choice, error));
     if (nv_config_is(in->model, "kind", "density"))
         return NV_REJECT(in->model, "kind", error,
                          "density is fitted by maximum likelihood; add `task: mle`");
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_loop(in->fit, &plan->options, error));
     NV_TRY(read_estimator(in->fit, &plan->options, error));
-    NV_TRY(nv_model_create(arena, in->model, log, &plan->model, error));
+    NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
     NV_TRY(suit_model(in, plan, error));
     NV_TRY(read_start(arena, in->init, plan, error));
@@ -308,15 +310,13 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     return resolve(arena, in, plan, error);
 }
 
-natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, int rank, int ranks, nv_log *log,
-                          nv_plan *plan, natvi_error *error)
+natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_sections *in,
+                           nv_plan *plan, natvi_error *error)
 {
-    nv_sections in;
     *plan = (nv_plan){.rank = rank,
                       .ranks = ranks,
                       .options = {.max_iterations = 10000, .entropy = 1, .resample = true}};
-    NV_TRY(open_sections(input, &in, error));
-    NV_TRY(read_run(&in, plan, error));
-    NV_TRY(read_limits(&in, &plan->options, error));
-    return plan->options.task->plan(arena, &in, log, plan, error);
+    NV_TRY(open_sections(input, in, error));
+    NV_TRY(read_run(in, plan, error));
+    return read_limits(in, &plan->options, error);
 }

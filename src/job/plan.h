@@ -11,6 +11,26 @@ typedef struct nv_sections {
     const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;
 } nv_sections;
 
+typedef enum {
+    NV_SPLIT_AUTO,
+    NV_SPLIT_SAMPLES,
+    NV_SPLIT_ROWS,
+    NV_SPLIT_FACTOR
+} nv_split_kind;
+
+/* A split, and the ranks in each of its crews. */
+typedef struct {
+    nv_split_kind kind;
+    int size;
+} nv_sharing;
+
+/* What a split is chosen from; the same on every rank. */
+typedef struct {
+    double memory;     /* the bytes that a rank may use */
+    nv_data_size data; /* as far as it is known before reading */
+    bool alike;        /* all ranks round alike */
+} nv_site;
+
 typedef struct nv_plan {
     int rank, ranks; /* whose plan it is, for a model that keeps only its share of the rows */
     nv_model *model;
@@ -18,6 +38,11 @@ typedef struct nv_plan {
     nv_structure *structure;
     nv_fit_options options;
     natvi_result *earlier; /* fit.init.from, or NULL */
+
+    nv_split_kind split; /* as the input asks */
+    nv_site site;
+    nv_portion portion; /* of the model's rows */
+    nv_structure whole; /* the structure as it is on one rank */
 
     bool exact_marginals;      /* too few draws are stored for a summary */
     double time_limit;         /* seconds, or 0 */
@@ -27,11 +52,11 @@ typedef struct nv_plan {
     double loaded;        /* nv_now() when the data had been read */
 } nv_plan;
 
-/* Not collective. The cheap checks come before the data are read. */
-natvi_status nv_plan_read(nv_arena *arena, const nv_config *input, int rank, int ranks, nv_log *log,
-                          nv_plan *plan, natvi_error *error);
+/* Not collective. Reads the keys that all tasks share; the task's plan() reads the rest. */
+natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_sections *in,
+                           nv_plan *plan, natvi_error *error);
 
-/* The part of nv_plan_read() that makes the structure, from the `family` mapping. */
+/* The part of a task's plan() that makes the structure, from the `family` mapping. */
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
                                natvi_error *error);
 

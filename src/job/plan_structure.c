@@ -118,6 +118,8 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     NV_TRY(read_name(family, &spec.name, error));
     if (!spec.name && sized)
         spec.name = "upper";
+    if (!spec.name && plan->split == NV_SPLIT_FACTOR && !plan->earlier)
+        spec.name = "full";
     if (!spec.name && plan->earlier)
         spec = plan->earlier->family.structure->spec;
     else if (!spec.name)

@@ -29,7 +29,7 @@ static nv_outcome describe(const nv_fit *fit, const nv_plan *plan, double second
                             fit->state.rejected_evaluations + proposals->rejected,
                         .seconds = seconds,
                         .seed = fit->options.seed,
-                        .ranks = fit->mixture.grid.ranks,
+                        .ranks = nv_fit_ranks(fit),
                         .estimator = fit->options.estimator->name,
                         .input = plan->resolved,
                         .remarks = fit->log->first};
@@ -41,18 +41,21 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
                                const char *path, natvi_error *error)
 {
     const nv_mixture *mixture = &fit->mixture;
-    const bool writer = mixture->grid.rank == 0;
+    const bool writer = nv_fit_leads(fit);
+    nv_crew *crew = fit->family.structure->crew;
+    const bool helper = crew ? mixture->grid.rank == 0 : writer;
     nv_output *output = NULL;
     natvi_status status = NATVI_OK;
     if (writer && estimates)
         status = nv_output_create_fitted(arena, path, &fit->model->layout, &fit->family,
                                          mixture->count, estimates, &output, error);
-    else if (writer)
-        status = nv_output_create(arena, path, &fit->model->layout, &fit->family, mixture->count,
-                                  draws->count, &output, error);
+    else if (helper)
+        status = nv_output_create(arena, writer ? path : NULL, &fit->model->layout, &fit->family,
+                                  mixture->count, draws->count, &output, error);
     for (int64_t k = 0; k < mixture->count; k++) {
         const double *component = nv_mixture_visit(mixture, k);
-        if (writer && status == NATVI_OK)
+        status = nv_crew_agree(crew, status, error);
+        if (helper && status == NATVI_OK)
             status =
                 nv_output_put_component(output, k, exp(mixture->log_weights[k]), component, error);
     }
@@ -74,7 +77,7 @@ natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws
                              const nv_estimates *estimates, const nv_outcome *outcome,
                              const char *path, natvi_error *error)
 {
-    NV_TRY(nv_agree(fit->world, write_file(arena, fit, draws, estimates, outcome, path, error),
+    NV_TRY(nv_agree(fit->everyone, write_file(arena, fit, draws, estimates, outcome, path, error),
                     error));
     if (has_failed(fit))
         return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",

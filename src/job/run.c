@@ -32,7 +32,7 @@ static natvi_status save(run *self, natvi_error *error)
     if (self->saved == fit->state.iteration && self->saved_starts == fit->state.search_starts)
         return NATVI_OK;
     if (self->replacing)
-        NV_TRY(nv_store_remove(fit->world, self->paths.checkpoint, error));
+        NV_TRY(nv_store_remove(fit->everyone, self->paths.checkpoint, error));
     self->replacing = false;
     NV_TRY(nv_checkpoint_write(fit, self->paths.checkpoint, error));
     self->saved = fit->state.iteration;
@@ -64,7 +64,7 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
         double *record = nv_mixture_record(&fit->mixture, k);
         fit->mixture.log_weights[k] = nv_weights_are_uniform(fit) ? 0 : log(earlier->weights[k]);
         if (record) {
-            status = nv_result_component(earlier, k, record, error);
+            status = nv_result_component_as(earlier, &fit->family, k, record, error);
             nv_forget(fit, record, 0);
         }
     }
@@ -72,7 +72,7 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
     fit->state.modes = earlier->components > 1;
     nv_set_shaped(fit, nv_has_shape(&fit->family));
     nv_stopping_reset(fit);
-    return nv_agree(fit->world, status, error);
+    return nv_agree(fit->everyone, status, error);
 }
 
 static natvi_status begin(run *self, bool resume, natvi_error *error)

@@ -6,6 +6,7 @@
 #include "mle/loop.h"
 
 static const nv_task vi = {.name = "vi",
+                           .splits = true,
                            .record_size = nv_record_size,
                            .start = nv_fit_start,
                            .resume = nv_vi_resume,

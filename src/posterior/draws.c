@@ -58,7 +58,7 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
                                    1, batch + p * rows++);
         nv_component_place(&fit->family, component, rows, batch, batch);
         for (rows = 0; first < end; first++)
-            if (proposals->component[chosen[first]] == k)
+            if (proposals->component[chosen[first]] == k && nv_fit_leads(fit))
                 nv_copy(p, batch + p * rows++, draws->points + first * p);
     }
 }
@@ -72,10 +72,10 @@ natvi_status nv_take_draws(nv_arena *arena, const nv_fit *fit, bool resample, nv
     int64_t *chosen = NV_NEW(arena, int64_t, count);
     double *batch = NV_NEW(arena, double, batch_size *p);
     *draws = (nv_draws){.count = count,
-                        .points = NV_NEW(arena, double, count *p),
+                        .points = NV_NEW(arena, double, nv_fit_leads(fit) ? count *p : 0),
                         .log_p = NV_NEW(arena, double, count),
                         .log_q = NV_NEW(arena, double, count)};
-    NV_TRY(nv_agree(fit->world, nv_arena_check(arena, error), error));
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     if (resample)
         resample_systematically(fit, count, chosen);
     else

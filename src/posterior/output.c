@@ -5,6 +5,7 @@
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
 #include "posterior/stored_layout.h"
+#include "structure/spread.h"
 
 #include <math.h>
 
@@ -88,7 +89,7 @@ static natvi_status open_output(nv_arena *arena, const char *path, const nv_fami
     *self = (nv_output){
         .arena = arena, .family = *family, .components = components, .parts = parts, .work = work};
     *output = self;
-    return nv_netcdf_create(arena, path, &self->file, error);
+    return path ? nv_netcdf_create(arena, path, &self->file, error) : NATVI_OK;
 }
 
 natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv_layout *columns,
@@ -113,6 +114,8 @@ natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout
 {
     NV_TRY(open_output(arena, path, family, components, output, error));
     nv_output *self = *output;
+    if (!path)
+        return NATVI_OK;
     self->objective = nv_trace_names[NV_TRACE_ELBO];
     NV_TRY(nv_posterior_group_create(arena, self->file, layout, draws, &self->posterior, error));
     create_sample_stats(self, draws);
@@ -142,6 +145,20 @@ static void put_shape(nv_output *output, nv_netcdf_rows row, const double *compo
     nv_netcdf_put(output->file, output->deltas, row, H5T_NATIVE_DOUBLE, deltas);
 }
 
+typedef struct {
+    nv_output *output;
+    int64_t index;
+} factor_place;
+
+/* The file remembers a failure. */
+static bool put_panel(void *context, nv_range rows, double *panel)
+{
+    const factor_place *to = context;
+    const nv_netcdf_rows box = {1, rows.first, rows.count, .outer = to->index};
+    nv_netcdf_put(to->output->file, to->output->parts[0], box, H5T_NATIVE_DOUBLE, panel);
+    return true;
+}
+
 natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
                                      const double *component, natvi_error *error)
 {
@@ -153,10 +170,12 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     nv_netcdf_put(output->file, output->means, row, H5T_NATIVE_DOUBLE, component);
     nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
     put_shape(output, row, component);
-    for (int i = 0; i < structure->part_count; i++)
+    if (structure->crew)
+        (void)nv_factor_export(structure, factor, put_panel, &(factor_place){output, index});
+    for (int i = 0; i < structure->part_count && !structure->crew; i++)
         nv_netcdf_put(output->file, output->parts[i], row, H5T_NATIVE_DOUBLE,
                       factor + structure->parts[i].offset);
-    return nv_netcdf_check(output->file, error);
+    return output->file ? nv_netcdf_check(output->file, error) : NATVI_OK;
 }
 
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,

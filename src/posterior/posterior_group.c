@@ -120,7 +120,7 @@ natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t fir
                                     const double *points, natvi_error *error)
 {
     const nv_layout *layout = group->layout;
-    const nv_netcdf_rows rows = {1, first, count, layout->dimension};
+    const nv_netcdf_rows rows = {1, first, count, .stride = layout->dimension};
     for (int v = 0; v < layout->variable_count; v++)
         nv_netcdf_put(group->file, group->arrays[v], rows, H5T_NATIVE_DOUBLE,
                       points + layout->variables[v].offset);

@@ -3,6 +3,7 @@
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_layout.h"
+#include "structure/spread.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -244,31 +245,64 @@ natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **re
     return nv_arena_check(arena, error);
 }
 
-natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
-                                 natvi_error *error)
+typedef struct {
+    const natvi_result *result;
+    int64_t index;
+} factor_place;
+
+static bool get_panel(void *context, nv_range rows, double *panel)
 {
-    const nv_family *family = &result->family;
-    if (result->snapshot)
-        return nv_netcdf_get(&result->file, NV_SNAPSHOT_COMPONENTS,
-                             (nv_netcdf_box){2, {index, 0}, {1, family->size}}, H5T_NATIVE_DOUBLE,
-                             component, error);
-    const nv_netcdf_box mean = {2, {index, 0}, {1, family->dimension}};
-    NV_TRY(nv_netcdf_get(&result->file, means_path, mean, H5T_NATIVE_DOUBLE, component, error));
-    for (int i = 0; i < family->structure->part_count; i++) {
-        const nv_factor_part *part = &family->structure->parts[i];
+    const factor_place *from = context;
+    const nv_family *family = &from->result->family;
+    const nv_netcdf_box box = {3, {from->index, rows.first}, {1, rows.count, family->dimension}};
+    natvi_error ignored;
+    return nv_netcdf_get(&from->result->file, path_of(family->structure->parts).text, box,
+                         H5T_NATIVE_DOUBLE, panel, &ignored) == NATVI_OK;
+}
+
+static natvi_status read_parts(const natvi_result *result, const nv_family *family, int64_t index,
+                               double *component, natvi_error *error)
+{
+    const nv_structure *structure = family->structure;
+    double *factor = component + family->dimension;
+    if (structure->crew &&
+        !nv_factor_import(structure, factor, get_panel, &(factor_place){result, index}))
+        return NV_DAMAGED(&result->file, "a component's factor", error);
+    for (int i = 0; i < structure->part_count && !structure->crew; i++) {
+        const nv_factor_part *part = &structure->parts[i];
         const nv_netcdf_box box = {1 + part->rank, {index}, {1, part->shape[0], part->shape[1]}};
         NV_TRY(nv_netcdf_get(&result->file, path_of(part).text, box, H5T_NATIVE_DOUBLE,
-                             component + family->dimension + part->offset, error));
+                             factor + part->offset, error));
     }
+    const nv_netcdf_box mean = {2, {index, 0}, {1, family->dimension}};
+    NV_TRY(nv_netcdf_get(&result->file, means_path, mean, H5T_NATIVE_DOUBLE, component, error));
     if (family->kind->slanted)
         NV_TRY(nv_netcdf_get(&result->file, slants_path, mean, H5T_NATIVE_DOUBLE,
                              component + family->slant, error));
     if (family->kind->heavy)
         component[family->dof] = result->dofs[index];
-    if (!nv_all_finite(family->size, component) ||
+    return NATVI_OK;
+}
+
+natvi_status nv_result_component_as(const natvi_result *result, const nv_family *family,
+                                    int64_t index, double *component, natvi_error *error)
+{
+    NV_TRY(nv_crew_agree(family->structure->crew,
+                         read_parts(result, family, index, component, error), error));
+    if (!nv_component_is_finite(family, component) ||
         !isfinite(nv_component_log_determinant(family, component)))
         return NV_DAMAGED(&result->file, "a component's mean or factor", error);
     return NATVI_OK;
+}
+
+natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
+                                 natvi_error *error)
+{
+    if (result->snapshot)
+        return nv_netcdf_get(&result->file, NV_SNAPSHOT_COMPONENTS,
+                             (nv_netcdf_box){2, {index, 0}, {1, result->family.size}},
+                             H5T_NATIVE_DOUBLE, component, error);
+    return nv_result_component_as(result, &result->family, index, component, error);
 }
 
 natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,

@@ -37,6 +37,11 @@ natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **re
 natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
                                  natvi_error *error);
 
+/* Likewise from a finished result, for a family like its own whose factor may be spread over a
+ * crew; it is then collective. */
+natvi_status nv_result_component_as(const natvi_result *result, const nv_family *family,
+                                    int64_t index, double *component, natvi_error *error);
+
 /* Each component's marginals (see posterior/term.h) in `count` unconstrained coordinates; each is K
  * x count. `deltas` is left alone unless the family is slanted. */
 natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,

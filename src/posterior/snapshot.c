@@ -21,7 +21,7 @@ static nv_outcome outcome_so_far(const nv_fit *fit)
                           .value_evaluations = fit->state.value_evaluations,
                           .rejected_evaluations = fit->state.rejected_evaluations,
                           .seed = fit->options.seed,
-                          .ranks = fit->mixture.grid.ranks,
+                          .ranks = nv_fit_ranks(fit),
                           .estimator = fit->options.estimator ? fit->options.estimator->name : NULL,
                           .remarks = fit->log ? fit->log->first : NULL};
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)

@@ -69,7 +69,8 @@ typedef struct {
     void (*variances)(const nv_structure *self, const double *factor, double *variances);
     /* precisions = diag B B^T */
     void (*precisions)(const nv_structure *self, const double *factor, double *precisions);
-    /* matrix = B B^T. Only a group whose sketch calls nv_operator.dense has this; else NULL. */
+    /* matrix = B B^T, as a sketch. Only a group whose sketches and tangents are both the whole
+     * symmetric matrix has this; else NULL. */
     void (*dense_precision)(const nv_structure *self, const double *factor, double *matrix);
 
     /* X += Proj(sum_s (a_s b_s^T + b_s a_s^T) / 2) */
@@ -80,8 +81,8 @@ typedef struct {
     /* product = X vector */
     void (*apply_tangent)(const nv_structure *self, const double *tangent, const double *vector,
                           double *product);
-    /* Adds H to a sketch that starts as zeros. The operator may call act(), precisions() and
-     * dense_precision() of this same structure, on any factor. */
+    /* Adds H to a sketch that starts as zeros. Unless the structure is spread, the operator may
+     * call its act(), precisions() and dense_precision(), on any factor. */
     void (*add_sketch)(const nv_structure *self, const double *factor, const nv_operator *h,
                        double *sketch);
     /* Turns a sketch of H, in place, into the tangent Proj(B^-1 H B^-T). */

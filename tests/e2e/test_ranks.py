@@ -76,6 +76,7 @@ def test_memory_per_rank_falls_as_groups_are_added(natvi):
     def megabytes(ranks):
         job = INPUTS / "t-mixture-full.yaml"
         text = natvi.call("check", job, "--ranks", ranks).stdout
-        return float(text.split("\nmemory")[1].split()[0])
+        words = text.split("\nmemory")[1].split()
+        return float(words[0]) - float(words[words.index("take") + 1])  # the fit's, not the model's
 
     assert megabytes(4) < 0.35 * megabytes(1)

@@ -36,7 +36,7 @@ static nv_store_array deal(MPI_Comm comm, const char *name, int64_t rows, int64_
     *matrix = (dealt){.columns = columns, .run = run, .values = values};
     MPI_Comm_rank(comm, &matrix->rank);
     MPI_Comm_size(comm, &matrix->ranks);
-    return (nv_store_array){name, rows, columns, dealt_row, matrix};
+    return (nv_store_array){name, rows, columns, dealt_row, .context = matrix};
 }
 
 /* A store whose contents all follow from `version`. */

@@ -135,6 +135,12 @@ static void check_tangents(const pair *e)
     build_tangent(e->spread, e->part, actual);
     CHECK_SAME(size, joined(e, actual), expected, tight);
 
+    const double *vector = test_normals(e->p, 9);
+    double *products = new_array(2 * e->p);
+    e->full->ops->apply_tangent(e->full, expected, vector, products);
+    e->spread->ops->apply_tangent(e->spread, actual, vector, products + e->p);
+    CHECK_SAME(e->p, products + e->p, products, tight);
+
     double sums[] = {nv_dot(e->spread->tangent_size, actual, actual), 0};
     for (nv_run run = nv_tangent_run(e->spread, 0); run.count > 0;
          run = nv_tangent_run(e->spread, run.local + run.count))
