@@ -144,6 +144,19 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     return kept < fit->mixture.count ? nv_regroup(fit, kept, 0, error) : NATVI_OK;
 }
 
+/* A shape can fit one mode so well as to hide the others, so it is the Gaussian that decides on
+ * the search. */
+static natvi_status end_gaussian_stage(nv_fit *fit, natvi_error *error)
+{
+    bool good = fit->options.components == 1 || fit->state.modes > 0;
+    bool changed = false;
+    if (!good && fit->options.components == 0)
+        NV_TRY(assess(fit, &good, error));
+    if (!good)
+        NV_TRY(search_once(fit, &changed, error));
+    return changed ? NATVI_OK : nv_start_shapes(fit, error);
+}
+
 natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending,
                      natvi_error *error)
 {
@@ -153,7 +166,7 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
     bool changed = false;
     if (nv_has_shape(&fit->family) && !fit->state.shaped) {
         *ending = NV_RUNNING;
-        return settled || length >= LONGEST_STAGE ? nv_start_shapes(fit, error) : NATVI_OK;
+        return settled || length >= LONGEST_STAGE ? end_gaussian_stage(fit, error) : NATVI_OK;
     }
     if (!nv_may_grow(options, fit->mixture.count) || fit->state.polishing)
         return NATVI_OK;

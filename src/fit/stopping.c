@@ -58,9 +58,10 @@ static bool provisional(const nv_fit *fit)
 static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
     const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
-    /* A shape is asked for to remove the last few hundredths of a nat. */
-    return fmax(least_tolerance / (fit->state.shaped ? 4 : 1),
-                (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
+    const double usual =
+        fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
+    /* A single shape is asked for to remove the last hundredth of a nat. */
+    return fit->state.shaped && fit->mixture.count == 1 ? usual / 5 : usual;
 }
 
 void nv_stopping_reset(nv_fit *fit)
