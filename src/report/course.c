@@ -36,8 +36,11 @@ void nv_report_trace(const nv_report_data *report)
         lost += !isfinite(report->history.trace[NV_TRACE_ELBO][i]);
     if (iterations == 0)
         return;
-    nv_print(report->page, "<h2>ELBO trace</h2>\n<p>Higher is better. Each value comes from one "
-                           "iteration's own draws, so a settled fit still jitters.");
+    nv_print(report->page, "%s",
+             report->result->likelihood
+                 ? "<h2>Log likelihood trace</h2>\n<p>Higher is better."
+                 : "<h2>ELBO trace</h2>\n<p>Higher is better. Each value comes from one "
+                   "iteration's own draws, so a settled fit still jitters.");
     if (lost > 0)
         nv_print(report->page, " It was not finite in %s iteration%s.", nv_html_count(lost).text,
                  nv_plural(lost));
@@ -93,7 +96,9 @@ void nv_report_weights(const nv_report_data *report)
     const nv_axis ratios = {nv_bulk_of(result->draws, report->history.log_ratios, report->work).low,
                             nv_range_of(result->draws, report->history.log_ratios).high, 0};
     const bool weighed = ratios.low <= ratios.high;
-    nv_print(report->page, "<h2>Weights</h2>\n<p>The approximation q has %s component%s.%s</p>\n",
+    if (!weighed && result->components == 1)
+        return;
+    nv_print(report->page, "<h2>Weights</h2>\n<p>The fitted q has %s component%s.%s</p>\n",
              nv_html_count(result->components).text, nv_plural(result->components),
              weighed ? " If it were the posterior p, all draws would have the same importance "
                        "weight. A long right tail marks places that q covers too thinly."
@@ -119,8 +124,12 @@ static void plot_costs(const nv_report_data *report)
     const double last = nv_range_of(history->iterations, seconds).high;
     nv_print(report->page, "<div class='charts'>\n");
     plot_series(report, "Seconds so far", seconds, 0, nv_axis_over((nv_axis){0, last, 0}));
-    plot_counts(report, "Draws for each component", history->trace[NV_TRACE_SAMPLES]);
-    plot_counts(report, "Components", history->trace[NV_TRACE_COMPONENTS]);
+    plot_counts(report, report->result->likelihood ? "Rows in a step" : "Draws for each component",
+                history->trace[NV_TRACE_SAMPLES]);
+    const nv_axis components =
+        nv_range_of(history->iterations, history->trace[NV_TRACE_COMPONENTS]);
+    if (components.low < components.high)
+        plot_counts(report, "Components", history->trace[NV_TRACE_COMPONENTS]);
     nv_print(report->page, "</div>\n");
 }
 
@@ -141,10 +150,12 @@ void nv_report_timings(const nv_report_data *report)
     if (!report->result->snapshot && outcome->proposals > 0)
         nv_report_tile(page, "Checks and draws",
                        nv_html_seconds(fmax(outcome->seconds - fitting, 0)).text,
-                       "after the last iteration");
+                       "after the iterations");
     nv_report_tile(page, "Gradients", nv_html_count(outcome->gradient_evaluations).text,
                    "of the model");
-    nv_report_tile(page, "Values", nv_html_count(outcome->value_evaluations).text, "of the model");
+    if (outcome->value_evaluations > 0)
+        nv_report_tile(page, "Values", nv_html_count(outcome->value_evaluations).text,
+                       "of the model");
     if (outcome->rejected_evaluations > 0)
         nv_report_tile(page, "Rejected", nv_html_count(outcome->rejected_evaluations).text,
                        "the model was not finite");

@@ -9,8 +9,11 @@ static void introduce(const nv_report_data *report)
 {
     const natvi_result *result = report->result;
     FILE *page = report->page;
-    nv_print(page, "<h2>Intervals</h2>\n<p>Medians and central 90%% intervals, from ");
-    if (result->snapshot)
+    nv_print(page, "<h2>Intervals</h2>\n<p>%s 90%% intervals, from ",
+             result->fitted ? "Estimates and Wald" : "Medians and central");
+    if (result->fitted)
+        nv_print(page, "the standard errors at the maximum.");
+    else if (result->snapshot)
         nv_print(page, "%s draws of the approximation so far.",
                  nv_html_count(report->selection.draws).text);
     else if (nv_figures_exact(result))
@@ -82,10 +85,15 @@ static void write_variable(const nv_report_data *report, int count, const nv_sho
 void nv_report_intervals(const nv_report_data *report)
 {
     const nv_selection *selection = &report->selection;
+    const bool fitted = report->result->fitted;
+    if (selection->count == 0)
+        return;
     introduce(report);
-    nv_print(report->page, "<table><thead><tr><th>parameter</th><th class='plot'></th><th>mean</th>"
-                           "<th>sd</th><th class='extra'>5%%</th><th class='extra'>median</th>"
-                           "<th class='extra'>95%%</th></tr></thead>\n");
+    nv_print(report->page,
+             "<table><thead><tr><th>parameter</th><th class='plot'></th><th>%s</th><th>%s</th>"
+             "<th class='extra'>5%%</th><th class='extra'>50%%</th><th class='extra'>95%%</th>"
+             "</tr></thead>\n",
+             fitted ? "estimate" : "mean", fitted ? "error" : "sd");
     for (int first = 0, end = 0; first < selection->count; first = end) {
         while (end < selection->count &&
                selection->shown[end].variable == selection->shown[first].variable)

@@ -95,30 +95,47 @@ static void figure_tile(FILE *page, const char *name, double value, double gap, 
         nv_report_tile(page, name, nv_html_number(value, nv_digits_for(value, gap)).text, remark);
 }
 
+static void list_checks(FILE *page, const nv_outcome *outcome)
+{
+    char remark[80];
+    (void)snprintf(remark, sizeof remark, "standard error %s",
+                   nv_html_number(outcome->elbo_se, 2).text);
+    figure_tile(page, "ELBO", outcome->elbo, 0.01, remark);
+    figure_tile(page, "Log evidence", outcome->log_evidence, 0.01, "importance sampled");
+    figure_tile(page, "Pareto k", outcome->pareto_k, 0.01, "reliable up to 0.7");
+    (void)snprintf(remark, sizeof remark, "of %s proposals",
+                   nv_html_count(outcome->proposals).text);
+    if (outcome->effective_sample_size >= 0)
+        nv_report_tile(page, "Effective size",
+                       nv_html_count(llround(outcome->effective_sample_size)).text, remark);
+}
+
 static void list_figures(const nv_report_data *report)
 {
     FILE *page = report->page;
     const natvi_result *result = report->result;
+    const nv_estimates *fitted = result->fitted;
+    const char *objective = result->likelihood ? "Log likelihood" : "ELBO";
     const int64_t iterations = report->history.iterations;
-    const nv_outcome *outcome = &result->outcome;
-    char remark[160];
+    char remark[80] = "";
     nv_print(page, "<dl class='tiles'>\n");
-    (void)snprintf(remark, sizeof remark, "standard error %s",
-                   nv_html_number(outcome->elbo_se, 2).text);
-    figure_tile(page, "ELBO", outcome->elbo, 0.01, remark);
-    (void)snprintf(remark, sizeof remark, "at iteration %s", nv_html_count(iterations).text);
-    if (result->snapshot && iterations > 0)
-        figure_tile(page, "ELBO", report->history.trace[NV_TRACE_ELBO][iterations - 1], 0.01,
+    if (fitted) {
+        (void)snprintf(remark, sizeof remark, "over %s rows", nv_html_count(fitted->rows).text);
+        figure_tile(page, objective, fitted->log_likelihood, 0.01, remark);
+        nv_report_tile(page, "Free parameters", nv_html_count(fitted->free_parameters).text, "");
+    } else if (result->snapshot && iterations > 0) {
+        (void)snprintf(remark, sizeof remark, "at iteration %s", nv_html_count(iterations).text);
+        figure_tile(page, objective, report->history.trace[NV_TRACE_ELBO][iterations - 1], 0.01,
                     remark);
-    figure_tile(page, "Log evidence", outcome->log_evidence, 0.01, "by importance sampling");
-    figure_tile(page, "Pareto k", outcome->pareto_k, 0.01, "reliable up to 0.7");
-    (void)snprintf(remark, sizeof remark, "of %s proposals",
-                   nv_html_count(outcome->proposals).text);
-    figure_tile(page, "Effective size", round(outcome->effective_sample_size), 1, remark);
+    }
+    list_checks(page, &result->outcome);
     (void)snprintf(remark, sizeof remark, "%s, %s", result->family.kind->name,
                    result->family.structure->spec.name);
-    nv_report_tile(page, "Components", nv_html_count(result->components).text, remark);
-    nv_report_tile(page, "Parameters", nv_html_count(result->layout.dimension).text, "");
+    if (!result->likelihood)
+        nv_report_tile(page, "Parameters", nv_html_count(result->layout.dimension).text, "");
+    if (fitted || !result->likelihood)
+        nv_report_tile(page, "Components", nv_html_count(result->components).text,
+                       fitted ? fitted->distribution->name : remark);
     nv_print(page, "</dl>\n");
 }
 
@@ -135,7 +152,8 @@ void nv_report_verdict(const nv_report_data *report)
 void nv_report_record(const nv_report_data *report)
 {
     const nv_outcome *outcome = &report->result->outcome;
-    nv_print(report->page, "<h2>The run</h2>\n<p>Seed %" PRIu64 ", estimator ", outcome->seed);
+    nv_print(report->page, "<h2>The run</h2>\n<p>Seed %" PRIu64 "%s", outcome->seed,
+             *outcome->estimator ? ", estimator " : "");
     nv_html_text(report->page, outcome->estimator);
     nv_print(report->page, ".</p>\n");
     list_remarks(report, NATVI_EVENT_NOTE, "");

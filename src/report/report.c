@@ -86,15 +86,11 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
                        page_path);
     natvi_result *result = NULL;
     NV_TRY(open_source(arena, path, &result, error));
-    if (result->likelihood)
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s is a maximum-likelihood fit, and has no posterior to plot; use `natvi "
-                       "summary` or `natvi draw` on the run's output",
-                       path);
     NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
     nv_report_data report = {.result = result, .work = NV_NEW(arena, double, result->draws)};
     NV_TRY(nv_history_read(arena, result, &report.history, error));
-    NV_TRY(nv_select(arena, result, &report.selection, error));
+    NV_TRY((result->likelihood ? nv_select_estimates : nv_select)(arena, result, &report.selection,
+                                                                  error));
     NV_TRY(nv_kernel_create(arena, &report.kernel, error));
     return nv_export_text(arena, page_path, write_page, &report, error);
 }

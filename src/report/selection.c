@@ -1,6 +1,7 @@
 #include "report/selection.h"
 
 #include "posterior/figures.h"
+#include "posterior/fitted.h"
 #include "report/subset.h"
 
 enum {
@@ -105,6 +106,17 @@ static natvi_status describe(nv_arena *arena, const natvi_result *result, nv_sel
         else
             nv_figures_of_draws(self->draws, work, one->figures);
     }
+    return NATVI_OK;
+}
+
+natvi_status nv_select_estimates(nv_arena *arena, const natvi_result *result,
+                                 nv_selection *selection, natvi_error *error)
+{
+    *selection = (nv_selection){0};
+    if (result->fitted)
+        NV_TRY(choose(arena, result, selection, error));
+    for (nv_shown *one = selection->shown; one < selection->shown + selection->count; one++)
+        nv_fitted_figures(result->fitted, one->variable, one->element, one->figures);
     return NATVI_OK;
 }
 

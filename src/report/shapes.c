@@ -38,6 +38,8 @@ static void plot_density(const nv_report_data *report, const nv_shown *one)
 void nv_report_densities(const nv_report_data *report)
 {
     const nv_selection *selection = &report->selection;
+    if (selection->draws == 0)
+        return;
     nv_print(report->page, "<h2>Marginal densities</h2>\n<p>Kernel estimates from %s %s",
              nv_html_count(selection->draws).text,
              selection->fresh ? "new draws of the approximation" : "stored draws");

@@ -15,7 +15,7 @@ const char nv_report_style[] =
     ".verdict{--tone:var(--mark);margin:10px 0 18px;padding:14px 18px 4px;border-radius:6px;"
     "border:1px solid var(--tone);border-left-width:8px}\n"
     ".good{--tone:var(--good)}.doubt{--tone:var(--doubt)}.bad{--tone:var(--bad)}\n"
-    ".tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(155px,1fr));gap:12px 20px;"
+    ".tiles{display:grid;grid-template-columns:repeat(auto-fill,minmax(140px,1fr));gap:12px 20px;"
     "margin:12px 0}\n"
     "dt,dd small{display:block;font-size:13px}dd{margin:0;font-size:20px}\n"
     /* Charts */

@@ -107,3 +107,18 @@ def test_many_parameters_and_no_draws_make_a_small_page(natvi):
     assert "48 of 5,000 parameters" in page.texts["body"][0]
     assert "Pairs" in page.texts["h2"]
     assert_table_matches(page, summary, 0.02)
+
+
+def test_a_maximum_likelihood_fit_shows_its_estimates(natvi):
+    x, y = np.random.default_rng(2).normal(size=(2, 200))
+    job = {"task": "mle", "model": {"kind": "density", "data": natvi.write_table(x=x, y=x + y)}}
+    summary = natvi.fit(job)
+    page = report(natvi)
+    assert page.texts["h2"] == ["Log likelihood trace", "Intervals", "Timings", "The run"]
+    assert list(page.parameters()) == list(summary["parameters"])
+    assert_table_matches(page, summary, 0.02)
+    assert report(natvi, "out.ckpt.h5").texts["h2"] == [
+        "Log likelihood trace",
+        "Timings",
+        "The run",
+    ]
