@@ -74,7 +74,7 @@ static bool is_broadcast(const nv_mixture *mixture, const nv_exchange *exchange,
     for (int64_t i = 0; i < exchange->words; i++)
         hosts += __builtin_popcountll(exchange->wanted[guest * exchange->words + i]);
     const bool popular = mixture->grid.groups > FEW_HOSTS && 2 * hosts >= mixture->count;
-    return popular || (hosts > 0 && mixture->family.size > LONGEST_MESSAGE);
+    return popular || (hosts > 0 && mixture->family.whole_size > LONGEST_MESSAGE);
 }
 
 static nv_range ranks_of(const nv_grid *grid, int64_t component)

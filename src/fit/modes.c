@@ -205,10 +205,13 @@ natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, c
                            nv_modes *modes, natvi_error *error)
 {
     const int64_t p = fit->family.dimension;
-    const nv_grid *grid = &fit->mixture.grid;
+    int rank = 0;
+    int ranks = 0;
+    MPI_Comm_rank(fit->world, &rank);
+    MPI_Comm_size(fit->world, &ranks);
     nv_fit_state *state = &fit->state;
-    const int64_t width = WAVE * nv_max(1, grid->ranks / WAVE);
-    const nv_range mine = nv_share(width, grid->ranks, grid->rank);
+    const int64_t width = WAVE * nv_max(1, ranks / WAVE);
+    const nv_range mine = nv_share(width, ranks, rank);
     NV_TRY(nv_modes_reserve(fit, error));
     *modes = (nv_modes){.count = state->search_modes,
                         .points = fit->mode_points,
@@ -218,7 +221,7 @@ natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, c
                  .centre = centre,
                  .modes = modes,
                  .descent = nv_descent_allocate(arena, p, mine.count, scales),
-                 .rank = grid->rank,
+                 .rank = rank,
                  .width = width,
                  .mine = mine,
                  .ends = NV_NEW(arena, double, 2 * width),

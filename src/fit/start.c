@@ -125,6 +125,24 @@ static void place_all(nv_fit *fit, const nv_modes *centres, double *work)
     nv_mixture_normalise(&fit->mixture);
 }
 
+/* If the search is interrupted, one component on the centre stands in for the mixture, and the
+ * resumed run starts again from the search's last wave. */
+static natvi_status search(nv_fit *fit, nv_arena *arena, nv_modes *centres, double *work,
+                           natvi_error *error)
+{
+    const nv_modes centre = *centres;
+    fit->marked = fit->state;
+    NV_TRY(nv_fit_agree(fit, error));
+    const natvi_status status =
+        nv_find_modes(fit, arena, centre.points, fit->options.start_scale, centres, error);
+    if (status != NATVI_STOPPED)
+        return status;
+    fit->state = fit->marked;
+    NV_TRY(nv_fit_reshape(fit, 1, error));
+    place_all(fit, &centre, work);
+    return NATVI_STOPPED;
+}
+
 static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
 {
     const nv_fit_options *options = &fit->options;
@@ -136,11 +154,12 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
     NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     NV_TRY(nv_agree(fit->everyone, find_centre(fit, centres.points, error), error));
     if (at_once && options->step == 0 && nv_modes_searchable(fit))
-        NV_TRY(nv_find_modes(fit, arena, centres.points, options->start_scale, &centres, error));
+        NV_TRY(search(fit, arena, &centres, work, error));
     NV_TRY(nv_fit_reshape(fit, at_once ? options->components : 1, error));
     nv_set_shaped(fit, options->step > 0 && nv_has_shape(&fit->family));
     place_all(fit, &centres, work);
     fit->state.modes = at_once ? centres.count : 0;
+    fit->state.samples = 0;
     nv_stopping_reset(fit);
     return nv_fit_agree(fit, error);
 }

@@ -84,13 +84,15 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
     self->replacing = !found;
     self->saved = found ? fit->state.iteration : -1;
     self->saved_starts = fit->state.search_starts;
-    if (found) {
+    nv_watch_begin(&self->watch, self->job, &self->plan, fit, self->paths.stop);
+    if (found)
         nv_note(fit->log, "resumed after iteration %" PRId64, fit->state.iteration);
+    if (fit->state.iteration > 0)
         return NATVI_OK;
-    }
-    fit->state.seconds = nv_now() - self->plan.loaded;
-    return self->plan.earlier ? start_from(fit, self->plan.earlier, error)
-                              : fit->options.task->start(fit, error);
+    fit->state.seconds += nv_now() - self->plan.loaded;
+    const natvi_status status = self->plan.earlier ? start_from(fit, self->plan.earlier, error)
+                                                   : fit->options.task->start(fit, error);
+    return status == NATVI_STOPPED ? NATVI_OK : status; /* the watch has the reason */
 }
 
 static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, unsigned flags,
@@ -105,7 +107,6 @@ static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, 
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
                          &plan->options, &log, &self->fit, error));
     NV_TRY(begin(self, flags & (unsigned)NATVI_RESUME, error));
-    nv_watch_begin(&self->watch, job, plan, self->fit, self->paths.stop);
     natvi_status status = iterate(self, error);
     if (status == NATVI_OK)
         status = plan->options.task->publish(arena, self->fit, plan, self->paths.output, error);

@@ -91,6 +91,17 @@ def test_a_search_for_modes_goes_on_from_its_last_wave(natvi):
     assert_same_arrays(natvi.arrays(), natvi.arrays("other.h5"), 1e-6)
 
 
+def test_a_search_before_the_first_iteration_can_be_stopped(natvi):
+    job = {**JOB, "fit": {"iterations": 3}}
+    (natvi / "out.stop").touch()
+    assert "after iteration 0;" in resume(natvi, job, status=75)
+    for _ in range(2):
+        assert "iteration 0, in the search for modes" in resume(natvi, job, AT_ONCE, status=75)
+    resume(natvi, job)
+    natvi.run(job, output="whole.h5")
+    assert_same_run(natvi, "whole.h5")
+
+
 def test_a_growing_mixture_on_minibatches_resumes_at_each_change(natvi):
     x = np.random.default_rng(1).normal(size=60)
     model = {"kind": "glm", "likelihood": "bernoulli", "response": "y"}
