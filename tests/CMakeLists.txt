@@ -23,6 +23,10 @@ foreach(library ${libraries})
 endforeach()
 target_compile_definitions(natvi_harness PUBLIC TEST_LIBRARIES="${CMAKE_CURRENT_BINARY_DIR}/libraries")
 
+# What bench/scaling.py preloads.
+add_library(count_mpi MODULE bench/count_mpi.c)
+target_link_libraries(count_mpi PRIVATE MPI::MPI_C)
+
 # A sanitizer's report ends the program with a code that natvi never gives.
 set(environment)
 if(NATVI_SANITIZE)
