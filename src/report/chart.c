@@ -99,13 +99,20 @@ static double tick(nv_axis axis, int index)
     return axis.step > 0 && value <= axis.high ? value : NAN;
 }
 
+/* Whether a narrow screen may drop the label: every other one, but never 0 or so that one is left.
+ */
+static bool is_spare(nv_axis axis, int index)
+{
+    if (isnan(tick(axis, 3)))
+        return index == 1 && !isnan(tick(axis, 2)) && tick(axis, 1) != 0;
+    return llround(tick(axis, index) / axis.step) % 2 != 0;
+}
+
 void nv_axis_label(FILE *page, nv_axis axis, const char *y)
 {
-    const bool many = !isnan(tick(axis, 3)); /* a narrow screen may then drop every other one */
     for (int i = 0; !isnan(tick(axis, i)); i++)
         nv_print(page, "<text%s x='%.1f%%' y='%s' dy='1.2em'>%s</text>",
-                 many && llround(tick(axis, i) / axis.step) % 2 ? " class='odd'" : "",
-                 nv_axis_place(axis, tick(axis, i)), y,
+                 is_spare(axis, i) ? " class='spare'" : "", nv_axis_place(axis, tick(axis, i)), y,
                  nv_html_number(tick(axis, i), digits_of(axis)).text);
 }
 

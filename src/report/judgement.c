@@ -47,7 +47,7 @@ static judgement judge(const natvi_result *result)
         return (judgement){"bad", "Do not rely on this fit: it did not converge.",
                            "The figures below may be far off."};
     if (warned && outcome->pareto_k > NV_LARGEST_PARETO_K)
-        return (judgement){"bad", "This is a poor fit: treat it as a rough guide.",
+        return (judgement){"bad", "This is a poor fit: do not trust its intervals.",
                            "The approximation is too far from the posterior to be corrected."};
     if (strcmp(outcome->status, "converged") != 0)
         return (judgement){"doubt", "This fit was not tested for convergence.",
@@ -89,10 +89,11 @@ void nv_report_tile(FILE *page, const char *name, const char *value, const char 
 }
 
 /* A figure that is not available has no tile. */
-static void figure_tile(FILE *page, const char *name, double value, double gap, const char *remark)
+static void figure_tile(FILE *page, const char *name, double value, const char *remark)
 {
+    const int digits = (int)nv_min(nv_digits_for(value, 0.01), 9);
     if (!isnan(value))
-        nv_report_tile(page, name, nv_html_number(value, nv_digits_for(value, gap)).text, remark);
+        nv_report_tile(page, name, nv_html_number(value, digits).text, remark);
 }
 
 static void list_checks(FILE *page, const nv_outcome *outcome)
@@ -100,9 +101,9 @@ static void list_checks(FILE *page, const nv_outcome *outcome)
     char remark[80];
     (void)snprintf(remark, sizeof remark, "standard error %s",
                    nv_html_number(outcome->elbo_se, 2).text);
-    figure_tile(page, "ELBO", outcome->elbo, 0.01, remark);
-    figure_tile(page, "Log evidence", outcome->log_evidence, 0.01, "importance sampled");
-    figure_tile(page, "Pareto k", outcome->pareto_k, 0.01, "reliable up to 0.7");
+    figure_tile(page, "ELBO", outcome->elbo, remark);
+    figure_tile(page, "Log evidence", outcome->log_evidence, "importance sampled");
+    figure_tile(page, "Pareto k", outcome->pareto_k, "reliable up to 0.7");
     (void)snprintf(remark, sizeof remark, "of %s proposals",
                    nv_html_count(outcome->proposals).text);
     if (outcome->effective_sample_size >= 0)
@@ -121,12 +122,11 @@ static void list_figures(const nv_report_data *report)
     nv_print(page, "<dl class='tiles'>\n");
     if (fitted) {
         (void)snprintf(remark, sizeof remark, "over %s rows", nv_html_count(fitted->rows).text);
-        figure_tile(page, objective, fitted->log_likelihood, 0.01, remark);
+        figure_tile(page, objective, fitted->log_likelihood, remark);
         nv_report_tile(page, "Free parameters", nv_html_count(fitted->free_parameters).text, "");
     } else if (result->snapshot && iterations > 0) {
         (void)snprintf(remark, sizeof remark, "at iteration %s", nv_html_count(iterations).text);
-        figure_tile(page, objective, report->history.trace[NV_TRACE_ELBO][iterations - 1], 0.01,
-                    remark);
+        figure_tile(page, objective, report->history.trace[NV_TRACE_ELBO][iterations - 1], remark);
     }
     list_checks(page, &result->outcome);
     (void)snprintf(remark, sizeof remark, "%s, %s", result->family.kind->name,

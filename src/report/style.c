@@ -43,4 +43,4 @@ const char nv_report_style[] =
     ".rest{color:var(--soft);font-style:italic}\n"
     "@media (max-width:640px){body{padding:12px 14px 30px}h1{font-size:19px}.extra{display:none}"
     "tbody th{width:32%}th,td{padding-left:8px}.plot{padding-left:10px}"
-    ".small .odd,.plot .odd{display:none}}\n";
+    ".small .spare,.plot .spare{display:none}}\n";

@@ -132,6 +132,13 @@ def test_the_recipe_rebuilds_every_structure(fitted, recipe, structure):
     assert_recipe_rebuilds_q(recipe, fitted / "q.h5")
 
 
+@pytest.mark.parametrize("kind", ["skew-normal", "student-t", "skew-t"])
+def test_the_recipe_rebuilds_every_family(fitted, recipe, kind):
+    settings = (f"family.kind={kind}", "fit.iterations=30", "output.draws=20")
+    fitted.run("job.yaml", *settings, output="q.h5")
+    assert_recipe_rebuilds_q(recipe, fitted / "q.h5")
+
+
 def test_the_recipe_undoes_the_transforms_of_a_garch_model(natvi, recipe):
     data = natvi.write_table(y=np.random.default_rng(3).normal(size=100))
     job = {"model": {"kind": "garch", "data": data, "response": "y"}, "fit": {"iterations": 6}}

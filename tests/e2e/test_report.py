@@ -65,6 +65,13 @@ def test_a_checkpoint_needs_neither_the_data_nor_the_result(natvi):
     assert "checksum" in natvi.call("report", "out.ckpt.h5", "-o", "other.html", status=2).stderr
 
 
+def test_a_checkpoint_of_a_factor_that_ranks_shared(natvi):
+    job = {"model": {"kind": "gaussian", "dimension": 70}, "parallel": {"split": "factor"}}
+    settings = ("family.structure=full", "family.components=1", "fit.iterations=5")
+    summary = natvi.fit(job, *settings, "output.draws=0", ranks=2)
+    assert_table_matches(report(natvi, "out.ckpt.h5"), summary, 0.2)
+
+
 def test_a_running_job_can_be_watched(natvi):
     job = {**MIXTURE, "fit": {"step": 0.001, "iterations": 1000000}, "checkpoint": {"every": 1}}
     words = command("run", natvi.write_input(job), "-o", "out.h5", "--quiet")
