@@ -8,12 +8,18 @@ static natvi_status draw(const cli_line *line, natvi_error *error)
 {
     int64_t count = 0;
     int64_t seed = 1;
+    const char *library = cli_value(line, "--library", 0);
+    const char *data = cli_value(line, "--data", 0);
+    if (data && !library)
+        return cli_refuse(error, "--data is for a Stan program, and needs --library too");
     natvi_result *result = NULL;
     natvi_status status = cli_number(line, "--draws", 1, INT32_MAX, &count, error);
     if (status == NATVI_OK)
         status = cli_number(line, "--seed", 0, LARGEST_SEED, &seed, error);
     if (status == NATVI_OK)
         status = natvi_result_open(line->file, &result, error);
+    if (status == NATVI_OK && library)
+        status = natvi_result_load_stan(result, library, data, error);
     if (status == NATVI_OK)
         status = natvi_result_draw(result, count, (uint64_t)seed, cli_value(line, "--output", 0),
                                    cli_value(line, "--force", 0) ? NATVI_FORCE : 0U, error);
@@ -25,6 +31,8 @@ static const cli_option options[] = {
     {"--draws", 'n', "N", "how many draws to make", .required = true},
     {"--output", 'o', "FILE", "where to write: a name that ends in .h5 or .csv", .required = true},
     {"--seed", 0, "SEED", .help = "the same seed gives the same draws; the default is 1"},
+    {"--library", 0, "FILE", .help = "for a Stan program: its library, whose code will run"},
+    {"--data", 0, "FILE", .help = "for a Stan program: its data, if they have moved"},
     {"--force", .help = "replace FILE if it exists"},
     {0}};
 

@@ -47,6 +47,17 @@ enum {
 natvi_status natvi_job_open(MPI_Comm communicator, const char *input_path, natvi_job **job,
                             natvi_error *error);
 
+/* Collective. The same, with the input's YAML in `settings`, which may be NULL. Relative paths
+ * start from the working directory, and the default output is natvi.h5. */
+natvi_status natvi_job_create(MPI_Comm communicator, const char *settings, natvi_job **job,
+                              natvi_error *error);
+
+/* Collective. Makes the job fit the caller's own model, as natvi/model.h describes it. Each rank
+ * gives its own, which must last as long as the job is checked, run or stepped. */
+struct natvi_model;
+natvi_status natvi_job_use_model(natvi_job *job, const struct natvi_model *model,
+                                 natvi_error *error);
+
 /* Collective. Overrides one key of the input: `assignment` is KEY=VALUE, with a YAML value. */
 natvi_status natvi_job_set(natvi_job *job, const char *assignment, natvi_error *error);
 
@@ -60,6 +71,23 @@ natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_erro
  * output.file unless it is NULL. `flags` combines NATVI_RESUME and NATVI_FORCE. */
 natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,
                            natvi_error *error);
+
+/* Collective. natvi_job_run() in parts: start, step until the fit is done, and finish, which writes
+ * the output. A status other than NATVI_OK ends the fit, and so does finishing it early. */
+natvi_status natvi_job_start(natvi_job *job, const char *output_path, unsigned flags,
+                             natvi_error *error);
+natvi_status natvi_job_step(natvi_job *job, natvi_error *error);
+natvi_status natvi_job_finish(natvi_job *job, natvi_error *error);
+
+/* Later releases may append fields. */
+typedef struct {
+    int64_t iterations, components;
+    double elbo; /* from the last iteration's own draws; NaN before the first */
+    int done;    /* whether further steps would do nothing */
+} natvi_progress;
+
+/* Where the job's latest fit stands. The job owns it, and keeps it up to date. */
+const natvi_progress *natvi_job_progress(const natvi_job *job);
 
 /* Asks a running job to write a checkpoint and return NATVI_STOPPED. One rank is enough, and the
  * call is safe in a signal handler. */
@@ -84,6 +112,31 @@ natvi_status natvi_result_open(const char *path, natvi_result **result, natvi_er
 /* Writes the status, the diagnostics and a row for each parameter. */
 natvi_status natvi_result_summary(natvi_result *result, natvi_format format, FILE *stream,
                                   natvi_error *error);
+
+/* "converged", "completed" or "not-converged". */
+const char *natvi_result_status(const natvi_result *result);
+
+/* A number from the summary's head, such as "elbo", "pareto_k" or "iterations"; NaN if unknown. */
+double natvi_result_number(const natvi_result *result, const char *name);
+
+/* The scalars on the natural scale, and the stored draws of them. */
+int64_t natvi_result_parameter_count(const natvi_result *result);
+int64_t natvi_result_draw_count(const natvi_result *result);
+
+/* Writes the name of a parameter, counted from 0, as snprintf would; -1 if there is none such. */
+int natvi_result_name(const natvi_result *result, int64_t parameter, char *name, size_t size);
+
+/* Each parameter's "mean", "sd", "q05", "q50" or "q95". */
+natvi_status natvi_result_figure(natvi_result *result, const char *figure, double *values,
+                                 natvi_error *error);
+
+/* `values` receives the stored draws, each with all its parameters. */
+natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error);
+
+/* Loads and runs the library of the Stan program that was fitted, which natvi_result_draw() then
+ * needs. `data` is NULL unless the data have moved since the run. */
+natvi_status natvi_result_load_stan(natvi_result *result, const char *library, const char *data,
+                                    natvi_error *error);
 
 /* Writes `count` new draws from the stored approximation to `path`, which ends in .h5 or .csv.
  * An existing file is replaced only with NATVI_FORCE in `flags`. */

@@ -26,6 +26,11 @@ natvi_status nv_config_set(nv_config *root, const char *assignment, natvi_error 
  * nv_config_path() has read appears as an absolute path. */
 natvi_status nv_config_emit(const nv_config *node, const char **text, natvi_error *error);
 
+/* A tree can carry one thing that is not text, such as a host program's model. Any node, or NULL,
+ * may be asked for it. */
+void nv_config_attach(nv_config *root, const void *attachment);
+const void *nv_config_attachment(const nv_config *node);
+
 /* Fails if the mapping has a key outside the NULL-ended `allowed`, suggesting the nearest. */
 natvi_status nv_config_allow(const nv_config *mapping, const char *const *allowed,
                              natvi_error *error);

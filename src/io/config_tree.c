@@ -63,3 +63,15 @@ void nv_config_reject(const nv_config *parent, const char *key, natvi_error *err
         add_place(place->origin, place->line, &made);
     *error = made;
 }
+
+void nv_config_attach(nv_config *root, const void *attachment)
+{
+    root->attachment = attachment;
+}
+
+const void *nv_config_attachment(const nv_config *node)
+{
+    while (node && node->parent)
+        node = node->parent;
+    return node ? node->attachment : NULL;
+}

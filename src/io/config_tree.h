@@ -40,6 +40,7 @@ struct nv_config {
     int64_t count;           /* of children */
     const nv_config_origin *origin;
     int64_t line;
+    const void *attachment; /* of the root */
 };
 
 /* The child of a mapping, even a null one; or NULL. */

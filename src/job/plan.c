@@ -16,6 +16,7 @@ enum {
     MOST_CHOICES = 32,
     USUAL_DRAWS = 4000,
     FEWEST_FOR_SUMMARY = 1000,
+    FEWEST_EXTERNAL = 200,
     MOST_STORED_NUMBERS = 1 << 24
 };
 
@@ -180,12 +181,22 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
                          model->kind->name);
     if (options->batch >= model->rows)
         options->batch = 0;
+    return NATVI_OK;
+}
 
-    if (!nv_config_has(in->output, "draws"))
-        options->draws =
-            nv_min(USUAL_DRAWS, nv_max(4, MOST_STORED_NUMBERS / model->layout.dimension));
-    plan->exact_marginals =
-        options->draws < (nv_config_has(in->output, "draws") ? 2 : FEWEST_FOR_SUMMARY);
+/* An external map has no exact marginals, so its summary always comes from draws. */
+static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
+{
+    const nv_layout *layout = &plan->model->layout;
+    nv_fit_options *options = &plan->options;
+    const bool given = nv_config_has(output, "draws");
+    const int64_t width = nv_max(layout->dimension, nv_layout_natural(layout)->dimension);
+    if (!given)
+        options->draws = nv_min(USUAL_DRAWS, nv_max(layout->external ? FEWEST_EXTERNAL : 4,
+                                                    MOST_STORED_NUMBERS / width));
+    if (layout->external && options->draws < 2)
+        return NV_REJECT(output, "draws", error, "a Stan program's summary needs 2 or more");
+    plan->exact_marginals = !layout->external && options->draws < (given ? 2 : FEWEST_FOR_SUMMARY);
     options->resample &= options->entropy == 1 && !plan->exact_marginals;
     return NATVI_OK;
 }
@@ -228,10 +239,10 @@ static natvi_status read_earlier(nv_arena *arena, const nv_config *init, nv_plan
         return NV_REJECT(init, "from", error, "%s is a maximum-likelihood fit, not a posterior",
                          path);
     const int64_t p = plan->model->layout.dimension;
-    if (earlier->layout.dimension != p || earlier->family.kind != plan->kind)
+    if (earlier->family.dimension != p || earlier->family.kind != plan->kind)
         return NV_REJECT(init, "from", error,
                          "%s is a %s fit of %" PRId64 " parameters, not a %s fit of %" PRId64, path,
-                         earlier->family.kind->name, earlier->layout.dimension, plan->kind->name,
+                         earlier->family.kind->name, earlier->family.dimension, plan->kind->name,
                          p);
     const nv_fit_options *options = &plan->options;
     const bool can_grow = options->step == 0 && options->iterations == 0;
@@ -305,6 +316,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
     NV_TRY(suit_model(in, plan, error));
+    NV_TRY(choose_draws(in->output, plan, error));
     NV_TRY(read_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
     return resolve(arena, in, plan, error);

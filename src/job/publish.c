@@ -61,6 +61,9 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
     }
     if (!writer || status != NATVI_OK)
         return status;
+    const nv_external *external = fit->model->layout.external;
+    if (external)
+        NV_TRY(external->seed(external->context, fit->options.seed, error));
     if (draws)
         NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p,
                                    draws->log_q, error));

@@ -1,8 +1,9 @@
-/* natvi_job_run(): start or resume, iterate with an eye on the clock, and publish. */
+/* A run: start or resume, iterate with an eye on the clock, and publish. */
 #include "job/checkpoint.h"
 #include "job/paths.h"
 #include "job/watch.h"
 
+#include "base/trace.h"
 #include "fit/findings.h"
 #include "fit/shape.h"
 #include "fit/start.h"
@@ -15,8 +16,9 @@
 #include <inttypes.h>
 #include <math.h>
 
-typedef struct {
+typedef struct nv_run {
     natvi_job *job;
+    nv_log log;
     nv_paths paths;
     nv_plan plan;
     nv_fit *fit;
@@ -41,19 +43,20 @@ static natvi_status save(run *self, natvi_error *error)
     return NATVI_OK;
 }
 
-/* Ends with a checkpoint, unless it fails. */
-static natvi_status iterate(run *self, natvi_error *error)
+/* A run that is told to stop ends with a checkpoint. */
+static natvi_status heed(run *self, nv_verdict verdict, natvi_error *error)
 {
-    nv_fit *fit = self->fit;
-    while (!nv_fit_done(fit) && self->watch.reason == NV_GO_ON) {
-        const natvi_status status = nv_fit_iterate(fit, error);
-        if (status != NATVI_OK && status != NATVI_STOPPED)
-            return status;
-        if (nv_watch_judge(&self->watch) == NV_SAVE)
-            NV_TRY(save(self, error));
-    }
-    NV_TRY(save(self, error));
-    return nv_fit_done(fit) ? NATVI_OK : NATVI_STOPPED;
+    if (verdict != NV_GO_ON)
+        NV_TRY(save(self, error));
+    return verdict <= NV_SAVE || nv_fit_done(self->fit) ? NATVI_OK : NATVI_STOPPED;
+}
+
+static natvi_status step(run *self, natvi_error *error)
+{
+    const natvi_status status = nv_fit_iterate(self->fit, error);
+    if (status != NATVI_OK && status != NATVI_STOPPED)
+        return status;
+    return heed(self, nv_watch_judge(&self->watch), error);
 }
 
 static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_error *error)
@@ -95,31 +98,99 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
     return status == NATVI_STOPPED ? NATVI_OK : status; /* the watch has the reason */
 }
 
-static natvi_status run_in(run *self, nv_arena *arena, const char *output_path, unsigned flags,
-                           natvi_error *error)
+static natvi_status start(run *self, nv_arena *arena, const char *output_path, unsigned flags,
+                          natvi_error *error)
 {
     natvi_job *job = self->job;
     nv_plan *plan = &self->plan;
-    nv_log log = nv_job_log(job, arena);
+    self->log = nv_job_log(job, arena);
     NV_TRY(nv_claim_paths(job, arena, output_path, flags, &self->paths, error));
-    NV_TRY(nv_job_plan(job, arena, &log, plan, error));
+    NV_TRY(nv_job_plan(job, arena, &self->log, plan, error));
     NV_TRY(plan->options.task->admit(job, plan, job->ranks, error));
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
-                         &plan->options, &log, &self->fit, error));
+                         &plan->options, &self->log, &self->fit, error));
     NV_TRY(begin(self, flags & (unsigned)NATVI_RESUME, error));
-    natvi_status status = iterate(self, error);
-    if (status == NATVI_OK)
-        status = plan->options.task->publish(arena, self->fit, plan, self->paths.output, error);
-    return status == NATVI_STOPPED ? nv_watch_explain(&self->watch, self->paths.checkpoint, error)
-                                   : status;
+    return heed(self, self->watch.reason, error);
+}
+
+static natvi_status finish(run *self, natvi_error *error)
+{
+    NV_TRY(save(self, error));
+    return self->plan.options.task->publish(self->job->run_arena, self->fit, &self->plan,
+                                            self->paths.output, error);
+}
+
+static void record_progress(const run *self)
+{
+    const nv_fit *fit = self->fit;
+    const int64_t last = fit->state.iteration - 1;
+    self->job->progress = (natvi_progress){
+        .iterations = fit->state.iteration,
+        .components = fit->mixture.count,
+        .elbo = last < 0 ? NAN : fit->trace[last * NV_TRACE_COLUMNS + NV_TRACE_ELBO],
+        .done = nv_fit_done(fit)};
+}
+
+/* Ends the job's run with this status. */
+static natvi_status end(natvi_job *job, natvi_status status, natvi_error *error)
+{
+    if (status == NATVI_STOPPED) {
+        record_progress(job->run);
+        status = nv_watch_explain(&job->run->watch, job->run->paths.checkpoint, error);
+    }
+    nv_arena_release(job->run_arena);
+    job->run = NULL;
+    job->progress.done = 1;
+    return status;
+}
+
+natvi_status natvi_job_start(natvi_job *job, const char *output_path, unsigned flags,
+                             natvi_error *error)
+{
+    if (job->run)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "a fit is under way; call natvi_job_finish() first");
+    nv_arena *arena = job->run_arena;
+    job->run = NV_NEW(arena, run, 1);
+    const char *path = output_path ? nv_format(arena, "%s", output_path) : NULL;
+    natvi_status status = nv_agree(job->world, nv_arena_check(arena, error), error);
+    if (status == NATVI_OK) {
+        job->run->job = job;
+        status = start(job->run, arena, path, flags, error);
+    }
+    if (status != NATVI_OK)
+        return end(job, status, error);
+    record_progress(job->run);
+    return NATVI_OK;
+}
+
+static natvi_status check_started(const natvi_job *job, natvi_error *error)
+{
+    if (!job->run)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "no fit is under way; call natvi_job_start() first");
+    return NATVI_OK;
+}
+
+natvi_status natvi_job_step(natvi_job *job, natvi_error *error)
+{
+    NV_TRY(check_started(job, error));
+    const natvi_status status = job->progress.done ? NATVI_OK : step(job->run, error);
+    if (status != NATVI_OK)
+        return end(job, status, error);
+    record_progress(job->run);
+    return NATVI_OK;
+}
+
+natvi_status natvi_job_finish(natvi_job *job, natvi_error *error)
+{
+    NV_TRY(check_started(job, error));
+    return end(job, finish(job->run, error), error);
 }
 
 natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,
                            natvi_error *error)
 {
-    nv_arena arena = {0};
-    run self = {.job = job};
-    const natvi_status status = run_in(&self, &arena, output_path, flags, error);
-    nv_arena_release(&arena);
-    return status;
+    NV_TRY(natvi_job_start(job, output_path, flags, error));
+    while (!job->progress.done)
+        NV_TRY(natvi_job_step(job, error));
+    return natvi_job_finish(job, error);
 }

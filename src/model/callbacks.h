@@ -6,13 +6,6 @@
 
 #include <natvi/model.h>
 
-/* Runs the user's `create` with the options in the input's `model` mapping, and fills in `model`.
- * Messages about the user's declarations point at `key` of that mapping. */
-natvi_status nv_callbacks_create(nv_arena *arena, const natvi_model *given, const nv_config *config,
-                                 const char *key, nv_model *model, natvi_error *error);
-
-/* Its parts. */
-
 /* Calls user->create, and mixes the options that it read into the model's hashes. */
 natvi_status nv_callbacks_configure(nv_arena *arena, natvi_model *user, const nv_config *config,
                                     nv_model *model, natvi_error *error);

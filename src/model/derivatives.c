@@ -244,7 +244,13 @@ static natvi_status run(nv_arena *arena, checker *c, uint64_t seed, int64_t *tri
 {
     NV_TRY(allocate(arena, c, error));
     NV_TRY(choose_point(c, seed, error));
-    return check_all(c, tried, error);
+    const natvi_status status = check_all(c, tried, error);
+    if (status == NATVI_OK || c->quantities <= DIAGONAL)
+        return status;
+    /* The Hessian is judged by the gradient, so a fault in any of that comes first. */
+    c->quantities = 1;
+    NV_TRY(check_all(c, tried, error));
+    return status;
 }
 
 natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
@@ -255,15 +261,15 @@ natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
         return NATVI_OK;
     checker c = {.model = model,
                  .p = model->layout.dimension,
-                 .quantities = model->hessian.apply ? QUANTITIES : 1,
+                 .quantities = model->hessian.apply && !model->rough_hessian ? QUANTITIES : 1,
                  .weight = 1};
     nv_arena arena = {0};
     const natvi_status status = run(&arena, &c, seed, &errors->coordinates, error);
     nv_arena_release(&arena);
     errors->gradient = c.largest[GRADIENT];
-    if (model->hessian.apply)
+    if (c.quantities > DIAGONAL)
         errors->hessian_product = c.largest[COLUMN];
-    if (model->hessian.apply && model->hessian.diagonal)
+    if (c.quantities > DIAGONAL && model->hessian.diagonal)
         errors->hessian_diagonal = c.largest[DIAGONAL];
     return status;
 }

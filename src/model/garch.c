@@ -173,7 +173,8 @@ static void lay_out(garch *g, nv_layout *layout)
             .name = names[k], .offset = k - g->first, .count = 1, .transform = transforms[k]};
     g->variables[BETA].partner = ALPHA - g->first;
     const int p = PARAMETERS - g->first;
-    *layout = (nv_layout){p, p, g->variables + g->first};
+    *layout =
+        (nv_layout){.dimension = p, .variable_count = p, .variables = g->variables + g->first};
 }
 
 /* alpha = 1/4 and beta = 1/2, with the series' own variance in the long run. */

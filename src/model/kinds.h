@@ -10,5 +10,9 @@ extern const nv_model_kind nv_t_mixture_model;
 extern const nv_model_kind nv_gaussian_model;
 extern const nv_model_kind nv_skew_normal_model;
 extern const nv_model_kind nv_plugin_model;
+extern const nv_model_kind nv_stan_model;
+
+/* Not in the registry: the natvi_model that is attached to the input, by natvi_job_use_model(). */
+extern const nv_model_kind nv_host_model;
 
 #endif

@@ -8,8 +8,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *const nv_transform_names[] = {"identity", "positive", "unit", "remainder",
-                                          "shrunk",   "bounded",  NULL};
+const char *const nv_transform_names[] = {"identity", "positive", "unit",     "remainder",
+                                          "shrunk",   "bounded",  "external", NULL};
 
 void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape)
 {

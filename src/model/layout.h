@@ -15,7 +15,8 @@ typedef enum {
      * A random effect of scale t is then non-centred while its data are weak beside its prior, and
      * centred once they are strong, so neither end has a funnel. */
     NV_SHRUNK,
-    NV_BOUNDED /* see model/bounds.h */
+    NV_BOUNDED, /* see model/bounds.h */
+    NV_EXTERNAL /* for all the variables of an nv_external, and no others */
 } nv_transform;
 
 #define NV_MOST_AXES 6
@@ -39,11 +40,37 @@ typedef struct {
     int64_t shape[NV_MOST_AXES];
 } nv_variable;
 
+typedef struct nv_external nv_external;
+
 typedef struct {
     int64_t dimension; /* p: the variables tile the coordinates in order */
     int variable_count;
     const nv_variable *variables;
+    const nv_external *external; /* or NULL, when the variables' own transforms are the map */
 } nv_layout;
+
+/* A map to the natural scale that only the model's library knows. Its variables need not match the
+ * coordinates in number, and may be random. */
+struct nv_external {
+    nv_layout layout;
+    uint64_t data_hash;
+    void *context;
+    /* Comes before the first `map`. */
+    natvi_status (*seed)(void *context, uint64_t seed, natvi_error *error);
+    void (*map)(void *context, const double *w, double *x);
+};
+
+/* The variables that results show. */
+static inline const nv_layout *nv_layout_natural(const nv_layout *layout)
+{
+    return layout->external ? &layout->external->layout : layout;
+}
+
+/* Whether these are an nv_external's variables, so that the dimension need not be p. */
+static inline bool nv_layout_is_external(const nv_layout *layout)
+{
+    return layout->variables[0].transform == NV_EXTERNAL;
+}
 
 /* Gives a named variable `axes` axes, from 0 up, with the names that ArviZ would choose. */
 void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape);
@@ -51,7 +78,7 @@ void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, con
 /* Writes the lengths of any variable's axes, and returns how many it has. */
 int nv_variable_shape(const nv_variable *variable, int64_t *shape);
 
-/* Takes count x p points to the natural scale, in place. */
+/* Takes count x p points to the natural scale, in place. Not for an external map. */
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points);
 
 /* Writes a name such as "sigma", "beta[age]" or "L[2,1]", and returns its full length, as snprintf

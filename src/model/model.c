@@ -5,13 +5,9 @@
 
 #include <string.h>
 
-const nv_model_kind *const nv_model_kinds[] = {&nv_glm_model,
-                                               &nv_garch_model,
-                                               &nv_t_mixture_model,
-                                               &nv_gaussian_model,
-                                               &nv_skew_normal_model,
-                                               &nv_plugin_model,
-                                               NULL};
+const nv_model_kind *const nv_model_kinds[] = {
+    &nv_glm_model,         &nv_garch_model,  &nv_t_mixture_model, &nv_gaussian_model,
+    &nv_skew_normal_model, &nv_plugin_model, &nv_stan_model,      NULL};
 
 enum {
     KINDS = sizeof nv_model_kinds / sizeof(const nv_model_kind *) - 1
@@ -20,6 +16,9 @@ enum {
 natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **kind,
                                 natvi_error *error)
 {
+    *kind = &nv_host_model;
+    if (nv_config_attachment(config) && nv_config_is(config, "kind", nv_host_model.name))
+        return NATVI_OK;
     const char *names[KINDS + 1] = {0};
     for (int k = 0; k < KINDS; k++)
         names[k] = nv_model_kinds[k]->name;

@@ -1,4 +1,4 @@
-/* model.kind: plugin, and what it shares with a host program's model. */
+/* model.kind: plugin and host, which differ only in where they find the natvi_model. */
 #include "model/callbacks.h"
 
 #include "base/hash.h"
@@ -68,8 +68,9 @@ static natvi_status point_at(const nv_config *config, const char *key, natvi_sta
     return status;
 }
 
-natvi_status nv_callbacks_create(nv_arena *arena, const natvi_model *given, const nv_config *config,
-                                 const char *key, nv_model *model, natvi_error *error)
+/* Messages about the declarations point at `key` of the input's `model` mapping. */
+static natvi_status adopt(nv_arena *arena, const natvi_model *given, const nv_config *config,
+                          const char *key, nv_model *model, natvi_error *error)
 {
     natvi_model *user = NV_NEW(arena, natvi_model, 1);
     NV_TRY(nv_arena_check(arena, error));
@@ -99,10 +100,24 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
         return NV_REJECT(config, "library", error,
                          "the library has no symbol natvi_plugin; include natvi/model.h, and "
                          "define `const natvi_model natvi_plugin`");
-    return nv_callbacks_create(arena, given, config, "library", model, error);
+    return adopt(arena, given, config, "library", model, error);
 }
 
 const nv_model_kind nv_plugin_model = {.name = "plugin",
                                        .create = create,
                                        .evaluate = nv_callbacks_evaluate,
                                        .reserve = nv_callbacks_reserve};
+
+static natvi_status create_host(nv_arena *arena, const nv_config *config, nv_log *log,
+                                nv_model *model, natvi_error *error)
+{
+    static const char *const keys[] = {"kind", "options", NULL};
+    (void)log;
+    NV_TRY(nv_config_allow(config, keys, error));
+    return adopt(arena, nv_config_attachment(config), config, NULL, model, error);
+}
+
+const nv_model_kind nv_host_model = {.name = "host",
+                                     .create = create_host,
+                                     .evaluate = nv_callbacks_evaluate,
+                                     .reserve = nv_callbacks_reserve};

@@ -7,3 +7,9 @@ foreach(name plugin-ode plugin-values)
                         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/inputs)
   configure_file(inputs/${name}.yaml inputs/${name}.yaml COPYONLY)
 endforeach()
+
+add_executable(natvi-host inputs/host.c)
+target_include_directories(natvi-host PRIVATE include)
+target_link_libraries(natvi-host PRIVATE $<LINK_ONLY:natvi_core> MPI::MPI_C m)
+set_target_properties(natvi-host PROPERTIES OUTPUT_NAME host
+                      RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/inputs)

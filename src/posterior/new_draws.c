@@ -35,7 +35,15 @@ typedef struct {
 static natvi_status start(nv_arena *arena, sampler *self, natvi_error *error)
 {
     const natvi_result *result = self->result;
-    const int64_t dimension = result->drawn.dimension;
+    const nv_external *external = result->drawn.external;
+    if (nv_layout_is_external(&result->layout) && !external)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s is the fit of a Stan program, whose code must run to make draws; name "
+                       "its library with --library",
+                       result->file.path);
+    if (external)
+        NV_TRY(external->seed(external->context, self->seed, error));
+    const int64_t dimension = nv_max(result->family.dimension, result->drawn.dimension);
     self->rows = nv_min(nv_max(BLOCK / dimension, 1), nv_min(self->total, MOST_ROWS));
     self->loaded = -1;
     self->name = NV_NEW(arena, char, (int64_t)result->name_size);
@@ -97,6 +105,20 @@ static bool finished(const sampler *self)
     return self->first + self->count == self->total;
 }
 
+static void to_natural(sampler *self)
+{
+    const nv_layout *layout = &self->result->drawn;
+    const int64_t p = self->result->family.dimension;
+    if (!layout->external) {
+        nv_layout_constrain(layout, self->count, self->points);
+        return;
+    }
+    nv_copy(self->count * p, self->points, self->batch);
+    for (int64_t s = 0; s < self->count; s++)
+        layout->external->map(layout->external->context, self->batch + s * p,
+                              self->points + s * layout->dimension);
+}
+
 static natvi_status next_block(sampler *self, natvi_error *error)
 {
     self->first += self->count;
@@ -105,7 +127,7 @@ static natvi_status next_block(sampler *self, natvi_error *error)
         self->choices[s] = choose(self, self->first + s);
     for (int64_t k = 0; k < self->result->components; k++)
         NV_TRY(draw_component(self, k, error));
-    nv_layout_constrain(&self->result->drawn, self->count, self->points);
+    to_natural(self);
     return NATVI_OK;
 }
 

@@ -21,6 +21,7 @@ struct nv_output {
     nv_family family;
     int64_t components;
     const char *objective; /* the name of the trace's first column */
+    const nv_external *external;
     nv_posterior_group posterior;
     hid_t log_p, log_q;
     hid_t weights, means, variances;
@@ -76,7 +77,10 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
             nv_netcdf_variable(file, group, part->name, type, 1 + part->rank, dimensions);
     }
     nv_family_write(file, group, &output->family);
-    nv_layout_write(output->arena, file, group, layout, output->posterior.names);
+    nv_layout_write(output->arena, file, group, nv_layout_natural(layout), output->posterior.names);
+    if (layout->external)
+        nv_netcdf_attribute(file, group, "data_hash", H5T_NATIVE_UINT64, 1,
+                            &layout->external->data_hash);
 }
 
 static natvi_status open_output(nv_arena *arena, const char *path, const nv_family *family,
@@ -116,8 +120,10 @@ natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout
     nv_output *self = *output;
     if (!path)
         return NATVI_OK;
+    self->external = layout->external;
     self->objective = nv_trace_names[NV_TRACE_ELBO];
-    NV_TRY(nv_posterior_group_create(arena, self->file, layout, draws, &self->posterior, error));
+    NV_TRY(nv_posterior_group_create(arena, self->file, nv_layout_natural(layout), draws,
+                                     &self->posterior, error));
     create_sample_stats(self, draws);
     create_approximation(self, layout);
     NV_TRY(nv_arena_check(arena, error));
@@ -178,12 +184,34 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     return output->file ? nv_netcdf_check(output->file, error) : NATVI_OK;
 }
 
+static natvi_status put_external(nv_output *output, int64_t first, int64_t count,
+                                 const double *points, natvi_error *error)
+{
+    const nv_external *external = output->external;
+    const int64_t width = external->layout.dimension;
+    const int64_t most = nv_min(count, nv_max(1, (INT64_C(1) << 20) / width));
+    nv_arena scratch = {0};
+    double *block = NV_NEW(&scratch, double, most *width);
+    natvi_status status = nv_arena_check(&scratch, error);
+    for (int64_t done = 0; done < count && status == NATVI_OK; done += most) {
+        const int64_t rows = nv_min(most, count - done);
+        for (int64_t s = 0; s < rows; s++)
+            external->map(external->context, points + (done + s) * output->family.dimension,
+                          block + s * width);
+        status = nv_posterior_group_put(&output->posterior, first + done, rows, block, error);
+    }
+    nv_arena_release(&scratch);
+    return status;
+}
+
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error)
 {
     const nv_netcdf_rows rows = {.axis = 1, .first = first, .count = count};
     nv_netcdf_put(output->file, output->log_p, rows, H5T_NATIVE_DOUBLE, log_p);
     nv_netcdf_put(output->file, output->log_q, rows, H5T_NATIVE_DOUBLE, log_q);
+    if (output->external)
+        return put_external(output, first, count, points, error);
     nv_layout_constrain(output->posterior.layout, count, points);
     return nv_posterior_group_put(&output->posterior, first, count, points, error);
 }

@@ -50,7 +50,8 @@ natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv
 natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
                                      const double *component, natvi_error *error);
 
-/* `points` is count x p on the unconstrained scale, and is overwritten. */
+/* `points` is count x p on the unconstrained scale, and is overwritten. An external map must have
+ * been seeded. */
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error);
 

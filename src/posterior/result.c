@@ -46,7 +46,7 @@ static natvi_status check_kind(const nv_netcdf_reader *file, natvi_error *error)
 static natvi_status read_weights(natvi_result *result, natvi_error *error)
 {
     const nv_netcdf_reader *file = &result->file;
-    int64_t shape[2] = {-1, result->layout.dimension};
+    int64_t shape[2] = {-1, result->family.dimension};
     NV_TRY(nv_netcdf_shape(file, means_path, 2, shape, error));
     NV_TRY(nv_netcdf_shape(file, variances_path, 2, shape, error));
     result->components = shape[0];
@@ -98,6 +98,18 @@ static part_path path_of(const nv_factor_part *part)
     return path;
 }
 
+static natvi_status read_dimension(const natvi_result *result, int64_t *p, natvi_error *error)
+{
+    *p = result->layout.dimension;
+    if (!nv_layout_is_external(&result->layout))
+        return NATVI_OK;
+    int64_t shape[2] = {-1, -1};
+    NV_TRY(nv_netcdf_shape(&result->file, means_path, 2, shape, error));
+    *p = shape[1];
+    return *p > 0 && *p <= NV_LARGEST_SIDE ? NATVI_OK
+                                           : NV_DAMAGED(&result->file, means_path, error);
+}
+
 static natvi_status read_family(natvi_result *result, natvi_error *error)
 {
     const nv_netcdf_reader *file = &result->file;
@@ -106,7 +118,8 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
     const nv_family_kind *kind = nv_family_find(name);
     if (!kind)
         return unknown(file, "family", error);
-    nv_structure_spec spec = {.dimension = result->layout.dimension};
+    nv_structure_spec spec = {0};
+    NV_TRY(read_dimension(result, &spec.dimension, error));
     NV_TRY(read_spec(file, &spec, error));
     nv_structure *structure = NULL;
     const natvi_status status = nv_structure_create(file->arena, &spec, &structure, error);
@@ -156,6 +169,8 @@ static natvi_status find_draws(natvi_result *result, natvi_error *error)
 {
     result->draws = -1;
     NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
+    if (result->draws == 0 && nv_layout_is_external(&result->layout))
+        return NV_DAMAGED(&result->file, "/posterior/draw", error); /* nothing stands in for them */
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
         result->arrays[v] = nv_format(&result->arena, "/posterior/%s", result->arrays[v]);

@@ -10,7 +10,7 @@ struct natvi_result {
     nv_arena arena;
     nv_netcdf_reader file;
     nv_outcome outcome;
-    nv_layout layout;
+    nv_layout layout;           /* on the natural scale; p is family.dimension */
     nv_layout drawn;            /* of new draws: the same, unless `fitted` */
     bool likelihood;            /* the task was mle */
     const nv_estimates *fitted; /* then, unless it is a snapshot: see posterior/fitted.h */

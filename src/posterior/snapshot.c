@@ -31,10 +31,25 @@ static nv_outcome outcome_so_far(const nv_fit *fit)
     return outcome;
 }
 
+/* A reader cannot run an external map, so it is told that it sees the coordinates. */
+static nv_layout readable_layout(nv_arena *arena, const nv_layout *layout)
+{
+    nv_layout readable = *layout;
+    nv_variable *variables =
+        layout->external ? NV_NEW(arena, nv_variable, layout->variable_count) : NULL;
+    for (int v = 0; variables && v < layout->variable_count; v++) {
+        variables[v] = layout->variables[v];
+        variables[v].name = nv_format(arena, "unconstrained %s", variables[v].name);
+        readable.variables = variables;
+    }
+    return readable;
+}
+
 natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **words,
                                   int64_t *count, natvi_error *error)
 {
-    const nv_layout *layout = &fit->model->layout;
+    const nv_layout readable = readable_layout(arena, &fit->model->layout);
+    const nv_layout *layout = &readable;
     const nv_outcome outcome = outcome_so_far(fit);
     nv_netcdf *file = NULL;
     const char **names = NV_NEW(arena, const char *, layout->variable_count);

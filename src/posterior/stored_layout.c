@@ -297,6 +297,8 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
     for (int v = 0; v < layout->variable_count; v++) {
         if (!take_row(&rows, v, layout->dimension, variables))
             return NV_DAMAGED(file, "the table of variables", error);
+        if ((variables[v].transform == NV_EXTERNAL) != nv_layout_is_external(layout))
+            return NV_DAMAGED(file, "the table of variables", error);
         layout->dimension += variables[v].count;
     }
     if (layout->dimension == 0)

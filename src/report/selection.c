@@ -123,7 +123,8 @@ natvi_status nv_select_estimates(nv_arena *arena, const natvi_result *result,
 natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection *selection,
                        natvi_error *error)
 {
-    const bool fresh = nv_figures_exact(result) || result->draws < FEWEST_DRAWS;
+    const bool external = nv_layout_is_external(&result->layout); /* cannot be drawn from here */
+    const bool fresh = nv_figures_exact(result) || (result->draws < FEWEST_DRAWS && !external);
     *selection = (nv_selection){.draws = fresh ? FRESH_DRAWS : nv_min(result->draws, MOST_DRAWS),
                                 .fresh = fresh};
     NV_TRY(choose(arena, result, selection, error));

@@ -7,6 +7,7 @@
 
 #define GLM "kind: glm, data: example.csv, predictors: [x1, x2], offset: exposure, "
 #define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "
+#define STAN "kind: stan, library: '" TEST_LIBRARIES "/stan.so', "
 
 static const char *const inputs[] = {
     GLM "likelihood: gaussian, response: real",
@@ -31,6 +32,7 @@ static const char *const inputs[] = {
     "kind: skew-normal, dimension: 1",
     "kind: skew-normal, dimension: 37, slant: 2",
     "kind: skew-normal, parameters: skew.h5",
+    STAN "data: stan.json",
     "kind: gaussian, dimension: 1",
     "kind: gaussian, dimension: 3",
     "kind: gaussian, dimension: 37",
@@ -46,6 +48,7 @@ enum {
 static void for_each_model(void (*check)(nv_model *model))
 {
     example_table();
+    test_file("stan.json", "{\"y\": 0.5}");
     write_table("wide.csv", NULL, 40, WIDE, test_normals((int64_t)40 * WIDE, 1));
     write_array("skew.h5", true, "location", (int64_t[3]){6}, test_normals(6, 2));
     write_array("skew.h5", false, "scale", (int64_t[3]){6, 6}, random_precision(6, 3));
@@ -320,8 +323,9 @@ static void check_own_check(nv_model *model)
     CHECK_OK(nv_model_check_derivatives(model, 1, &errors, test_error));
     CU_ASSERT(errors.coordinates == model->layout.dimension);
     CU_ASSERT(errors.gradient < 1e-5);
-    CU_ASSERT(model->hessian.apply ? errors.hessian_product < 1e-5 && errors.hessian_diagonal < 1e-5
-                                   : isnan(errors.hessian_product));
+    CU_ASSERT(model->hessian.apply && !model->rough_hessian
+                  ? errors.hessian_product < 1e-5 && errors.hessian_diagonal < 1e-5
+                  : isnan(errors.hessian_product));
 }
 
 static void the_derivative_check_raises_no_alarm(void)

@@ -1,0 +1,110 @@
+/* A result's numbers, for a host program. */
+#include "posterior/figures.h"
+#include "posterior/outcome.h"
+
+#include "io/span.h"
+
+#include <math.h>
+
+const char *natvi_result_status(const natvi_result *result)
+{
+    return result->outcome.status;
+}
+
+double natvi_result_number(const natvi_result *result, const char *name)
+{
+    if (strcmp(name, "components") == 0)
+        return (double)result->components;
+    const nv_outcome_field *field = nv_outcome_fields;
+    while (field->name && strcmp(field->name, name) != 0)
+        field++;
+    const void *value = (const char *)&result->outcome + field->offset;
+    switch (field->kind) {
+    case NV_FIELD_NUMBER:
+        return *(const double *)value;
+    case NV_FIELD_COUNT:
+        return (double)*(const int64_t *)value;
+    case NV_FIELD_INT:
+        return *(const int *)value;
+    case NV_FIELD_FLAG:
+        return *(const bool *)value;
+    default: /* a text, or the end of the list */
+        return NAN;
+    }
+}
+
+int64_t natvi_result_parameter_count(const natvi_result *result)
+{
+    return result->layout.dimension;
+}
+
+int64_t natvi_result_draw_count(const natvi_result *result)
+{
+    return result->draws;
+}
+
+int natvi_result_name(const natvi_result *result, int64_t parameter, char *name, size_t size)
+{
+    if (parameter < 0 || parameter >= result->layout.dimension)
+        return -1;
+    return nv_layout_name(&result->layout, parameter, name, size);
+}
+
+static natvi_status read_figure(nv_arena *arena, const natvi_result *result, int figure,
+                                double *values, natvi_error *error)
+{
+    nv_figures *figures = NULL;
+    NV_TRY(nv_figures_create(arena, result, &figures, error));
+    for (int v = 0; v < result->layout.variable_count; v++) {
+        const nv_variable *variable = &result->layout.variables[v];
+        for (int64_t i = 0; i < variable->count; i++) {
+            double all[NV_FIGURES];
+            NV_TRY(nv_figures_get(figures, v, i, variable->count, all, error));
+            values[variable->offset + i] = all[figure];
+        }
+    }
+    return NATVI_OK;
+}
+
+natvi_status natvi_result_figure(natvi_result *result, const char *figure, double *values,
+                                 natvi_error *error)
+{
+    int f = 0;
+    while (f < NV_FIGURES && strcmp(nv_figure_names[f], figure) != 0)
+        f++;
+    if (f == NV_FIGURES)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "'%s' is not a figure; use mean, sd, q05, q50 or q95", nv_show(figure).text);
+    nv_arena arena = {0};
+    const natvi_status status = read_figure(&arena, result, f, values, error);
+    nv_arena_release(&arena);
+    return status;
+}
+
+static natvi_status read_draws(nv_arena *arena, const natvi_result *result, double *values,
+                               natvi_error *error)
+{
+    const nv_layout *layout = &result->layout;
+    const int64_t width = nv_max(1, (INT64_C(1) << 20) / nv_max(1, result->draws));
+    double *block = NV_NEW(arena, double, result->draws *nv_min(width, layout->dimension));
+    NV_TRY(nv_arena_check(arena, error));
+    for (int v = 0; v < layout->variable_count; v++) {
+        const nv_variable *variable = &layout->variables[v];
+        for (int64_t first = 0; first < variable->count; first += width) {
+            const int64_t count = nv_min(width, variable->count - first);
+            NV_TRY(nv_result_draws(result, v, first, count, block, error));
+            for (int64_t s = 0; s < result->draws; s++)
+                nv_copy(count, block + s * count,
+                        values + s * layout->dimension + variable->offset + first);
+        }
+    }
+    return NATVI_OK;
+}
+
+natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error)
+{
+    nv_arena arena = {0};
+    const natvi_status status = read_draws(&arena, result, values, error);
+    nv_arena_release(&arena);
+    return status;
+}
