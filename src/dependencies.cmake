@@ -42,5 +42,6 @@ natvi_require(Random123 librandom123-dev Random123/philox.h)
 natvi_require(YAML libyaml-dev yaml.h yaml)
 natvi_require(CSV libcsv-dev csv.h csv)
 natvi_require(xxHash libxxhash-dev xxhash.h xxhash)
+natvi_require(ZLIB zlib1g-dev zlib.h z)
 target_link_libraries(natvi_dependencies INTERFACE
                       ${HDF5_HL_LIBRARIES} ${HDF5_LIBRARIES} MPI::MPI_C m ${CMAKE_DL_LIBS})

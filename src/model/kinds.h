@@ -9,6 +9,7 @@ extern const nv_model_kind nv_garch_model;
 extern const nv_model_kind nv_t_mixture_model;
 extern const nv_model_kind nv_gaussian_model;
 extern const nv_model_kind nv_skew_normal_model;
+extern const nv_model_kind nv_network_model;
 extern const nv_model_kind nv_plugin_model;
 extern const nv_model_kind nv_stan_model;
 

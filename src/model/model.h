@@ -10,6 +10,7 @@
 #include "base/log.h"
 #include "io/config.h"
 #include "io/table.h"
+#include "model/held_out.h"
 #include "model/layout.h"
 
 typedef struct nv_model nv_model;
@@ -76,6 +77,8 @@ struct nv_model {
     double cost;         /* rough floating-point operations for one value */
     bool proper;         /* known to have a finite integral */
     bool unimodal;       /* known to have one mode */
+    double weight_decay; /* the precision of a normal prior that all weights share; or 0 */
+    const nv_held_out *held_out; /* or NULL */
     /* p each, or NULL for 0 and 1: a rough centre, and scales that err on the small side */
     const double *start_mean, *start_scale;
     /* Hashes of what was read from files or generated, and of the settings that shape the density.

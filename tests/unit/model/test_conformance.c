@@ -6,6 +6,7 @@
 #include <math.h>
 
 #define GLM "kind: glm, data: example.csv, predictors: [x1, x2], offset: exposure, "
+#define NETWORK "kind: network, data: example.csv, "
 #define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "
 #define STAN "kind: stan, library: '" TEST_LIBRARIES "/stan.so', "
 
@@ -29,6 +30,11 @@ static const char *const inputs[] = {
     PLUGIN "options: {batch: 1}",
     PLUGIN "options: {derivatives: 2}",
     PLUGIN "options: {derivatives: 1}",
+    NETWORK "likelihood: gaussian, response: real, layers: [dense 3, dense 2], activation: tanh",
+    NETWORK "likelihood: gaussian, response: real, layers: [], sigma: 2, holdout: 0.5",
+    NETWORK "likelihood: categorical, response: site, layers: [dense 2], prior: 'normal(0, 0.3)'",
+    "kind: network, data: 'images.h5:/x', labels: 'images.h5:/y', likelihood: gaussian, "
+    "shape: [2, 7, 10], layers: [conv 2 2x2, pool 2, conv 2 3x3 same, conv 1 2x2 same]",
     "kind: skew-normal, dimension: 1",
     "kind: skew-normal, dimension: 37, slant: 2",
     "kind: skew-normal, parameters: skew.h5",
@@ -50,6 +56,8 @@ static void for_each_model(void (*check)(nv_model *model))
     example_table();
     test_file("stan.json", "{\"y\": 0.5}");
     write_table("wide.csv", NULL, 40, WIDE, test_normals((int64_t)40 * WIDE, 1));
+    write_array("images.h5", true, "x", (int64_t[3]){9, WIDE}, test_normals((int64_t)9 * WIDE, 5));
+    write_array("images.h5", false, "y", (int64_t[3]){9}, test_normals(9, 6));
     write_array("skew.h5", true, "location", (int64_t[3]){6}, test_normals(6, 2));
     write_array("skew.h5", false, "scale", (int64_t[3]){6, 6}, random_precision(6, 3));
     write_array("skew.h5", false, "slant", (int64_t[3]){6}, test_normals(6, 4));
