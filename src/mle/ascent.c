@@ -6,7 +6,6 @@
 #include <math.h>
 
 enum {
-    MOST_PAIRS = 64,
     MOST_TRIALS = 40,
     MOST_HALVINGS = 60
 };
@@ -22,6 +21,24 @@ void nv_mle_restart(nv_mle *mle)
     mle->fit->state.gradient_evaluations++;
     mle->current = false;
     nv_mle_refresh(mle);
+}
+
+bool nv_mle_next_stage(nv_mle *mle, const double *guess)
+{
+    nv_fit_state *state = &mle->fit->state;
+    if (state->stage == NV_LAST_STAGE)
+        return false;
+    nv_mle_refresh(mle);
+    bool kicked = false;
+    for (int64_t k = 0; k < mle->count; k++)
+        kicked |= mle->surrogate->kick(&mle->parts[k], guess);
+    state->stage++;
+    if (!nv_mle_agreed(mle, kicked)) {
+        nv_mle_load(mle, 0, mle->point);
+        return false;
+    }
+    nv_mle_restart(mle);
+    return true;
 }
 
 double nv_mle_resolution(const nv_mle *mle)
@@ -56,7 +73,7 @@ static double aim(const nv_mle *mle)
     const nv_fit *fit = mle->fit;
     const int64_t held = nv_min(fit->state.pairs, nv_mle_pairs(&fit->family, &fit->options));
     double *heading = mle->heading;
-    double shares[MOST_PAIRS];
+    double shares[NV_MOST_PAIRS];
     nv_copy(mle->size, mle->gradient, heading);
     for (int64_t age = 0; age < held; age++) {
         const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);

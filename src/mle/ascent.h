@@ -1,4 +1,4 @@
-/* Steps up the likelihood. Both are collective, and leave the records at the new point. */
+/* Steps up the likelihood. They are collective, and leave the records at the new point. */
 #ifndef NATVI_MLE_ASCENT_H
 #define NATVI_MLE_ASCENT_H
 
@@ -21,6 +21,10 @@ nv_stride nv_mle_plain_step(nv_mle *mle, double step);
 
 /* Accepts mle->point, which is no step from the last, or a change of the rows or of the stage. */
 void nv_mle_restart(nv_mle *mle);
+
+/* Ends a stage, and kicks every slant that is near 0; `guess` is as for the surrogate. Returns
+ * whether the next stage has anything to do. */
+bool nv_mle_next_stage(nv_mle *mle, const double *guess);
 
 /* Gains below this are lost in rounding. */
 double nv_mle_resolution(const nv_mle *mle);

@@ -74,8 +74,9 @@ typedef struct {
     /* Moves the parameters by `step` times such a direction, in a straight line in the surrogate's
      * mean parameters. */
     void (*move)(const nv_part *part, double step, const double *direction);
-    /* Optional. Moves a slant that is near 0 away from there, and returns whether it did. */
-    bool (*kick)(const nv_part *part);
+    /* Optional. Moves a slant that is near 0 away from there, and returns whether it did. `guess`
+     * is a whitened direction, or NULL. */
+    bool (*kick)(const nv_part *part, const double *guess);
 
     /* Lists the quantities, and returns how many there are. */
     int (*quantities)(const nv_family *family, nv_quantity *list);

@@ -130,14 +130,18 @@ static double shape_information(double alpha)
 }
 
 /* The gamma's Fisher matrix is diagonal in log m and log alpha = log m + log s. Near the Poisson
- * limit the likelihood's curvature in logit s equals its slope, which the gamma does not see. */
+ * limit the likelihood's curvature in logit s equals its slope, which the gamma does not see; even
+ * the plain step needs that there, or it would only ever backtrack. */
 static void precondition(const nv_part *part, bool plain, double *vector)
 {
     const double alpha = part->component[0] * rate_of(part);
     const double q = 1 / (1 + exp(part->parameters[LOG_ODDS]));
     const double shape = part->mass * shape_information(alpha);
     const double mean = part->mass * alpha + wall_of(part, LOG_MEAN).curvature;
-    const double extra = plain ? 0 : fabs(part->sums[LOG_ODDS]) + wall_of(part, LOG_ODDS).curvature;
+    const bool nearly_poisson = q < 0.1 && part->sums[LOG_ODDS] > 0;
+    const double extra = plain && !nearly_poisson
+                             ? 0
+                             : fabs(part->sums[LOG_ODDS]) + wall_of(part, LOG_ODDS).curvature;
     const double determinant = mean * shape * q * q + (mean + shape) * extra;
     const double g[] = {vector[LOG_MEAN], vector[LOG_ODDS]};
     vector[LOG_MEAN] = ((shape * q * q + extra) * g[0] - shape * q * g[1]) / determinant;

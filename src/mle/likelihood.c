@@ -5,8 +5,7 @@
 #include <math.h>
 
 enum {
-    FEWEST_PAIRS = 6,
-    MOST_PAIRS = 30,
+    FEWEST_PAIRS = 8,
     HISTORY_NUMBERS = 1 << 22
 };
 
@@ -21,7 +20,7 @@ static int64_t width_of(const nv_family *family, const nv_fit_options *options)
 int64_t nv_mle_pairs(const nv_family *family, const nv_fit_options *options)
 {
     const int64_t size = options->components * width_of(family, options);
-    return nv_max(FEWEST_PAIRS, nv_min(MOST_PAIRS, HISTORY_NUMBERS / (2 * size)));
+    return nv_max(FEWEST_PAIRS, nv_min(NV_MOST_PAIRS, HISTORY_NUMBERS / (2 * size)));
 }
 
 int64_t nv_mle_record_size(const nv_family *family, const nv_fit_options *options)

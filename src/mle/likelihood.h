@@ -37,6 +37,8 @@ typedef struct {
         *heading; /* points, for a step: its start, the gradient there, and its direction */
 } nv_mle;
 
+#define NV_MOST_PAIRS 30
+
 /* A record's memory is its piece of the accepted point, and then of each pair of the history. */
 int64_t nv_mle_pairs(const nv_family *family, const nv_fit_options *options);
 int64_t nv_mle_record_size(const nv_family *family, const nv_fit_options *options);

@@ -23,36 +23,16 @@ static int64_t first_batch(const nv_fit *fit)
     return nv_min(rows, nv_max(options->batch, fewest));
 }
 
-/* Ends a stage. Returns whether the next has anything to do. */
-static bool next_stage(nv_mle *mle)
-{
-    nv_fit_state *state = &mle->fit->state;
-    if (state->stage == NV_LAST_STAGE)
-        return false;
-    nv_mle_refresh(mle);
-    bool kicked = false;
-    for (int64_t k = 0; k < mle->count; k++)
-        kicked |= mle->surrogate->kick(&mle->parts[k]);
-    state->stage++;
-    if (!nv_mle_agreed(mle, kicked)) {
-        nv_mle_load(mle, 0, mle->point);
-        return false;
-    }
-    nv_mle_restart(mle);
-    return true;
-}
-
 natvi_status nv_mle_start(nv_fit *fit, natvi_error *error)
 {
     const double began = nv_now();
     nv_mle *mle = NULL;
     NV_TRY(nv_fit_reshape(fit, fit->options.components, error));
     NV_TRY(nv_mle_prepare(fit, &mle, error));
-    fit->state.stage = fit->family.kind->slanted ? NV_SYMMETRIC_STAGE : NV_LAST_STAGE;
     fit->state.samples = fit->options.step > 0 ? fit->model->rows : first_batch(fit);
     NV_TRY(nv_mle_find_start(mle, error));
-    if (fit->options.step > 0)
-        next_stage(mle);
+    if (fit->options.step > 0 && fit->state.stage == NV_SYMMETRIC_STAGE)
+        nv_mle_next_stage(mle, NULL);
     fit->state.samples = first_batch(fit);
     mle->current = fit->options.step == 0;
     fit->state.seconds += nv_now() - began;
@@ -95,21 +75,31 @@ natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
     return NATVI_OK;
 }
 
-/* The gain below which a step counts as none. The plain step's promise understates what is left. */
+static bool at_an_edge(const nv_mle *mle)
+{
+    bool found = false;
+    for (int64_t k = 0; k < mle->count; k++)
+        found |= mle->surrogate->edges(&mle->parts[k]).slant != NULL;
+    return nv_mle_agreed(mle, found) != 0;
+}
+
+/* The gain below which a step counts as none. The plain step's promise understates what is left. An
+ * infinite slant has no maximum to be near. */
 static double tolerance(const nv_mle *mle)
 {
     const double nats = 1e-7 * fmax(10, (double)mle->size);
-    return (mle->fit->options.step > 0 ? 0.01 : 1) * nats + 10 * nv_mle_resolution(mle);
+    const double factor = mle->fit->options.step > 0 ? 0.01 : 1;
+    return nats * (at_an_edge(mle) ? 10 : factor) + 10 * nv_mle_resolution(mle);
 }
 
-static nv_ending judge(nv_mle *mle, const nv_findings *findings)
+static nv_ending judge(nv_mle *mle, const nv_findings *findings, double least)
 {
     nv_fit_state *state = &mle->fit->state;
     const bool stuck = findings->step == 0;
     if (state->stage == NV_SYMMETRIC_STAGE) {
         if (stuck || findings->signal < 1e-3 * (double)mle->size ||
             state->iteration >= MOST_SYMMETRIC_STEPS)
-            next_stage(mle);
+            nv_mle_next_stage(mle, NULL);
         return NV_RUNNING;
     }
     if (state->samples < mle->data->rows) {
@@ -119,12 +109,12 @@ static nv_ending judge(nv_mle *mle, const nv_findings *findings)
         }
         return NV_RUNNING;
     }
-    state->calm = findings->signal < tolerance(mle) ? state->calm + 1 : 0;
-    if (stuck && findings->signal > 100 * tolerance(mle))
+    state->calm = findings->signal < least ? state->calm + 1 : 0;
+    if (stuck && findings->signal > 100 * least)
         return NV_STALLED;
     if (!stuck && state->calm < CALM_STEPS)
         return NV_RUNNING;
-    return mle->fit->options.step == 0 && next_stage(mle) ? NV_RUNNING : NV_CONVERGED;
+    return mle->fit->options.step == 0 && nv_mle_next_stage(mle, NULL) ? NV_RUNNING : NV_CONVERGED;
 }
 
 natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
@@ -132,13 +122,16 @@ natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error
     (void)error;
     nv_mle *mle = fit->task_work;
     const int64_t total = fit->options.iterations;
-    const double left = log(fmax(findings->signal / tolerance(mle), 1)) /
-                        log(fmax((double)fit->model->rows / tolerance(mle), 2));
-    nv_progress(
-        fit->log, total > 0 ? (double)fit->state.iteration / (double)total : fmax(1 - left, 0),
-        "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
-        fit->state.iteration, findings->elbo, findings->signal, findings->step, fit->state.samples);
+    const double least = tolerance(mle);
+    const double left =
+        log(fmax(findings->signal / least, 1)) / log(2 + (double)fit->model->rows / least);
+    const double guess = fit->state.stage == NV_SYMMETRIC_STAGE ? 0 : fmax(1 - left, 0);
+    nv_progress(fit->log, total > 0 ? (double)fit->state.iteration / (double)total : guess,
+                "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
+                fit->state.iteration, findings->elbo, findings->signal, findings->step,
+                fit->state.samples);
     int64_t component = 0;
-    fit->state.ending = nv_mle_collapse(mle, &component) >= 0 ? NV_RUNAWAY : judge(mle, findings);
+    fit->state.ending =
+        nv_mle_collapse(mle, &component) >= 0 ? NV_RUNAWAY : judge(mle, findings, least);
     return NATVI_OK;
 }

@@ -5,7 +5,10 @@
  * to xi, so the two take a Gauss-Newton step together. With h = -d^2 log f / ds^2, and whitened
  * changes u of xi and v of eta, its curvature is
  *
- *     W |u|^2 + sum r h (v . z - a . u)^2 + ridge,   W = sum r w. */
+ *     W |u|^2 + sum r h (v . z - a . u)^2 + ridge,   W = sum r w.
+ *
+ * At a sharp edge h also gets a term like a logarithmic barrier's, w / (1 + w s^2). Without it a
+ * step would run the edge into rows that the true curvature does not yet see. */
 #include "family/standard.h"
 #include "mle/elliptical.h"
 #include "model/symmetric.h"
@@ -16,7 +19,9 @@
 static const double largest_slant = 1e3; /* |a|; beyond it a penalty holds it */
 static const double first_slant = 1.5;
 static const double flat_slant = 0.25;
+static const double sharp_slant = 10;
 static const double ridge_weight = 0.1;
+static const double barrier_weight = 0.7;
 
 /* Offsets into the parameters, or into a vector like them. */
 typedef struct {
@@ -32,12 +37,13 @@ static offsets offsets_of(const nv_family *family)
     return at;
 }
 
-/* What each row gives. The first four weigh both 1 and z in the sums. */
+/* What each row gives. The first five weigh both 1 and z in the sums. */
 enum {
     WEIGHT,   /* w = -2 d log f / dQ */
     PULL,     /* d log f / ds */
     BEND,     /* h */
     SKEWNESS, /* (Q - d) w^(3/2): a third moment, made robust to heavy tails */
+    BEHIND,   /* 1 if s <= 0 */
     MOMENTS,
     DOF_SCORE = MOMENTS
 };
@@ -132,7 +138,6 @@ static double bend(const nv_standard *f, double q, double s, double by_s)
     return by_s * (by_s + s * (m + 1) / (f->dof + q + s * s));
 }
 
-/* Rows whose h is small beside the ridge are left out of the curvature. */
 static void score(const nv_part *part, int64_t count, const double *x, double *values)
 {
     const nv_family *family = part->family;
@@ -141,7 +146,8 @@ static void score(const nv_part *part, int64_t count, const double *x, double *v
     const double dof = kind.heavy ? part->component[family->dof] : 0;
     const nv_standard f = nv_standard_make(&kind, d, dof);
     const double log_determinant = nv_component_log_determinant(family, part->component);
-    const double least_bend = 0.01 * ridge_weight / (1 + squared_slant(part));
+    const double squared = squared_slant(part);
+    const double barrier = barrier_weight * squared / (squared + sharp_slant * sharp_slant);
     nv_component_whiten(family, part->component, count, x, part->z);
     for (int64_t i = 0; i < count; i++) {
         const double *z = part->z + i * d;
@@ -149,11 +155,11 @@ static void score(const nv_part *part, int64_t count, const double *x, double *v
         const double s = kind.slanted ? nv_dot(d, slant_of(part), z) : 0;
         const nv_standard_terms at = nv_standard_evaluate(&f, q, s);
         const double w = fmax(-2 * at.by_q, 0);
-        const double h = bend(&f, q, s, at.by_s);
         values[i] = at.value + log_determinant;
         term(part, WEIGHT)[i] = w;
         term(part, PULL)[i] = at.by_s;
-        term(part, BEND)[i] = h > least_bend ? h : 0;
+        term(part, BEND)[i] = fmax(bend(&f, q, s, at.by_s), 0) + barrier * w / (1 + w * s * s);
+        term(part, BEHIND)[i] = s <= 0;
         term(part, SKEWNESS)[i] = (q - (double)d) * w * sqrt(w);
         term(part, DOF_SCORE)[i] = dof * at.by_dof;
     }
@@ -249,19 +255,27 @@ static double finish(const nv_part *part)
 }
 
 /* Solves for v, and leaves W u. Both come in as whitened gradients. */
-static void solve_slant(const nv_part *part, bool plain, double *u, double *v)
+static void solve_slant(const nv_part *part, double *u, double *v)
 {
     const int64_t d = part->family->dimension;
     const sums sum = sums_of(part);
     const double *a = slant_of(part);
     const double *centre = sum.vectors + BEND * d;
-    const double along = plain ? 0 : nv_dot(d, a, u);
+    const double along = nv_dot(d, a, u);
     nv_axpy(d, compliance(part) * along, centre, v);
     nv_triangle_act(d, sum.bends, NV_B_INVERSE, nv_rows(v, 1, d));
     nv_triangle_act(d, sum.bends, NV_B_INVERSE_TRANSPOSED, nv_rows(v, 1, d));
     const double tilt = sum.totals[WEIGHT] * nv_dot(d, centre, v);
-    if (!plain)
-        nv_axpy(d, compliance(part) * (tilt - sum.totals[BEND] * along), a, u);
+    nv_axpy(d, compliance(part) * (tilt - sum.totals[BEND] * along), a, u);
+}
+
+/* The plain step's first-order rule does not depend on the rows, so it stays unbiased on a
+ * minibatch. The information in a falls like 1 / |a| across a, and like 1 / |a|^3 along it. */
+static void scale_slant(const nv_part *part, double *v)
+{
+    const int64_t d = part->family->dimension;
+    nv_axpy(d, nv_dot(d, slant_of(part), v), slant_of(part), v);
+    nv_scale(d, sqrt(1 + squared_slant(part)) / part->mass, v);
 }
 
 static void precondition(const nv_part *part, bool plain, double *vector)
@@ -271,7 +285,10 @@ static void precondition(const nv_part *part, bool plain, double *vector)
     act(part, NV_B_INVERSE, vector);
     if (slanting(part)) {
         act(part, NV_B_TRANSPOSED, vector + at.slant);
-        solve_slant(part, plain, vector, vector + at.slant);
+        if (plain)
+            scale_slant(part, vector + at.slant);
+        else
+            solve_slant(part, vector, vector + at.slant);
         act(part, NV_B, vector + at.slant);
     }
     nv_scale(at.d, 1 / (plain ? part->mass : sum.totals[WEIGHT]), vector);
@@ -300,18 +317,22 @@ static void move(const nv_part *part, double step, const double *direction)
     widen(part, -step * step, direction);
 }
 
-/* A slant of 0 is a stationary point. The new one points along the skewness, and the skew-normal's
- * mean and covariance stay as they were. */
-static bool kick(const nv_part *part)
+/* A slant of 0 is a stationary point. The new one points along the skewness, or to the skewness's
+ * side of the guess, and the skew-normal's mean and covariance stay as they were. */
+static bool kick(const nv_part *part, const double *guess)
 {
     const offsets at = offsets_of(part->family);
     if (!part->family->kind->slanted || squared_slant(part) > flat_slant * flat_slant)
         return false;
     double *slant = part->parameters + at.slant;
     double *shift = part->block;
-    nv_copy(at.d, sums_of(part).vectors + SKEWNESS * at.d, slant);
+    const double *skewness = sums_of(part).vectors + SKEWNESS * at.d;
+    nv_copy(at.d, guess ? guess : skewness, slant);
     slant[0] += 1e-9 * part->mass; /* some direction, even for data that are exactly symmetric */
-    nv_scale(at.d, 1 / sqrt(nv_dot(at.d, slant, slant)), slant);
+    nv_scale(at.d,
+             (guess && nv_dot(at.d, guess, skewness) < 0 ? -1 : 1) /
+                 sqrt(nv_dot(at.d, slant, slant)),
+             slant);
     const double mean = sqrt(M_2_PI) * first_slant / hypot(1, first_slant);
     const double sd = sqrt(1 - mean * mean);
     nv_copy(at.d, slant, shift);
@@ -347,13 +368,16 @@ static void report(const nv_part *part, double *const *values)
         **values = exp(part->parameters[at.dof]);
 }
 
+/* With no row behind the edge, a sharper one is always better. */
 static nv_edges edges(const nv_part *part)
 {
     nv_edges found = {0};
-    if (squared_slant(part) > 0.8 * largest_slant * largest_slant)
-        found.slant = "the slant ran to its boundary at infinity, and is held near a whitened "
-                      "length of 1000. The data end at a sharp edge, or are too few to show how "
-                      "soft it is";
+    const double squared = squared_slant(part);
+    if (squared > largest_slant * largest_slant ||
+        (squared > sharp_slant * sharp_slant && sums_of(part).totals[BEHIND] < 1e-3))
+        found.slant =
+            "the slant ran to its boundary at infinity, and the large figure given stands for "
+            "that. The data end at a sharp edge, or are too few to show how soft it is";
     if (part->family->kind->heavy)
         found.last = nv_dof_edge(part, sums_of(part).dof);
     return found;

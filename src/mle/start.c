@@ -1,6 +1,7 @@
 /* A mixture starts from k-means, seeded as by Arthur and Vassilvitskii (2007), on columns that are
- * warped and divided by their spreads. Where it is cheap, several such starts each climb a few
- * steps, and the highest is kept. */
+ * warped and divided by their spreads. A lone skewed component may have a maximum for each of
+ * several directions of its slant. Where it is cheap, several clusterings or directions each climb
+ * a few steps, and the fit begins where the highest began. */
 #include "mle/start.h"
 
 #include "mle/ascent.h"
@@ -12,10 +13,10 @@
 enum {
     MOST_STARTS = 12,
     LLOYD_ROUNDS = 4,
-    TRIAL_STEPS = 15
+    TRIAL_STEPS = 25
 };
 
-static const double budget = 2e10; /* operations for all the trials */
+static const double budget = 1.5e10; /* operations for all the trials */
 
 typedef struct {
     nv_mle *mle;
@@ -23,7 +24,6 @@ typedef struct {
     int64_t *labels;  /* for this rank's rows */
     double *clusters; /* K x (d + 1): each one's centre, and its number of rows */
     double *row;      /* d */
-    double *best;     /* a point */
 } clustering;
 
 static double *centre_of(const clustering *self, int64_t k)
@@ -144,9 +144,20 @@ static void begin_component(const clustering *self, int64_t k)
     mle->surrogate->begin(&mle->parts[k], self->row, covariance);
 }
 
+static void climb(nv_mle *mle)
+{
+    for (int step = 0; step < TRIAL_STEPS && isfinite(mle->objective); step++) {
+        const nv_stride stride = nv_mle_climb(mle);
+        if (stride.step == 0 || stride.promise < 1e-4)
+            break;
+    }
+}
+
 static void make_start(const clustering *self, int64_t attempt)
 {
     nv_mle *mle = self->mle;
+    nv_fit *fit = mle->fit;
+    fit->state.stage = fit->family.kind->slanted ? NV_SYMMETRIC_STAGE : NV_LAST_STAGE;
     for (int64_t k = 0; k < mle->count && mle->count > 1; k++)
         seed_centre(self, attempt, k);
     for (int round = 0; round < (mle->count > 1 ? LLOYD_ROUNDS : 1); round++)
@@ -156,12 +167,25 @@ static void make_start(const clustering *self, int64_t attempt)
     nv_mle_restart(mle);
 }
 
-/* How high a start climbs. A component that is closing in on a few rows spoils it. */
-static double try_start(nv_mle *mle)
+/* Gives a lone component the slant of this attempt. The first follows the skewness. */
+static void give_slant(const clustering *self, int64_t attempt)
 {
-    for (int step = 0; step < TRIAL_STEPS && isfinite(mle->objective); step++)
-        if (nv_mle_climb(mle).step == 0)
-            break;
+    nv_mle *mle = self->mle;
+    const nv_stream stream = {mle->fit->options.seed, NV_RANDOM_START, attempt, 0};
+    nv_random_normals(stream, 0, self->d, self->row);
+    climb(mle);
+    if (isfinite(mle->objective))
+        nv_mle_next_stage(mle, attempt > 0 ? self->row : NULL);
+}
+
+/* How high a start climbs. A component that is closing in on a few rows spoils it. */
+static double try_start(const clustering *self, int64_t attempt)
+{
+    nv_mle *mle = self->mle;
+    make_start(self, attempt);
+    if (mle->count == 1)
+        give_slant(self, attempt);
+    climb(mle);
     int64_t component = 0;
     bool spoiled = nv_mle_collapse(mle, &component) >= 0;
     for (int64_t k = 0; k < mle->count; k++)
@@ -172,24 +196,21 @@ static double try_start(nv_mle *mle)
 static void choose_start(const clustering *self)
 {
     nv_mle *mle = self->mle;
-    const double cost = nv_mle_cost(mle, mle->data->rows) * 2 * TRIAL_STEPS;
-    const int64_t starts = mle->count > 1 ? (int64_t)fmin(budget / cost, MOST_STARTS) : 1;
-    make_start(self, 0);
-    if (starts < 2)
-        return;
-    nv_copy(mle->size, mle->point, self->best);
+    const double cost = nv_mle_cost(mle, mle->data->rows) * 1.5 * TRIAL_STEPS;
+    const int64_t starts = (int64_t)fmin(budget / cost, MOST_STARTS);
+    const bool choice = mle->count > 1 || (mle->fit->family.kind->slanted && self->d > 1);
+    int64_t best = 0;
     double highest = -INFINITY;
-    for (int64_t attempt = 0; attempt < starts; attempt++) {
-        if (attempt > 0)
-            make_start(self, attempt);
-        const double height = try_start(mle);
-        if (height > highest + 1e-6) {
+    for (int64_t attempt = 0; attempt < starts && starts > 1 && choice; attempt++) {
+        const double height = try_start(self, attempt);
+        if (height > highest + 0.01) {
             highest = height;
-            nv_copy(mle->size, mle->point, self->best);
+            best = attempt;
         }
     }
-    nv_copy(mle->size, self->best, mle->point);
-    nv_mle_restart(mle);
+    make_start(self, best);
+    if (mle->count == 1 && best > 0)
+        give_slant(self, best);
 }
 
 static natvi_status check_start(const nv_mle *mle, natvi_error *error)
@@ -216,8 +237,7 @@ natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error)
                              .d = d,
                              .labels = NV_NEW(&arena, int64_t, mle->data->mine.count),
                              .clusters = NV_NEW(&arena, double, mle->count *(d + 1)),
-                             .row = NV_NEW(&arena, double, d),
-                             .best = NV_NEW(&arena, double, mle->size)};
+                             .row = NV_NEW(&arena, double, d)};
     const natvi_status status = nv_agree(mle->fit->world, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK)
         choose_start(&self);

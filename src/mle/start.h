@@ -4,8 +4,8 @@
 
 #include "mle/likelihood.h"
 
-/* Collective. Gives the records a point without slants: from the data's moments, or for a mixture
- * the best of several clusterings. */
+/* Collective. Gives the records a point, and the state its stage. Unless that is past the symmetric
+ * one, the point has no slants. */
 natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error);
 
 #endif
