@@ -47,8 +47,9 @@ static judgement judge(const natvi_result *result)
         return (judgement){"bad", "Do not rely on this fit: it did not converge.",
                            "The figures below may be far off."};
     if (warned && outcome->pareto_k > NV_LARGEST_PARETO_K)
-        return (judgement){"bad", "This is a poor fit: do not trust its intervals.",
-                           "The approximation is too far from the posterior to be corrected."};
+        return (judgement){"bad", "This fit failed its check against the posterior.",
+                           "Importance sampling can neither confirm nor correct the approximation, "
+                           "so its intervals may be too narrow."};
     if (strcmp(outcome->status, "converged") != 0)
         return (judgement){"doubt", "This fit was not tested for convergence.",
                            "It ran the fixed number of iterations that the input asked for. See "

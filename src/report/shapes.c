@@ -123,7 +123,7 @@ void nv_report_pairs(const nv_report_data *report)
 {
     const nv_selection *selection = &report->selection;
     const int64_t points = nv_min(selection->draws, MOST_POINTS);
-    pair pairs[MOST_PAIRS];
+    pair pairs[MOST_PAIRS] = {{0}};
     const int count = choose_pairs(selection, pairs);
     if (count == 0)
         return;

@@ -11,6 +11,8 @@ from support import PROGRAM, ROOT, TIMEOUT
 
 CONSUMER = ROOT / "tests" / "consumer"
 LAUNCH = ROOT / "tests" / "launch.sh"
+# In a sanitized build, leaks in Open MPI's modules can be suppressed only while they are loaded.
+KEEP_LOADED = [ROOT / "tests" / "keep_loaded.c"] if "LSAN_OPTIONS" in os.environ else []
 SMALL_JOB = "model: {kind: gaussian, dimension: 3}\n"
 
 
@@ -82,7 +84,8 @@ def assert_consumer_works(folder):
 
 
 def test_find_package_builds_an_outside_program(prefix, tmp_path):
-    call("cmake", "-S", CONSUMER, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}")
+    extras = [f"-DCMAKE_EXE_LINKER_FLAGS={source}" for source in KEEP_LOADED]
+    call("cmake", "-S", CONSUMER, "-B", tmp_path, f"-DCMAKE_PREFIX_PATH={prefix}", *extras)
     call("cmake", "--build", tmp_path)
     assert_consumer_works(tmp_path)
 
@@ -91,5 +94,5 @@ def test_pkg_config_builds_an_outside_program(prefix, tmp_path):
     folder = library_of(prefix).parent
     flags = call("pkg-config", "--cflags", "--libs", "natvi", PKG_CONFIG_PATH=folder / "pkgconfig")
     output = ("-o", tmp_path / "consumer", f"-Wl,-rpath,{folder}")
-    call("cc", CONSUMER / "main.c", *output, *shlex.split(flags))
+    call("cc", CONSUMER / "main.c", *KEEP_LOADED, *output, *shlex.split(flags))
     assert_consumer_works(tmp_path)

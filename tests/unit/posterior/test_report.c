@@ -96,7 +96,7 @@ static void the_verdict_follows_the_outcome(void)
     } cases[] = {{"converged", 0.3, false, "good'><h1>This fit converged, and passed"},
                  {"converged", NAN, false, "good'><h1>This fit converged.<"},
                  {"converged", 0.3, true, "doubt'><h1>This fit converged, but"},
-                 {"converged", INFINITY, true, "bad'><h1>This is a poor fit"},
+                 {"converged", INFINITY, true, "bad'><h1>This fit failed"},
                  {"completed", 0.3, false, "doubt'><h1>This fit was not tested"},
                  {"not-converged", 0.3, true, "bad'><h1>Do not rely"}};
     sample_file sample = sample_make(plain_layout(6), "diagonal", 1, 400);

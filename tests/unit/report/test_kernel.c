@@ -44,7 +44,6 @@ static double distance(const double *draws, double low, double high, double (*tr
     return sum;
 }
 
-/* The histogram itself is off by 0.13. */
 static void finds_a_normal_density(void)
 {
     CU_ASSERT(distance(test_normals(DRAWS, 1), -4, 4, normal) < 0.05);
@@ -58,7 +57,7 @@ static void loses_nothing_at_a_bound(void)
     CU_ASSERT(distance(draws, 0, 4, half_normal) < 0.05);
 }
 
-/* A bandwidth from the overall spread would be off by more than 1. */
+/* A bandwidth from the overall spread would blur them. */
 static void keeps_far_modes_narrow(void)
 {
     double *draws = test_normals(DRAWS, 3);
