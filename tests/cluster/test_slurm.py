@@ -141,6 +141,14 @@ def test_a_job_that_is_signalled_and_requeued_equals_one_that_is_not(natvi, laun
     assert_same_arrays(natvi.arrays("whole.h5"), natvi.arrays())
 
 
+def test_slurms_own_warning_requeues_a_job(natvi):
+    arguments = (write_job(natvi, ENDLESS), "out.h5", "--set", "fit.time_limit=1h")
+    job = submit(natvi, "requeue.sbatch", *arguments, options=["--time=1"])
+    await_requeue(job, 1)
+    call("scancel", job)
+    assert checkpoint_iteration(natvi) > 0
+
+
 def test_the_time_limit_requeues_a_job_until_the_cap(natvi):
     arguments = (write_job(natvi, 30), "out.h5", "--set", "fit.time_limit=0.001s")
     job = submit(natvi, "requeue.sbatch", *arguments, launcher="mpirun", NATVI_MAX_RESTARTS="1")
