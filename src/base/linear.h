@@ -58,6 +58,10 @@ typedef struct {
     void (*diagonal)(void *context, double *diagonal);
     /* Optional, where it is cheaper than p products: matrix += H, in both triangles. */
     void (*dense)(void *context, double *matrix);
+    /* Optional, for coordinates that are the cells of `grid`, rows x columns: spectrum += the
+     * diagonal of H in the grid's Fourier basis; see base/fourier.h. */
+    void (*spectrum)(void *context, double *spectrum);
+    int64_t grid[2];
 } nv_operator;
 
 #endif

@@ -193,7 +193,7 @@ static void term_diagonal(void *context, double *diagonal)
             diagonal[j] += self->work->rows[i * p + j] * self->work->rows[i * p + j];
 }
 
-/* For a structure whose sketch is the whole matrix, however that lies on the ranks. */
+/* For a structure whose sketch is Proj(H), however that lies on the ranks. */
 static void add_dense_term(term *self, double *matrix)
 {
     const nv_structure *structure = self->guest.family->structure;
@@ -243,7 +243,7 @@ void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const n
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
         term visiting = {.guest = visit(mixture, k, work), .work = work};
-        const nv_operator hessian = {&visiting, term_apply, term_diagonal, NULL};
+        const nv_operator hessian = {&visiting, term_apply, .diagonal = term_diagonal};
         for (const nv_cloud_part *part = parts; part < parts + count; part++) {
             if (!part->cloud->overlapped || !part->cloud->neighbours[k])
                 continue;

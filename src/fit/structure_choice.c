@@ -142,6 +142,42 @@ static natvi_status most_coupled(nv_arena *arena, nv_model *model, const nv_fit_
     return NATVI_OK;
 }
 
+/* Against a Gaussian of precision H, the best factor that is diagonal in some basis has the KL
+ * (sum_i log H_ii - log det H) / 2, with H in that basis. So the sums tell whether waves or cells
+ * suit the curvature at the start. `room` is 3 p zeros. */
+static natvi_status compare_bases(nv_model *model, const nv_fit_options *options, double *room,
+                                  bool *waves, natvi_error *error)
+{
+    const int64_t p = model->layout.dimension;
+    const double weight = 1;
+    double value = 0;
+    NV_TRY(nv_model_reserve(model, 1, error));
+    const nv_batch batch = {1, options->start_mean, &value, room + 2 * p,
+                            .hessian_weights = &weight};
+    NV_TRY(nv_model_evaluate(model, &batch, error));
+    model->hessian.spectrum(model->hessian.context, room);
+    model->hessian.diagonal(model->hessian.context, room + p);
+    double excess = 0;
+    for (int64_t i = 0; i < p; i++)
+        excess += log(room[i] / room[p + i]);
+    *waves = excess < 0;
+    return NATVI_OK;
+}
+
+static natvi_status prefers_waves(nv_model *model, const nv_fit_options *options, bool *waves,
+                                  natvi_error *error)
+{
+    if (!model->hessian.spectrum)
+        return NATVI_OK;
+    nv_arena scratch = {0};
+    double *room = NV_NEW(&scratch, double, 3 * model->layout.dimension);
+    natvi_status status = nv_arena_check(&scratch, error);
+    if (status == NATVI_OK)
+        status = compare_bases(model, options, room, waves, error);
+    nv_arena_release(&scratch);
+    return status;
+}
+
 static int64_t largest_full(const nv_model *model, bool has_globals)
 {
     if (has_globals)
@@ -158,6 +194,13 @@ natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_
     if (p <= largest_full(model, spec->rank[0] > 0)) {
         *spec = (nv_structure_spec){.name = "full", .dimension = p};
         nv_note(log, "chose structure full, for %" PRId64 " parameters", p);
+        return NATVI_OK;
+    }
+    bool waves = false;
+    NV_TRY(prefers_waves(model, options, &waves, error));
+    if (waves) {
+        *spec = (nv_structure_spec){.name = "circulant", .dimension = p};
+        nv_note(log, "chose structure circulant, for a field of %" PRId64 " cells", p);
         return NATVI_OK;
     }
     if (spec->rank[0] > 0) {

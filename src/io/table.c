@@ -344,8 +344,8 @@ static natvi_status reject_word(const nv_table *table, int64_t row, int64_t colu
                                        "holds categories start each with a letter");
 }
 
-natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,
-                              natvi_error *error)
+static natvi_status read_numbers(const nv_table *table, int64_t column, bool gaps, double *values,
+                                 int64_t stride, natvi_error *error)
 {
     view v;
     NV_TRY(load(table, column, false, &v, error));
@@ -353,6 +353,10 @@ natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *val
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s", v.doubt);
     for (int64_t i = 0; i < table->rows; i++) {
         const nv_word *word = nv_cell_word(v.words, v.cells[i]);
+        if (gaps && is_missing(&v, word)) {
+            values[i * stride] = NAN;
+            continue;
+        }
         const bool flag = word && (word->kind == NV_WORD_FLAG || word->kind == NV_WORD_LETTER);
         /* Among measurements, "no" is a stray word like any other. */
         if (word && word->kind != NV_WORD_NUMBER && (!flag || v.others > 0))
@@ -364,6 +368,18 @@ natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *val
                 "the value is infinite; correct it, or write NA if it is missing");
     }
     return NATVI_OK;
+}
+
+natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,
+                              natvi_error *error)
+{
+    return read_numbers(table, column, false, values, stride, error);
+}
+
+natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, double *values,
+                                        natvi_error *error)
+{
+    return read_numbers(table, column, true, values, 1, error);
 }
 
 typedef struct {

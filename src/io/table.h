@@ -59,6 +59,10 @@ bool nv_table_is_text(const nv_table *table, int64_t column);
 natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,
                               natvi_error *error);
 
+/* Likewise, but a missing cell reads as NaN. */
+natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, double *values,
+                                        natvi_error *error);
+
 /* The levels live in `arena`. A missing cell fails. */
 natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
                              nv_levels *levels, natvi_error *error);

@@ -79,7 +79,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
     const size_t dense_bytes = (size_t)(spec->rank[0] + spec->rank[1]) * sizeof *spec->dense;
     const char *structure =
         dense_bytes == 0
-            ? spec->name
+            ? nv_structure_title(arena, spec)
             : nv_format(arena, "%s [%" PRId64 ", %" PRId64 "] on coordinates %08" PRIx32,
                         spec->name, spec->rank[0], spec->rank[1],
                         (uint32_t)nv_hash(0, spec->dense, dense_bytes));

@@ -35,9 +35,10 @@ static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_
         error));
     NV_TRY(nv_config_require(root, "model", error));
     NV_TRY(nv_config_mapping(root, "model", &in->model, error));
-    NV_TRY(open_section(root, "family",
-                        WORDS("kind", "components", "weights", "structure", "rank", "dense"),
-                        &in->family, error));
+    NV_TRY(open_section(
+        root, "family",
+        WORDS("kind", "components", "weights", "structure", "rank", "dense", "grid", "bandwidth"),
+        &in->family, error));
     NV_TRY(open_section(root, "fit",
                         WORDS("method", "estimator", "samples", "draws", "step", "iterations",
                               "max_iterations", "batch", "entropy", "init", "time_limit"),
@@ -319,6 +320,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(choose_draws(in->output, plan, error));
     NV_TRY(read_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_sketches(in->fit, plan, error));
     return resolve(arena, in, plan, error);
 }
 

@@ -60,6 +60,13 @@ natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_secti
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
                                natvi_error *error);
 
+/* Sets the spec's grid or bandwidth, if its structure has one. */
+natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv_log *log,
+                                nv_structure_spec *spec, natvi_error *error);
+
+/* Gives up the `hessian` estimator where the structure would need p products for it. */
+natvi_status nv_plan_sketches(const nv_config *fit, nv_plan *plan, natvi_error *error);
+
 /* A default that shapes the result: `prefix` is the section's path, as in "fit.". */
 typedef struct {
     const nv_config *section;

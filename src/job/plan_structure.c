@@ -106,7 +106,7 @@ static bool same_structure(const nv_structure_spec *a, const nv_structure_spec *
 {
     const size_t bytes = (size_t)(a->rank[0] + a->rank[1]) * sizeof *a->dense;
     return !strcmp(a->name, b->name) && a->rank[0] == b->rank[0] && a->rank[1] == b->rank[1] &&
-           (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
+           a->grid[0] == b->grid[0] && (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
 }
 
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
@@ -116,6 +116,10 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     const bool sized = nv_config_has(family, block_key);
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(read_name(family, &spec.name, error));
+    if (!spec.name && nv_config_has(family, "grid"))
+        spec.name = "circulant";
+    if (!spec.name && nv_config_has(family, "bandwidth"))
+        spec.name = "toeplitz";
     if (!spec.name && sized)
         spec.name = "upper";
     if (!spec.name && plan->split == NV_SPLIT_FACTOR && !plan->earlier)
@@ -129,6 +133,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     else if (sized)
         nv_note(log, "structure %s has no dense block, so family.%s is unused", spec.name,
                 block_key);
+    NV_TRY(nv_plan_stationary(family, plan, log, &spec, error));
 
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);
     if (status == NATVI_BAD_INPUT)

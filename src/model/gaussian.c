@@ -166,7 +166,7 @@ static natvi_status generate(nv_arena *arena, const nv_config *config, nv_model 
     g->columns = NV_NEW(arena, double, HEAD * g->p);
     NV_TRY(nv_arena_check(arena, error));
     draw_arrow(g, (nv_stream){.seed = (uint64_t)seed, .purpose = NV_RANDOM_MODEL});
-    model->hessian = (nv_operator){g, apply_arrow, add_arrow_diagonal, NULL};
+    model->hessian = (nv_operator){g, apply_arrow, .diagonal = add_arrow_diagonal};
     model->cost = 12 * (double)g->p;
     /* Not the numbers themselves, whose last bits depend on the vector unit. */
     model->data_hash = nv_hash((uint64_t)seed, &g->p, sizeof g->p);

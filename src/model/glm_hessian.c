@@ -199,8 +199,8 @@ nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)
     h->by_t = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
     h->by_w = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
     if (q > WIDEST_GRAM)
-        return (nv_operator){glm, apply, add_diagonal, NULL};
+        return (nv_operator){glm, apply, .diagonal = add_diagonal};
     h->gram = NV_NEW(arena, double, (q * q));
     h->scaled = NV_NEW(arena, double, (NV_GLM_ROWS * q));
-    return (nv_operator){glm, apply, add_diagonal, add_dense};
+    return (nv_operator){glm, apply, add_diagonal, .dense = add_dense};
 }

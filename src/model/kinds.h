@@ -6,6 +6,7 @@
 
 extern const nv_model_kind nv_glm_model;
 extern const nv_model_kind nv_garch_model;
+extern const nv_model_kind nv_field_model;
 extern const nv_model_kind nv_t_mixture_model;
 extern const nv_model_kind nv_gaussian_model;
 extern const nv_model_kind nv_skew_normal_model;

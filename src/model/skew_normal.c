@@ -181,7 +181,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     t->block = t->dense ? POINTS : 1;
     t->deviations = NV_NEW(arena, double, t->block * t->p);
     t->pulls = NV_NEW(arena, double, t->block * t->p);
-    model->hessian = (nv_operator){t, apply_hessian, add_diagonal, t->dense ? add_dense : NULL};
+    model->hessian =
+        (nv_operator){t, apply_hessian, add_diagonal, .dense = t->dense ? add_dense : NULL};
     model->cost = (double)t->p * (t->dense ? 2 * (double)t->p + 6 : 8);
     model->unimodal = true;
     return nv_benchmark_describe(arena, t->p, model, error);

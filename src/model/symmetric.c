@@ -29,7 +29,7 @@ static void add_dense(void *context, double *sum)
 
 nv_operator nv_symmetric_operator(nv_symmetric *matrix)
 {
-    return (nv_operator){matrix, apply, add_diagonal, add_dense};
+    return (nv_operator){matrix, apply, add_diagonal, .dense = add_dense};
 }
 
 static void add_gram(int64_t count, int64_t p, double sign, const double *vectors, double *matrix)

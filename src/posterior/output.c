@@ -9,6 +9,8 @@
 
 #include <math.h>
 
+#include <string.h>
+
 const char *const nv_trace_names[NV_TRACE_COLUMNS] = {[NV_TRACE_ELBO] = "elbo",
                                                       [NV_TRACE_STEP] = "step",
                                                       [NV_TRACE_SAMPLES] = "samples",
@@ -46,6 +48,10 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
     nv_netcdf_text_attribute(file, group, "family", family->kind->name);
     nv_netcdf_text_attribute(file, group, "structure", spec->name);
     nv_netcdf_attribute(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank);
+    if (spec->grid[0] > 0)
+        nv_netcdf_attribute(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid);
+    if (strcmp(spec->name, "toeplitz") == 0)
+        nv_netcdf_attribute(file, group, "bandwidth", H5T_NATIVE_INT64, 1, &spec->bandwidth);
     const hid_t dimension =
         nv_netcdf_dimension(file, group, "dense_coordinate", spec->rank[0] + spec->rank[1]);
     nv_netcdf_vector(file, group, "dense", H5T_NATIVE_INT64, dimension, spec->dense);

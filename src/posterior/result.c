@@ -79,6 +79,11 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
     for (int i = 0; i < 2; i++)
         if (spec->rank[i] < 0 || spec->rank[i] > spec->dimension)
             return NV_DAMAGED(file, "rank", error);
+    if (strcmp(*name, "circulant") == 0)
+        NV_TRY(nv_netcdf_get_numbers(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid, error));
+    if (strcmp(*name, "toeplitz") == 0)
+        NV_TRY(nv_netcdf_get_numbers(file, group, "bandwidth", H5T_NATIVE_INT64, 1,
+                                     &spec->bandwidth, error));
     int64_t count = spec->rank[0] + spec->rank[1];
     void *dense = NULL;
     NV_TRY(nv_netcdf_get_vector(file, "/approximation/dense", H5T_NATIVE_INT64, &count, &dense,
@@ -124,7 +129,8 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
     nv_structure *structure = NULL;
     const natvi_status status = nv_structure_create(file->arena, &spec, &structure, error);
     if (status == NATVI_BAD_INPUT)
-        return NV_DAMAGED(file, "the dense block", error);
+        return NV_DAMAGED(
+            file, spec.rank[0] + spec.rank[1] > 0 ? "the dense block" : "the structure", error);
     NV_TRY(status);
     structure->scratch = NV_NEW(file->arena, double, structure->read_scratch_size);
     result->family = nv_family_make(kind, structure);

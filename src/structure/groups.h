@@ -13,6 +13,10 @@ natvi_status nv_upper_blocks_create(nv_arena *arena, nv_structure *self, natvi_e
 /* The spec's first block is the tail, and its second the head. */
 natvi_status nv_lower_blocks_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 
+/* These two check the spec's grid or bandwidth, and fill in its default. */
+natvi_status nv_circulant_create(nv_arena *arena, nv_structure *self, natvi_error *error);
+natvi_status nv_toeplitz_create(nv_arena *arena, nv_structure *self, natvi_error *error);
+
 /* NATVI_BAD_INPUT if a factor of `rows` x p numbers is so large that sizes would overflow. */
 natvi_status nv_structure_check_size(const nv_structure *self, int64_t rows, natvi_error *error);
 

@@ -5,7 +5,8 @@
 #include <string.h>
 
 const char *const nv_structure_names[] = {
-    "diagonal", "full", "upper", "lower", "heisenberg-upper", "heisenberg-lower", NULL};
+    "diagonal",         "full",      "upper",    "lower", "heisenberg-upper",
+    "heisenberg-lower", "circulant", "toeplitz", NULL};
 
 /* In the order of the names. */
 static const struct {
@@ -14,6 +15,7 @@ static const struct {
 } groups[] = {
     {0, nv_upper_blocks_create}, {0, nv_full_create},         {1, nv_upper_blocks_create},
     {1, nv_lower_blocks_create}, {2, nv_upper_blocks_create}, {2, nv_lower_blocks_create},
+    {0, nv_circulant_create},    {0, nv_toeplitz_create},
 };
 
 _Static_assert(sizeof nv_structure_names / sizeof *nv_structure_names ==
@@ -33,6 +35,16 @@ int nv_structure_block_count(const char *name)
 {
     const int group = find(name);
     return group < 0 ? 0 : groups[group].block_count;
+}
+
+const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec)
+{
+    if (spec->grid[0] > 1)
+        return nv_format(arena, "%s on a grid of %" PRId64 " x %" PRId64, spec->name, spec->grid[0],
+                         spec->grid[1]);
+    if (spec->bandwidth > 0)
+        return nv_format(arena, "%s of bandwidth %" PRId64, spec->name, spec->bandwidth);
+    return spec->name;
 }
 
 static natvi_status refuse_name(nv_arena *arena, const char *name, natvi_error *error)

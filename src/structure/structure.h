@@ -20,7 +20,9 @@
  *   B[head, :] += factor_rows                       # len(head) x p
  *   B[:, tail] += factor_columns.T                  # len(tail) x p
  *
- * In both cases log det B is the sum of the logarithms of B's diagonal, which is positive. */
+ * In both cases log det B is the sum of the logarithms of B's diagonal, which is positive. For
+ * `circulant`, B x = ifft2(factor_spectrum * fft2(x)), and for `toeplitz`, B[i, i + j] =
+ * factor_lags[j]. */
 #ifndef NATVI_STRUCTURE_STRUCTURE_H
 #define NATVI_STRUCTURE_STRUCTURE_H
 
@@ -37,6 +39,8 @@ typedef struct {
     int64_t rank[2];      /* the blocks' sizes: k for upper and lower, k1 and k2 for Heisenberg */
     const int64_t *dense; /* rank[0] + rank[1] coordinates, or NULL for the papers' choice: the
                              first rank[0] and the last rank[1] */
+    int64_t grid[2];      /* for circulant: rows and columns, or zeros for one row */
+    int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
 } nv_structure_spec;
 
 /* A named piece of a factor, as the output file stores it. The pieces tile the factor. */
@@ -56,7 +60,7 @@ typedef enum {
 } nv_action;
 
 typedef struct {
-    /* B = diag(diagonal), which is positive */
+    /* B = diag(diagonal), which is positive; or a multiple of I, if the group has no other */
     void (*set_diagonal)(const nv_structure *self, const double *diagonal, double *factor);
     /* B <- multiplier B */
     void (*scale)(const nv_structure *self, double multiplier, double *factor);
@@ -69,8 +73,8 @@ typedef struct {
     void (*variances)(const nv_structure *self, const double *factor, double *variances);
     /* precisions = diag B B^T */
     void (*precisions)(const nv_structure *self, const double *factor, double *precisions);
-    /* matrix = B B^T, as a sketch. Only a group whose sketches and tangents are both the whole
-     * symmetric matrix has this; else NULL. */
+    /* matrix = B B^T, as a sketch. Only a group whose sketch of H is the tangent Proj(H) has this;
+     * else NULL. */
     void (*dense_precision)(const nv_structure *self, const double *factor, double *matrix);
 
     /* X += Proj(sum_s (a_s b_s^T + b_s a_s^T) / 2) */
@@ -81,6 +85,8 @@ typedef struct {
     /* product = X vector */
     void (*apply_tangent)(const nv_structure *self, const double *tangent, const double *vector,
                           double *product);
+    /* Only for a group whose add_sketch() may need p products: whether this operator spares it. */
+    bool (*sketches_quickly)(const nv_structure *self, const nv_operator *h);
     /* Adds H to a sketch that starts as zeros. Unless the structure is spread, the operator may
      * call its act(), precisions() and dense_precision(), on any factor. */
     void (*add_sketch)(const nv_structure *self, const double *factor, const nv_operator *h,
@@ -125,6 +131,9 @@ extern const char *const nv_structure_names[];
 
 /* How many dense blocks the named structure has: 0, 1 or 2. */
 int nv_structure_block_count(const char *name);
+
+/* The name, with the grid or the bandwidth where there is one. */
+const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec);
 
 /* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and
  * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. The rank of a block that the structure

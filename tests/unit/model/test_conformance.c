@@ -7,6 +7,7 @@
 
 #define GLM "kind: glm, data: example.csv, predictors: [x1, x2], offset: exposure, "
 #define NETWORK "kind: network, data: example.csv, "
+#define FIELD "kind: field, data: field.csv, length: 1.2, scale: 0.8, nugget: 0.01, "
 #define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "
 #define STAN "kind: stan, library: '" TEST_LIBRARIES "/stan.so', "
 
@@ -24,6 +25,10 @@ static const char *const inputs[] = {
     "kind: glm, data: wide.csv, likelihood: gaussian, response: c0",
     "kind: garch, data: example.csv, response: real",
     "kind: garch, data: example.csv, response: real, mean: false, initial_sigma: 2",
+    FIELD "likelihood: gaussian, noise: 0.5, padding: 0, mean: 1",
+    FIELD "likelihood: gaussian, noise: 2, blur: [1, 0.5], padding: [2, 1], kernel: matern-5/2",
+    FIELD "likelihood: poisson, response: b, kernel: matern-1/2",
+    FIELD "likelihood: poisson, shape: [2, 6], padding: 1, kernel: squared-exponential",
     "kind: student-t-mixture, dimension: 3, modes: 4, spread: 1",
     "kind: student-t-mixture, dimension: 20, modes: 6, spread: 0.5, dof: 5",
     "kind: student-t-mixture, dimension: 40, modes: 5",
@@ -54,6 +59,7 @@ enum {
 static void for_each_model(void (*check)(nv_model *model))
 {
     example_table();
+    test_file("field.csv", "a,b,c\n1,0,3\n2,NA,5\n0,1,1\n,4,2\n");
     test_file("stan.json", "{\"y\": 0.5}");
     write_table("wide.csv", NULL, 40, WIDE, test_normals((int64_t)40 * WIDE, 1));
     write_array("images.h5", true, "x", (int64_t[3]){9, WIDE}, test_normals((int64_t)9 * WIDE, 5));

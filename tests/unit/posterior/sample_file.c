@@ -71,7 +71,7 @@ sample_file sample_make(const nv_layout *layout, const char *structure, int64_t 
                         int64_t draws)
 {
     static const int64_t dense[] = {5, 0, 3};
-    const nv_structure_spec spec = {structure, layout->dimension, {2, 1}, dense};
+    const nv_structure_spec spec = {structure, layout->dimension, {2, 1}, .dense = dense};
     nv_structure *group = NULL;
     CHECK_OK(nv_structure_create(test_arena, &spec, &group, test_error));
     group->scratch = NV_NEW(test_arena, double, group->scratch_size);

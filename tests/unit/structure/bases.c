@@ -34,6 +34,35 @@ static void add_block_basis(const nv_structure_spec *spec, basis *b)
     }
 }
 
+/* The cell at the sum of two cells' offsets, or at their difference. */
+static int64_t shifted(const int64_t *grid, int64_t cell, int64_t sign, int64_t offset)
+{
+    const int64_t row = (cell / grid[1] + sign * (offset / grid[1]) + grid[0]) % grid[0];
+    return row * grid[1] + (cell % grid[1] + sign * (offset % grid[1]) + grid[1]) % grid[1];
+}
+
+/* A shift round the grid, with the opposite shift. */
+static void add_circulant_basis(const nv_structure_spec *spec, basis *b)
+{
+    for (int64_t offset = 0; offset < spec->dimension; offset++) {
+        const int64_t opposite = shifted(spec->grid, 0, -1, offset);
+        for (int64_t i = 0; i < spec->dimension && offset <= opposite; i++) {
+            add_entry(b, i, shifted(spec->grid, i, 1, offset), 1);
+            if (offset != opposite)
+                add_entry(b, i, shifted(spec->grid, i, 1, opposite), 1);
+        }
+        b->size += offset <= opposite;
+    }
+}
+
+/* The diagonal, and those above it as far as the bandwidth. */
+static void add_toeplitz_basis(const nv_structure_spec *spec, basis *b)
+{
+    for (int64_t lag = 0; lag <= spec->bandwidth; lag++, b->size++)
+        for (int64_t i = 0; i + lag < spec->dimension; i++)
+            add_entry(b, i, i + lag, 1);
+}
+
 typedef struct {
     const char *name;
     void (*add_basis)(const nv_structure_spec *spec, basis *b);
@@ -47,6 +76,8 @@ static const group groups[] = {
     {"lower", add_block_basis, 1, 2},
     {"heisenberg-upper", add_block_basis, 1, 0},
     {"heisenberg-lower", add_block_basis, 1, 2},
+    {"circulant", add_circulant_basis, 0, 0},
+    {"toeplitz", add_toeplitz_basis, 0, 0},
 };
 
 static const group *find(const char *name)

@@ -74,7 +74,7 @@ static void add_dense(void *context, double *matrix)
 
 nv_operator matrix_operator(matrix_context *context)
 {
-    return (nv_operator){context, apply, add_diagonal, add_dense};
+    return (nv_operator){context, apply, add_diagonal, .dense = add_dense};
 }
 
 double *matrix_of(const example *e, const double *factor)
@@ -162,6 +162,18 @@ static const int64_t *shuffled(int64_t p, uint32_t seed)
     return order;
 }
 
+/* The squarest grid for a circulant structure, and the first rank as a Toeplitz one's bandwidth. */
+static void vary_stationary(nv_structure_spec *spec)
+{
+    for (int64_t rows = 1; rows * rows <= spec->dimension; rows++) {
+        if (spec->dimension % rows == 0) {
+            spec->grid[0] = rows;
+            spec->grid[1] = spec->dimension / rows;
+        }
+    }
+    spec->bandwidth = spec->rank[0];
+}
+
 static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
                         void (*check)(const example *e))
 {
@@ -170,6 +182,8 @@ static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
     test_arena = &own;
     const unsigned failures = CU_get_number_of_failures();
     spec.dense = scattered ? shuffled(spec.dimension, seed) : NULL;
+    if (scattered)
+        vary_stationary(&spec);
     example e = {.structure = new_structure(&spec), .p = spec.dimension, .seed = seed};
     e.ops = e.structure->ops;
     e.basis = local_basis(&e.structure->spec);
@@ -195,7 +209,8 @@ void for_each_example(int64_t largest, void (*check)(const example *e))
     uint32_t seed = 0;
     for (const char *const *name = nv_structure_names; *name; name++) {
         for (size_t i = 0; i < sizeof shapes / sizeof *shapes && shapes[i].p <= largest; i++) {
-            const nv_structure_spec spec = {*name, shapes[i].p, {shapes[i].k1, shapes[i].k2}, NULL};
+            const nv_structure_spec spec = {
+                *name, shapes[i].p, {shapes[i].k1, shapes[i].k2}, .dense = NULL};
             for (int repeat = 0; repeat < shapes[i].repeats; repeat++)
                 run_example(spec, repeat > 0 || shapes[i].repeats == 1, seed += 100, check);
         }

@@ -117,7 +117,7 @@ static void check_summaries(const example *e)
     if (e->ops->dense_precision) {
         nv_fill(p * p, NAN, result);
         e->ops->dense_precision(reader(e), e->factor, result);
-        CHECK_SAME(p * p, result, precision, tight);
+        CHECK_SAME(e->structure->tangent_size, result, tangent_of(e, precision), tight);
     }
     CU_ASSERT(e->structure->complete == (e->basis.size == p * (p + 1) / 2));
 }
@@ -209,7 +209,7 @@ static void check_sketches(const example *e)
     matrix_context context = {p, h};
     example own = *e;
     const nv_operator terms[] = {matrix_operator(&context),
-                                 {&own, apply_precision, add_precisions, NULL},
+                                 {&own, apply_precision, .diagonal = add_precisions},
                                  matrix_operator(&context)};
     double *sketch = new_array(e->structure->tangent_size);
     for (int i = 0; i < 3; i++)

@@ -5,7 +5,7 @@ static natvi_status create(const char *name, int64_t p, int64_t k1, int64_t k2,
                            const int64_t *dense)
 {
     nv_structure *structure = NULL;
-    return nv_structure_create(test_arena, &(nv_structure_spec){name, p, {k1, k2}, dense},
+    return nv_structure_create(test_arena, &(nv_structure_spec){name, p, {k1, k2}, .dense = dense},
                                &structure, test_error);
 }
 
@@ -16,7 +16,8 @@ static void names_have_their_blocks(void)
     for (int i = 0; i < 6; i++) {
         CU_ASSERT_STRING_EQUAL(nv_structure_names[i], names[i]);
         CU_ASSERT(nv_structure_block_count(names[i]) == i / 2);
-        const nv_structure *s = new_structure(&(nv_structure_spec){names[i], 9, {2, 3}, NULL});
+        const nv_structure *s =
+            new_structure(&(nv_structure_spec){names[i], 9, {2, 3}, .dense = NULL});
         CU_ASSERT(s->spec.rank[0] == (i / 2 > 0 ? 2 : 0) && s->spec.rank[1] == (i / 2 > 1 ? 3 : 0));
         const int64_t first_and_last[] = {0, 1, 6, 7, 8};
         for (int64_t j = 0; j < 5 && j < s->spec.rank[0] + s->spec.rank[1]; j++)
@@ -27,7 +28,7 @@ static void names_have_their_blocks(void)
 static void a_structure_keeps_its_own_coordinates(void)
 {
     int64_t dense[] = {4, 1};
-    const nv_structure *s = new_structure(&(nv_structure_spec){"upper", 5, {2}, dense});
+    const nv_structure *s = new_structure(&(nv_structure_spec){"upper", 5, {2}, .dense = dense});
     dense[0] = 0;
     CU_ASSERT(s->spec.dense[0] == 4 && s->spec.dense[1] == 1);
 }
@@ -56,8 +57,8 @@ static void creation_is_cheap_and_block_storage_is_linear(void)
     for (const char *const *name = nv_structure_names; *name; name++) {
         nv_arena *arena = nv_arena_child(test_arena);
         nv_structure *s = NULL;
-        CHECK_OK(nv_structure_create(arena, &(nv_structure_spec){*name, p, {8, 4}, NULL}, &s,
-                                     test_error));
+        CHECK_OK(nv_structure_create(arena, &(nv_structure_spec){*name, p, {8, 4}, .dense = NULL},
+                                     &s, test_error));
         CU_ASSERT(s->scratch == NULL && arena->bytes < 100.0 * (double)p);
         const int64_t k = s->spec.rank[0] + s->spec.rank[1];
         if (k > 0) {

@@ -121,14 +121,27 @@ static void a_unit_advance_reaches_a_dense_or_arrowhead_target(void)
     for_each_example(ANY_SIZE, check_newton_step);
 }
 
-/* The factor has a positive diagonal, and zeros wherever products of local matrices do. */
-static void check_member(const example *e, const double *factor)
+/* 1 wherever some product of local matrices is not 0. */
+static const double *group_pattern(const example *e)
 {
     const int64_t p = e->p;
     double *pattern = identity(p);
     for (int64_t i = 0; i < e->basis.entry_count; i++)
         pattern[e->basis.entries[i].row * p + e->basis.entries[i].column] = 1;
-    pattern = times(p, p, pattern, pattern);
+    for (double before = 0; nv_dot(p * p, pattern, pattern) > before;) {
+        before = nv_dot(p * p, pattern, pattern);
+        pattern = times(p, p, pattern, pattern);
+        for (int64_t i = 0; i < p * p; i++)
+            pattern[i] = pattern[i] > 0;
+    }
+    return pattern;
+}
+
+/* The factor has a positive diagonal, and zeros wherever products of local matrices do. */
+static void check_member(const example *e, const double *factor)
+{
+    const int64_t p = e->p;
+    const double *pattern = group_pattern(e);
     const double *b = matrix_of(e, factor);
     int64_t strays = 0;
     for (int64_t i = 0; i < p * p; i++)
