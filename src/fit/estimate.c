@@ -93,6 +93,7 @@ static void tally(nv_fit *fit, nv_slot *slot)
         sums[NV_TALLY_WEIGHT] += weight;
         sums[NV_TALLY_LOSS] += weight * slot->loss[s];
         sums[NV_TALLY_LOG_Q] += weight * slot->cloud->log_q[s];
+        sums[NV_TALLY_RESPONSIBILITY] += weight * exp(slot->log_own[s] - slot->cloud->log_q[s]);
         sums[NV_TALLY_SQUARES] += weight * b * b;
         if (fit->options.estimator->order == 0)
             continue;
@@ -179,6 +180,7 @@ static void conclude(nv_fit *fit, nv_slot *slot)
         (nv_report){.kept = finite ? (kept[0] + kept[1]) / (double)fit->work.samples : 0,
                     .loss = sums[NV_TALLY_LOSS] / weight,
                     .log_q = sums[NV_TALLY_LOG_Q] / weight,
+                    .responsibility = sums[NV_TALLY_RESPONSIBILITY] / weight,
                     .spread = fmax(0, sums[NV_TALLY_SQUARES] / weight - b * b),
                     .signal = slot->mean_signal + slot->factor_signal,
                     .noise = slot->mean_noise + slot->factor_noise,

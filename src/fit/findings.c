@@ -15,6 +15,13 @@ bool nv_weights_are_uniform(const nv_fit *fit)
     return fit->options.uniform_weights && fit->mixture.count == fit->options.components;
 }
 
+/* One at the floor may be wildly off, so it counts for nothing. */
+static double weight_of(const nv_fit *fit, int64_t k)
+{
+    const double log_weight = fit->mixture.log_weights[k];
+    return log_weight > lowest_log_weight + 1 ? exp(log_weight) : 0;
+}
+
 static double mean_b(const nv_report *report)
 {
     return report->loss + report->log_q;
@@ -25,7 +32,7 @@ static void add_means(const nv_fit *fit, nv_findings *findings)
     double mass = 0;
     for (int64_t k = 0; k < fit->mixture.count; k++) {
         const nv_report *report = &fit->work.reports[k];
-        const double weight = exp(fit->mixture.log_weights[k]);
+        const double weight = weight_of(fit, k);
         findings->kept = fmin(findings->kept, report->kept);
         if (!isfinite(mean_b(report)))
             continue;
@@ -40,11 +47,11 @@ static void add_means(const nv_fit *fit, nv_findings *findings)
 static void add_report(const nv_fit *fit, int64_t k, nv_findings *findings)
 {
     const nv_report *report = &fit->work.reports[k];
-    const double weight = exp(fit->mixture.log_weights[k]);
+    const double weight = weight_of(fit, k);
     const double say =
         report->age < infancy ? fmax(weight, 1 / (double)fit->mixture.count) : weight;
     const double excess = mean_b(report) - findings->objective;
-    if (report->kept < 0.25 || !isfinite(excess)) {
+    if (say == 0 || report->kept < 0.25 || !isfinite(excess)) {
         findings->signal += say;
         return;
     }

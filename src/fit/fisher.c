@@ -15,7 +15,7 @@ enum {
     SLANT,
     TRACE,
     DOF,
-    NODES = 256,
+    NODES = 512,
     MOST_ROUNDS = 60
 };
 
@@ -65,7 +65,10 @@ static double halton(int index, int base)
 static void add_node(nv_fisher *self, const nv_standard *f, double slant, int node)
 {
     const double others = f->p - 1;
-    const double v = f->kind->heavy ? nv_mean_chi_square_quantile(f->dof, halton(node, 7)) : 1;
+    /* The score of 1 / nu is large where v is small, so more nodes go there, with less weight. */
+    const double root = halton(node, 5);
+    const double v = f->kind->heavy ? nv_mean_chi_square_quantile(f->dof, root * root) : 1;
+    const double weight = (f->kind->heavy ? 2 * root : 1) / NODES;
     const double u = gsl_cdf_ugaussian_Pinv((node + 0.5) / NODES);
     const double u0 = gsl_cdf_ugaussian_Qinv(halton(node, 2) / 2);
     const double t = (slant * u0 + u) / sqrt((1 + slant * slant) * v);
@@ -80,11 +83,11 @@ static void add_node(nv_fisher *self, const nv_standard *f, double slant, int no
     const double across[NV_ACROSS] = {-2 * terms.by_q, 2 * terms.by_q * t, terms.by_s};
     for (int i = 0; i < NV_ALONG; i++)
         for (int j = 0; j < NV_ALONG; j++)
-            self->along[i][j] += along[i] * along[j] / NODES;
+            self->along[i][j] += along[i] * along[j] * weight;
     for (int i = 0; i < NV_ACROSS; i++)
         for (int j = 0; j < NV_ACROSS; j++)
-            self->across[i][j] += across[i] * across[j] * y2 / NODES;
-    self->rest += 2 * pow(terms.by_q * y2, 2) * others / (others + 2) / NODES;
+            self->across[i][j] += across[i] * across[j] * y2 * weight;
+    self->rest += 2 * pow(terms.by_q * y2, 2) * others / (others + 2) * weight;
 }
 
 nv_fisher nv_fisher_make(const nv_family *family, const double *component, double *work)

@@ -9,7 +9,7 @@
 #include <math.h>
 
 enum {
-    LONGEST_STAGE = 150,   /* of those that a later one will improve on */
+    LONGEST_STAGE = 100,   /* of those that a later one will improve on */
     CHEAP_COMPONENTS = 24, /* so few that a fruitless round deserves another chance */
 
     MOST_COMPONENTS = 256,
@@ -20,6 +20,7 @@ enum {
 static const double hopeless_gap = 20;
 static const double overlap_budget = 2.5e6;
 static const double least_gain = 0.02;
+static const double large_gain = 0.15;
 static const double largest_correction = 0.07;
 
 static natvi_status search_once(nv_fit *fit, bool *changed, natvi_error *error)
@@ -35,6 +36,56 @@ static natvi_status search_once(nv_fit *fit, bool *changed, natvi_error *error)
     return NATVI_OK;
 }
 
+static double evidence_variance(const nv_proposals *proposals)
+{
+    return 1 / proposals->effective_size - 1 / (double)proposals->count;
+}
+
+/* By how much the last round of splitting clearly raised the estimate of the log evidence.
+ * Importance sampling cannot see mass where q has none; if that round found some, there may be
+ * more. */
+static double mass_found(const nv_fit *fit)
+{
+    const double variance = fit->state.evidence_variance + evidence_variance(&fit->proposals);
+    const double rise = fit->proposals.log_evidence - fit->state.evidence;
+    return fit->state.splits > 0 ? rise - 2.5 * sqrt(fmax(variance, 0)) : 0;
+}
+
+/* Under `components: auto`, what the last round added to the ELBO. */
+static double last_gain(const nv_fit *fit)
+{
+    const bool known = fit->options.components == 0 && fit->state.splits > 0;
+    return known ? fit->proposals.elbo - fit->state.best_elbo : 0;
+}
+
+bool nv_growth_was_cut_short(const nv_fit *fit)
+{
+    const double seen = fit->proposals.log_evidence - fit->proposals.elbo;
+    return mass_found(fit) > large_gain || last_gain(fit) > fmax(large_gain, seen / 2);
+}
+
+static natvi_status split(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *error)
+{
+    NV_TRY(nv_proposals_glance(fit, error));
+    fit->state.evidence = fit->proposals.log_evidence;
+    fit->state.evidence_variance = evidence_variance(&fit->proposals);
+    NV_TRY(nv_regroup(fit, kept, splits, error));
+    fit->state.splits += splits > 0;
+    fit->state.modes = nv_min(fit->state.modes, kept); /* some may have been no modes at all */
+    return NATVI_OK;
+}
+
+/* Weights that are to end up equal allow only those that are too heavy to split. */
+static int64_t splittable(const nv_fit *fit, int64_t kept)
+{
+    if (!fit->options.uniform_weights)
+        return kept;
+    int64_t heavy = 0;
+    for (int64_t k = 0; k < fit->mixture.count; k++)
+        heavy += exp(fit->mixture.log_weights[k]) * (double)fit->options.components > 1.5;
+    return nv_max(1, nv_min(heavy, kept));
+}
+
 static natvi_status grow_to_count(nv_fit *fit, bool *changed, natvi_error *error)
 {
     const int64_t wanted = fit->options.components;
@@ -46,8 +97,7 @@ static natvi_status grow_to_count(nv_fit *fit, bool *changed, natvi_error *error
         nv_warn(fit->log, "the posterior has more modes than family.components, so the lightest "
                           "are left out; raise it, or set it to auto");
     *changed = true;
-    fit->state.splits++;
-    return nv_regroup(fit, kept, nv_min(kept, wanted - kept), error);
+    return split(fit, kept, nv_min(splittable(fit, kept), wanted - kept), error);
 }
 
 static double kl_estimate(const nv_proposals *proposals)
@@ -66,27 +116,13 @@ static bool fits_well(const nv_fit *fit, double slack)
            proposals->pareto_k <= slack * NV_LARGEST_PARETO_K;
 }
 
-static double evidence_variance(const nv_proposals *proposals)
-{
-    return 1 / proposals->effective_size - 1 / (double)proposals->count;
-}
-
-/* Importance sampling cannot see mass where q has none. If the last round raised its estimate of
- * the evidence, that round found such mass, and there may be more. */
-static bool found_mass(const nv_fit *fit)
-{
-    const double rise = fit->proposals.log_evidence - fit->state.evidence;
-    const double variance = fit->state.evidence_variance + evidence_variance(&fit->proposals);
-    return fit->state.splits > 0 && rise > 2.5 * sqrt(variance) && rise > 0.01;
-}
-
 static natvi_status assess(nv_fit *fit, bool *good, natvi_error *error)
 {
     NV_TRY(nv_proposals_glance(fit, error));
     if (!fits_well(fit, 2))
         return NATVI_OK;
     NV_TRY(nv_proposals_complete(fit, error));
-    *good = fits_well(fit, 1) && !found_mass(fit);
+    *good = fits_well(fit, 1) && mass_found(fit) <= 0.002 && last_gain(fit) <= large_gain;
     return NATVI_OK;
 }
 
@@ -103,11 +139,12 @@ static bool pays(nv_fit *fit, int64_t components)
 
 /* Components on one mode overlap, so a draw from each costs their number squared times their size.
  */
-static int64_t most_components(const nv_fit *fit)
+static int64_t most_components(const nv_fit *fit, int64_t kept)
 {
     const int64_t affordable = (int64_t)sqrt(overlap_budget / (double)fit->family.whole_size);
+    const int64_t modes = nv_max(nv_min(fit->state.modes, kept), 1);
     const int64_t on_a_mode = nv_max(4, nv_min(affordable, 64));
-    return nv_min(nv_min(on_a_mode * nv_max(fit->state.modes, 1), MOST_COMPONENTS),
+    return nv_min(nv_min(on_a_mode * modes, MOST_COMPONENTS),
                   MOST_NUMBERS / fit->family.whole_size);
 }
 
@@ -118,10 +155,7 @@ static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_e
             " component%s; trying %" PRId64,
             fit->proposals.elbo, kl_estimate(&fit->proposals), fit->proposals.pareto_k, kept,
             kept == 1 ? "" : "s", kept + splits);
-    fit->state.splits++;
-    fit->state.evidence = fit->proposals.log_evidence;
-    fit->state.evidence_variance = evidence_variance(&fit->proposals);
-    return nv_regroup(fit, kept, splits, error);
+    return split(fit, kept, splits, error);
 }
 
 static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *changed,
@@ -134,7 +168,7 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     const int64_t kept = nv_living_components(fit);
     if (*changed || (good && kept == fit->mixture.count))
         return NATVI_OK;
-    const int64_t room = most_components(fit) - kept;
+    const int64_t room = most_components(fit, kept) - kept;
     const bool more = !good && findings->gap < hopeless_gap && 4 * room >= kept && pays(fit, kept);
     *changed = more || fit->mixture.count > 1;
     if (more)
@@ -174,7 +208,8 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
         NV_TRY(grow_to_count(fit, &changed, error));
     /* With a fixed count the loop goes on past convergence; the verdict is only given once. */
     const bool judged = fit->state.ending != NV_RUNNING;
-    if (options->components == 0 && options->entropy == 1 && settled && !judged)
+    if (options->components == 0 && options->entropy == 1 && !judged &&
+        (settled || (fit->mixture.count > 1 && length >= LONGEST_STAGE)))
         NV_TRY(grow_freely(fit, findings, &changed, error));
     if (changed)
         *ending = NV_RUNNING;

@@ -10,4 +10,8 @@
 natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending,
                      natvi_error *error);
 
+/* Not collective; needs proposals. Whether the last components to be added did so much that the
+ * diagnostics, which see only where q has mass, cannot be trusted. */
+bool nv_growth_was_cut_short(const nv_fit *fit);
+
 #endif

@@ -74,11 +74,21 @@ natvi_status nv_regroup_on_modes(nv_fit *fit, bool *added, natvi_error *error)
     return status;
 }
 
+/* The component from before the search may have settled on a mode that already has one. */
+static bool is_living(const nv_fit *fit, int64_t k)
+{
+    const bool spare = k == 0 && fit->state.splits == 0 && fit->state.modes > 1 &&
+                       fit->mixture.count > fit->state.modes;
+    if (spare && fit->work.reports[k].responsibility < 0.95)
+        return false;
+    return exp(fit->mixture.log_weights[k]) >= least_weight / (double)fit->mixture.count;
+}
+
 int64_t nv_living_components(const nv_fit *fit)
 {
     int64_t living = 0;
     for (int64_t k = 0; k < fit->mixture.count; k++)
-        living += exp(fit->mixture.log_weights[k]) >= least_weight / (double)fit->mixture.count;
+        living += is_living(fit, k);
     return living;
 }
 
@@ -101,7 +111,7 @@ static int by_merit(const void *first, const void *second)
 static void rank_components(const nv_fit *fit, int64_t kept, ranked *order)
 {
     for (int64_t k = 0; k < fit->mixture.count; k++)
-        order[k] = (ranked){k, fit->mixture.log_weights[k]};
+        order[k] = (ranked){k, is_living(fit, k) ? fit->mixture.log_weights[k] : -INFINITY};
     qsort(order, (size_t)fit->mixture.count, sizeof *order, by_merit);
     for (int64_t i = 0; i < kept && !fit->options.uniform_weights; i++) {
         const double spread = fit->work.reports[order[i].index].spread;

@@ -6,6 +6,7 @@
 #include "fit/split.h"
 #include "fit/start.h"
 #include "fit/stopping.h"
+#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -166,4 +167,21 @@ void nv_add_shape_gradients(nv_fit *fit, nv_slot *slot, const double *advantages
         nv_scale(p, 1 / squared_slant, balance);
         family->structure->ops->add_outer(family->structure, 1, balance, a, slot->tangents[h]);
     }
+}
+
+nv_shape_limits nv_shapes_at_limits(const nv_fit *fit)
+{
+    const nv_family *family = &fit->family;
+    double reached[3] = {0};
+    for (int64_t i = 0; i < fit->mixture.owned && fit->state.shaped; i++) {
+        const double *component = fit->mixture.records + i * fit->mixture.stride;
+        const double *a = component + family->slant;
+        reached[0] += sqrt(nv_dot(family->dof - family->slant, a, a)) > 0.99 * NV_LARGEST_SLANT;
+        if (family->kind->heavy) {
+            reached[1] += component[family->dof] >= nv_most_dof(family->dimension) / 4;
+            reached[2] += component[family->dof] <= NV_FEWEST_DOF;
+        }
+    }
+    nv_maximum(fit->world, 3, reached);
+    return (nv_shape_limits){reached[0] > 0, reached[1] > 0, reached[2] > 0};
 }

@@ -42,4 +42,11 @@ natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error);
  * weighted. `advantages` is b less a baseline, for an estimator without residuals; or NULL. */
 void nv_add_shape_gradients(nv_fit *fit, nv_slot *slot, const double *advantages);
 
+typedef struct {
+    bool slant, most_dof, fewest_dof;
+} nv_shape_limits;
+
+/* Collective. Which limits some component's shape has run to. */
+nv_shape_limits nv_shapes_at_limits(const nv_fit *fit);
+
 #endif

@@ -14,6 +14,7 @@ enum {
     NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
     NUMBERS_IN_ALL = 1 << 26,
     SHORTEST_MIXTURE_STAGE = 6,
+    LONGEST_DRIFT = 40,
     FIRST_REVIEW = 64
 };
 
@@ -124,6 +125,8 @@ static bool drifting(const nv_fit *fit, const nv_findings *findings)
     const int64_t length = fit->state.iteration - fit->state.stage_start;
     if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
         return fit->mixture.count > 1;
+    if (length > LONGEST_DRIFT)
+        return false;
     const int64_t window = nv_max(length / 4, SHORTEST_MIXTURE_STAGE / 2);
     const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
     const average late = average_elbo(fit, fit->state.iteration - window, window);

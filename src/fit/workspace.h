@@ -28,14 +28,15 @@ typedef struct {
 
 /* One iteration's findings for a component. All ranks learn all of them. */
 typedef struct {
-    double kept;          /* the share of the draws that was usable */
-    double loss, log_q;   /* means of l / gamma and of log q */
-    double spread;        /* the variance of b */
-    double signal, noise; /* the KL of a full step: its true part, and its Monte Carlo part */
-    double worst;         /* the largest true part of one whitened coordinate's gradient */
-    double step;          /* the factor's step size */
-    double scale_gain;    /* what the search on the overall scale won */
-    double age;           /* iterations since it was born */
+    double kept;           /* the share of the draws that was usable */
+    double loss, log_q;    /* means of l / gamma and of log q */
+    double responsibility; /* its own mean share of q, over its draws */
+    double spread;         /* the variance of b */
+    double signal, noise;  /* the KL of a full step: its true part, and its Monte Carlo part */
+    double worst;          /* the largest true part of one whitened coordinate's gradient */
+    double step;           /* the factor's step size */
+    double scale_gain;     /* what the search on the overall scale won */
+    double age;            /* iterations since it was born */
 } nv_report;
 
 /* A line search in progress. */
@@ -85,6 +86,7 @@ enum {
     NV_TALLY_WEIGHT = 2 * NV_HALVES,
     NV_TALLY_LOSS,
     NV_TALLY_LOG_Q,
+    NV_TALLY_RESPONSIBILITY,
     NV_TALLY_SQUARES, /* of b less the reference */
     NV_TALLY_RADIAL,  /* z . B^-1 grad (b - log q_own) */
     NV_TALLY_RADIAL_SQUARES,

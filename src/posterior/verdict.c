@@ -1,5 +1,8 @@
 #include "posterior/verdict.h"
 
+#include "fit/growth.h"
+#include "fit/shape.h"
+
 #include <inttypes.h>
 #include <math.h>
 
@@ -104,6 +107,13 @@ static void warn_of_fit(const nv_fit *fit)
     const double chance = 1 / sqrt(proposals->effective_size);
     if (!weights_are_reliable(fit))
         warn_of_weights(fit);
+    else if (nv_growth_was_cut_short(fit))
+        nv_warn(
+            fit->log,
+            "poor fit: the last components to be added found much of the posterior that the "
+            "others had missed, so more is likely to be missing, whatever Pareto k says. Expect "
+            "spreads that are too small. Try %s",
+            remedy(fit));
     else if (correction->factor > (resampled ? 1.15 : 1.05) + chance)
         nv_warn(fit->log,
                 "rough fit: importance weights change the standard deviation of %s by a factor of "
@@ -114,6 +124,21 @@ static void warn_of_fit(const nv_fit *fit)
                 resampled || fit->options.resample ? remedy(fit) : "output.resample: auto");
     else if (!resampled)
         nv_note(fit->log, "the stored draws come straight from the approximation");
+}
+
+static void warn_of_shapes(const nv_fit *fit, const nv_shape_limits *limits)
+{
+    if (limits->slant)
+        nv_note(fit->log, "a slant ran to its limit: the posterior has an edge as sharp as a wall");
+    if (limits->most_dof)
+        nv_note(fit->log,
+                "degrees of freedom ran towards their upper limit: the tails there are no "
+                "heavier than a Gaussian's");
+    if (limits->fewest_dof)
+        nv_warn(fit->log,
+                "degrees of freedom ran to their lower limit of %.1f: the posterior's tails "
+                "are heavier still, or it is improper. Try tighter priors",
+                NV_FEWEST_DOF);
 }
 
 static void warn_of_rejections(const nv_fit *fit)
@@ -144,5 +169,7 @@ void nv_give_verdict(const nv_fit *fit, const char *runaways)
                           "not resampled");
     else if (!runaways[0])
         warn_of_fit(fit);
+    const nv_shape_limits limits = nv_shapes_at_limits(fit);
+    warn_of_shapes(fit, &limits);
     warn_of_rejections(fit);
 }

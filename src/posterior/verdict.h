@@ -10,8 +10,8 @@ const char *nv_fit_status(const nv_fit *fit);
 /* Whether the fit's complete proposals can be resampled. */
 bool nv_can_resample(const nv_fit *fit);
 
-/* Logs a warning for each reason to doubt the fit, with what to try. `runaways` names the
- * parameters that run off, or is empty. */
+/* Collective. Logs a warning for each reason to doubt the fit, with what to try. `runaways` names
+ * the parameters that run off, or is empty. */
 void nv_give_verdict(const nv_fit *fit, const char *runaways);
 
 #endif

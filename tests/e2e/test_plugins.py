@@ -37,7 +37,9 @@ def assert_matches_grid(summary, points, log_masses):
 
 
 def test_the_ode_example_matches_quadrature(natvi):
-    assert "agree with finite differences" in natvi.call("check", EXAMPLES / "plugin-ode.yaml").stdout
+    assert (
+        "agree with finite differences" in natvi.call("check", EXAMPLES / "plugin-ode.yaml").stdout
+    )
     options = yaml.safe_load((INPUTS / "plugin-ode.yaml").read_text())["model"]["options"]
     axes = np.linspace(1, 1.35, 36), np.linspace(0.34, 0.44, 15), np.linspace(0.002, 0.012, 41)
     points = np.array([axis.ravel() for axis in np.meshgrid(*axes)])
