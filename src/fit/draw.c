@@ -15,6 +15,8 @@ void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
                           work->firsts[h] / 2, work->halves[h].count,
                           slot->z + work->halves[h].first * p);
     }
+    if (fit->options.at_mean)
+        nv_fill(work->draws * p, 0, slot->z);
     nv_component_place(&fit->family, component, work->draws, slot->z, slot->points);
 }
 

@@ -191,7 +191,7 @@ static void conclude(nv_fit *fit, nv_slot *slot)
 void nv_estimate(nv_fit *fit, nv_slot *slot)
 {
     nv_target_choose_rows(fit, slot);
-    for (int h = 0; h < NV_HALVES; h++)
+    for (int h = 0; h <= nv_last_half(fit); h++)
         evaluate_half(fit, slot, h);
     if (fit->options.estimator->order > 0)
         find_residuals(fit, slot);

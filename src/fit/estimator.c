@@ -1,7 +1,7 @@
 #include "fit/estimator.h"
 
 const nv_estimator *const nv_estimators[] = {&nv_hessian_estimator, &nv_stein_estimator,
-                                             &nv_reinforce_estimator, NULL};
+                                             &nv_reinforce_estimator, &nv_mean_estimator, NULL};
 
 bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model)
 {

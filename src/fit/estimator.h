@@ -18,7 +18,8 @@ struct nv_estimator {
     int64_t (*first_samples)(const nv_structure *structure);
 };
 
-extern const nv_estimator nv_hessian_estimator, nv_stein_estimator, nv_reinforce_estimator;
+extern const nv_estimator nv_hessian_estimator, nv_stein_estimator, nv_reinforce_estimator,
+    nv_mean_estimator;
 
 /* The registered estimators, best first, NULL-ended. */
 extern const nv_estimator *const nv_estimators[];
@@ -32,8 +33,14 @@ void nv_draw(nv_fit *fit);
 void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component);
 
 /* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
- * leaves the model's Hessian at the sum over the second half's draws. */
+ * leaves the model's Hessian at the sum over the last half's draws. */
 void nv_estimate(nv_fit *fit, nv_slot *slot);
+
+/* The estimator `mean` has nothing in its second half. */
+static inline int nv_last_half(const nv_fit *fit)
+{
+    return fit->options.at_mean ? 0 : NV_HALVES - 1;
+}
 
 /* Sums of b are taken about the last iteration's mean, which every rank knows. */
 static inline double nv_reference(const nv_fit *fit)

@@ -29,3 +29,7 @@ static int64_t first_samples(const nv_structure *structure)
 }
 
 const nv_estimator nv_hessian_estimator = {"hessian", 2, accumulate, first_samples};
+
+/* Its one draw is the mean itself; see nv_fit_options.at_mean (Lin et al. 2021, eq. 10 of the
+ * second-order paper). */
+const nv_estimator nv_mean_estimator = {"mean", 2, accumulate, first_samples};

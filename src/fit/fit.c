@@ -76,6 +76,8 @@ double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, 
 
 natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error)
 {
+    fit->gradients += fit->model->own_gradients;
+    fit->model->own_gradients = 0;
     int64_t counts[] = {fit->gradients, fit->values, fit->rejected,
                         fit->failure.status != NATVI_OK};
     MPI_Allreduce(MPI_IN_PLACE, counts, 4, MPI_INT64_T, MPI_SUM, fit->world);

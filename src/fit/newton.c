@@ -11,7 +11,7 @@
 enum {
     MOST_ROUNDS = 300,
     DIFFERENCED_DRAWS = 8,
-    HALF = 1 /* the half whose Hessian the model still holds */
+    HALF = 1 /* the half whose draws are differenced */
 };
 
 /* Without second derivatives: differences of the gradient, at the first few draws of the half.
@@ -54,7 +54,7 @@ static bool multiply(nv_fit *fit, const nv_slot *slot, const double *vector, dou
                      bool finished, double *product)
 {
     const int64_t p = fit->family.dimension;
-    const nv_range half = fit->work.halves[HALF];
+    const nv_range half = fit->work.halves[nv_last_half(fit)];
     nv_fill(p + 2, 0, product);
     product[p + 1] = finished || fit->failure.status != NATVI_OK;
     if (product[p + 1] == 0 && fit->options.estimator->order == 1) {
@@ -70,9 +70,8 @@ static bool multiply(nv_fit *fit, const nv_slot *slot, const double *vector, dou
 }
 
 /* Works in the candidate's whitened coordinates, where the matrix is near I if the structure suits
- * the target. */
-void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradient,
-                         double *direction)
+ * the target. Returns the curvature along the last search direction, which stays in vectors[2]. */
+static double solve(nv_fit *fit, const nv_slot *slot, const double *gradient, double *direction)
 {
     const nv_family *family = &fit->family;
     const int64_t p = family->dimension;
@@ -88,6 +87,7 @@ void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradien
 
     double norm = nv_dot(p, residual, residual);
     const double goal = fmax(1e-6 * norm, 1e-16);
+    double curvature = 0;
     bool finished = !(norm > goal);
     for (int round = 0; round < MOST_ROUNDS; round++) {
         const double length = sqrt(nv_dot(p, search, search));
@@ -96,7 +96,7 @@ void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradien
         if (!multiply(fit, slot, vector, length, finished, product))
             break;
         nv_component_act(family, slot->candidate, NV_B_INVERSE, 1, product);
-        const double curvature = nv_dot(p, search, product);
+        curvature = nv_dot(p, search, product);
         finished = !(curvature > 1e-12 * length * length);
         if (finished)
             continue;
@@ -111,4 +111,26 @@ void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradien
     if (nv_dot(p, direction, direction) == 0)
         nv_copy(p, residual, direction); /* no positive curvature: the natural gradient */
     nv_component_act(family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
+    return curvature;
+}
+
+void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradient,
+                         double *direction)
+{
+    solve(fit, slot, gradient, direction);
+}
+
+bool nv_newton_descent(nv_fit *fit, const nv_slot *slot, double *direction)
+{
+    const int64_t p = fit->family.dimension;
+    double *gradient = fit->work.vectors[0];
+    nv_random_normals(nv_fit_stream(fit, NV_RANDOM_SEARCH, slot->index), 0, p, gradient);
+    nv_component_act(&fit->family, slot->candidate, NV_B, 1, gradient);
+    const double curvature = solve(fit, slot, gradient, direction);
+    double downwards = curvature < 0;
+    nv_group_sum(fit, 1, &downwards);
+    nv_copy(p, fit->work.vectors[2], direction);
+    nv_scale(p, curvature < 0 ? 1 / sqrt(-curvature) : 0, direction);
+    nv_component_act(&fit->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
+    return downwards > 0;
 }

@@ -9,4 +9,9 @@
 void nv_newton_direction(nv_fit *fit, const nv_slot *slot, const double *gradient,
                          double *direction);
 
+/* Likewise, from a random gradient, until it meets a direction along which l curves downwards.
+ * Returns whether it did; the direction then has a curvature of -1. It uses all the work vectors.
+ */
+bool nv_newton_descent(nv_fit *fit, const nv_slot *slot, double *direction);
+
 #endif

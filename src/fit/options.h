@@ -16,8 +16,12 @@ typedef struct {
     bool uniform_weights;
     const nv_estimator *estimator; /* always set */
     int64_t samples;
-    bool shared_draws; /* one set of draws from q, importance-weighted for each component */
-    bool surrogate;    /* fit.method */
+    bool shared_draws;       /* one set of draws from q, importance-weighted for each component */
+    bool surrogate;          /* fit.method */
+    bool at_mean;            /* the estimator is `mean`: one Gaussian, and one draw, of z = 0 */
+    bool minimizes, evolves; /* the task is minimize; and by evolution strategies */
+    double target;           /* the objective at which minimize stops, or NaN */
+    double tolerance;        /* a fall in the objective that counts as none; always set */
     double step;
     int64_t iterations;
     int64_t max_iterations; /* always set */

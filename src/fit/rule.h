@@ -17,9 +17,9 @@ typedef struct {
     const char *remedy;
 } nv_rule;
 
-extern const nv_rule nv_plain_rule, nv_guarded_rule;
+extern const nv_rule nv_plain_rule, nv_guarded_rule, nv_mean_rule;
 
-/* What those two propose once the shapes move, and the plain rule for a surrogate too. */
+/* What the first two propose once the shapes move, and the plain rule for a surrogate too. */
 void nv_propose_joint_plain(nv_fit *fit, nv_slot *slot, double step);
 void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot);
 
@@ -28,7 +28,15 @@ void nv_move_jointly(const nv_fit *fit, nv_slot *slot, double step);
 
 static inline const nv_rule *nv_rule_of(const nv_fit_options *options)
 {
-    return options->step > 0 ? &nv_plain_rule : &nv_guarded_rule;
+    if (options->step > 0)
+        return &nv_plain_rule;
+    return options->at_mean ? &nv_mean_rule : &nv_guarded_rule;
+}
+
+/* A change in a loss that rounding alone may have made. */
+static inline double nv_rounding(double loss)
+{
+    return 1e-14 * (loss < 0 ? -loss : loss);
 }
 
 #endif

@@ -60,7 +60,7 @@ void nv_place_component(nv_fit *fit, const double *mean, const double *scales, d
         work[i] = 1 / scales[i];
     structure->ops->set_diagonal(structure, work, record + p);
     nv_rest_shape(&fit->family, record);
-    if (fit->options.step == 0)
+    if (fit->options.step == 0 && !fit->options.evolves)
         shrink(fit, record, work);
     nv_forget(fit, record, (double)fit->state.iteration);
 }

@@ -19,6 +19,7 @@ enum {
 };
 
 static const double least_tolerance = 0.004;
+static const double exact_tolerance = 1e-8;
 static const double worst_coordinate = 0.15; /* in standard deviations */
 
 static int64_t affordable_samples(const nv_family *family, int64_t components)
@@ -58,6 +59,8 @@ static bool provisional(const nv_fit *fit)
 /* Polishing is idle far below the KL that the family cannot remove. */
 static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
+    if (fit->options.at_mean) /* there is no noise */
+        return exact_tolerance;
     const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
     const double usual =
         fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));

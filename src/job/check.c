@@ -54,7 +54,8 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
             options->components == 0 && options->step == 0 ? " to begin with" : "", spec->name);
     if (nv_structure_block_count(spec->name) > 0)
         fprintf(stream, " with %" PRId64 " dense coordinates", spec->rank[0] + spec->rank[1]);
-    fprintf(stream, "\nestimator    %s, %" PRId64 " draws", options->estimator->name, first);
+    fprintf(stream, "\nestimator    %s, %" PRId64 " draw%s", options->estimator->name, first,
+            first == 1 ? "" : "s");
     if (most > first)
         fprintf(stream, ", growing to at most %" PRId64, most);
     fprintf(stream, "\nlayout       %s\n", nv_describe_sharing(plan, ranks).text);
@@ -68,7 +69,10 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
 natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
 {
     nv_derivative_errors errors = {0};
-    NV_TRY(nv_model_check_derivatives(plan->model, plan->options.seed, &errors, error));
+    nv_model *model = plan->model;
+    while (model->inner)
+        model = model->inner;
+    NV_TRY(nv_model_check_derivatives(model, plan->options.seed, &errors, error));
     if (plan->rank > 0)
         return NATVI_OK;
     describe_model(plan->model, stream);

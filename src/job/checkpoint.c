@@ -15,7 +15,7 @@
 
 enum {
     FORMAT_VERSION = 1,
-    TRAITS = 10,
+    TRAITS = 11,
     ARRAYS = 6
 };
 
@@ -86,6 +86,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
     const char *count =
         options->components > 0 ? nv_format(arena, "%" PRId64, options->components) : "auto";
     const nv_store_text list[TRAITS] = {
+        {"task", options->task->name},
         {"model",
          nv_format(arena, "%s of %" PRId64 " parameters", fit->model->kind->name, spec->dimension)},
         {"data", nv_format(arena, "hash %016" PRIx64, fit->model->data_hash)},

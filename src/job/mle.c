@@ -13,24 +13,16 @@ enum {
     MOST_CHOICES = 16
 };
 
-static natvi_status allow(const nv_config *section, const char *const *keys, natvi_error *error)
-{
-    if (nv_config_allow(section, keys, error) != NATVI_OK)
-        return NV_FAIL(error, NATVI_BAD_INPUT, "%s (task mle has fewer keys than task vi)",
-                       error->message);
-    return NATVI_OK;
-}
-
 static natvi_status check_keys(const nv_sections *in, natvi_error *error)
 {
     static const char *const family[] = {"kind", "components", "structure", NULL};
     static const char *const fit[] = {"method", "step",       "iterations", "max_iterations",
                                       "batch",  "time_limit", NULL};
     int choice = 0;
-    NV_TRY(allow(in->family, family, error));
-    NV_TRY(allow(in->fit, fit, error));
-    NV_TRY(allow(in->parallel, (const char *const[]){"split", NULL}, error));
-    NV_TRY(allow(in->output, (const char *const[]){"file", NULL}, error));
+    NV_TRY(nv_plan_allow(in->family, family, "mle", error));
+    NV_TRY(nv_plan_allow(in->fit, fit, "mle", error));
+    NV_TRY(nv_plan_allow(in->parallel, (const char *const[]){"split", NULL}, "mle", error));
+    NV_TRY(nv_plan_allow(in->output, (const char *const[]){"file", NULL}, "mle", error));
     NV_TRY(nv_config_choice(in->family, "structure", (const char *const[]){"auto", "full", NULL},
                             &choice, error));
     NV_TRY(nv_config_choice(in->fit, "method", (const char *const[]){"auto", "surrogate", NULL},

@@ -41,12 +41,22 @@ static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_
         &in->family, error));
     NV_TRY(open_section(root, "fit",
                         WORDS("method", "estimator", "samples", "draws", "step", "iterations",
-                              "max_iterations", "batch", "entropy", "init", "time_limit"),
+                              "max_iterations", "batch", "entropy", "init", "time_limit", "target",
+                              "tolerance", "jacobian"),
                         &in->fit, error));
     NV_TRY(open_section(in->fit, "init", WORDS("mean", "scale", "from"), &in->init, error));
     NV_TRY(open_section(root, "parallel", WORDS("groups", "split"), &in->parallel, error));
     NV_TRY(open_section(root, "checkpoint", WORDS("every"), &in->checkpoint, error));
     return open_section(root, "output", WORDS("file", "draws", "resample"), &in->output, error);
+}
+
+natvi_status nv_plan_allow(const nv_config *section, const char *const *keys, const char *task,
+                           natvi_error *error)
+{
+    if (nv_config_allow(section, keys, error) != NATVI_OK)
+        return NV_FAIL(error, NATVI_BAD_INPUT, "%s (each task has its own keys, and this is %s)",
+                       error->message, task);
+    return NATVI_OK;
 }
 
 /* Leaves *value alone for "auto". */
@@ -97,6 +107,9 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
 {
     int method = 0;
     int shared = 0;
+    for (const char *const *key = WORDS("target", "tolerance", "jacobian"); *key; key++)
+        if (nv_config_has(fit, *key))
+            return NV_REJECT(fit, *key, error, "this is for `task: minimize`; remove it");
     NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate"), &method, error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
@@ -255,8 +268,8 @@ static natvi_status read_earlier(nv_arena *arena, const nv_config *init, nv_plan
     return NATVI_OK;
 }
 
-static natvi_status read_start(nv_arena *arena, const nv_config *init, nv_plan *plan,
-                               natvi_error *error)
+natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan,
+                           natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
     const int64_t p = plan->model->layout.dimension;
@@ -316,9 +329,11 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(read_estimator(in->fit, &plan->options, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
+    if (plan->options.estimator == &nv_mean_estimator)
+        NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));
     NV_TRY(suit_model(in, plan, error));
     NV_TRY(choose_draws(in->output, plan, error));
-    NV_TRY(read_start(arena, in->init, plan, error));
+    NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
     NV_TRY(nv_plan_sketches(in->fit, plan, error));
     return resolve(arena, in, plan, error);
@@ -329,7 +344,11 @@ natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_secti
 {
     *plan = (nv_plan){.rank = rank,
                       .ranks = ranks,
-                      .options = {.max_iterations = 10000, .entropy = 1, .resample = true}};
+                      .options = {.max_iterations = 10000,
+                                  .entropy = 1,
+                                  .target = NAN,
+                                  .tolerance = 1e-12,
+                                  .resample = true}};
     NV_TRY(open_sections(input, in, error));
     NV_TRY(read_run(in, plan, error));
     return read_limits(in, &plan->options, error);

@@ -67,6 +67,18 @@ natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv
 /* Gives up the `hessian` estimator where the structure would need p products for it. */
 natvi_status nv_plan_sketches(const nv_config *fit, nv_plan *plan, natvi_error *error);
 
+/* The part that reads `fit.init`. */
+natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan,
+                           natvi_error *error);
+
+/* The part for the estimator `mean`, once there is a model; see nv_view_curved() for `probes`. */
+natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes, nv_plan *plan,
+                          natvi_error *error);
+
+/* nv_config_allow(), for a task that lacks some of a section's usual keys. */
+natvi_status nv_plan_allow(const nv_config *section, const char *const *keys, const char *task,
+                           natvi_error *error);
+
 /* A default that shapes the result: `prefix` is the section's path, as in "fit.". */
 typedef struct {
     const nv_config *section;

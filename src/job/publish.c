@@ -67,6 +67,8 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
     if (draws)
         NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p,
                                    draws->log_q, error));
+    if (outcome->minimized)
+        nv_output_name_trace(output, NV_OBJECTIVE);
     NV_TRY(nv_output_put_trace(output, fit->state.iteration, fit->trace, error));
     return nv_output_commit(output, outcome, error);
 }

@@ -2,6 +2,8 @@
 
 #include "job/memory.h"
 #include "job/publish.h"
+#include "minimize/evolution.h"
+#include "minimize/loop.h"
 #include "mle/likelihood.h"
 #include "mle/loop.h"
 
@@ -28,4 +30,27 @@ static const nv_task mle = {.name = "mle",
                             .describe = nv_mle_describe,
                             .publish = nv_mle_publish};
 
-const nv_task *const nv_tasks[] = {&vi, &mle, NULL};
+static const nv_task minimize = {.name = "minimize",
+                                 .splits = true,
+                                 .record_size = nv_record_size,
+                                 .start = nv_fit_start,
+                                 .resume = nv_minimize_resume,
+                                 .step = nv_minimize_step,
+                                 .decide = nv_minimize_decide,
+                                 .plan = nv_minimize_plan,
+                                 .admit = nv_check_memory,
+                                 .describe = nv_vi_describe,
+                                 .publish = nv_minimize_publish};
+
+const nv_task nv_evolution_task = {.name = "minimize by evolution",
+                                   .record_size = nv_evolution_record_size,
+                                   .start = nv_fit_start,
+                                   .resume = nv_minimize_resume,
+                                   .step = nv_evolution_step,
+                                   .decide = nv_minimize_decide,
+                                   .plan = nv_minimize_plan,
+                                   .admit = nv_check_memory,
+                                   .describe = nv_vi_describe,
+                                   .publish = nv_minimize_publish};
+
+const nv_task *const nv_tasks[] = {&vi, &minimize, &mle, NULL};

@@ -19,4 +19,11 @@ natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi
 natvi_status nv_mle_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
                             natvi_error *error);
 
+/* Its plan() puts nv_evolution_task in the place of `minimize`, where only values are used. */
+extern const nv_task nv_evolution_task;
+natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                              natvi_error *error);
+natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
+                                 const char *path, natvi_error *error);
+
 #endif

@@ -54,6 +54,7 @@ typedef struct {
 struct nv_external {
     nv_layout layout;
     uint64_t data_hash;
+    bool *jacobian; /* the switch for whether the loss includes the map's */
     void *context;
     /* Comes before the first `map`. */
     natvi_status (*seed)(void *context, uint64_t seed, natvi_error *error);

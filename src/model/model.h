@@ -88,6 +88,8 @@ struct nv_model {
     double bytes, row_bytes; /* that it holds on this rank: in all, and for each of `held_rows` */
     int64_t held_rows;
     const char *rejection; /* the latest reason that it gave for rejecting a point, or NULL */
+    nv_model *inner;       /* of a view (see model/views.h), or NULL */
+    int64_t own_gradients; /* taken for its Hessian, since the fit last counted them */
 };
 
 /* The registered kinds, NULL-ended. */

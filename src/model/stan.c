@@ -14,13 +14,13 @@
 /* Without `propto`, Stan keeps the constants of its ~ statements, so the ELBO bounds the log
  * evidence; values then need no automatic differentiation either. */
 static const bool propto = false;
-static const bool jacobian = true;
 
 typedef struct {
     nv_bridgestan bs;
     bs_model *program;
     int64_t p;
     nv_external external;
+    bool jacobian;
     bs_rng *rng;
     int64_t *places; /* of each of Stan's natural values in the layout */
     double *values;  /* in Stan's order */
@@ -42,7 +42,7 @@ static double log_density(natvi_call *call, const double *w)
     stan *self = call->data;
     char *message = NULL;
     double value = NAN;
-    if (self->bs.log_density(self->program, propto, jacobian, w, &value, &message) != 0)
+    if (self->bs.log_density(self->program, propto, self->jacobian, w, &value, &message) != 0)
         return natvi_reject(call, "%s", take_message(self, message));
     return value;
 }
@@ -52,7 +52,7 @@ static double gradient(natvi_call *call, const double *w, double *slope)
     stan *self = call->data;
     char *message = NULL;
     double value = NAN;
-    if (self->bs.gradient(self->program, propto, jacobian, w, &value, slope, &message) != 0)
+    if (self->bs.gradient(self->program, propto, self->jacobian, w, &value, slope, &message) != 0)
         return natvi_reject(call, "%s", take_message(self, message));
     return value;
 }
@@ -67,7 +67,7 @@ static void hessian_product(natvi_call *call, const double *w, const double *vec
     double value = NAN;
     if (nv_dot(self->p, vector, vector) == 0)
         return;
-    if (self->bs.hessian_product(self->program, propto, jacobian, w, vector, &value, product,
+    if (self->bs.hessian_product(self->program, propto, self->jacobian, w, vector, &value, product,
                                  &message) != 0) {
         (void)take_message(self, message);
         nv_fill(self->p, 0, product);
@@ -177,8 +177,11 @@ static natvi_status describe(nv_arena *arena, stan *self, nv_model *model, natvi
     self->places = NV_NEW(arena, int64_t, count);
     self->values = NV_NEW(arena, double, count);
     NV_TRY(nv_arena_check(arena, error));
-    self->external = (nv_external){
-        .data_hash = model->data_hash, .context = self, .seed = seed_generator, .map = to_natural};
+    self->external = (nv_external){.data_hash = model->data_hash,
+                                   .jacobian = &self->jacobian,
+                                   .context = self,
+                                   .seed = seed_generator,
+                                   .map = to_natural};
     NV_TRY(nv_stan_variables(arena, self->bs.names(self->program, true, true), count,
                              &self->external.layout, self->places, error));
     NV_TRY(nv_stan_coordinates(arena, self->bs.coordinate_names(self->program), self->p,
@@ -195,6 +198,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     stan *self = NV_NEW(arena, stan, 1);
     NV_TRY(nv_arena_check(arena, error));
     self->log = log;
+    self->jacobian = true;
     NV_TRY(nv_bridgestan_load(arena, config, &self->bs, &model->settings_hash, error));
     NV_TRY(construct(self, config, model, error));
     nv_arena_defer(arena, release, self);

@@ -3,8 +3,9 @@
 static natvi_status read_column(nv_arena *arena, const natvi_result *result, int column,
                                 nv_history *history, natvi_error *error)
 {
-    const char *name =
-        result->likelihood && column == NV_TRACE_ELBO ? "log_likelihood" : nv_trace_names[column];
+    const char *name = nv_trace_names[column];
+    if (column == NV_TRACE_ELBO && (result->likelihood || result->outcome.minimized))
+        name = result->likelihood ? "log_likelihood" : NV_OBJECTIVE;
     const char *path = result->snapshot ? "/arrays/trace" : nv_format(arena, "/trace/%s", name);
     const int rank = result->snapshot ? 2 : 1;
     int64_t shape[2] = {history->iterations, NV_TRACE_COLUMNS};

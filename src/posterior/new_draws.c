@@ -182,6 +182,11 @@ static bool ends_with(const char *path, const char *ending)
 static natvi_status draw(nv_arena *arena, sampler *draws, const char *path, unsigned flags,
                          natvi_error *error)
 {
+    if (draws->result->outcome.minimized)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s holds a minimum, not a posterior; for draws about the mode, run task vi "
+                       "with fit.estimator: mean",
+                       draws->result->file.path);
     if (!ends_with(path, ".h5") && !ends_with(path, ".csv"))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the draws' file must end in .h5 or .csv", path);
     NV_TRY(nv_export_claim(arena, draws->result, path, flags, error));

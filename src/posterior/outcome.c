@@ -89,6 +89,9 @@ void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcom
             nv_netcdf_attribute(file, nv_netcdf_root(file), field->name, number_type(field), 1,
                                 field->kind == NV_FIELD_FLAG ? &flag : value);
     }
+    if (outcome->minimized)
+        nv_netcdf_attribute(file, nv_netcdf_root(file), NV_OBJECTIVE, H5T_NATIVE_DOUBLE, 1,
+                            &outcome->objective);
     write_remarks(arena, file, outcome->remarks, NATVI_EVENT_WARNING);
     write_remarks(arena, file, outcome->remarks, NATVI_EVENT_NOTE);
     write_text(file, "input", outcome->input);
@@ -126,6 +129,10 @@ natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, 
 {
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
         NV_TRY(read_field(file, field, (char *)outcome + field->offset, error));
+    outcome->minimized = nv_netcdf_has_attribute(file, NV_OBJECTIVE);
+    if (outcome->minimized)
+        NV_TRY(nv_netcdf_get_numbers(file, "/", NV_OBJECTIVE, H5T_NATIVE_DOUBLE, 1,
+                                     &outcome->objective, error));
     nv_remark *first = NULL;
     NV_TRY(prepend_remarks(file, NATVI_EVENT_NOTE, &first, error));
     NV_TRY(prepend_remarks(file, NATVI_EVENT_WARNING, &first, error));

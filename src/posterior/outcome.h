@@ -20,7 +20,7 @@ typedef struct {
     size_t offset; /* into nv_outcome */
 } nv_outcome_field;
 
-/* All but `input` and `remarks`. It ends with a NULL name. */
+/* All but `objective`, `input` and `remarks`. It ends with a NULL name. */
 extern const nv_outcome_field nv_outcome_fields[];
 
 /* The name of the list of notes, or of warnings. */

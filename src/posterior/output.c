@@ -222,6 +222,11 @@ natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count
     return nv_posterior_group_put(&output->posterior, first, count, points, error);
 }
 
+void nv_output_name_trace(nv_output *output, const char *name)
+{
+    output->objective = name;
+}
+
 natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const double *trace,
                                  natvi_error *error)
 {

@@ -22,10 +22,14 @@ typedef struct {
     double seconds;
     uint64_t seed;
     int ranks;
+    bool minimized;   /* the task was minimize: /posterior holds one point, */
+    double objective; /* and only then is this stored, as NV_OBJECTIVE */
     const char *estimator;
     const char *input;        /* the resolved input, as YAML */
     const nv_remark *remarks; /* notes and warnings */
 } nv_outcome;
+
+#define NV_OBJECTIVE "objective"
 
 /* The names of the trace's columns in /trace. */
 extern const char *const nv_trace_names[];
@@ -54,6 +58,9 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
  * been seeded. */
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error);
+
+/* Renames the trace's first column, before it is put. */
+void nv_output_name_trace(nv_output *output, const char *name);
 
 /* `trace` is as in base/trace.h. */
 natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const double *trace,

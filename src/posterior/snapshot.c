@@ -12,8 +12,7 @@
 static const char description_path[] = "/arrays/" NV_DESCRIPTION;
 static const char log_weights_path[] = "/arrays/log_weights";
 
-/* Every figure that needs the final draws is NaN. */
-static nv_outcome outcome_so_far(const nv_fit *fit)
+nv_outcome nv_outcome_so_far(const nv_fit *fit)
 {
     nv_outcome outcome = {.status = nv_fit_done(fit) ? nv_fit_status(fit) : NV_STILL_RUNNING,
                           .iterations = fit->state.iteration,
@@ -22,6 +21,8 @@ static nv_outcome outcome_so_far(const nv_fit *fit)
                           .rejected_evaluations = fit->state.rejected_evaluations,
                           .seed = fit->options.seed,
                           .ranks = nv_fit_ranks(fit),
+                          .minimized = fit->options.minimizes,
+                          .objective = fit->state.objective,
                           .estimator = fit->options.estimator ? fit->options.estimator->name : NULL,
                           .remarks = fit->log ? fit->log->first : NULL};
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
@@ -50,7 +51,7 @@ natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **w
 {
     const nv_layout readable = readable_layout(arena, &fit->model->layout);
     const nv_layout *layout = &readable;
-    const nv_outcome outcome = outcome_so_far(fit);
+    const nv_outcome outcome = nv_outcome_so_far(fit);
     nv_netcdf *file = NULL;
     const char **names = NV_NEW(arena, const char *, layout->variable_count);
     NV_TRY(nv_netcdf_create_image(arena, &file, error));

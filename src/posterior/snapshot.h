@@ -12,6 +12,9 @@
 #define NV_DESCRIPTION "description"
 #define NV_STILL_RUNNING "running" /* the status, until the fit is done */
 
+/* Not collective. Every figure that needs the final draws is NaN. */
+nv_outcome nv_outcome_so_far(const nv_fit *fit);
+
 /* Not collective. The description, as `count` words in `arena`. */
 natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **words,
                                   int64_t *count, natvi_error *error);

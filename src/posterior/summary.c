@@ -111,6 +111,14 @@ static void table_fitted(FILE *stream, const natvi_result *result)
              "Figures from    the maximum: mean is the estimate, and sd its standard error\n");
 }
 
+static void table_minimum(FILE *stream, const nv_outcome *outcome)
+{
+    nv_print(stream, "\nObjective       %.12g\n", outcome->objective);
+    nv_print(stream, "Evaluations     %" PRId64 " gradient%s and %" PRId64 " value%s\n",
+             outcome->gradient_evaluations, plural(outcome->gradient_evaluations),
+             outcome->value_evaluations, plural(outcome->value_evaluations));
+}
+
 /* Long variables are cut first, so that the scalars after them keep their rows. */
 static void table_plan(summary *self)
 {
@@ -135,18 +143,26 @@ static void table_head(summary *self)
 {
     table_status(self->stream, &self->result->outcome);
     table_remarks(self, NATVI_EVENT_WARNING, "Warning");
-    (self->result->fitted ? table_fitted : table_diagnostics)(self->stream, self->result);
+    const bool minimized = self->result->outcome.minimized;
+    if (minimized)
+        table_minimum(self->stream, &self->result->outcome);
+    else
+        (self->result->fitted ? table_fitted : table_diagnostics)(self->stream, self->result);
     table_plan(self);
     nv_print(self->stream, "\n%-*s", (int)self->name_width, "parameter");
-    for (int f = 0; f < NV_FIGURES; f++)
+    for (int f = 0; f < NV_FIGURES && !minimized; f++)
         nv_print(self->stream, " %12s", nv_figure_names[f]);
-    nv_print(self->stream, "\n");
+    nv_print(self->stream, "%s\n", minimized ? "           value" : "");
 }
 
 static void table_row(const summary *self, const double *figures)
 {
     const int64_t width = nv_print_visible(self->stream, self->name);
     nv_print(self->stream, "%*s", (int)nv_max(self->name_width - width, 0), "");
+    if (self->result->outcome.minimized) {
+        nv_print(self->stream, " %15.8g\n", figures[NV_MEAN]);
+        return;
+    }
     /* A narrow interval far from 0 needs more digits before its ends differ. */
     const double extra = floor(log10(fabs(figures[NV_MEAN]) / figures[NV_SD]));
     const int digits = (int)fmin(fmax(3 + extra, 4), 10);
@@ -237,6 +253,9 @@ static void json_head(summary *self)
     nv_print(self->stream, "{\n");
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
         json_field(self->stream, field, (const char *)&result->outcome + field->offset);
+    if (result->outcome.minimized)
+        json_field(self->stream, &(nv_outcome_field){NV_OBJECTIVE, NV_FIELD_NUMBER, 0},
+                   &result->outcome.objective);
     const nv_estimates *fitted = result->fitted;
     if (fitted) {
         nv_print(self->stream, "  \"log_likelihood\": ");

@@ -28,6 +28,24 @@ static void plot_elbo(const nv_report_data *report, const char *title, int64_t f
     plot_series(report, title, elbo, first, nv_axis_over(range));
 }
 
+/* On its own scale, all but an objective's first steps would look flat. */
+static void plot_descent(const nv_report_data *report)
+{
+    const int64_t count = report->history.iterations;
+    const double *objective = report->history.trace[NV_TRACE_ELBO];
+    const double least = nv_range_of(count, objective).low;
+    for (int64_t i = 0; i < count; i++)
+        report->work[i] = log10(objective[i] - least);
+    nv_print(report->page,
+             "<h2>Objective trace</h2>\n<p>Lower is better.</p>\n<div class='charts wide'>\n");
+    plot_elbo(report, "All iterations", 0);
+    const nv_axis range = nv_range_of(count, report->work);
+    if (range.low < range.high)
+        plot_series(report, "log10 of the height above the least value", report->work, 0,
+                    nv_axis_over(range));
+    nv_print(report->page, "</div>\n");
+}
+
 void nv_report_trace(const nv_report_data *report)
 {
     const int64_t iterations = report->history.iterations;
@@ -36,6 +54,10 @@ void nv_report_trace(const nv_report_data *report)
         lost += !isfinite(report->history.trace[NV_TRACE_ELBO][i]);
     if (iterations == 0)
         return;
+    if (report->result->outcome.minimized) {
+        plot_descent(report);
+        return;
+    }
     nv_print(report->page, "%s",
              report->result->likelihood
                  ? "<h2>Log likelihood trace</h2>\n<p>Higher is better."

@@ -5,7 +5,7 @@
 
 #include <math.h>
 
-static void introduce(const nv_report_data *report)
+static void introduce_intervals(const nv_report_data *report)
 {
     const natvi_result *result = report->result;
     FILE *page = report->page;
@@ -22,6 +22,16 @@ static void introduce(const nv_report_data *report)
         nv_print(page, "%s stored draw%s, %s.", nv_html_count(result->draws).text,
                  nv_plural(result->draws),
                  result->outcome.resampled ? "resampled by importance weights" : "not resampled");
+}
+
+static void introduce(const nv_report_data *report)
+{
+    const natvi_result *result = report->result;
+    FILE *page = report->page;
+    if (result->outcome.minimized)
+        nv_print(page, "<h2>Parameters</h2>\n<p>The point that was reached, on the natural scale.");
+    else
+        introduce_intervals(report);
     nv_print(page, " Each variable has its own axis.");
     if (report->selection.count < result->layout.dimension)
         nv_print(page,
@@ -47,7 +57,7 @@ static void plot_interval(FILE *page, nv_axis axis, const double *figures)
     nv_print(page, "</svg></td>");
 }
 
-static void write_row(FILE *page, nv_axis axis, const nv_shown *one)
+static void write_row(FILE *page, nv_axis axis, const nv_shown *one, bool point)
 {
     const double *figures = one->figures;
     const double gap = (figures[NV_Q95] - figures[NV_Q05]) / 100;
@@ -55,7 +65,9 @@ static void write_row(FILE *page, nv_axis axis, const nv_shown *one)
     nv_html_text(page, one->name);
     nv_print(page, "</th>");
     plot_interval(page, axis, figures);
-    for (int f = 0; f < NV_FIGURES; f++) {
+    if (point)
+        nv_print(page, "<td>%s</td>", nv_html_number(figures[NV_MEAN], 7).text);
+    for (int f = 0; f < NV_FIGURES && !point; f++) {
         const int digits = f == NV_SD ? 3 : (int)nv_max(3, nv_digits_for(figures[f], gap));
         nv_print(page, "<td%s>%s</td>", f > NV_SD ? " class='extra'" : "",
                  nv_html_number(figures[f], digits).text);
@@ -73,7 +85,7 @@ static void write_variable(const nv_report_data *report, int count, const nv_sho
     const int64_t rest = report->result->layout.variables[shown->variable].count - count;
     nv_print(page, "<tbody>\n");
     for (int i = 0; i < count; i++)
-        write_row(page, axis, &shown[i]);
+        write_row(page, axis, &shown[i], report->result->outcome.minimized);
     nv_print(page, "<tr><th class='rest'>");
     if (rest > 0)
         nv_print(page, "and %s more", nv_html_count(rest).text);
@@ -89,11 +101,15 @@ void nv_report_intervals(const nv_report_data *report)
     if (selection->count == 0)
         return;
     introduce(report);
-    nv_print(report->page,
-             "<table><thead><tr><th>parameter</th><th class='plot'></th><th>%s</th><th>%s</th>"
-             "<th class='extra'>5%%</th><th class='extra'>50%%</th><th class='extra'>95%%</th>"
-             "</tr></thead>\n",
-             fitted ? "estimate" : "mean", fitted ? "error" : "sd");
+    nv_print(report->page, "<table><thead><tr><th>parameter</th><th class='plot'></th>");
+    if (report->result->outcome.minimized)
+        nv_print(report->page, "<th>value</th></tr></thead>\n");
+    else
+        nv_print(report->page,
+                 "<th>%s</th><th>%s</th>"
+                 "<th class='extra'>5%%</th><th class='extra'>50%%</th><th class='extra'>95%%</th>"
+                 "</tr></thead>\n",
+                 fitted ? "estimate" : "mean", fitted ? "error" : "sd");
     for (int first = 0, end = 0; first < selection->count; first = end) {
         while (end < selection->count &&
                selection->shown[end].variable == selection->shown[first].variable)

@@ -121,7 +121,9 @@ static void list_figures(const nv_report_data *report)
     const int64_t iterations = report->history.iterations;
     char remark[80] = "";
     nv_print(page, "<dl class='tiles'>\n");
-    if (fitted) {
+    if (result->outcome.minimized) {
+        nv_report_tile(page, "Objective", nv_html_number(result->outcome.objective, 7).text, "");
+    } else if (fitted) {
         (void)snprintf(remark, sizeof remark, "over %s rows", nv_html_count(fitted->rows).text);
         figure_tile(page, objective, fitted->log_likelihood, remark);
         nv_report_tile(page, "Free parameters", nv_html_count(fitted->free_parameters).text, "");
@@ -134,7 +136,7 @@ static void list_figures(const nv_report_data *report)
                    result->family.structure->spec.name);
     if (!result->likelihood)
         nv_report_tile(page, "Parameters", nv_html_count(result->layout.dimension).text, "");
-    if (fitted || !result->likelihood)
+    if (fitted || !(result->likelihood || result->outcome.minimized))
         nv_report_tile(page, "Components", nv_html_count(result->components).text,
                        fitted ? fitted->distribution->name : remark);
     nv_print(page, "</dl>\n");

@@ -87,10 +87,11 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
     natvi_result *result = NULL;
     NV_TRY(open_source(arena, path, &result, error));
     NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
-    nv_report_data report = {.result = result, .work = NV_NEW(arena, double, result->draws)};
+    nv_report_data report = {.result = result};
     NV_TRY(nv_history_read(arena, result, &report.history, error));
-    NV_TRY((result->likelihood ? nv_select_estimates : nv_select)(arena, result, &report.selection,
-                                                                  error));
+    report.work = NV_NEW(arena, double, nv_max(result->draws, report.history.iterations));
+    const bool point = result->likelihood || result->outcome.minimized;
+    NV_TRY((point ? nv_select_estimates : nv_select)(arena, result, &report.selection, error));
     NV_TRY(nv_kernel_create(arena, &report.kernel, error));
     return nv_export_text(arena, page_path, write_page, &report, error);
 }

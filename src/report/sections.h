@@ -12,7 +12,7 @@ typedef struct {
     nv_history history;
     nv_selection selection;
     nv_kernel *kernel;
-    double *work; /* result->draws */
+    double *work; /* result->draws, or the iterations if they are more */
 } nv_report_data;
 
 /* The rules of the page's style sheet. */

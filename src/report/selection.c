@@ -113,10 +113,17 @@ natvi_status nv_select_estimates(nv_arena *arena, const natvi_result *result,
                                  nv_selection *selection, natvi_error *error)
 {
     *selection = (nv_selection){0};
-    if (result->fitted)
+    if (!result->snapshot)
         NV_TRY(choose(arena, result, selection, error));
-    for (nv_shown *one = selection->shown; one < selection->shown + selection->count; one++)
-        nv_fitted_figures(result->fitted, one->variable, one->element, one->figures);
+    for (nv_shown *one = selection->shown; one < selection->shown + selection->count; one++) {
+        if (result->fitted) {
+            nv_fitted_figures(result->fitted, one->variable, one->element, one->figures);
+            continue;
+        }
+        double value = 0;
+        NV_TRY(nv_result_draws(result, one->variable, one->element, 1, &value, error));
+        nv_fill(NV_FIGURES, value, one->figures);
+    }
     return NATVI_OK;
 }
 

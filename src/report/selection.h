@@ -33,7 +33,7 @@ typedef struct {
 natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection *selection,
                        natvi_error *error);
 
-/* The same for a maximum-likelihood fit, which has no draws, and until it ends no estimates. */
+/* The same for maximum likelihood or a minimum: no draws, and until the end no estimates. */
 natvi_status nv_select_estimates(nv_arena *arena, const natvi_result *result,
                                  nv_selection *selection, natvi_error *error);
 

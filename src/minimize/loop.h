@@ -1,0 +1,20 @@
+/* The loop's entries for `task: minimize`; see fit/task.h. The mixture is one Gaussian. The state's
+ * `objective` is the model's value at the answer so far, and the trace has it in place of the ELBO.
+ */
+#ifndef NATVI_MINIMIZE_LOOP_H
+#define NATVI_MINIMIZE_LOOP_H
+
+#include "fit/findings.h"
+
+/* With derivatives: an iteration of `task: vi` under the estimator `mean`. The findings' `signal`
+ * is how much further the objective is expected to fall. */
+natvi_status nv_minimize_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
+
+/* For either method. Not collective. */
+void nv_minimize_resume(nv_fit *fit);
+natvi_status nv_minimize_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+
+/* Not collective. The answer so far: p coordinates. */
+const double *nv_minimizer(const nv_fit *fit);
+
+#endif
