@@ -106,6 +106,7 @@ natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     NV_TRY(choose_method(arena, in, plan, error));
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_sketches(in->fit, plan, error));
     const nv_default defaults[] = {
         {in->root, "", "seed", "1"},
         {in->family, "family.", "structure", "auto"},

@@ -65,12 +65,15 @@ natvi_status nv_plan_sketches(const nv_config *fit, nv_plan *plan, natvi_error *
     if (plan->options.estimator->order < 2 || !structure->ops->sketches_quickly ||
         structure->ops->sketches_quickly(structure, &plan->model->hessian))
         return NATVI_OK;
-    if (!nv_config_has(fit, "estimator") || nv_config_is(fit, "estimator", "auto"))
+    const bool automatic =
+        !nv_config_has(fit, "estimator") || nv_config_is(fit, "estimator", "auto");
+    if (automatic && !plan->options.minimizes)
         plan->options.estimator = &nv_stein_estimator;
     else if (structure->dimension > MOST_PRODUCTS)
         return NV_REJECT(fit, "estimator", error,
                          "structure %s would need a product with this model's Hessian for each of "
-                         "its %" PRId64 " parameters, in every iteration; use stein or auto",
-                         structure->spec.name, structure->dimension);
+                         "its %" PRId64 " parameters, in every iteration; use %s",
+                         structure->spec.name, structure->dimension,
+                         plan->options.minimizes ? "another structure" : "stein or auto");
     return NATVI_OK;
 }

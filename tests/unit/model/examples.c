@@ -112,7 +112,7 @@ double log_jacobian(const nv_layout *layout, const double *point)
         moved[k] = point[k] + 1e-5;
         const double above = natural_point(layout, moved)[k];
         moved[k] = point[k] - 1e-5;
-        sum += log((above - natural_point(layout, moved)[k]) / 2e-5);
+        sum += log(fabs(above - natural_point(layout, moved)[k]) / 2e-5);
     }
     return sum;
 }
