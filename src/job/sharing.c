@@ -14,6 +14,7 @@ enum {
     AMPLE_DRAWS = 64,       /* on each rank: its matrix products are then at full speed */
     TALL = 10,              /* rows on a rank for each column */
     SMALLEST_SPREAD = 1000, /* parameters */
+    SMALLEST_GRID = 4,      /* ranks: fewer do not make up for ScaLAPACK's overhead */
     PREVIEW_ROWS = 100000
 };
 
@@ -78,13 +79,14 @@ static bool factor_pays(const nv_plan *plan, int ranks, int size)
 {
     const int64_t components = nv_plan_components(plan);
     const double p = (double)plan->structure->dimension;
-    const int64_t smaller_crews = nv_min(components, ranks / 2);
+    const int64_t smaller_crews =
+        nv_min(components, ranks / (plan->split == NV_SPLIT_FACTOR ? 2 : SMALLEST_GRID));
     for (int64_t crews = ranks / size + 1; crews <= smaller_crews; crews++)
         if (ranks % crews == 0 && components % crews == 0)
             return false;
     return plan->split == NV_SPLIT_FACTOR ||
            (plan->site.alike && ranks > components && p >= SMALLEST_SPREAD &&
-            p * p / size >= least_factor_numbers &&
+            size >= SMALLEST_GRID && p * p / size >= least_factor_numbers &&
             p * p * p > (double)first_samples(plan) * plan->model->cost);
 }
 
@@ -140,13 +142,16 @@ nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
         (void)snprintf(crew, sizeof crew,
                        "; a crew is %d x %d ranks, with the factor in blocks of %" PRId64,
                        shape.rows.places, shape.columns.places, shape.rows.block);
+    char draws[64] = "";
+    if (members > 1)
+        (void)snprintf(draws, sizeof draws, ", and up to %" PRId64 " %s to share their draws",
+                       members, crew[0] ? "crews" : "ranks");
     nv_layout_text layout;
     (void)snprintf(layout.text, sizeof layout.text,
                    "%d rank%s in %d group%s, split %s; a group has up to %" PRId64
-                   " of the components, and up to %" PRId64 " %s%s to share their draws%s",
+                   " of the components%s%s",
                    ranks, plural(ranks), groups, plural(groups), nv_split_names[sharing.kind],
-                   nv_share(components, groups, 0).count, members, crew[0] ? "crew" : "rank",
-                   plural(members), crew);
+                   nv_share(components, groups, 0).count, draws, crew);
     return layout;
 }
 

@@ -18,7 +18,7 @@ natvi_status nv_share_factor(const natvi_job *job, nv_arena *arena, const nv_sec
 nv_sharing nv_choose_sharing(const nv_plan *plan, int ranks);
 
 typedef struct {
-    char text[256];
+    char text[384];
 } nv_layout_text;
 
 /* How the ranks lie, in words. */

@@ -14,7 +14,8 @@ static const double stop_file_interval = 0.25;
 static double margin(const nv_watch *self)
 {
     const nv_mixture *mixture = &self->fit->mixture;
-    const double bytes = (double)mixture->count * (double)mixture->stride * sizeof(double);
+    const int64_t record = mixture->stride - mixture->family.size + mixture->family.whole_size;
+    const double bytes = (double)mixture->count * (double)record * sizeof(double);
     const double checkpoint =
         self->checkpoint_seconds > 0 ? 2 * self->checkpoint_seconds : 0.1 + bytes / slow_disk;
     return 4 * self->stretch_seconds + checkpoint;

@@ -13,6 +13,10 @@ void Cblacs_gridexit(int context);
 void Cdgsum2d(int context, const char *scope, const char *topology, int m, int n, double *a,
               int lda, int to_row, int to_column);
 
+/* PBLAS asks this how many columns to multiply at a time. It is meant to be replaced; see cyclic.c.
+ */
+int pilaenv_(const int *context, const char *precision);
+
 /* Each matrix is an array, the row and column at which the part in use starts, and a descriptor. */
 typedef void nv_pblas_triangular(const char *side, const char *uplo, const char *trans,
                                  const char *diag, const int *m, const int *n, const double *alpha,

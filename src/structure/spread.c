@@ -101,22 +101,38 @@ static void dense_precision(const nv_structure *self, const double *factor, doub
     nv_cyclic_mirror(self->details, matrix);
 }
 
-/* Every rank has the vectors, so it needs no other's help with its blocks. */
+/* Appends this rank's entries of each vector to `packed`, and returns where they end. */
+static double *pack(const nv_deal *deal, int64_t p, int64_t count, const double *vectors,
+                    double *packed)
+{
+    for (int64_t s = 0; s < count; s++, packed += deal->count) {
+        for (int64_t i = 0; i < deal->count; i += deal->block) {
+            const nv_run run = nv_deal_run(deal, i);
+            nv_copy(run.count, vectors + s * p + run.whole, packed + i);
+        }
+    }
+    return packed;
+}
+
+/* Every rank has the vectors, so its blocks are one product of its own: [a; b]^T [b; a] / 2. */
 static void add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
                       double *tangent)
 {
     const nv_cyclic *cyclic = self->details;
+    const nv_deal *rows = &cyclic->rows;
+    const nv_deal *columns = &cyclic->columns;
     const int64_t p = cyclic->n;
-    const int64_t height = cyclic->rows.most;
-    for (int64_t j = 0; j < cyclic->columns.count && count > 0; j += cyclic->columns.block) {
-        const nv_run across = nv_deal_run(&cyclic->columns, j);
-        for (int64_t i = 0; i < cyclic->rows.count; i += cyclic->rows.block) {
-            const nv_run down = nv_deal_run(&cyclic->rows, i);
-            for (int turn = 0; turn < (a == b ? 1 : 2); turn++)
-                nv_gemm(NV_TRANSPOSED, NV_PLAIN, across.count, down.count, count, a == b ? 1 : 0.5,
-                        (turn ? a : b) + across.whole, p, (turn ? b : a) + down.whole, p, 1,
-                        tangent + j * height + i, height);
-        }
+    const int64_t terms = a == b ? 1 : 2;
+    const int64_t most = PANEL / 2 / terms;
+    for (int64_t done = 0; done < count; done += most) {
+        const int64_t some = nv_min(most, count - done);
+        const int64_t more = (terms - 1) * some;
+        double *down = pack(columns, p, some, a + done * p, self->scratch);
+        down = pack(columns, p, more, b + done * p, down);
+        pack(rows, p, more, a + done * p, pack(rows, p, some, b + done * p, down));
+        nv_gemm(NV_TRANSPOSED, NV_PLAIN, columns->count, rows->count, some + more,
+                1 / (double)terms, self->scratch, columns->count, down, rows->count, 1, tangent,
+                rows->most);
     }
 }
 
