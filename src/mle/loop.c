@@ -13,13 +13,14 @@ enum {
     MOST_SYMMETRIC_STEPS = 100
 };
 
+/* A smaller batch would lead the automatic step to a maximum of its own noise. */
 static int64_t first_batch(const nv_fit *fit)
 {
     const nv_fit_options *options = &fit->options;
     const int64_t rows = fit->model->rows;
     if (options->batch == 0 || options->step > 0)
         return options->batch > 0 ? options->batch : rows;
-    const int64_t fewest = 10 * options->components * (fit->family.dimension + 1);
+    const int64_t fewest = 50 * options->components * (fit->family.dimension + 1);
     return nv_min(rows, nv_max(options->batch, fewest));
 }
 
@@ -29,12 +30,12 @@ natvi_status nv_mle_start(nv_fit *fit, natvi_error *error)
     nv_mle *mle = NULL;
     NV_TRY(nv_fit_reshape(fit, fit->options.components, error));
     NV_TRY(nv_mle_prepare(fit, &mle, error));
-    fit->state.samples = fit->options.step > 0 ? fit->model->rows : first_batch(fit);
+    fit->state.samples = fit->model->rows;
     NV_TRY(nv_mle_find_start(mle, error));
     if (fit->options.step > 0 && fit->state.stage == NV_SYMMETRIC_STAGE)
         nv_mle_next_stage(mle, NULL);
     fit->state.samples = first_batch(fit);
-    mle->current = fit->options.step == 0;
+    mle->current = fit->state.samples == fit->model->rows;
     fit->state.seconds += nv_now() - began;
     return NATVI_OK;
 }
