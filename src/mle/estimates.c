@@ -14,7 +14,7 @@ enum {
     FEW_PARAMETERS = 300
 };
 
-static const double budget = 2e11; /* operations for all the differences */
+static const double budget = 1e11; /* operations for all the differences */
 static const double nudge = 1e-3;
 
 static nv_variable describe(nv_arena *arena, nv_quantity quantity, int64_t components, int64_t d,
