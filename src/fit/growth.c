@@ -9,8 +9,8 @@
 #include <math.h>
 
 enum {
-    LONGEST_STAGE = 100,   /* of those that a later one will improve on */
-    CHEAP_COMPONENTS = 24, /* so few that a fruitless round deserves another chance */
+    LONGEST_STAGE = 100,  /* of those that a later one will improve on */
+    CHEAP_COMPONENTS = 8, /* so few that a fruitless round deserves another chance */
 
     MOST_COMPONENTS = 256,
     MOST_NUMBERS = 1 << 25 /* in all the components of `components: auto` */
@@ -127,14 +127,14 @@ static natvi_status assess(nv_fit *fit, bool *good, natvi_error *error)
 }
 
 /* Whether to expect another round of splitting to pay, going by the last. */
-static bool pays(nv_fit *fit, int64_t components)
+static bool pays(nv_fit *fit, int64_t components, double gap)
 {
     nv_fit_state *state = &fit->state;
     const double elbo = nv_recent_elbo(fit);
-    const bool paid = state->splits == 0 || elbo - state->best_elbo > least_gain;
+    const bool paid = state->splits == 0 || elbo - state->best_elbo > fmax(least_gain, 0.06 * gap);
     state->best_elbo = state->splits == 0 ? elbo : fmax(state->best_elbo, elbo);
     state->fruitless = paid ? 0 : state->fruitless + 1;
-    return state->fruitless < (components < CHEAP_COMPONENTS ? 3 : 1);
+    return state->fruitless < (components < CHEAP_COMPONENTS ? 3 : 2);
 }
 
 /* Components on one mode overlap, so a draw from each costs their number squared times their size.
@@ -169,7 +169,8 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     if (*changed || (good && kept == fit->mixture.count))
         return NATVI_OK;
     const int64_t room = most_components(fit, kept) - kept;
-    const bool more = !good && findings->gap < hopeless_gap && 4 * room >= kept && pays(fit, kept);
+    const bool more =
+        !good && findings->gap < hopeless_gap && 4 * room >= kept && pays(fit, kept, findings->gap);
     *changed = more || fit->mixture.count > 1;
     if (more)
         return split_all(fit, kept, nv_min(kept, room), error);

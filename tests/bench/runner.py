@@ -1,0 +1,62 @@
+"""What the benchmarks share: running natvi, measuring it, and printing tables."""
+
+import json
+import os
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = Path(os.environ.get("NATVI", ROOT / "build" / "natvi")).resolve()
+
+
+@dataclass
+class Usage:
+    megabytes: float  # the largest process's peak
+    cpu_seconds: float
+
+
+def measured(*arguments, ranks=1, stdout=subprocess.DEVNULL):
+    """Run a natvi command, which may end unconverged."""
+    command = [str(word) for word in (ROOT / "tests" / "launch.sh", ranks, PROGRAM, *arguments)]
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(command, stdout=stdout, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        log.seek(0)
+        if process.returncode not in (0, 3):
+            raise RuntimeError(log.read())
+    return Usage(usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
+
+
+def run(folder, job, *settings, ranks=1):
+    """Write folder/out.h5. `job` is a dictionary or a path."""
+    if isinstance(job, dict):
+        (folder / "job.yaml").write_text(yaml.safe_dump(job))
+        job = folder / "job.yaml"
+    overrides = [word for setting in settings for word in ("--set", setting)]
+    return measured("run", job, "-o", folder / "out.h5", "--force", *overrides, ranks=ranks)
+
+
+def summary(folder):
+    command = [PROGRAM, "summary", folder / "out.h5", "--format", "json"]
+    return json.loads(subprocess.check_output(command))
+
+
+def fit(job, *settings, ranks=1):
+    with tempfile.TemporaryDirectory() as folder:
+        run(Path(folder), job, *settings, ranks=ranks)
+        return summary(Path(folder))
+
+
+def header(*names):
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells):
+    print("| " + " | ".join(str(cell) for cell in cells) + " |", flush=True)
