@@ -37,6 +37,7 @@ if(NATVI_SANITIZE)
   add_library(keep_loaded OBJECT keep_loaded.c)
   target_sources(natvi_harness INTERFACE $<TARGET_OBJECTS:keep_loaded>)
   target_sources(natvi PRIVATE $<TARGET_OBJECTS:keep_loaded>)
+  target_sources(natvi-host PRIVATE $<TARGET_OBJECTS:keep_loaded>)
 endif()
 
 set(launch ${CMAKE_CURRENT_SOURCE_DIR}/launch.sh)

@@ -167,7 +167,7 @@ natvi_status nv_netcdf_get_columns(const nv_netcdf_reader *file, const char *nam
     if (rank < 2 || count == 0 || H5Sget_simple_extent_npoints(space) == 0)
         return end(&work, rank >= 2, file, name, error);
     bool read = H5Sselect_none(space) >= 0;
-    const hsize_t stop = (hsize_t)(first + count);
+    const hsize_t stop = (hsize_t)first + (hsize_t)count;
     for (hsize_t at = (hsize_t)first; read && at < stop;) {
         const hsize_t size = select_box(space, rank, shape, at, stop);
         read = size > 0;

@@ -1,5 +1,6 @@
 /* A result's numbers, for a host program. */
 #include "posterior/figures.h"
+#include "posterior/fitted.h"
 #include "posterior/outcome.h"
 
 #include "io/span.h"
@@ -15,6 +16,8 @@ double natvi_result_number(const natvi_result *result, const char *name)
 {
     if (strcmp(name, "components") == 0)
         return (double)result->components;
+    if (result->fitted && strcmp(name, "log_likelihood") == 0)
+        return result->fitted->log_likelihood;
     const nv_outcome_field *field = nv_outcome_fields;
     while (field->name && strcmp(field->name, name) != 0)
         field++;
@@ -54,12 +57,16 @@ static natvi_status read_figure(nv_arena *arena, const natvi_result *result, int
                                 double *values, natvi_error *error)
 {
     nv_figures *figures = NULL;
-    NV_TRY(nv_figures_create(arena, result, &figures, error));
+    if (!result->fitted)
+        NV_TRY(nv_figures_create(arena, result, &figures, error));
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
         for (int64_t i = 0; i < variable->count; i++) {
             double all[NV_FIGURES];
-            NV_TRY(nv_figures_get(figures, v, i, variable->count, all, error));
+            if (result->fitted)
+                nv_fitted_figures(result->fitted, v, i, all);
+            else
+                NV_TRY(nv_figures_get(figures, v, i, variable->count, all, error));
             values[variable->offset + i] = all[figure];
         }
     }

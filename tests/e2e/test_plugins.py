@@ -79,7 +79,7 @@ def test_check_names_the_wrong_coordinate(natvi):
 
 def test_rejections_and_failures_give_the_models_words(natvi):
     assert "too cold" in natvi.run(regression(excuse="too cold"), status=4).stderr
-    assert "licence ran out" in natvi.run(regression(calls=200), ranks=2, status=4).stderr
+    assert "licence ran out" in natvi.run(regression(calls=200), status=4).stderr
     assert "has strayed" in natvi.run(stan(natvi, -6), status=4).stderr
 
 
@@ -100,7 +100,7 @@ def test_shapes_and_bounds_reach_the_output(natvi):
 def test_a_checkpoint_notices_a_changed_library_or_option(natvi):
     library = natvi / "copy.so"
     shutil.copy(LIBRARIES / "regression.so", library)
-    job = regression()
+    job = regression() | {"output": {"draws": 0}}
     natvi.run(job, "fit.iterations=2")
     resume = {"flags": ["--resume"]}
     natvi.run(job, "fit.iterations=3", "model.library=copy.so", **resume)

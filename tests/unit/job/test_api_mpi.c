@@ -198,12 +198,30 @@ static void misuse_and_failure_reach_every_rank(void)
     natvi_job_close(bare);
 }
 
+static void a_likelihood_fit_gives_its_estimates(void)
+{
+    test_file("y.csv", "y\n1\n2\n4\n9\n");
+    MPI_Barrier(MPI_COMM_WORLD);
+    natvi_job *job = NULL;
+    const char *settings = nv_format(
+        test_arena, "{task: mle, model: {kind: density, data: '%s'}, family: {components: 1}}",
+        test_path("y.csv"));
+    CHECK_OK(natvi_job_create(MPI_COMM_WORLD, settings, &job, test_error));
+    nv_arena_defer(test_arena, close_job, job);
+    CHECK_OK(natvi_job_run(job, test_path("mle.h5"), 0, test_error));
+    natvi_result *result = NULL;
+    CHECK_OK(nv_result_open(test_arena, test_path("mle.h5"), &result, test_error));
+    double *values = NV_NEW(test_arena, double, natvi_result_parameter_count(result));
+    CHECK_OK(natvi_result_figure(result, "sd", values, test_error));
+    CHECK_CLOSE(values[0], sqrt(9.5 / 4), 1e-4); /* the standard error of the mean */
+    CHECK_CLOSE(natvi_result_number(result, "log_likelihood"), -2 * log(2 * M_PI * 9.5) - 2, 1e-6);
+}
+
 int main(void)
 {
-    const test_case tests[] = {TEST(each_team_reads_its_own_posterior),
-                               TEST(any_stretch_of_an_array_can_be_read),
-                               TEST(steps_and_a_restart_equal_one_run),
-                               TEST(misuse_and_failure_reach_every_rank),
-                               {0}};
+    const test_case tests[] = {
+        TEST(each_team_reads_its_own_posterior),    TEST(any_stretch_of_an_array_can_be_read),
+        TEST(steps_and_a_restart_equal_one_run),    TEST(misuse_and_failure_reach_every_rank),
+        TEST(a_likelihood_fit_gives_its_estimates), {0}};
     return run_suite("C API", tests);
 }

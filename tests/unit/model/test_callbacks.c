@@ -8,6 +8,8 @@
 
 #include <natvi/model.h>
 
+#include <stdlib.h>
+
 #define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "
 #define STAN "kind: stan, library: '" TEST_LIBRARIES "/stan.so', "
 
@@ -38,6 +40,15 @@ static natvi_status try_host(natvi_model user, nv_model **model)
     NV_TRY(nv_config_mapping(root, "model", &mapping, test_error));
     nv_config_attach(root, &user);
     return nv_model_create(test_arena, mapping, NULL, model, test_error);
+}
+
+static nv_model *make_host(natvi_model user)
+{
+    nv_model *model = NULL;
+    CHECK_OK(try_host(user, &model));
+    if (!model)
+        abort();
+    return model;
 }
 
 static natvi_model with_variable(const natvi_variable *variable)
@@ -114,9 +125,8 @@ static void a_flat_density_leaves_the_jacobian(void)
         const natvi_variable variable = {
             "a", {2}, flags, flags == NATVI_UPPER ? 0 : -3, .upper = flags == NATVI_LOWER ? 0 : 4};
         natvi_model user = with_variable(&variable);
-        nv_model *model = NULL;
         user.start = (double[]){-1, 3.5};
-        CHECK_OK(try_host(user, &model));
+        nv_model *model = make_host(user);
         const double *start = natural_point(&model->layout, model->start_mean);
         CHECK_CLOSE(start[0], -1, 1e-14);
         CHECK_CLOSE(start[1], 3.5, 1e-14);
@@ -208,8 +218,8 @@ static void failures_carry_their_message(void)
     CHECK_FAILS(nv_model_evaluate(make_model(PLUGIN "options: {calls: 2}"), &three, test_error),
                 NATVI_NUMERICAL_FAILURE, "the model failed: the licence ran out");
 
-    nv_model *model = NULL;
-    CHECK_OK(try_host((natvi_model){1, 1, .log_density = flat, flat_gradient, no_product}, &model));
+    nv_model *model =
+        make_host((natvi_model){1, 1, .log_density = flat, flat_gradient, no_product});
     CHECK_OK(nv_model_reserve(model, 1, test_error));
     const nv_batch weighted = {1, &one, values, &slope, .hessian_weights = &one};
     CHECK_OK(nv_model_evaluate(model, &weighted, test_error));
