@@ -1,5 +1,6 @@
 #include "family/family.h"
 
+#include "family/form.h"
 #include "family/standard.h"
 
 #include <string.h>
@@ -12,12 +13,17 @@ const nv_family_kind nv_skew_t_family = {.name = "skew-t", .slanted = true, .hea
 const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, &nv_skew_normal_family,
                                                  &nv_student_t_family, &nv_skew_t_family, NULL};
 
-const nv_family_kind *nv_family_find(const char *name)
+static const nv_family_kind *find_among(const nv_family_kind *const *kind, const char *name)
 {
-    const nv_family_kind *const *kind = nv_family_kinds;
     while (*kind && strcmp((*kind)->name, name) != 0)
         kind++;
     return *kind;
+}
+
+const nv_family_kind *nv_family_find(const char *name)
+{
+    const nv_family_kind *kind = find_among(nv_family_kinds, name);
+    return kind ? kind : find_among(nv_form_kinds, name);
 }
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure)
@@ -75,6 +81,11 @@ void nv_component_whiten(const nv_family *family, const double *component, int64
 void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *points)
 {
+    if (family->kind->form) {
+        family->kind->form->draw(family, component,
+                                 &(nv_form_draws){stream, first, count, .points = points});
+        return;
+    }
     nv_standard_sample(family, component, stream, first, count, points);
     nv_component_place(family, component, count, points, points);
 }

@@ -12,15 +12,21 @@
 #include "base/random.h"
 #include "structure/structure.h"
 
+typedef struct nv_form nv_form;
+
 typedef struct {
     const char *name; /* family.kind */
     bool slanted, heavy;
+    /* Only for a family that is none of this: see form.h. Of the nv_component functions below, it
+     * has just is_finite() and draw(). */
+    const nv_form *form;
+    const void *details; /* the form's own */
 } nv_family_kind;
 
 extern const nv_family_kind nv_gaussian_family, nv_skew_normal_family, nv_student_t_family,
     nv_skew_t_family;
 
-/* The registered kinds, NULL-ended. */
+/* The registered kinds without a form, NULL-ended. */
 extern const nv_family_kind *const nv_family_kinds[];
 
 /* NULL if there is no such kind. */

@@ -37,7 +37,7 @@ typedef struct {
 /* Whether all of a component's parameters may come to move along one direction. */
 static inline bool nv_may_move_jointly(const nv_fit_options *options, const nv_family_kind *kind)
 {
-    return kind->slanted || kind->heavy || (options->surrogate && options->step > 0);
+    return kind->slanted || kind->heavy || kind->form || (options->surrogate && options->step > 0);
 }
 
 /* Whether a fit with `count` components may go on to change them. */

@@ -1,6 +1,7 @@
 #include "fit/proposals.h"
 
 #include "base/pareto.h"
+#include "family/form.h"
 #include "family/standard.h"
 #include "fit/interrupt.h"
 #include "fit/target.h"
@@ -114,15 +115,22 @@ static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64
     }
     double *points = work->points + row * p;
     double *log_q = work->log_q + row;
-    nv_standard_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k),
-                       mine.first, mine.count, points);
+    const nv_cloud cloud = {.own = k, .count = mine.count, .points = points, .log_q = log_q};
+    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
+    if (fit->family.kind->form) {
+        const nv_form_draws draws = {stream, mine.first, mine.count, .points = points,
+                                     .log_q = log_q};
+        fit->family.kind->form->draw(&fit->family, component, &draws);
+        return cloud;
+    }
+    nv_standard_sample(&fit->family, component, stream, mine.first, mine.count, points);
     nv_standard_log_density(&fit->family, component, mine.count, points, log_q, false);
     nv_component_place(&fit->family, component, mine.count, points, points);
     const double offset =
         fit->mixture.log_weights[k] + nv_component_log_determinant(&fit->family, component);
     for (int64_t s = 0; s < mine.count; s++)
         log_q[s] += offset;
-    return (nv_cloud){.own = k, .count = mine.count, .points = points, .log_q = log_q};
+    return cloud;
 }
 
 /* Scores the first proposals of the range, and returns how many. */

@@ -143,7 +143,7 @@ static void list_guilty(const probe *self, char *names, size_t size)
 natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error)
 {
     names[0] = '\0';
-    if (fit->model->proper || fit->mixture.count > 1)
+    if (fit->model->proper || fit->mixture.count > 1 || fit->family.kind->form)
         return NATVI_OK;
     const int64_t p = fit->family.dimension;
     nv_arena arena = {0};

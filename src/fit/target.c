@@ -37,13 +37,20 @@ void nv_target(nv_fit *fit, int64_t count, const double *points, double *values,
                       .count = count, .points = points, .values = values, .gradients = gradients});
 }
 
-/* A new anchor costs a pass over all the data, so it waits until the mean has left the old. */
-static void move_anchor(nv_fit *fit, nv_slot *slot)
+static bool anchor_is_near(nv_fit *fit, const nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;
     double *offset = fit->work.vectors[0];
     nv_component_whiten(&fit->family, slot->component, 1, slot->anchor, offset);
-    if (slot->memory->anchored > 0 && nv_dot(p, offset, offset) <= 1 + 0.1 * (double)p)
+    return nv_dot(p, offset, offset) <= 1 + 0.1 * (double)p;
+}
+
+/* A new anchor costs a pass over all the data, so it waits until the mean has left the old. The
+ * loop of a form gives its anchor up by itself. */
+static void move_anchor(nv_fit *fit, nv_slot *slot)
+{
+    const int64_t p = fit->family.dimension;
+    if (slot->memory->anchored > 0 && (fit->family.kind->form || anchor_is_near(fit, slot)))
         return;
     nv_copy(p, slot->component, slot->anchor);
     nv_target(fit, 1, slot->anchor, slot->anchor + 2 * p,

@@ -2,6 +2,7 @@
 #include "fit/task.h"
 
 #include "fit/estimator.h"
+#include "fit/form_loop.h"
 #include "fit/growth.h"
 #include "fit/interrupt.h"
 #include "fit/lockstep.h"
@@ -46,11 +47,8 @@ void nv_vi_resume(nv_fit *fit)
     fit->state.samples = nv_max(first, nv_min(fit->state.samples, most));
 }
 
-natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+static void propose(nv_fit *fit, const nv_rule *rule)
 {
-    const nv_rule *rule = nv_rule_of(&fit->options);
-    NV_TRY(prepare_workspace(fit, error));
-    nv_fit_mark(fit);
     nv_draw(fit);
     for (int64_t i = 0; i < fit->mixture.owned; i++) {
         nv_slot *slot = &fit->work.slots[i];
@@ -61,6 +59,17 @@ natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
     }
     if (rule->refine)
         rule->refine(fit);
+}
+
+natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+{
+    const nv_rule *rule = nv_rule_of(&fit->options);
+    NV_TRY(prepare_workspace(fit, error));
+    nv_fit_mark(fit);
+    if (fit->family.kind->form)
+        nv_form_propose(fit, fit->work.slots);
+    else
+        propose(fit, rule);
     adopt_candidates(fit);
     NV_TRY(nv_fit_agree(fit, error));
     *findings = nv_gather_findings(fit);
@@ -109,7 +118,7 @@ natvi_status nv_vi_decide(nv_fit *fit, const nv_findings *findings, natvi_error 
     show_progress(fit, findings);
     if (fit->options.iterations == 0)
         NV_TRY(review_runaway(fit, &ending, error));
-    if (ending != NV_RUNAWAY)
+    if (ending != NV_RUNAWAY && !fit->family.kind->form)
         NV_TRY(nv_grow(fit, findings, &ending, error));
     fit->state.ending = ending;
     return NATVI_OK;

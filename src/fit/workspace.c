@@ -2,6 +2,7 @@
 
 #include "fit/estimator.h"
 #include "fit/fisher.h"
+#include "fit/form_loop.h"
 
 static bool uses_anchors(const nv_fit_options *options)
 {
@@ -11,7 +12,8 @@ static bool uses_anchors(const nv_fit_options *options)
 int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
 {
     return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) +
-           (uses_anchors(options) ? 2 * family->dimension + 1 : 0);
+           (uses_anchors(options) ? 2 * family->dimension + 1 : 0) +
+           (family->kind->form ? nv_form_kept_size(family) : 0);
 }
 
 /* Draws come in antithetic pairs, and no pair is split between halves or ranks. */

@@ -1,5 +1,6 @@
 #include "job/plan.h"
 
+#include "family/form.h"
 #include "fit/estimator.h"
 #include "job/sharing.h"
 #include "job/tasks.h"
@@ -27,6 +28,19 @@ static natvi_status open_section(const nv_config *parent, const char *key, const
     return nv_config_allow(*section, keys, error);
 }
 
+/* A form's keys are checked with the rest of its plan. */
+static natvi_status open_family(const nv_config *root, const nv_config **family, natvi_error *error)
+{
+    NV_TRY(nv_config_mapping(root, "family", family, error));
+    for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
+        if (nv_config_is(*family, "kind", (*kind)->name))
+            return NATVI_OK;
+    return nv_config_allow(
+        *family,
+        WORDS("kind", "components", "weights", "structure", "rank", "dense", "grid", "bandwidth"),
+        error);
+}
+
 static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_error *error)
 {
     *in = (nv_sections){.root = root};
@@ -35,10 +49,7 @@ static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_
         error));
     NV_TRY(nv_config_require(root, "model", error));
     NV_TRY(nv_config_mapping(root, "model", &in->model, error));
-    NV_TRY(open_section(
-        root, "family",
-        WORDS("kind", "components", "weights", "structure", "rank", "dense", "grid", "bandwidth"),
-        &in->family, error));
+    NV_TRY(open_family(root, &in->family, error));
     NV_TRY(open_section(root, "fit",
                         WORDS("method", "estimator", "samples", "draws", "step", "iterations",
                               "max_iterations", "batch", "entropy", "init", "time_limit", "target",
@@ -73,13 +84,16 @@ static natvi_status count_or_auto(const nv_config *parent, const char *key, int6
 static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     const char *kinds[MOST_CHOICES] = {0};
+    int count = 0;
     for (int i = 0; nv_family_kinds[i]; i++)
-        kinds[i] = nv_family_kinds[i]->name;
+        kinds[count++] = nv_family_kinds[i]->name;
+    for (int i = 0; nv_form_kinds[i]; i++)
+        kinds[count++] = nv_form_kinds[i]->name;
     int kind = 0;
     int uniform = 0;
     NV_TRY(nv_config_choice(in->family, "kind", kinds, &kind, error));
     NV_TRY(nv_config_choice(in->family, "weights", WORDS("learned", "uniform"), &uniform, error));
-    plan->kind = nv_family_kinds[kind];
+    plan->kind = nv_family_find(kinds[kind]);
     plan->options.uniform_weights = uniform;
     if (uniform && plan->options.components == 0)
         return NV_REJECT(in->family, "weights", error,
@@ -198,19 +212,21 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
     return NATVI_OK;
 }
 
-/* An external map has no exact marginals, so its summary always comes from draws. */
+/* An external map or a form has no exact marginals, so its summary always comes from draws. */
 static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
 {
     const nv_layout *layout = &plan->model->layout;
     nv_fit_options *options = &plan->options;
     const bool given = nv_config_has(output, "draws");
+    const bool drawn = layout->external || plan->kind->form;
     const int64_t width = nv_max(layout->dimension, nv_layout_natural(layout)->dimension);
     if (!given)
-        options->draws = nv_min(USUAL_DRAWS, nv_max(layout->external ? FEWEST_EXTERNAL : 4,
-                                                    MOST_STORED_NUMBERS / width));
-    if (layout->external && options->draws < 2)
-        return NV_REJECT(output, "draws", error, "a Stan program's summary needs 2 or more");
-    plan->exact_marginals = !layout->external && options->draws < (given ? 2 : FEWEST_FOR_SUMMARY);
+        options->draws =
+            nv_min(USUAL_DRAWS, nv_max(drawn ? FEWEST_EXTERNAL : 4, MOST_STORED_NUMBERS / width));
+    if (drawn && options->draws < 2)
+        return NV_REJECT(output, "draws", error, "%s summary needs 2 or more",
+                         layout->external ? "a Stan program's" : "this fit's");
+    plan->exact_marginals = !drawn && options->draws < (given ? 2 : FEWEST_FOR_SUMMARY);
     options->resample &= options->entropy == 1 && !plan->exact_marginals;
     return NATVI_OK;
 }
@@ -307,15 +323,17 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
         {in->root, "", "seed", "1"},
         {in->family, "family.", "kind", plan->kind->name},
         {in->family, "family.", "components", "auto"},
-        {in->family, "family.", "weights", "learned"},
-        {in->family, "family.", "structure", "auto"},
         {in->fit, "fit.", "estimator", options->estimator->name},
         {in->fit, "fit.", "samples", "auto"},
         {in->fit, "fit.", "step", "auto"},
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
         {in->fit, "fit.", "entropy", "1"},
-        {in->output, "output.", "resample", "auto"}};
-    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
+        {in->output, "output.", "resample", "auto"},
+        {in->family, "family.", "weights", "learned"},
+        {in->family, "family.", "structure", "auto"}};
+    const size_t unused = plan->kind->form ? 2 : 0; /* the last two */
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults - unused, plan,
+                           error);
 }
 
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
@@ -326,13 +344,18 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
                          "density is fitted by maximum likelihood; add `task: mle`");
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_loop(in->fit, &plan->options, error));
-    NV_TRY(read_estimator(in->fit, &plan->options, error));
+    if (!plan->kind->form)
+        NV_TRY(read_estimator(in->fit, &plan->options, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
     if (plan->options.estimator == &nv_mean_estimator)
         NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));
+    if (plan->kind->form)
+        NV_TRY(nv_plan_form(arena, in, plan, error));
     NV_TRY(suit_model(in, plan, error));
     NV_TRY(choose_draws(in->output, plan, error));
+    if (plan->kind->form)
+        return resolve(arena, in, plan, error);
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
     NV_TRY(nv_plan_sketches(in->fit, plan, error));

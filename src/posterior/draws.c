@@ -49,14 +49,17 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
     const nv_proposals *proposals = &fit->proposals;
     const int64_t p = fit->family.dimension;
     const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
+    const bool formed = fit->family.kind->form != NULL; /* its draws need no placing */
     for (int64_t first = 0; first < draws->count;) {
         int64_t end = first;
         int64_t rows = 0;
         for (; end < draws->count && rows < batch_size; end++)
             if (proposals->component[chosen[end]] == k)
-                nv_standard_sample(&fit->family, component, stream, proposals->index[chosen[end]],
-                                   1, batch + p * rows++);
-        nv_component_place(&fit->family, component, rows, batch, batch);
+                (formed ? nv_component_draw : nv_standard_sample)(&fit->family, component, stream,
+                                                                  proposals->index[chosen[end]], 1,
+                                                                  batch + p * rows++);
+        if (!formed)
+            nv_component_place(&fit->family, component, rows, batch, batch);
         for (rows = 0; first < end; first++)
             if (proposals->component[chosen[first]] == k && nv_fit_leads(fit))
                 nv_copy(p, batch + p * rows++, draws->points + first * p);

@@ -52,6 +52,8 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
         nv_netcdf_attribute(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid);
     if (strcmp(spec->name, "toeplitz") == 0)
         nv_netcdf_attribute(file, group, "bandwidth", H5T_NATIVE_INT64, 1, &spec->bandwidth);
+    if (family->kind->form)
+        nv_netcdf_attribute(file, group, "settings", H5T_NATIVE_INT64, NV_SETTINGS, spec->settings);
     const hid_t dimension =
         nv_netcdf_dimension(file, group, "dense_coordinate", spec->rank[0] + spec->rank[1]);
     nv_netcdf_vector(file, group, "dense", H5T_NATIVE_INT64, dimension, spec->dense);
@@ -67,7 +69,8 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
                            nv_netcdf_dimension(file, group, "coordinate", layout->dimension)};
     output->weights = nv_netcdf_variable(file, group, "weights", type, 1, dimensions);
     output->means = nv_netcdf_variable(file, group, "means", type, 2, dimensions);
-    output->variances = nv_netcdf_variable(file, group, "variances", type, 2, dimensions);
+    if (!output->family.kind->form)
+        output->variances = nv_netcdf_variable(file, group, "variances", type, 2, dimensions);
     if (output->family.kind->slanted) {
         output->slants = nv_netcdf_variable(file, group, "slants", type, 2, dimensions);
         output->deltas = nv_netcdf_variable(file, group, "deltas", type, 2, dimensions);
@@ -177,10 +180,12 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     const nv_structure *structure = output->family.structure;
     const double *factor = component + output->family.dimension;
     const nv_netcdf_rows row = {.first = index, .count = 1};
-    structure->ops->variances(structure, factor, output->work);
     nv_netcdf_put(output->file, output->weights, row, H5T_NATIVE_DOUBLE, &weight);
     nv_netcdf_put(output->file, output->means, row, H5T_NATIVE_DOUBLE, component);
-    nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
+    if (!output->family.kind->form) {
+        structure->ops->variances(structure, factor, output->work);
+        nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
+    }
     put_shape(output, row, component);
     if (structure->crew)
         (void)nv_factor_export(structure, factor, put_panel, &(factor_place){output, index});

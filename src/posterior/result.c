@@ -1,5 +1,6 @@
 #include "posterior/result.h"
 
+#include "family/form.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_layout.h"
@@ -48,7 +49,8 @@ static natvi_status read_weights(natvi_result *result, natvi_error *error)
     const nv_netcdf_reader *file = &result->file;
     int64_t shape[2] = {-1, result->family.dimension};
     NV_TRY(nv_netcdf_shape(file, means_path, 2, shape, error));
-    NV_TRY(nv_netcdf_shape(file, variances_path, 2, shape, error));
+    if (!result->family.kind->form)
+        NV_TRY(nv_netcdf_shape(file, variances_path, 2, shape, error));
     result->components = shape[0];
     void *values = NULL;
     NV_TRY(nv_netcdf_get_vector(file, weights_path, H5T_NATIVE_DOUBLE, shape, &values, error));
@@ -125,9 +127,13 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
         return unknown(file, "family", error);
     nv_structure_spec spec = {0};
     NV_TRY(read_dimension(result, &spec.dimension, error));
-    NV_TRY(read_spec(file, &spec, error));
+    NV_TRY(kind->form ? nv_netcdf_get_numbers(file, group, "settings", H5T_NATIVE_INT64,
+                                              NV_SETTINGS, spec.settings, error)
+                      : read_spec(file, &spec, error));
     nv_structure *structure = NULL;
-    const natvi_status status = nv_structure_create(file->arena, &spec, &structure, error);
+    const natvi_status status = kind->form
+                                    ? nv_form_create(file->arena, kind, &spec, &structure, error)
+                                    : nv_structure_create(file->arena, &spec, &structure, error);
     if (status == NATVI_BAD_INPUT)
         return NV_DAMAGED(
             file, spec.rank[0] + spec.rank[1] > 0 ? "the dense block" : "the structure", error);
@@ -175,7 +181,8 @@ static natvi_status find_draws(natvi_result *result, natvi_error *error)
 {
     result->draws = -1;
     NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
-    if (result->draws == 0 && nv_layout_is_external(&result->layout))
+    if ((result->draws == 0 || result->outcome.exact_marginals) &&
+        (nv_layout_is_external(&result->layout) || result->family.kind->form))
         return NV_DAMAGED(&result->file, "/posterior/draw", error); /* nothing stands in for them */
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
@@ -311,7 +318,7 @@ natvi_status nv_result_component_as(const natvi_result *result, const nv_family 
     NV_TRY(nv_crew_agree(family->structure->crew,
                          read_parts(result, family, index, component, error), error));
     if (!nv_component_is_finite(family, component) ||
-        !isfinite(nv_component_log_determinant(family, component)))
+        (!family->kind->form && !isfinite(nv_component_log_determinant(family, component))))
         return NV_DAMAGED(&result->file, "a component's mean or factor", error);
     return NATVI_OK;
 }

@@ -57,6 +57,9 @@ static const char *remedy(const nv_fit *fit)
 {
     if (fit->options.iterations > 0 && fit->state.ending != NV_CONVERGED)
         return "more fit.iterations, or leaving that key out";
+    if (fit->family.kind->form)
+        return "family.kind: gaussian if the model allows it, which can grow into a mixture; or "
+               "MCMC";
     if (fit->options.components > 0 || fit->options.step > 0)
         return "family.components: auto with fit.step: auto";
     if (!fit->family.structure->complete)

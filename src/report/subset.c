@@ -157,12 +157,36 @@ static natvi_status draw_in(nv_arena *arena, subset *self, int count, const int6
     return NATVI_OK;
 }
 
+/* Where there is no such short cut: whole points, one at a time. */
+static natvi_status draw_whole(nv_arena *arena, subset *self, int count, const int64_t *coordinates,
+                               int64_t draws, double *values, natvi_error *error)
+{
+    const natvi_result *result = self->result;
+    const nv_stream stream = {.purpose = NV_RANDOM_NEW_DRAWS};
+    self->whole = NV_NEW(arena, double, result->family.size);
+    self->vector = NV_NEW(arena, double, result->family.dimension);
+    NV_TRY(nv_arena_check(arena, error));
+    double reached = 0;
+    for (int64_t k = 0, s = 0; k < result->components; k++) {
+        NV_TRY(nv_result_component(result, k, self->whole, error));
+        reached += result->weights[k] * (double)draws;
+        for (; s < draws && ((double)s + 0.5 < reached || k + 1 == result->components); s++) {
+            nv_component_draw(&result->family, self->whole, stream, s, 1, self->vector);
+            nv_layout_constrain(&result->layout, 1, self->vector);
+            for (int i = 0; i < count; i++)
+                values[s * count + i] = self->vector[coordinates[i]];
+        }
+    }
+    return NATVI_OK;
+}
+
 natvi_status nv_subset_draw(const natvi_result *result, int count, const int64_t *coordinates,
                             int64_t draws, double *values, natvi_error *error)
 {
     nv_arena arena = {0};
     subset self = {.result = result};
-    const natvi_status status = draw_in(&arena, &self, count, coordinates, draws, values, error);
+    const natvi_status status = (result->family.kind->form ? draw_whole : draw_in)(
+        &arena, &self, count, coordinates, draws, values, error);
     nv_arena_release(&arena);
     return status;
 }

@@ -32,6 +32,8 @@
 
 typedef struct nv_structure nv_structure;
 
+#define NV_SETTINGS 6
+
 /* Which group. The block structures have up to two dense blocks, of distinct coordinates. */
 typedef struct {
     const char *name; /* as in the input: diagonal, full, upper, ... */
@@ -41,6 +43,7 @@ typedef struct {
                              first rank[0] and the last rank[1] */
     int64_t grid[2];      /* for circulant: rows and columns, or zeros for one row */
     int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
+    int64_t settings[NV_SETTINGS]; /* for a family with a form, which has no group: family/form.h */
 } nv_structure_spec;
 
 /* A named piece of a factor, as the output file stores it. The pieces tile the factor. */

@@ -1,0 +1,70 @@
+/* The plan for a family that has a form (see family/form.h). */
+#include "job/tasks.h"
+
+#include "family/form.h"
+#include "fit/estimator.h"
+#include "fit/form_loop.h"
+#include "posterior/result.h"
+
+#include <string.h>
+
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+enum {
+    MOST_KEYS = 16
+};
+
+static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const nv_family_kind *kind = plan->kind;
+    const char *keys[MOST_KEYS] = {"kind", "components"};
+    for (int i = 0; kind->form->keys && kind->form->keys[i]; i++)
+        keys[2 + i] = kind->form->keys[i];
+    NV_TRY(nv_config_allow(in->family, keys, error));
+    if (plan->options.components > 1)
+        return NV_REJECT(in->family, "components", error,
+                         "the %s family has one component; remove this key", kind->name);
+    plan->options.components = 1;
+    if (plan->options.surrogate || plan->options.shared_draws)
+        return NV_REJECT(in->fit, plan->options.surrogate ? "method" : "draws", error,
+                         "this is not for the %s family; remove it", kind->name);
+    if (plan->split == NV_SPLIT_FACTOR)
+        return NV_REJECT(in->parallel, "split", error,
+                         "the %s family has no factor to spread; use auto", kind->name);
+    return NATVI_OK;
+}
+
+static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_error *error)
+{
+    const nv_form *form = plan->kind->form;
+    const bool path = form->by_path && plan->model->has_gradient;
+    int choice = 0;
+    NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce"), &choice, error));
+    const bool scored = choice == 2 || (choice == 0 && !path);
+    plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
+    if (scored ? form->by_score : path)
+        return NATVI_OK;
+    if (form->by_path && !path)
+        return NV_REJECT(fit, "estimator", error, "the %s model has no gradient; use %s",
+                         plan->model->kind->name,
+                         form->by_score ? "reinforce or auto" : "a Gaussian family");
+    return NV_REJECT(fit, "estimator", error, "the %s family does not have this one; use auto",
+                     plan->kind->name);
+}
+
+natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const nv_family_kind *kind = plan->kind;
+    nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
+    NV_TRY(check_keys(in, plan, error));
+    NV_TRY(kind->form->read(in->family, kind, &plan->model->layout, &spec, error));
+    NV_TRY(choose_estimator(in->fit, plan, error));
+    NV_TRY(nv_plan_start(arena, in->init, plan, error));
+    NV_TRY(nv_form_create(arena, kind, &spec, &plan->structure, error));
+    const char *name = plan->structure->spec.name;
+    const char *earlier = plan->earlier ? plan->earlier->family.structure->spec.name : name;
+    if (strcmp(earlier, name) != 0)
+        return NV_REJECT(in->init, "from", error, "its family is \"%s\", and this one is \"%s\"",
+                         earlier, name);
+    return NATVI_OK;
+}
