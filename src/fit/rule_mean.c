@@ -47,7 +47,7 @@ static double lengthen(nv_fit *fit, nv_slot *slot, double size, double change)
 {
     for (int doubling = 0; doubling < MOST_DOUBLINGS; doubling++) {
         const double further = try_size(fit, slot, 2 * size);
-        if (!(further < change))
+        if (!(further < (1 + sufficient) * change))
             break;
         change = further;
         size *= 2;
@@ -71,20 +71,20 @@ static double search_line(nv_fit *fit, nv_slot *slot, double slope, double round
 }
 
 /* Where the gradient vanishes, l may still fall along a direction of negative curvature. Returns
- * the size of a step that lowers it by more than `least`, or 0. */
+ * the size of a step that lowers it by about `least` or more, or 0. */
 static double leave_saddle(nv_fit *fit, nv_slot *slot, double least)
 {
     if (!nv_newton_descent(fit, slot, slot->gradients[1]))
         return 0;
-    /* The direction has a curvature of -1. */
-    for (double size = 1; size * size > least; size /= 4) {
-        for (int side = 1; side >= -1; side -= 2) {
-            const double change = try_size(fit, slot, side * size);
-            if (change < -least) {
-                nv_scale(fit->family.dimension, side, slot->gradients[1]);
-                slot->mean_signal = -change;
-                return lengthen(fit, slot, size, change);
-            }
+    /* The direction has a curvature of -1. Unless the values bear that out, it is only rounding. */
+    for (int cut = 0; cut < MOST_CUTS && ldexp(ample, -2 * cut) > least; cut++) {
+        const double size = ldexp(1, -cut);
+        const double ahead = try_size(fit, slot, size);
+        const double behind = try_size(fit, slot, -size);
+        if (ahead + behind < -ample * size * size) {
+            nv_scale(fit->family.dimension, ahead <= behind ? 1 : -1, slot->gradients[1]);
+            slot->mean_signal = -fmin(ahead, behind);
+            return lengthen(fit, slot, size, -slot->mean_signal);
         }
     }
     return 0;

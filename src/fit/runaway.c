@@ -32,13 +32,15 @@ static double loss_along(const probe *self, double distance)
     return value;
 }
 
-/* Even a Cauchy tail rises by 4 nats between 30 and 200 standard deviations. */
+/* Even a Cauchy tail rises by 4 nats between 30 and 200 standard deviations. A minimum is unique
+ * if the objective rises at all. */
 static bool is_plateau(const probe *self)
 {
     const int64_t p = self->fit->family.dimension;
+    const double rise = self->fit->options.minimizes ? 1e-3 : 1;
     for (int sign = -1; sign <= 1; sign += 2) {
         const double near = loss_along(self, 30 * sign);
-        if (!(near < self->loss + 1 && fabs(loss_along(self, 200 * sign) - near) < 1))
+        if (!(near < self->loss + rise && fabs(loss_along(self, 200 * sign) - near) < rise))
             continue;
         for (int64_t i = 0; i < p; i++)
             if (fabs(self->direction[i]) > 0.5 * self->sd[i])

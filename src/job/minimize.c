@@ -1,5 +1,6 @@
 /* The job's side of `task: minimize`; see fit/task.h. */
 #include "fit/estimator.h"
+#include "fit/runaway.h"
 #include "job/publish.h"
 #include "job/tasks.h"
 #include "minimize/evolution.h"
@@ -139,6 +140,20 @@ static void warn_of_ending(const nv_fit *fit)
                 state->objective);
 }
 
+/* A search distribution has shrunk to a point, and says nothing of the objective's shape. */
+static natvi_status warn_of_plateau(nv_fit *fit, natvi_error *error)
+{
+    char names[1024] = "";
+    if (!fit->options.evolves && fit->options.iterations == 0)
+        NV_TRY(nv_find_runaway(fit, names, sizeof names, error));
+    if (names[0])
+        nv_warn(fit->log,
+                "the objective does not rise along %s, so the minimum is not unique, or lies at a "
+                "bound or at infinity",
+                names);
+    return NATVI_OK;
+}
+
 natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
                                  const char *path, natvi_error *error)
 {
@@ -152,6 +167,7 @@ natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *pl
     NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     nv_copy(p, nv_minimizer(fit), answer.points);
     warn_of_ending(fit);
+    NV_TRY(warn_of_plateau(fit, error));
     nv_outcome outcome = nv_outcome_so_far(fit);
     outcome.input = plan->resolved;
     NV_TRY(nv_write_output(arena, fit, &answer, NULL, &outcome, path, error));

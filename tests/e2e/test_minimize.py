@@ -10,6 +10,7 @@ from support import INPUTS, PROGRAM, STRUCTURES, assert_same_arrays, column
 
 NEWTON = INPUTS / "minimize-newton.yaml"
 EVOLUTION = INPUTS / "minimize-evolution.yaml"
+LIBRARIES = PROGRAM.parent / "tests" / "libraries"
 
 
 def assert_identical(natvi, other):
@@ -96,12 +97,28 @@ def test_laplace_has_the_mode_and_curvature_with_the_jacobian(natvi):
 def test_models_without_a_hessian_reach_the_same_mode(natvi, derivatives, structure):
     x = np.sin(np.outer(np.arange(1, 31), 1 + 0.55 * np.arange(11)))
     mode = np.linalg.solve(x.T @ x + np.eye(11), x.T @ (x[:, 0] - x[:, 7]))
-    library = PROGRAM.parent / "tests" / "libraries" / "regression.so"
+    library = LIBRARIES / "regression.so"
     model = {"kind": "plugin", "library": str(library), "options": {"derivatives": derivatives}}
     job = {"task": "minimize", "model": model}
     summary = natvi.fit(job, f"family={{structure: {structure}, rank: 2}}")
     assert summary["estimator"] == ("mean" if derivatives else "reinforce")
     np.testing.assert_allclose(column(summary, "mean"), mode, atol=1e-5)
+
+
+def test_a_stan_program_leaves_out_its_own_jacobian(natvi):
+    (natvi / "data.json").write_text('{"y": 0.5}')
+    model = {"kind": "stan", "library": str(LIBRARIES / "stan.so"), "data": "data.json"}
+    for jacobian, log_mode in ("false", 0.25), ("true", 0.5):
+        summary = natvi.fit({"task": "minimize", "model": model}, f"fit.jacobian={jacobian}")
+        assert summary["parameters"]["sigma"]["mean"] == pytest.approx(np.exp(log_mode))
+
+
+def test_duplicate_predictors_are_named(natvi):
+    job, x, beta, _ = regression(natvi)
+    natvi.write_table(y=x @ beta + np.sin(np.arange(30)), a=x[:, 1], b=x[:, 2], twin=2 * x[:, 1])
+    summary = natvi.fit(job, "task=minimize")
+    assert "beta[twin]" in summary["warnings"][0]
+    assert np.abs(column(summary, "mean")).max() < 1000
 
 
 def test_a_saddle_is_left(natvi):

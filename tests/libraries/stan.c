@@ -139,6 +139,8 @@ int bs_log_density_gradient(const double *y, bool propto, bool jacobian, const d
     }
     *value += propto ? 0 : log(2 * 20) - 3.5 * log(2 * M_PI);
     *value -= jacobian ? 0 : w[0] + log(share * (1 - share));
+    gradient[0] -= !jacobian;
+    gradient[1] -= jacobian ? 0 : 1 - 2 * share;
     return 0;
 }
 
@@ -155,7 +157,7 @@ int bs_log_density_hessian_vector_product(const double *y, bool propto, bool jac
                                           double *product, char **message)
 {
     const double share = 1 / (1 + exp(-w[1]));
-    const double curvatures[P] = {4, 6 * share * (1 - share), 1, 1, 1, 1, 1, 1};
+    const double curvatures[P] = {4, (jacobian ? 6 : 4) * share * (1 - share), 1, 1, 1, 1, 1, 1};
     double length = 0;
     for (int i = 0; i < P; i++)
         length += fabs(vector[i]);
