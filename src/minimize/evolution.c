@@ -19,6 +19,8 @@ enum {
     PATIENCE = 50 /* generations in a row without a finite value */
 };
 
+static const double reopening_scale = 1e-4; /* of the scales at the start */
+
 typedef struct {
     int64_t count;        /* lambda */
     double *z, *weighted; /* count x p */
@@ -129,7 +131,7 @@ static bool is_full(const nv_structure *structure)
     return strcmp(structure->spec.name, "full") == 0;
 }
 
-/* xNES has 3 / p times the rate of its separable form (Schaul, Glasmachers and Schmidhuber 2011).
+/* xNES has 3 / p times the rate of its separable form.
  * A group whose tangent has m numbers for each coordinate takes 1 / m of it. */
 static double factor_rate(const nv_fit *fit)
 {
@@ -206,4 +208,25 @@ natvi_status nv_evolution_step(nv_fit *fit, nv_findings *findings, natvi_error *
                        "may have no minimum; try another fit.init, or a smaller fit.step",
                        fit->state.iteration + 1);
     return NATVI_OK;
+}
+
+/* A group that cannot follow a valley shrinks to a point on its slope. The state's `splits` counts
+ * these attempts, and its `best_elbo` is the objective before the last. */
+bool nv_evolution_reopen(nv_fit *fit, double tolerance)
+{
+    const nv_structure *structure = fit->family.structure;
+    const int64_t p = structure->dimension;
+    nv_fit_state *state = &fit->state;
+    if (is_full(structure) ||
+        (state->splits > 0 && state->best_elbo - state->objective <= tolerance))
+        return false;
+    state->splits++;
+    state->best_elbo = state->objective;
+    state->calm = 0;
+    double *record = nv_mixture_record(&fit->mixture, 0);
+    for (int64_t i = 0; i < p; i++)
+        record[i] = 1 / (reopening_scale * fit->options.start_scale[i]);
+    structure->ops->set_diagonal(structure, record, record + p);
+    nv_copy(p, nv_best_point(fit, record), record);
+    return true;
 }

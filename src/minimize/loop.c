@@ -76,7 +76,8 @@ static nv_ending judge(nv_fit *fit, const nv_findings *findings)
     if (state->objective <= fit->options.target)
         return NV_CONVERGED;
     if (state->calm >= (sharp ? CALM_STEPS : CALM_ROUGH_STEPS))
-        return settle(fit);
+        return fit->options.evolves && nv_evolution_reopen(fit, 10 * tolerance(fit)) ? NV_RUNNING
+                                                                                     : settle(fit);
     if (state->idle >= CALM_ROUGH_STEPS)
         return findings->signal <= sqrt(fit->options.tolerance) ? settle(fit) : NV_STALLED;
     return NV_RUNNING;

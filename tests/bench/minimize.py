@@ -21,7 +21,7 @@ from scipy import optimize, stats
 LAUNCH = Path(__file__).resolve().parents[1] / "launch.sh"
 TARGET = 1e-10
 MOST_ITERATIONS = 20_000
-MOST_EVALUATIONS = 1_000_000
+MOST_EVALUATIONS = 25_000  # for each dimension
 BLOCKS = ["heisenberg-lower", "lower", "heisenberg-upper", "upper"]
 ADAM_RATES = [0.3, 0.1, 0.03, 0.01, 0.003, 0.001]
 SEEDS = [1, 2, 3]
@@ -162,7 +162,12 @@ def problems(folder, p):
 
 
 def with_cma(function, start, seed):
-    options = {"ftarget": TARGET, "maxfevals": MOST_EVALUATIONS, "seed": seed, "verbose": -9}
+    options = {
+        "ftarget": TARGET,
+        "maxfevals": MOST_EVALUATIONS * len(start),
+        "seed": seed,
+        "verbose": -9,
+    }
     search = cma.CMAEvolutionStrategy(start, 1, options | {"tolfun": 1e-13, "verb_log": 0})
     result = search.optimize(function).result
     return result.evaluations if result.fbest <= TARGET else None
@@ -185,7 +190,7 @@ def evolution(program):
             for name, function, model, least, start in problems(folder, p):
                 cells = [median([with_cma(function, np.full(p, start), seed) for seed in SEEDS])]
                 fit = {"estimator": "reinforce", "target": least + TARGET, "init": {"mean": start}}
-                fit["max_iterations"] = MOST_EVALUATIONS // (4 + int(3 * np.log(p)))
+                fit["max_iterations"] = MOST_EVALUATIONS * p // (4 + int(3 * np.log(p)))
                 for family in families:
                     outs = [natvi(program, model, family, fit, seed)[0] for seed in SEEDS]
                     counts = [

@@ -138,6 +138,11 @@ def test_ranks_and_restarts_change_no_bit(natvi, job):
     assert_identical(natvi, "parts.h5")
 
 
+def test_a_search_that_shrinks_on_a_slope_has_not_converged(natvi):
+    natvi.run(EVOLUTION, "family.structure=diagonal", "fit.target=null", status=3)
+    assert natvi.summary()["objective"] < 0.1
+
+
 def test_targets(natvi):
     first = natvi.fit(EVOLUTION, "fit.target=0.01")
     assert 0.001 < first["objective"] <= 0.01
