@@ -74,6 +74,10 @@ foreach(suite ${suites})
   endforeach()
 endforeach()
 
+# Built only when asked for: what bench/fashion.py compares with.
+add_executable(bench_adam EXCLUDE_FROM_ALL bench/adam.c)
+target_link_libraries(bench_adam PRIVATE natvi_core)
+
 # One pytest run for each e2e/test_<name>.py. NATVI names the program.
 set(NATVI_PYTHON "" CACHE STRING
     "A Python with the packages of tests/requirements.txt (default: .venv's, or python3)")

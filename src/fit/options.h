@@ -23,6 +23,7 @@ typedef struct {
     double target;           /* the objective at which minimize stops, or NaN */
     double tolerance;        /* a fall in the objective that counts as none; always set */
     double step;
+    bool decays; /* fit.schedule is cosine */
     int64_t iterations;
     int64_t max_iterations; /* always set */
     int64_t batch;

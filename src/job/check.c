@@ -66,7 +66,7 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
             nv_model_memory(plan, nv_choose_sharing(plan, ranks)) / 1e6);
 }
 
-natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
+natvi_status nv_describe_model(const nv_plan *plan, FILE *stream, natvi_error *error)
 {
     nv_derivative_errors errors = {0};
     nv_model *model = plan->model;
@@ -77,7 +77,14 @@ natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_
         return NATVI_OK;
     describe_model(plan->model, stream);
     describe_derivatives(&errors, stream);
-    describe_layout(plan, ranks, stream);
+    return NATVI_OK;
+}
+
+natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
+{
+    NV_TRY(nv_describe_model(plan, stream, error));
+    if (plan->rank == 0)
+        describe_layout(plan, ranks, stream);
     return NATVI_OK;
 }
 

@@ -148,3 +148,16 @@ natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int rank
                          job->input_path, stored_bytes(plan) / 1e9, available / 1e9);
     return nv_agree(job->world, status, error);
 }
+
+natvi_status nv_check_bytes(const natvi_job *job, double needed, const char *remedy,
+                            natvi_error *error)
+{
+    const double available = nv_rank_memory(job->world);
+    natvi_status status = NATVI_OK;
+    if (needed > available)
+        status = NV_FAIL(error, NATVI_BAD_INPUT,
+                         "%s: this fit would need %.3g GB of memory on a rank, which has %.3g GB. "
+                         "%s, or fewer ranks on each node",
+                         job->input_path, needed / 1e9, available / 1e9, remedy);
+    return nv_agree(job->world, status, error);
+}

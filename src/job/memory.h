@@ -23,4 +23,8 @@ double nv_rank_memory(MPI_Comm world);
 natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
                              natvi_error *error);
 
+/* Collective. Refuses a fit that needs more bytes than a rank has, and suggests the remedy. */
+natvi_status nv_check_bytes(const natvi_job *job, double needed, const char *remedy,
+                            natvi_error *error);
+
 #endif

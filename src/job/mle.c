@@ -99,15 +99,7 @@ static double rank_bytes(const nv_plan *plan, int ranks)
 
 natvi_status nv_mle_admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error)
 {
-    const double needed = rank_bytes(plan, ranks);
-    const double available = nv_rank_memory(job->world);
-    natvi_status status = NATVI_OK;
-    if (needed > available)
-        status = NV_FAIL(error, NATVI_BAD_INPUT,
-                         "%s: this fit would need %.3g GB of memory on a rank, which has %.3g GB. "
-                         "Use fewer columns or components, or fewer ranks on each node",
-                         job->input_path, needed / 1e9, available / 1e9);
-    return nv_agree(job->world, status, error);
+    return nv_check_bytes(job, rank_bytes(plan, ranks), "Use fewer columns or components", error);
 }
 
 natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)

@@ -38,22 +38,31 @@ static natvi_status name_files(const natvi_job *job, nv_arena *arena, const char
     return nv_arena_check(arena, error);
 }
 
-/* Whether the output is the input file, or a file that the model reads. */
-static bool is_source(const natvi_job *job, nv_arena *arena, const char *output)
+static bool names_file(nv_arena *arena, const nv_config *section, const char *output)
 {
-    static const char *const keys[] = {"data", "parameters", "library"};
+    static const char *const keys[] = {"data", "parameters", "library", "labels"};
     natvi_error ignored; /* reading the plan reports these */
-    const nv_config *model = NULL;
-    bool same = nv_file_same(output, job->input_path);
-    nv_config_mapping(job->input, "model", &model, &ignored);
+    bool same = false;
     for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
         const char *path = "";
-        nv_config_path(model, keys[i], &path, &ignored);
+        nv_config_path(section, keys[i], &path, &ignored);
         same |= nv_file_same(output, path);
         for (const char *colon = strchr(path, ':'); colon; colon = strchr(colon + 1, ':'))
             same |= nv_file_same(output, nv_format(arena, "%.*s", (int)(colon - path), path));
     }
     return same;
+}
+
+/* Whether the output is the input file, or a file that the model reads. */
+static bool is_source(const natvi_job *job, nv_arena *arena, const char *output)
+{
+    natvi_error ignored;
+    const nv_config *model = NULL;
+    const nv_config *test = NULL;
+    nv_config_mapping(job->input, "model", &model, &ignored);
+    nv_config_mapping(model, "test", &test, &ignored);
+    return nv_file_same(output, job->input_path) || names_file(arena, model, output) ||
+           names_file(arena, test, output);
 }
 
 static natvi_status claim(const natvi_job *job, nv_arena *arena, const char *output, bool replace,

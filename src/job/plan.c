@@ -35,10 +35,10 @@ static natvi_status open_family(const nv_config *root, const nv_config **family,
     for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
         if (nv_config_is(*family, "kind", (*kind)->name))
             return NATVI_OK;
-    return nv_config_allow(
-        *family,
-        WORDS("kind", "components", "weights", "structure", "rank", "dense", "grid", "bandwidth"),
-        error);
+    return nv_config_allow(*family,
+                           WORDS("kind", "components", "weights", "structure", "rank", "dense",
+                                 "sides", "grid", "bandwidth"),
+                           error);
 }
 
 static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_error *error)
@@ -52,8 +52,8 @@ static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_
     NV_TRY(open_family(root, &in->family, error));
     NV_TRY(open_section(root, "fit",
                         WORDS("method", "estimator", "samples", "draws", "step", "iterations",
-                              "max_iterations", "batch", "entropy", "init", "time_limit", "target",
-                              "tolerance", "jacobian"),
+                              "max_iterations", "epochs", "schedule", "batch", "entropy", "init",
+                              "time_limit", "target", "tolerance", "jacobian"),
                         &in->fit, error));
     NV_TRY(open_section(in->fit, "init", WORDS("mean", "scale", "from"), &in->init, error));
     NV_TRY(open_section(root, "parallel", WORDS("groups", "split"), &in->parallel, error));
@@ -124,6 +124,10 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
     for (const char *const *key = WORDS("target", "tolerance", "jacobian"); *key; key++)
         if (nv_config_has(fit, *key))
             return NV_REJECT(fit, *key, error, "this is for `task: minimize`; remove it");
+    for (const char *const *key = WORDS("epochs", "schedule"); *key; key++)
+        if (nv_config_has(fit, *key))
+            return NV_REJECT(fit, *key, error,
+                             "this is for a network with `fit.estimator: gauss-newton`; remove it");
     NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate"), &method, error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
@@ -150,7 +154,7 @@ static natvi_status read_run(const nv_sections *in, nv_plan *plan, natvi_error *
     for (int i = 0; nv_tasks[i]; i++)
         tasks[i] = nv_tasks[i]->name;
     NV_TRY(nv_config_choice(in->root, "task", tasks, &choice, error));
-    plan->options.task = nv_tasks[choice];
+    plan->options.task = nv_wants_training(in) ? &nv_training_task : nv_tasks[choice];
     NV_TRY(nv_config_integer(in->root, "seed", 0, NV_LARGEST_SEED, &seed, error));
     plan->options.seed = (uint64_t)seed;
     NV_TRY(nv_config_duration(in->fit, "time_limit", &plan->time_limit, error));

@@ -60,6 +60,13 @@ natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_secti
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
                                natvi_error *error);
 
+/* Reads family.rank for the spec's structure. */
+natvi_status nv_plan_rank(const nv_config *family, nv_structure_spec *spec, natvi_error *error);
+
+/* Sets the sides of kronecker, and a matrix for each variable. */
+natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const nv_layout *layout,
+                               nv_structure_spec *spec, natvi_error *error);
+
 /* Sets the spec's grid or bandwidth, if its structure has one. */
 natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv_log *log,
                                 nv_structure_spec *spec, natvi_error *error);

@@ -2,6 +2,7 @@
 #include "job/plan.h"
 
 #include "fit/structure_choice.h"
+#include "fit/training.h"
 #include "parallel/grid.h"
 #include "posterior/result.h"
 
@@ -26,7 +27,7 @@ static natvi_status read_name(const nv_config *family, const char **name, natvi_
     return NATVI_OK;
 }
 
-static natvi_status read_rank(const nv_config *family, nv_structure_spec *spec, natvi_error *error)
+natvi_status nv_plan_rank(const nv_config *family, nv_structure_spec *spec, natvi_error *error)
 {
     const int blocks = nv_structure_block_count(spec->name);
     const double *ranks = NULL;
@@ -90,7 +91,7 @@ static natvi_status read_blocks(nv_arena *arena, const nv_config *family, const 
 {
     const bool ranked = nv_config_has(family, "rank");
     if (ranked)
-        NV_TRY(read_rank(family, spec, error));
+        NV_TRY(nv_plan_rank(family, spec, error));
     if (nv_config_has(family, "dense"))
         return read_dense(arena, family, &model->layout, spec, error);
     if (ranked)
@@ -106,7 +107,8 @@ static bool same_structure(const nv_structure_spec *a, const nv_structure_spec *
 {
     const size_t bytes = (size_t)(a->rank[0] + a->rank[1]) * sizeof *a->dense;
     return !strcmp(a->name, b->name) && a->rank[0] == b->rank[0] && a->rank[1] == b->rank[1] &&
-           a->grid[0] == b->grid[0] && (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
+           a->grid[0] == b->grid[0] && nv_kronecker_same(&a->kronecker, &b->kronecker) &&
+           (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
 }
 
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
@@ -116,6 +118,9 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     const bool sized = nv_config_has(family, block_key);
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(read_name(family, &spec.name, error));
+    const bool trains = plan->options.estimator == &nv_gauss_newton_estimator;
+    if (!spec.name && (nv_config_has(family, "sides") || (trains && (sized || !plan->earlier))))
+        spec.name = "kronecker";
     if (!spec.name && nv_config_has(family, "grid"))
         spec.name = "circulant";
     if (!spec.name && nv_config_has(family, "bandwidth"))
@@ -128,11 +133,15 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
         spec = plan->earlier->family.structure->spec;
     else if (!spec.name)
         NV_TRY(nv_choose_structure(arena, plan->model, &plan->options, log, &spec, error));
+    else if (strcmp(spec.name, "kronecker") == 0)
+        NV_TRY(nv_plan_kronecker(arena, family, &plan->model->layout, &spec, error));
     else if (nv_structure_block_count(spec.name) > 0)
         NV_TRY(read_blocks(arena, family, plan->model, &spec, error));
     else if (sized)
         nv_note(log, "structure %s has no dense block, so family.%s is unused", spec.name,
                 block_key);
+    if (nv_config_has(family, "sides") && spec.kronecker.count == 0)
+        nv_note(log, "structure %s has no sides, so family.sides is unused", spec.name);
     NV_TRY(nv_plan_stationary(family, plan, log, &spec, error));
 
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);

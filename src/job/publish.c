@@ -5,6 +5,7 @@
 #include "parallel/collective.h"
 #include "posterior/draws.h"
 #include "posterior/output.h"
+#include "posterior/predicted.h"
 #include "posterior/verdict.h"
 
 #include <inttypes.h>
@@ -37,8 +38,8 @@ static nv_outcome describe(const nv_fit *fit, const nv_plan *plan, double second
 
 /* Rank 0 writes, as the components visit it. After a failure it still receives them. */
 static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
-                               const nv_estimates *estimates, const nv_outcome *outcome,
-                               const char *path, natvi_error *error)
+                               const nv_estimates *estimates, const nv_predictions *predictions,
+                               const nv_outcome *outcome, const char *path, natvi_error *error)
 {
     const nv_mixture *mixture = &fit->mixture;
     const bool writer = nv_fit_leads(fit);
@@ -69,6 +70,8 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
                                    draws->log_q, error));
     if (outcome->minimized)
         nv_output_name_trace(output, NV_OBJECTIVE);
+    if (predictions)
+        nv_output_put_predictions(output, predictions);
     NV_TRY(nv_output_put_trace(output, fit->state.iteration, fit->trace, error));
     return nv_output_commit(output, outcome, error);
 }
@@ -82,7 +85,13 @@ natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws
                              const nv_estimates *estimates, const nv_outcome *outcome,
                              const char *path, natvi_error *error)
 {
-    NV_TRY(nv_agree(fit->everyone, write_file(arena, fit, draws, estimates, outcome, path, error),
+    nv_predictions *predictions = NULL;
+    NV_TRY(nv_predict(arena, fit, draws, &predictions, error));
+    nv_outcome scored = *outcome;
+    scored.scores = predictions ? &predictions->scores : NULL;
+    scored.remarks = fit->log->first;
+    NV_TRY(nv_agree(fit->everyone,
+                    write_file(arena, fit, draws, estimates, predictions, &scored, path, error),
                     error));
     if (has_failed(fit))
         return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",

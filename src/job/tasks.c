@@ -1,5 +1,6 @@
 #include "job/tasks.h"
 
+#include "fit/training.h"
 #include "job/memory.h"
 #include "job/publish.h"
 #include "minimize/evolution.h"
@@ -52,5 +53,16 @@ const nv_task nv_evolution_task = {.name = "minimize by evolution",
                                    .admit = nv_check_memory,
                                    .describe = nv_vi_describe,
                                    .publish = nv_minimize_publish};
+
+const nv_task nv_training_task = {.name = "training",
+                                  .record_size = nv_training_record_size,
+                                  .start = nv_training_start,
+                                  .resume = nv_training_resume,
+                                  .step = nv_training_step,
+                                  .decide = nv_training_decide,
+                                  .plan = nv_training_plan,
+                                  .admit = nv_training_admit,
+                                  .describe = nv_training_describe,
+                                  .publish = nv_training_publish};
 
 const nv_task *const nv_tasks[] = {&vi, &minimize, &mle, NULL};

@@ -29,4 +29,18 @@ natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
 natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
                                  const char *path, natvi_error *error);
 
+/* Takes the place of vi and minimize, if the input asks for it; see fit/training.h. */
+extern const nv_task nv_training_task;
+bool nv_wants_training(const nv_sections *in);
+natvi_status nv_training_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                              natvi_error *error);
+natvi_status nv_training_admit(const natvi_job *job, const nv_plan *plan, int ranks,
+                               natvi_error *error);
+natvi_status nv_training_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
+natvi_status nv_training_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
+                                 const char *path, natvi_error *error);
+
+/* Checks the model's derivatives, and on the first rank prints the lines about it. */
+natvi_status nv_describe_model(const nv_plan *plan, FILE *stream, natvi_error *error);
+
 #endif

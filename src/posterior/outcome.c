@@ -22,6 +22,12 @@ const nv_outcome_field nv_outcome_fields[] = {
     {"estimator", NV_FIELD_TEXT, offsetof(nv_outcome, estimator)},
     {0}};
 
+const nv_outcome_field nv_score_fields[] = {
+    {"test_accuracy", NV_FIELD_NUMBER, offsetof(nv_scores, accuracy)},
+    {"test_log_loss", NV_FIELD_NUMBER, offsetof(nv_scores, log_loss)},
+    {"test_rmse", NV_FIELD_NUMBER, offsetof(nv_scores, rmse)},
+    {0}};
+
 const char *nv_remarks_name(natvi_event_kind kind)
 {
     return kind == NATVI_EVENT_WARNING ? "warnings" : "notes";
@@ -92,6 +98,12 @@ void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcom
     if (outcome->minimized)
         nv_netcdf_attribute(file, nv_netcdf_root(file), NV_OBJECTIVE, H5T_NATIVE_DOUBLE, 1,
                             &outcome->objective);
+    for (const nv_outcome_field *field = nv_score_fields; field->name; field++) {
+        const double score = nv_score(outcome->scores, field);
+        if (!isnan(score))
+            nv_netcdf_attribute(file, nv_netcdf_root(file), field->name, H5T_NATIVE_DOUBLE, 1,
+                                &score);
+    }
     write_remarks(arena, file, outcome->remarks, NATVI_EVENT_WARNING);
     write_remarks(arena, file, outcome->remarks, NATVI_EVENT_NOTE);
     write_text(file, "input", outcome->input);
@@ -125,6 +137,19 @@ static natvi_status prepend_remarks(const nv_netcdf_reader *file, natvi_event_ki
     return NATVI_OK;
 }
 
+static natvi_status read_scores(const nv_netcdf_reader *file, nv_outcome *outcome,
+                                natvi_error *error)
+{
+    nv_scores *scores = NV_NEW(file->arena, nv_scores, 1);
+    NV_TRY(nv_arena_check(file->arena, error));
+    *scores = (nv_scores){NAN, NAN, NAN};
+    for (const nv_outcome_field *field = nv_score_fields; field->name; field++)
+        if (nv_netcdf_has_attribute(file, field->name))
+            NV_TRY(read_field(file, field, (char *)scores + field->offset, error));
+    outcome->scores = isnan(scores->log_loss) ? NULL : scores;
+    return NATVI_OK;
+}
+
 natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, natvi_error *error)
 {
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
@@ -133,6 +158,7 @@ natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, 
     if (outcome->minimized)
         NV_TRY(nv_netcdf_get_numbers(file, "/", NV_OBJECTIVE, H5T_NATIVE_DOUBLE, 1,
                                      &outcome->objective, error));
+    NV_TRY(read_scores(file, outcome, error));
     nv_remark *first = NULL;
     NV_TRY(prepend_remarks(file, NATVI_EVENT_NOTE, &first, error));
     NV_TRY(prepend_remarks(file, NATVI_EVENT_WARNING, &first, error));

@@ -6,6 +6,8 @@
 #include "io/netcdf_read.h"
 #include "posterior/output.h"
 
+#include <math.h>
+
 #define NV_FORMAT_VERSION 1
 
 typedef struct {
@@ -20,8 +22,16 @@ typedef struct {
     size_t offset; /* into nv_outcome */
 } nv_outcome_field;
 
-/* All but `objective`, `input` and `remarks`. It ends with a NULL name. */
+/* All but `objective`, `scores`, `input` and `remarks`. It ends with a NULL name. */
 extern const nv_outcome_field nv_outcome_fields[];
+
+/* Likewise for nv_scores. Those that are not NaN are stored. */
+extern const nv_outcome_field nv_score_fields[];
+
+static inline double nv_score(const nv_scores *scores, const nv_outcome_field *field)
+{
+    return scores ? *(const double *)((const char *)scores + field->offset) : NAN;
+}
 
 /* The name of the list of notes, or of warnings. */
 const char *nv_remarks_name(natvi_event_kind kind);

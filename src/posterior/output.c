@@ -4,6 +4,8 @@
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
+#include "posterior/predicted.h"
+#include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
 #include "structure/spread.h"
 
@@ -48,6 +50,8 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
     nv_netcdf_text_attribute(file, group, "family", family->kind->name);
     nv_netcdf_text_attribute(file, group, "structure", spec->name);
     nv_netcdf_attribute(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank);
+    if (spec->kronecker.count > 0)
+        nv_kronecker_write(file, group, &spec->kronecker);
     if (spec->grid[0] > 0)
         nv_netcdf_attribute(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid);
     if (strcmp(spec->name, "toeplitz") == 0)
@@ -225,6 +229,11 @@ natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count
         return put_external(output, first, count, points, error);
     nv_layout_constrain(output->posterior.layout, count, points);
     return nv_posterior_group_put(&output->posterior, first, count, points, error);
+}
+
+void nv_output_put_predictions(nv_output *output, const nv_predictions *predictions)
+{
+    nv_predictions_write(output->file, predictions);
 }
 
 void nv_output_name_trace(nv_output *output, const char *name)

@@ -5,6 +5,7 @@
 
 #include "base/log.h"
 #include "family/family.h"
+#include "fit/predictions.h"
 #include "io/netcdf.h"
 #include "mle/estimates.h"
 #include "model/layout.h"
@@ -22,8 +23,9 @@ typedef struct {
     double seconds;
     uint64_t seed;
     int ranks;
-    bool minimized;   /* the task was minimize: /posterior holds one point, */
-    double objective; /* and only then is this stored, as NV_OBJECTIVE */
+    bool minimized;          /* the task was minimize: /posterior holds one point, */
+    double objective;        /* and only then is this stored, as NV_OBJECTIVE */
+    const nv_scores *scores; /* on held-out examples; or NULL */
     const char *estimator;
     const char *input;        /* the resolved input, as YAML */
     const nv_remark *remarks; /* notes and warnings */
@@ -58,6 +60,8 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
  * been seeded. */
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error);
+
+void nv_output_put_predictions(nv_output *output, const nv_predictions *predictions);
 
 /* Renames the trace's first column, before it is put. */
 void nv_output_name_trace(nv_output *output, const char *name);

@@ -3,6 +3,7 @@
 #include "family/form.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
+#include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
 #include "structure/spread.h"
 
@@ -81,6 +82,8 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
     for (int i = 0; i < 2; i++)
         if (spec->rank[i] < 0 || spec->rank[i] > spec->dimension)
             return NV_DAMAGED(file, "rank", error);
+    if (strcmp(*name, "kronecker") == 0)
+        NV_TRY(nv_kronecker_read(file, &spec->kronecker, error));
     if (strcmp(*name, "circulant") == 0)
         NV_TRY(nv_netcdf_get_numbers(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid, error));
     if (strcmp(*name, "toeplitz") == 0)

@@ -148,6 +148,9 @@ static void table_head(summary *self)
         table_minimum(self->stream, &self->result->outcome);
     else
         (self->result->fitted ? table_fitted : table_diagnostics)(self->stream, self->result);
+    if (self->result->outcome.scores)
+        nv_print(self->stream, "Held out        %s\n",
+                 nv_scores_show(*self->result->outcome.scores).text);
     table_plan(self);
     nv_print(self->stream, "\n%-*s", (int)self->name_width, "parameter");
     for (int f = 0; f < NV_FIGURES && !minimized; f++)
@@ -256,6 +259,11 @@ static void json_head(summary *self)
     if (result->outcome.minimized)
         json_field(self->stream, &(nv_outcome_field){NV_OBJECTIVE, NV_FIELD_NUMBER, 0},
                    &result->outcome.objective);
+    for (const nv_outcome_field *field = nv_score_fields; field->name; field++) {
+        const double score = nv_score(result->outcome.scores, field);
+        if (!isnan(score))
+            json_field(self->stream, field, &score);
+    }
     const nv_estimates *fitted = result->fitted;
     if (fitted) {
         nv_print(self->stream, "  \"log_likelihood\": ");

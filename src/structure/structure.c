@@ -5,8 +5,8 @@
 #include <string.h>
 
 const char *const nv_structure_names[] = {
-    "diagonal",         "full",      "upper",    "lower", "heisenberg-upper",
-    "heisenberg-lower", "circulant", "toeplitz", NULL};
+    "diagonal",         "full",      "upper",    "lower",     "heisenberg-upper",
+    "heisenberg-lower", "circulant", "toeplitz", "kronecker", NULL};
 
 /* In the order of the names. */
 static const struct {
@@ -15,7 +15,7 @@ static const struct {
 } groups[] = {
     {0, nv_upper_blocks_create}, {0, nv_full_create},         {1, nv_upper_blocks_create},
     {1, nv_lower_blocks_create}, {2, nv_upper_blocks_create}, {2, nv_lower_blocks_create},
-    {0, nv_circulant_create},    {0, nv_toeplitz_create},
+    {0, nv_circulant_create},    {0, nv_toeplitz_create},     {0, nv_kronecker_create},
 };
 
 _Static_assert(sizeof nv_structure_names / sizeof *nv_structure_names ==
@@ -39,6 +39,8 @@ int nv_structure_block_count(const char *name)
 
 const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec)
 {
+    if (spec->kronecker.count > 0)
+        return nv_kronecker_title(arena, &spec->kronecker);
     if (spec->grid[0] > 1)
         return nv_format(arena, "%s on a grid of %" PRId64 " x %" PRId64, spec->name, spec->grid[0],
                          spec->grid[1]);

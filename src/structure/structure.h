@@ -34,6 +34,14 @@ typedef struct nv_structure nv_structure;
 
 #define NV_SETTINGS 6
 
+/* For kronecker: matrices that tile the coordinates, each in C order; see kronecker.h. */
+typedef struct {
+    const char *sides[2];  /* the structures over a matrix's rows and over its columns */
+    int64_t rank[2];       /* of each side's blocks, as far as the side has room */
+    int64_t count;         /* of matrices; or 0 for one column with diagonal sides */
+    const int64_t *shapes; /* count x 2, which the caller keeps */
+} nv_kronecker_spec;
+
 /* Which group. The block structures have up to two dense blocks, of distinct coordinates. */
 typedef struct {
     const char *name; /* as in the input: diagonal, full, upper, ... */
@@ -44,6 +52,7 @@ typedef struct {
     int64_t grid[2];      /* for circulant: rows and columns, or zeros for one row */
     int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
     int64_t settings[NV_SETTINGS]; /* for a family with a form, which has no group: family/form.h */
+    nv_kronecker_spec kronecker;
 } nv_structure_spec;
 
 /* A named piece of a factor, as the output file stores it. The pieces tile the factor. */
@@ -96,6 +105,8 @@ typedef struct {
                        double *sketch);
     /* Turns a sketch of H, in place, into the tangent Proj(B^-1 H B^-T). */
     void (*whiten_sketch)(const nv_structure *self, const double *factor, double *sketch);
+    /* Optional, where it is quicker than a sketch; see nv_whiten_identity(). */
+    void (*whiten_identity)(const nv_structure *self, const double *factor, double *tangent);
 
     /* The papers' step: updated = B h(M), with h(M) = I + M + M^2 / 2 and M + M^T = step X.
      * Only B B^T matters, so dense blocks are brought back to triangular form. */
@@ -131,11 +142,18 @@ struct nv_structure {
 
 /* The registered names, NULL-ended. */
 extern const char *const nv_structure_names[];
+/* Those that can be a side of kronecker. */
+extern const char *const nv_side_names[];
+
+bool nv_kronecker_same(const nv_kronecker_spec *a, const nv_kronecker_spec *b);
+
+/* tangent = Proj(B^-1 B^-T) */
+void nv_whiten_identity(const nv_structure *self, const double *factor, double *tangent);
 
 /* How many dense blocks the named structure has: 0, 1 or 2. */
 int nv_structure_block_count(const char *name);
 
-/* The name, with the grid or the bandwidth where there is one. */
+/* The name, with the grid, the bandwidth or the sides where it has them. */
 const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec);
 
 /* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and

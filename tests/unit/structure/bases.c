@@ -63,6 +63,56 @@ static void add_toeplitz_basis(const nv_structure_spec *spec, basis *b)
             add_entry(b, i, i + lag, 1);
 }
 
+/* One of kronecker's matrices, as one of its sides sees it. */
+typedef struct {
+    int64_t offset;
+    int64_t length, stride; /* along this side */
+    int64_t copies, gap;    /* along the other */
+} side_view;
+
+static void add_copies(basis *b, side_view v, int64_t row, int64_t column, double value)
+{
+    for (int64_t at = v.offset; at < v.offset + v.copies * v.gap; at += v.gap)
+        add_entry(b, at + row * v.stride, at + column * v.stride, value);
+}
+
+/* M (x) I for each M of the left side, or I (x) M for the right. There the diagonal ones become
+ * Helmert's contrasts, since the left side has the identity. */
+static void add_side_basis(const nv_kronecker_spec *spec, int side, side_view v, basis *b)
+{
+    const int64_t k = nv_min(spec->rank[0], v.length);
+    const nv_structure_spec own = {spec->sides[side], v.length,
+                                   .rank = {k, nv_min(spec->rank[1], v.length - k)}};
+    const basis local = local_basis(&new_structure(&own)->spec);
+    const basis_entry *end = local.entries + local.entry_count;
+    for (const basis_entry *entry = local.entries; entry < end; entry++) {
+        const bool contrast = side == 1 && entry->row == entry->column;
+        if (contrast && entry->row == 0)
+            continue;
+        for (int64_t i = 0; contrast && i < entry->row; i++)
+            add_copies(b, v, i, i, -1 / (double)entry->row);
+        add_copies(b, v, entry->row, entry->column, entry->value);
+        b->size += entry + 1 == end || entry[1].element != entry->element;
+    }
+}
+
+static void add_kronecker_basis(const nv_structure_spec *spec, basis *b)
+{
+    const nv_kronecker_spec *own = &spec->kronecker;
+    for (int side = 0; side < 2; side++) {
+        const int64_t before = b->size;
+        for (int64_t i = 0, offset = 0; i < own->count; i++) {
+            const int64_t d = own->shapes[2 * i];
+            const int64_t q = own->shapes[2 * i + 1];
+            add_side_basis(
+                own, side,
+                side == 0 ? (side_view){offset, d, q, q, 1} : (side_view){offset, q, 1, d, q}, b);
+            offset += d * q;
+        }
+        b->right = b->size - before;
+    }
+}
+
 typedef struct {
     const char *name;
     void (*add_basis)(const nv_structure_spec *spec, basis *b);
@@ -78,6 +128,7 @@ static const group groups[] = {
     {"heisenberg-lower", add_block_basis, 1, 2},
     {"circulant", add_circulant_basis, 0, 0},
     {"toeplitz", add_toeplitz_basis, 0, 0},
+    {"kronecker", add_kronecker_basis, 0, 0},
 };
 
 static const group *find(const char *name)

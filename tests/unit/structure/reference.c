@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 double *local_matrix(const example *e, const double *coordinates)
 {
@@ -50,6 +51,15 @@ double *projected(const example *e, const double *x)
 double *h_of(int64_t p, const double *m)
 {
     return combined(p, 1, identity(p), 1, combined(p, 1, m, 0.5, times(p, p, m, m)));
+}
+
+double *local_step(const example *e, const double *coordinates, double step)
+{
+    double *sides[2] = {new_array(e->basis.size), new_array(e->basis.size)};
+    for (int64_t i = 0; i < e->basis.size; i++)
+        sides[i >= e->basis.size - e->basis.right][i] = step * coordinates[i];
+    double *h = h_of(e->p, local_matrix(e, sides[0]));
+    return e->basis.right > 0 ? times(e->p, e->p, h, h_of(e->p, local_matrix(e, sides[1]))) : h;
 }
 
 static void apply(void *context, int64_t count, const double *vectors, double *products)
@@ -174,6 +184,20 @@ static void vary_stationary(nv_structure_spec *spec)
     spec->bandwidth = spec->rank[0];
 }
 
+/* The squarest matrix that fits the coordinates, and a row of the rest. */
+static void vary_kronecker(nv_structure_spec *spec, uint32_t turn)
+{
+    int64_t *shapes = NV_NEW(test_arena, int64_t, 4);
+    shapes[turn % 2] = (int64_t)sqrt((double)spec->dimension);
+    shapes[1 - turn % 2] = spec->dimension / shapes[turn % 2];
+    shapes[2] = 1;
+    shapes[3] = spec->dimension - shapes[0] * shapes[1];
+    spec->kronecker = (nv_kronecker_spec){{nv_side_names[turn % 6], nv_side_names[turn / 2 % 6]},
+                                          {spec->rank[0], spec->rank[1]},
+                                          shapes[3] > 0 ? 2 : 1,
+                                          shapes};
+}
+
 static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
                         void (*check)(const example *e))
 {
@@ -184,6 +208,8 @@ static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
     spec.dense = scattered ? shuffled(spec.dimension, seed) : NULL;
     if (scattered)
         vary_stationary(&spec);
+    if (scattered && strcmp(spec.name, "kronecker") == 0)
+        vary_kronecker(&spec, seed / 100);
     example e = {.structure = new_structure(&spec), .p = spec.dimension, .seed = seed};
     e.ops = e.structure->ops;
     e.basis = local_basis(&e.structure->spec);

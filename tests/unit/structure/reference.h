@@ -16,6 +16,7 @@ typedef struct {
 
 typedef struct {
     int64_t size;
+    int64_t right; /* how many, at the end, are the right sides of kronecker */
     int64_t entry_count, capacity;
     basis_entry *entries;
 } basis;
@@ -72,6 +73,9 @@ double *local_coordinates(const example *e, const double *x);
 double *projected(const example *e, const double *x);
 /* h(M) = I + M + M^2 / 2 */
 double *h_of(int64_t p, const double *m);
+
+/* h(step M) for the local M of these coordinates. Each side of kronecker has an h of its own. */
+double *local_step(const example *e, const double *coordinates, double step);
 
 /* A dense matrix as an operator. */
 typedef struct {

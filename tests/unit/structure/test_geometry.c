@@ -7,7 +7,7 @@
 /* The precision at local coordinates eta: B h(M) h(M)^T B^T. */
 static double *precision_at(const example *e, const double *eta)
 {
-    return squared(e->p, times(e->p, e->p, e->b, h_of(e->p, local_matrix(e, eta))));
+    return squared(e->p, times(e->p, e->p, e->b, local_step(e, eta, 1)));
 }
 
 /* E_q[w^T H w / 2] minus the entropy, up to a constant, for q = N(0, precision^-1). */

@@ -7,11 +7,11 @@ static void check_retraction(const example *e)
 {
     const int64_t p = e->p;
     const double *x = random_symmetric(p, e->seed);
-    const double *m = local_matrix(e, local_coordinates(e, x));
+    const double *m = local_coordinates(e, x);
     const double steps[] = {0, 0.3, -2, 40};
     for (int i = 0; i < 4; i++) {
         const double *updated = stepped(e, e->factor, tangent_of(e, x), steps[i], 0);
-        const double *expected = times(p, p, e->b, h_of(p, combined(p, steps[i], m, 0, m)));
+        const double *expected = times(p, p, e->b, local_step(e, m, steps[i]));
         CHECK_SAME(p * p, precision_of(e, updated), squared(p, expected), 1e-11);
         CHECK_CLOSE(e->ops->log_determinant(e->structure, updated),
                     log_abs_determinant(p, expected), 1e-9);
