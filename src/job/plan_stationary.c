@@ -9,7 +9,7 @@
 #include <string.h>
 
 enum {
-    USUAL_BANDWIDTH = 64,
+    USUAL_BANDWIDTH = 256,
     MOST_PRODUCTS = 4096 /* with the Hessian, for one sketch */
 };
 

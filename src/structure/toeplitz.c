@@ -156,24 +156,44 @@ static void retract(const nv_structure *self, const double *factor, const double
     compose(self, factor, updated);
 }
 
-/* Kolmogorov's factorisation: far from the ends, I + step X has the eigenvalues s = 1 + 2 Re m on
- * the unit circle, and its Cholesky factor is C = exp(l), where 2 Re l = log s. Here l is cut off
- * at the bandwidth, so that no step puts into B what a later one could not take out. An exponential
- * has no zeros, so B^-1 never grows along its rows, however noisy X is. */
-static void advance(const nv_structure *self, const double *factor, const double *tangent,
-                    double step, double floor, double *updated)
+/* Kolmogorov's factorisation: I + M + M^T has about the eigenvalues s = 1 + 2 Re m on the unit
+ * circle, and the Cholesky factor exp(l), where 2 Re l = log s. Turns m into l, cut off at the
+ * bandwidth, and returns the largest |s - 1|. */
+static double take_logarithm(const nv_structure *self, double floor, double *m)
 {
     const nv_series *series = self->details;
     const nv_fourier *fourier = &series->fourier;
-    unpack(self, tangent, step, updated);
-    nv_fourier_forward(fourier, self->dimension, updated);
+    double largest = 0;
+    nv_fourier_forward(fourier, self->dimension, m);
     for (double *wave = fourier->waves; wave < fourier->waves + 2 * fourier->half; wave += 2) {
+        largest = fmax(largest, 2 * fabs(wave[0]));
         wave[0] = log(nv_floored(1 + 2 * wave[0], floor));
         wave[1] = 0;
     }
-    nv_copy(self->tangent_size, nv_fourier_backward(fourier), updated);
-    updated[0] /= 2;
-    nv_series_exponentiate(series, updated, vectors_of(self));
+    nv_copy(self->tangent_size, nv_fourier_backward(fourier), m);
+    m[0] /= 2;
+    return largest;
+}
+
+/* C = exp(l), with l inside the bandwidth, so that no step puts into B what a later one could not
+ * take out. An exponential has no zeros, so B^-1 cannot blow up along its rows, however noisy X is.
+ *
+ * Lag j fills only the share 1 - j / p of a diagonal, and a wave sees no more of it than that. Only
+ * that share goes through the logarithm, where a long lag's noise would otherwise swamp the short
+ * ones. The rest is added to first order, and fades in a large step. */
+static void advance(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double floor, double *updated)
+{
+    const int64_t p = self->dimension;
+    double *rest = vectors_of(self);
+    unpack(self, tangent, step, updated);
+    for (int64_t j = 0; j < p; j++) {
+        rest[j] = updated[j] * (double)j / (double)p;
+        updated[j] -= rest[j];
+    }
+    const double size = take_logarithm(self, floor, updated);
+    nv_axpy(p, 1 / fmax(size, 1), rest, updated);
+    nv_series_exponentiate(self->details, updated, rest);
     compose(self, factor, updated);
 }
 

@@ -47,6 +47,12 @@ def simulate(model, shape, seed=1):
     return filtered(blur_spectrum(model, shape), f) + model["noise"] * rng.normal(size=shape)
 
 
+def job(natvi, model, y):
+    """Writes the data, and returns the input that fits them as periodic."""
+    data = natvi.write_arrays("y.h5", y=y)
+    return {"model": {"kind": "field", "data": data, "padding": 0, **model}}
+
+
 def deconvolve(model, y):
     """The log evidence, posterior mean and precision's spectrum, for periodic Gaussian data."""
     prior, blur = prior_spectrum(model, y.shape), blur_spectrum(model, y.shape)
