@@ -1,5 +1,5 @@
 # Smoothing a noisy series of 500 values. The Toeplitz factor makes the posterior an autoregression.
-# That is close except at the ends and in the padding, which the run reports as a poor fit.
+# That is close except at the ends and in the padding, so the run warns.
 model:
   kind: field
   likelihood: gaussian
