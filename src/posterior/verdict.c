@@ -62,6 +62,10 @@ static const char *remedy(const nv_fit *fit)
                "MCMC";
     if (fit->options.components > 0 || fit->options.step > 0)
         return "family.components: auto with fit.step: auto";
+    if (!fit->family.structure->complete &&
+        nv_structure_block_count(fit->family.structure->spec.name) == 0)
+        return "another family.structure (full, if it is affordable), and check the parameters "
+               "that matter against MCMC";
     if (!fit->family.structure->complete)
         return "a larger family.rank or family.structure: full if it is affordable, and check "
                "the parameters that matter against MCMC";

@@ -132,6 +132,13 @@ def test_the_recipe_rebuilds_every_structure(fitted, recipe, structure):
     assert_recipe_rebuilds_q(recipe, fitted / "q.h5")
 
 
+@pytest.mark.parametrize("key", ["grid=[3, 5]", "bandwidth=4"])
+def test_the_recipe_rebuilds_circulant_and_toeplitz(natvi, recipe, key):
+    job = {"model": {"kind": "gaussian", "dimension": 15}, "fit": {"iterations": 6}}
+    natvi.run(job, f"family.{key}", "family.components=2", "output.draws=20")
+    assert_recipe_rebuilds_q(recipe, natvi / "out.h5")
+
+
 @pytest.mark.parametrize("kind", ["skew-normal", "student-t", "skew-t"])
 def test_the_recipe_rebuilds_every_family(fitted, recipe, kind):
     settings = (f"family.kind={kind}", "fit.iterations=30", "output.draws=20")
