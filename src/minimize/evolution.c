@@ -110,8 +110,9 @@ static double *exponential_less_identity(int64_t p, double *x, double *sum, doub
         norm /= 2;
     nv_scale(p * p, ldexp(1, -squarings), x);
     int terms = 1;
-    for (double next = norm / 2; next > 1e-16 && isfinite(next); next *= norm / (terms + 1))
-        terms++;
+    double next = norm / 2; /* the first term left out, beside x */
+    while (next > 1e-16 && isfinite(next))
+        next *= norm / (++terms + 1);
     nv_fill(p * p, 0, sum);
     for (int k = terms; k > -squarings; k--) {
         /* For k > 0, sum <- x (I + sum) / k. Afterwards sum <- sum (2 I + sum). */
