@@ -102,7 +102,7 @@ def main():
     parser.add_argument("--prior", default="normal(0, 0.3)")
     parser.add_argument("--epochs", type=int, default=4)
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--steps", type=float, nargs="+", default=[0.003, 0.01, 0.02, 0.04])
+    parser.add_argument("--steps", type=float, nargs="+", default=[0.0025, 0.005, 0.01, 0.02])
     options = parser.parse_args()
     iterations = options.epochs * (ROWS // BATCH)
     with tempfile.TemporaryDirectory() as folder:
