@@ -1,5 +1,6 @@
 #include "family/density.h"
 
+#include "base/simd.h"
 #include "family/reach.h"
 #include "family/standard.h"
 
@@ -94,7 +95,8 @@ static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range
 }
 
 /* Folds the visitor into the running log-sum-exp, and into the running mean of the scores. */
-static void absorb(int64_t p, int64_t chosen, const nv_density_work *work, nv_cloud *cloud)
+NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_work *work,
+                                 nv_cloud *cloud)
 {
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
@@ -104,8 +106,11 @@ static void absorb(int64_t p, int64_t chosen, const nv_density_work *work, nv_cl
         if (!cloud->scores)
             continue;
         const double share = (excess > 0 ? 1 : ratio) / (1 + ratio);
+        double *mean = cloud->scores + s * p;
+        const double *row = work->rows + i * p;
+#pragma omp simd
         for (int64_t j = 0; j < p; j++)
-            cloud->scores[s * p + j] += share * (work->rows[i * p + j] - cloud->scores[s * p + j]);
+            mean[j] += share * (row[j] - mean[j]);
     }
 }
 
@@ -206,7 +211,7 @@ static void add_dense_term(term *self, double *matrix)
     structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
 }
 
-static void make_term(const nv_cloud_part *part, term *self)
+NV_VECTORISED static void make_term(const nv_cloud_part *part, term *self)
 {
     const nv_cloud *cloud = part->cloud;
     const int64_t p = self->guest.family->dimension;
@@ -217,8 +222,10 @@ static void make_term(const nv_cloud_part *part, term *self)
         const double weight = part->weights[s] * exp(self->work->values[i] - cloud->log_q[s]);
         const double root = sqrt(weight);
         double *row = self->work->rows + i * p;
+        const double *mean = cloud->scores + s * p;
+#pragma omp simd
         for (int64_t j = 0; j < p; j++)
-            row[j] = root * (row[j] - cloud->scores[s * p + j]);
+            row[j] = root * (row[j] - mean[j]);
         self->mass += weight;
     }
 }

@@ -1,5 +1,6 @@
 #include "family/family.h"
 
+#include "base/simd.h"
 #include "family/form.h"
 #include "family/standard.h"
 
@@ -54,10 +55,15 @@ double nv_component_log_determinant(const nv_family *family, const double *compo
     return structure->ops->log_determinant(structure, component + family->dimension);
 }
 
-static void shift(int64_t dimension, double sign, const double *mean, int64_t count, double *points)
+/* to = from + sign mean. The two batches may be the same array. */
+NV_VECTORISED static void shift(int64_t p, double sign, const double *mean, int64_t count,
+                                const double *from, double *to)
 {
-    for (int64_t s = 0; s < count; s++)
-        nv_axpy(dimension, sign, mean, points + s * dimension);
+    for (int64_t s = 0; s < count; s++) {
+#pragma omp simd
+        for (int64_t i = 0; i < p; i++)
+            to[s * p + i] = from[s * p + i] + sign * mean[i];
+    }
 }
 
 void nv_component_place(const nv_family *family, const double *component, int64_t count,
@@ -66,15 +72,13 @@ void nv_component_place(const nv_family *family, const double *component, int64_
     if (points != z)
         nv_copy(count * family->dimension, z, points);
     nv_component_act(family, component, NV_B_INVERSE_TRANSPOSED, count, points);
-    shift(family->dimension, 1, component, count, points);
+    shift(family->dimension, 1, component, count, points, points);
 }
 
 void nv_component_whiten(const nv_family *family, const double *component, int64_t count,
                          const double *points, double *z)
 {
-    if (points != z)
-        nv_copy(count * family->dimension, points, z);
-    shift(family->dimension, -1, component, count, z);
+    shift(family->dimension, -1, component, count, points, z);
     nv_component_act(family, component, NV_B_TRANSPOSED, count, z);
 }
 

@@ -131,7 +131,8 @@ static bool pays(nv_fit *fit, int64_t components, double gap)
 {
     nv_fit_state *state = &fit->state;
     const double elbo = nv_recent_elbo(fit);
-    const bool paid = state->splits == 0 || elbo - state->best_elbo > fmax(least_gain, 0.06 * gap);
+    const double kl = fmin(gap, kl_estimate(&fit->proposals)); /* either can spike */
+    const bool paid = state->splits == 0 || elbo - state->best_elbo > fmax(least_gain, 0.06 * kl);
     state->best_elbo = state->splits == 0 ? elbo : fmax(state->best_elbo, elbo);
     state->fruitless = paid ? 0 : state->fruitless + 1;
     return state->fruitless < (components < CHEAP_COMPONENTS ? 3 : 2);

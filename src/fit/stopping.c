@@ -85,7 +85,8 @@ static void quieten(nv_fit *fit)
 {
     nv_fit_state *state = &fit->state;
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    if (state->samples < most)
+    /* A mixture that only needs polishing is in place, and averaging wastes no draws. */
+    if (state->samples < most && !state->polishing)
         state->samples = nv_min(2 * state->samples, most);
     else if (fit->options.step == 0)
         state->damping = 1 / (1 / state->damping + 0.5);
@@ -128,13 +129,14 @@ static bool drifting(const nv_fit *fit, const nv_findings *findings)
     const int64_t length = fit->state.iteration - fit->state.stage_start;
     if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
         return fit->mixture.count > 1;
-    if (length > LONGEST_DRIFT)
+    if (length > LONGEST_DRIFT || fit->state.polishing)
         return false;
     const int64_t window = nv_max(length / 4, SHORTEST_MIXTURE_STAGE / 2);
     const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
     const average late = average_elbo(fit, fit->state.iteration - window, window);
     const double pairs = (double)(window * fit->mixture.count * fit->work.samples) / 2;
-    return late.mean - early.mean > least_tolerance / 2 + sqrt(4 * findings->gap / pairs);
+    return late.mean - early.mean >
+           fmax(least_tolerance / 2, 0.03 * findings->gap) + sqrt(4 * findings->gap / pairs);
 }
 
 nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)

@@ -81,7 +81,9 @@ def compare(folder, split, options):
     for ranks, (peak, seconds, _) in runs.items():
         plan = launch(folder, 1, PROGRAM, "check", "job.yaml", "--ranks", ranks)
         predicted = re.findall(r"memory +(\S+ MB)", plan)[0]
-        print(f"{split} on {ranks}: {peak / 1e6:.0f} MB, predicted {predicted}; {seconds:.0f} s CPU")
+        print(
+            f"{split} on {ranks}: {peak / 1e6:.0f} MB, predicted {predicted}; {seconds:.0f} s CPU"
+        )
     ratio = runs[RANKS][0] / runs[1][0]
     one, many = runs[1][2], runs[RANKS][2]
     difference = (np.abs(many - one).max(axis=1) / np.abs(one).max(axis=1)).max()
