@@ -343,9 +343,6 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                         natvi_error *error)
 {
-    if (nv_config_is(in->model, "kind", "density"))
-        return NV_REJECT(in->model, "kind", error,
-                         "density is fitted by maximum likelihood; add `task: mle`");
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_loop(in->fit, &plan->options, error));
     if (!plan->kind->form)

@@ -20,6 +20,9 @@ natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **k
     *kind = &nv_host_model;
     if (nv_config_attachment(config) && nv_config_is(config, "kind", nv_host_model.name))
         return NATVI_OK;
+    if (nv_config_is(config, "kind", "density"))
+        return NV_REJECT(config, "kind", error,
+                         "density is fitted by maximum likelihood; add `task: mle`");
     const char *names[KINDS + 1] = {0};
     for (int k = 0; k < KINDS; k++)
         names[k] = nv_model_kinds[k]->name;

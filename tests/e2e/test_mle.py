@@ -232,6 +232,10 @@ def test_bad_data_are_refused(natvi, kind, text, message):
     assert message in natvi.run(job(kind), status=2).stderr
 
 
+def test_a_density_without_its_task_is_explained(natvi):
+    assert "task: mle" in natvi.run(INPUTS / "mle-skew-t.yaml", "task=null", status=2).stderr
+
+
 def test_tied_values_share_their_rank(natvi):
     x = np.round(table("skewed")[:, :2])
     natvi.write_table(a=x[:, 0], b=x[:, 1])
