@@ -21,7 +21,9 @@ enum {
 
 static natvi_status read_keys(const nv_sections *in, nv_fit_options *options, natvi_error *error)
 {
-    NV_TRY(nv_plan_allow(in->family, WORDS("structure", "rank", "dense"), "minimize", error));
+    NV_TRY(nv_plan_allow(in->family,
+                         WORDS("structure", "rank", "dense", "sides", "grid", "bandwidth"),
+                         "minimize", error));
     NV_TRY(nv_plan_allow(in->fit,
                          WORDS("estimator", "samples", "step", "iterations", "max_iterations",
                                "entropy", "init", "time_limit", "target", "tolerance", "jacobian"),
