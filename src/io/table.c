@@ -276,8 +276,9 @@ static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt,
 static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
                          natvi_error *error)
 {
-    *v = (view){0};
-    return nv_crew_agree(table->crew, fill_view(table, column, spelt, v, error), error);
+    const natvi_status own = fill_view(table, column, spelt, v, error);
+    NV_TRY(nv_crew_agree(table->crew, own, error));
+    return own;
 }
 
 static bool is_missing(const view *v, const nv_word *word)

@@ -4,7 +4,8 @@
 
 static double size_at(nv_pool pool, int64_t i)
 {
-    return (double)(pool.starts[i / pool.width + 1] - pool.starts[i / pool.width]);
+    const int64_t set = i / pool.width;
+    return (double)(pool.starts[set + 1] - pool.starts[set]);
 }
 
 /* Sums differences from the largest of the ranks' means. `work` is twice as long as `means`. */

@@ -56,7 +56,7 @@ def launch(folder, ranks, *arguments):
 
 
 def measure(folder, ranks):
-    """The largest peak in bytes, the CPU seconds of all ranks, and the fitted mean and variances."""
+    """The largest peak in bytes, all ranks' CPU seconds, and the fitted means and variances."""
     meter = sys.executable, "-S", "-c", METER
     printed = launch(folder, ranks, *meter, PROGRAM, "run", "job.yaml", "--force", "--quiet")
     usage = np.array(re.findall(r"peak (\S+) (\S+)", printed), dtype=float)

@@ -16,7 +16,7 @@ FIXED = {"step": 0.2, "iterations": 4, "samples": 22}
 def write_data(natvi):
     """Each kind of column, with levels and gaps that only some ranks see."""
     generator = np.random.default_rng(5)
-    x = generator.normal(size=(4, ROWS)) + [[0], [3], [0], [-1]]
+    x = generator.normal(size=(4, ROWS)) + np.array([[0], [3], [0], [-1]])
     site = generator.integers(0, 5, ROWS)
     site[-3:] = 7
     eta = 0.4 * x[0] - 0.2 * x[1] + 0.1 * site + 0.5
