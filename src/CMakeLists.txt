@@ -2,7 +2,7 @@ include(dependencies.cmake)
 
 # Each folder uses only those before it.
 set(sources)
-foreach(layer base parallel io structure model family fit mle minimize posterior report job)
+foreach(layer base parallel io structure manifold model family fit mle minimize posterior report job)
   file(GLOB layer_sources CONFIGURE_DEPENDS ${layer}/*.c)
   list(APPEND sources ${layer_sources})
 endforeach()

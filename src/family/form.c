@@ -1,6 +1,8 @@
 #include "family/form.h"
 
-const nv_family_kind *const nv_form_kinds[] = {NULL};
+#include "family/neural.h"
+
+const nv_family_kind *const nv_form_kinds[] = {&nv_neural_family, NULL};
 
 natvi_status nv_form_create(nv_arena *arena, const nv_family_kind *kind,
                             const nv_structure_spec *spec, nv_structure **structure,

@@ -39,6 +39,7 @@ typedef struct {
     const double *direction;
     double size;
     bool plain; /* the paper's update; otherwise any that agrees to first order and is sounder */
+    double momentum; /* fit.momentum, for a form on a manifold */
 } nv_form_move;
 
 typedef struct nv_form_sizes {

@@ -51,4 +51,8 @@ static inline double nv_reference(const nv_fit *fit)
 /* For estimators: weights the residuals in place, and adds them to the gradients. */
 void nv_add_residuals(nv_fit *fit, nv_slot *slot);
 
+/* For estimators from values, and collective over the group: sets the workspace's advantages to b
+ * less its mean over the other pairs of draws. */
+void nv_find_advantages(nv_fit *fit, const nv_slot *slot);
+
 #endif

@@ -31,6 +31,15 @@ static double advantage(const nv_slot *slot, total all, int64_t s, int64_t draws
     return slot->loss[s] + slot->cloud->log_q[s] - (all.sum - pair.sum) / (all.count - pair.count);
 }
 
+void nv_find_advantages(nv_fit *fit, const nv_slot *slot)
+{
+    const int64_t draws = fit->work.draws;
+    total all = add_up(slot, 0, draws);
+    nv_group_sum(fit, 2, (double *)&all);
+    for (int64_t s = 0; s < draws; s++)
+        fit->work.advantages[s] = advantage(slot, all, s, draws);
+}
+
 /* With -(b - c) grad log f in the place of the residual, this is Stein's form less a multiple of I.
  */
 static void accumulate(nv_fit *fit, nv_slot *slot)
@@ -38,14 +47,13 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     const int64_t draws = fit->work.draws;
-    total all = add_up(slot, 0, draws);
-    nv_group_sum(fit, 2, (double *)&all);
     double advantages[NV_HALVES] = {0};
     nv_copy(draws * p, slot->z, slot->residuals);
     nv_standard_log_density(&fit->family, slot->component, draws, slot->residuals,
                             fit->work.advantages, true);
+    nv_find_advantages(fit, slot);
     for (int64_t s = 0; s < draws; s++) {
-        const double value = fit->work.advantages[s] = advantage(slot, all, s, draws);
+        const double value = fit->work.advantages[s];
         advantages[s >= fit->work.halves[1].first] += slot->weights[s] * value;
         nv_scale(p, -value, slot->residuals + s * p);
     }

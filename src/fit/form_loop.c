@@ -198,8 +198,9 @@ static void move_candidate(const iteration *self, double size)
     const nv_fit *fit = self->fit;
     double *candidate = self->slot->candidate;
     nv_copy(fit->mixture.stride, self->slot->component, candidate);
-    self->form->step(&fit->family, (nv_form_move){fit->work.move, size, fit->options.step > 0},
-                     candidate, candidate + self->memory);
+    const nv_form_move move = {fit->options.euclidean ? self->slot->tangents[0] : fit->work.move,
+                               size, fit->options.step > 0, fit->options.momentum};
+    self->form->step(&fit->family, move, candidate, candidate + self->memory);
 }
 
 /* Whether the candidate lowers b on the same random numbers, and loses few of the draws. */

@@ -4,6 +4,7 @@
 
 #include "family/family.h"
 
+typedef struct nv_geometry nv_geometry;
 typedef struct nv_estimator nv_estimator;
 typedef struct nv_task nv_task;
 struct nv_distribution;
@@ -22,6 +23,9 @@ typedef struct {
     bool minimizes, evolves; /* the task is minimize; and by evolution strategies */
     double target;           /* the objective at which minimize stops, or NaN */
     double tolerance;        /* a fall in the objective that counts as none; always set */
+    bool on_manifold, euclidean; /* fit.method is manifold; and fit.natural is false */
+    const nv_geometry *geometry; /* for a Gaussian on a manifold; otherwise NULL */
+    double momentum;             /* omega, on a manifold */
     double step;
     bool decays; /* fit.schedule is cosine */
     int64_t iterations;

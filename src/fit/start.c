@@ -1,6 +1,7 @@
 #include "fit/start.h"
 #include "fit/form_loop.h"
 
+#include "fit/geometry.h"
 #include "fit/modes.h"
 #include "fit/shape.h"
 #include "fit/stopping.h"
@@ -21,6 +22,7 @@ void nv_forget(const nv_fit *fit, double *record, double born)
                     .factor.gain = 1,
                     .radius = 100 * (double)fit->family.dimension,
                     .born = born};
+    nv_geometry_forget(fit, record);
 }
 
 /* How much l curves over an antithetic pair of draws: p / 2 for a matching Gaussian. */

@@ -15,6 +15,7 @@ enum {
     NUMBERS_IN_ALL = 1 << 26,
     SHORTEST_MIXTURE_STAGE = 6,
     LONGEST_DRIFT = 40,
+    SHORTEST_WINDOW = 8,
     FIRST_REVIEW = 64
 };
 
@@ -139,6 +140,19 @@ static bool drifting(const nv_fit *fit, const nv_findings *findings)
            fmax(least_tolerance / 2, 0.03 * findings->gap) + sqrt(4 * findings->gap / pairs);
 }
 
+/* On a manifold a fit travels by many short steps, each of which is mostly noise. So it is the ELBO
+ * that tells whether it is still under way. */
+static bool travelling(const nv_fit *fit, double limit)
+{
+    const int64_t length = fit->state.iteration - fit->state.stage_start;
+    const int64_t window = nv_max(SHORTEST_WINDOW, length / 8);
+    if (!fit->options.on_manifold || length < 2 * window)
+        return fit->options.on_manifold;
+    const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
+    const average late = average_elbo(fit, fit->state.iteration - window, window);
+    return late.mean - early.mean > limit + 4 * sqrt(late.variance_of_mean);
+}
+
 nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
 {
     nv_fit_state *state = &fit->state;
@@ -150,11 +164,12 @@ nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
 
     /* One iteration measures the signal only to about the size of its noise. */
     const double doubt = damping < 1 ? sqrt(damping) * findings->noise / 2 : 0;
-    const bool calm = state->signal <= 2 * limit + doubt && state->jitter <= limit &&
+    const bool under_way = travelling(fit, limit);
+    const bool calm = !under_way && state->signal <= 2 * limit + doubt && state->jitter <= limit &&
                       findings->scale_gain <= limit && findings->kept >= 0.25 &&
                       (provisional(fit) || findings->worst <= worst_coordinate / sqrt(damping));
     state->calm = calm ? state->calm + 1 : 0;
-    const bool noisy = 2 * findings->noise > state->signal;
+    const bool noisy = !under_way && 2 * findings->noise > state->signal;
     if (!calm && noisy && findings->scale_gain < findings->noise)
         quieten(fit);
     else if (!calm && !noisy)

@@ -3,6 +3,7 @@
 #include "fit/estimator.h"
 #include "fit/fisher.h"
 #include "fit/form_loop.h"
+#include "fit/geometry.h"
 
 static bool uses_anchors(const nv_fit_options *options)
 {
@@ -13,6 +14,7 @@ int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
 {
     return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) +
            (uses_anchors(options) ? 2 * family->dimension + 1 : 0) +
+           nv_geometry_record_size(family, options) +
            (family->kind->form ? nv_form_kept_size(family) : 0);
 }
 
@@ -104,6 +106,7 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
         work.move = NV_NEW(arena, double, 2 * move_size);
         work.fisher = NV_NEW(arena, double, NV_FISHER_VECTORS *p + NV_FISHER_MOVES * move_size);
     }
+    work.geometry = NV_NEW(arena, double, nv_geometry_work_size(&mixture->family, options));
     for (int v = 0; v < NV_VECTORS; v++)
         work.vectors[v] = NV_NEW(arena, double, p + 2);
     for (int64_t i = 0; i < owned; i++) {

@@ -118,6 +118,7 @@ typedef struct {
     double *hessian_weights;     /* for one slot's draws */
     double *vectors[NV_VECTORS]; /* p + 2 each */
     double *move, *fisher;       /* two moves, and nv_fisher_make()'s work; for joint moves only */
+    double *geometry;            /* see fit/geometry.h */
     double *trial_sums;          /* NV_TRIAL_SUMS a slot */
     double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
 } nv_workspace;

@@ -52,7 +52,9 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     fprintf(stream, "family       %" PRId64 " %s component%s%s, structure %s", components,
             plan->kind->name, components == 1 ? "" : "s",
             options->components == 0 && options->step == 0 ? " to begin with" : "", spec->name);
-    if (nv_structure_block_count(spec->name) > 0)
+    if (spec->name == nv_loadings_name)
+        fprintf(stream, " of rank %" PRId64, spec->rank[0]);
+    else if (nv_structure_block_count(spec->name) > 0)
         fprintf(stream, " with %" PRId64 " dense coordinates", spec->rank[0] + spec->rank[1]);
     fprintf(stream, "\nestimator    %s, %" PRId64 " draw%s", options->estimator->name, first,
             first == 1 ? "" : "s");

@@ -15,7 +15,7 @@
 
 enum {
     FORMAT_VERSION = 1,
-    TRAITS = 11,
+    TRAITS = 12,
     ARRAYS = 6
 };
 
@@ -96,6 +96,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
         {"family.structure", structure},
         {"family.components", count},
         {"family.weights", options->uniform_weights ? "uniform" : "learned"},
+        {"fit.method", options->on_manifold ? "manifold" : "not manifold"},
         {"fit.entropy", nv_format(arena, "%s", nv_number_show(options->entropy, false).text)},
         {"minibatch anchors", options->batch > 0 && options->step == 0 ? "used" : "unused"}};
     memcpy(traits, list, sizeof list);

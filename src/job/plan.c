@@ -50,11 +50,12 @@ static natvi_status open_sections(const nv_config *root, nv_sections *in, natvi_
     NV_TRY(nv_config_require(root, "model", error));
     NV_TRY(nv_config_mapping(root, "model", &in->model, error));
     NV_TRY(open_family(root, &in->family, error));
-    NV_TRY(open_section(root, "fit",
-                        WORDS("method", "estimator", "samples", "draws", "step", "iterations",
-                              "max_iterations", "epochs", "schedule", "batch", "entropy", "init",
-                              "time_limit", "target", "tolerance", "jacobian"),
-                        &in->fit, error));
+    NV_TRY(
+        open_section(root, "fit",
+                     WORDS("method", "estimator", "samples", "draws", "step", "iterations",
+                           "max_iterations", "epochs", "schedule", "batch", "entropy", "init",
+                           "time_limit", "target", "tolerance", "jacobian", "momentum", "natural"),
+                     &in->fit, error));
     NV_TRY(open_section(in->fit, "init", WORDS("mean", "scale", "from"), &in->init, error));
     NV_TRY(open_section(root, "parallel", WORDS("groups", "split"), &in->parallel, error));
     NV_TRY(open_section(root, "checkpoint", WORDS("every"), &in->checkpoint, error));
@@ -128,7 +129,8 @@ static natvi_status read_loop(const nv_config *fit, nv_fit_options *options, nat
         if (nv_config_has(fit, *key))
             return NV_REJECT(fit, *key, error,
                              "this is for a network with `fit.estimator: gauss-newton`; remove it");
-    NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate"), &method, error));
+    NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate", "manifold"), &method,
+                            error));
     NV_TRY(nv_config_choice(fit, "draws", WORDS("per-component", "shared"), &shared, error));
     NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
     options->surrogate = method == 2;
@@ -216,13 +218,13 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
     return NATVI_OK;
 }
 
-/* An external map or a form has no exact marginals, so its summary always comes from draws. */
+/* Some maps, and any form, have no exact marginals, so its summary always comes from draws. */
 static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
 {
     const nv_layout *layout = &plan->model->layout;
     nv_fit_options *options = &plan->options;
     const bool given = nv_config_has(output, "draws");
-    const bool drawn = layout->external || plan->kind->form;
+    const bool drawn = layout->external || nv_layout_needs_draws(layout) || plan->kind->form;
     const int64_t width = nv_max(layout->dimension, nv_layout_natural(layout)->dimension);
     if (!given)
         options->draws =
@@ -347,6 +349,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(read_loop(in->fit, &plan->options, error));
     if (!plan->kind->form)
         NV_TRY(read_estimator(in->fit, &plan->options, error));
+    NV_TRY(nv_plan_manifold(in, plan, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
     if (plan->options.estimator == &nv_mean_estimator)
@@ -360,6 +363,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
     NV_TRY(nv_plan_sketches(in->fit, plan, error));
+    NV_TRY(nv_plan_geometry(in, plan, error));
     return resolve(arena, in, plan, error);
 }
 

@@ -82,6 +82,13 @@ natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan
 natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes, nv_plan *plan,
                           natvi_error *error);
 
+/* The parts for `fit.method: manifold`: its keys, before there is a model; the name of the
+ * structure, where that is NULL for auto; and the geometry, once there is a structure. */
+natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error *error);
+natvi_status nv_manifold_structure(const nv_config *family, const nv_plan *plan, const char **name,
+                                   natvi_error *error);
+natvi_status nv_plan_geometry(const nv_sections *in, nv_plan *plan, natvi_error *error);
+
 /* nv_config_allow(), for a task that lacks some of a section's usual keys. */
 natvi_status nv_plan_allow(const nv_config *section, const char *const *keys, const char *task,
                            natvi_error *error);

@@ -19,8 +19,10 @@ enum {
 static natvi_status read_name(const nv_config *family, const char **name, natvi_error *error)
 {
     const char *names[MOST_STRUCTURES] = {"auto"};
+    int count = 1;
     for (int i = 0; nv_structure_names[i]; i++)
-        names[i + 1] = nv_structure_names[i];
+        names[count++] = nv_structure_names[i];
+    names[count] = nv_loadings_name;
     int choice = 0;
     NV_TRY(nv_config_choice(family, "structure", names, &choice, error));
     *name = choice > 0 ? names[choice] : NULL;
@@ -97,7 +99,8 @@ static natvi_status read_blocks(nv_arena *arena, const nv_config *family, const 
     if (ranked)
         return NATVI_OK;
     int64_t count = 0;
-    const int64_t *globals = nv_global_coordinates(arena, model, &count);
+    const int64_t *globals =
+        spec->name == nv_loadings_name ? NULL : nv_global_coordinates(arena, model, &count);
     spec->dense = count > 0 ? globals : NULL;
     set_ranks(spec, count > 0 ? count : nv_min(USUAL_RANK, spec->dimension));
     return NATVI_OK;
@@ -118,6 +121,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     const bool sized = nv_config_has(family, block_key);
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(read_name(family, &spec.name, error));
+    NV_TRY(nv_manifold_structure(family, plan, &spec.name, error));
     const bool trains = plan->options.estimator == &nv_gauss_newton_estimator;
     if (!spec.name && (nv_config_has(family, "sides") || (trains && (sized || !plan->earlier))))
         spec.name = "kronecker";

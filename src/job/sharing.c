@@ -107,6 +107,8 @@ static int size_for_factor(const nv_plan *plan, int ranks)
 
 static bool may_split(const nv_plan *plan, nv_split_kind kind)
 {
+    if (kind == NV_SPLIT_FACTOR && plan->options.on_manifold)
+        return false;
     return plan->options.task->splits && (plan->split == NV_SPLIT_AUTO || plan->split == kind);
 }
 

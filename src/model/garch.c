@@ -2,8 +2,12 @@
  *
  *     h_t = omega + alpha (y_{t-1} - mu)^2 + beta h_{t-1}.
  *
- * The prior density is 1 over omega > 0, alpha > 0, beta > 0, alpha + beta < 1. The recursion is
- * serial in time, so the vector unit runs across points, and derivatives are carried forward. */
+ * The flat prior's density is 1 over omega > 0, alpha > 0, beta > 0, alpha + beta < 1. That of
+ * Tran, Nguyen and Nguyen (2021, section 5.2) is inverse gamma (1, 1) for omega, and uniform for
+ * the persistence alpha + beta and for alpha's share of it, whose logits are its coordinates.
+ *
+ * The recursion is serial in time, so the vector unit runs across points, and derivatives are
+ * carried forward. */
 #include "base/hash.h"
 #include "io/table.h"
 #include "model/kinds.h"
@@ -28,6 +32,7 @@ typedef struct {
     double *y;               /* n */
     double initial_variance; /* h_1 */
     int first;               /* the parameter at coordinate 0: MU, or OMEGA when mu is 0 */
+    bool by_persistence;     /* the second prior, and its coordinates */
     nv_variable variables[PARAMETERS];
     double start_mean[PARAMETERS], start_scale[PARAMETERS];
 } garch;
@@ -106,6 +111,25 @@ static void unconstrained_gradient(const lanes *at, int64_t s, const double *w, 
     gradient[BETA] = by_beta * at->x[BETA][s] * (1 - b) + 2 * b - 1;
 }
 
+/* Minus the log of the second prior and its Jacobian. */
+static double persistence_loss(const double *w)
+{
+    return w[OMEGA] + exp(-w[OMEGA]) + 2 * log_loss(w[ALPHA]) + w[ALPHA] + 2 * log_loss(w[BETA]) +
+           w[BETA];
+}
+
+static void persistence_gradient(const lanes *at, int64_t s, const double *w, double *gradient)
+{
+    const double persistence = logistic(w[ALPHA]);
+    const double share = logistic(w[BETA]);
+    const double by_log_alpha = at->gradient[ALPHA][s] * at->x[ALPHA][s];
+    const double by_log_beta = at->gradient[BETA][s] * at->x[BETA][s];
+    gradient[MU] = at->gradient[MU][s];
+    gradient[OMEGA] = at->gradient[OMEGA][s] * at->x[OMEGA][s] + 1 - 1 / at->x[OMEGA][s];
+    gradient[ALPHA] = (by_log_alpha + by_log_beta) * (1 - persistence) + 2 * persistence - 1;
+    gradient[BETA] = by_log_alpha * (1 - share) - by_log_beta * share + 2 * share - 1;
+}
+
 /* Spare lanes run at w = 0. */
 static void evaluate_part(const garch *g, const nv_batch *part)
 {
@@ -117,15 +141,19 @@ static void evaluate_part(const garch *g, const nv_batch *part)
             nv_copy(p, part->points + s * p, w[s] + g->first);
         at.x[MU][s] = w[s][MU];
         at.x[OMEGA][s] = exp(w[s][OMEGA]);
-        at.x[ALPHA][s] = logistic(w[s][ALPHA]);
-        at.x[BETA][s] = (1 - at.x[ALPHA][s]) * logistic(w[s][BETA]);
+        const double first = logistic(w[s][ALPHA]);
+        const double second = logistic(w[s][BETA]);
+        at.x[ALPHA][s] = g->by_persistence ? first * second : first;
+        at.x[BETA][s] = g->by_persistence ? first * (1 - second) : (1 - first) * second;
     }
     run_lanes(g, part->gradients != NULL, &at);
     for (int64_t s = 0; s < part->count; s++) {
-        part->values[s] = at.value[s] + (double)g->n * NV_HALF_LOG_TWO_PI + jacobian_loss(w[s]);
+        part->values[s] = at.value[s] + (double)g->n * NV_HALF_LOG_TWO_PI +
+                          (g->by_persistence ? persistence_loss : jacobian_loss)(w[s]);
         if (part->gradients) {
             double gradient[PARAMETERS];
-            unconstrained_gradient(&at, s, w[s], gradient);
+            (g->by_persistence ? persistence_gradient : unconstrained_gradient)(&at, s, w[s],
+                                                                                gradient);
             nv_copy(p, gradient + g->first, part->gradients + s * p);
         }
     }
@@ -171,6 +199,10 @@ static void lay_out(garch *g, nv_layout *layout)
     for (int k = g->first; k < PARAMETERS; k++)
         g->variables[k] = (nv_variable){
             .name = names[k], .offset = k - g->first, .count = 1, .transform = transforms[k]};
+    if (g->by_persistence) {
+        g->variables[ALPHA].transform = NV_PART;
+        g->variables[BETA].transform = NV_OTHER_PART;
+    }
     g->variables[BETA].partner = ALPHA - g->first;
     const int p = PARAMETERS - g->first;
     *layout =
@@ -183,8 +215,8 @@ static void choose_start(garch *g, double mean, double spread, nv_model *model)
     const double root = sqrt((double)g->n);
     g->start_mean[MU] = mean;
     g->start_mean[OMEGA] = 2 * log(spread / 2);
-    g->start_mean[ALPHA] = -log(3);
-    g->start_mean[BETA] = M_LN2;
+    g->start_mean[ALPHA] = g->by_persistence ? log(3) : -log(3);
+    g->start_mean[BETA] = g->by_persistence ? -M_LN2 : M_LN2;
     nv_fill(PARAMETERS, 1 / root, g->start_scale);
     g->start_scale[MU] = spread / root;
     model->start_mean = g->start_mean + g->first;
@@ -196,7 +228,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
 {
     static const char *const keys[] = {"kind",          "data",  "response", "mean",
                                        "initial_sigma", "prior", NULL};
-    static const char *const priors[] = {"flat", NULL};
+    static const char *const priors[] = {"flat", "persistence", NULL};
     bool has_mean = true;
     double initial_sigma = 0;
     int prior = 0;
@@ -210,7 +242,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(read_series(arena, scratch, config, g, error));
     nv_arena_release(scratch);
 
-    const double settings[] = {has_mean, initial_sigma};
+    const double settings[] = {has_mean, initial_sigma, prior};
     model->settings_hash = nv_hash(0, settings, sizeof settings);
     model->data_hash = nv_hash(0, g->y, (size_t)g->n * sizeof *g->y);
     const nv_moments series = nv_moments_of(g->n, g->y);
@@ -220,6 +252,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
         nv_note(log, "initial_sigma is not given, so it is the series' standard deviation");
     }
     g->initial_variance = initial_sigma * initial_sigma;
+    g->by_persistence = prior == 1;
     g->first = has_mean ? MU : OMEGA;
     lay_out(g, &model->layout);
     choose_start(g, series.mean, spread, model);

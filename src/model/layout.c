@@ -8,8 +8,17 @@
 #include <stdlib.h>
 #include <string.h>
 
-const char *const nv_transform_names[] = {"identity", "positive", "unit",     "remainder",
-                                          "shrunk",   "bounded",  "external", NULL};
+const char *const nv_transform_names[] = {"identity", "positive", "unit",       "remainder",
+                                          "shrunk",   "part",     "other-part", "bounded",
+                                          "external", NULL};
+
+bool nv_layout_needs_draws(const nv_layout *layout)
+{
+    for (int v = 0; v < layout->variable_count; v++)
+        if (layout->variables[v].transform == NV_PART)
+            return true;
+    return nv_layout_is_external(layout);
+}
 
 void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape)
 {
@@ -44,6 +53,10 @@ static double natural(const nv_variable *variable, const double *point, int64_t 
         const double scale = point[variable->partner];
         return w / sqrt(1 / (scale * scale) + variable->information[element]);
     }
+    case NV_PART:
+        return 1 / ((1 + exp(-w)) * (1 + exp(-point[variable->offset + 1])));
+    case NV_OTHER_PART:
+        return point[variable->partner] * exp(-w);
     case NV_BOUNDED:
         return nv_bind(variable->lower, variable->upper, w).x;
     default:

@@ -15,6 +15,10 @@ typedef enum {
      * A random effect of scale t is then non-centred while its data are weak beside its prior, and
      * centred once they are strong, so neither end has a funnel. */
     NV_SHRUNK,
+    /* Two scalars in a row, with coordinates u and v, share out the total logistic(u): the first is
+     * x = logistic(u) logistic(v), and the second, whose partner it is, is x exp(-v). */
+    NV_PART,
+    NV_OTHER_PART,
     NV_BOUNDED, /* see model/bounds.h */
     NV_EXTERNAL /* for all the variables of an nv_external, and no others */
 } nv_transform;
@@ -72,6 +76,9 @@ static inline bool nv_layout_is_external(const nv_layout *layout)
 {
     return layout->variables[0].transform == NV_EXTERNAL;
 }
+
+/* Whether its marginals have no formula, so that a summary can only come from draws. */
+bool nv_layout_needs_draws(const nv_layout *layout);
 
 /* Gives a named variable `axes` axes, from 0 up, with the names that ArviZ would choose. */
 void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape);

@@ -60,6 +60,11 @@ static void add_element(const nv_variable *variable, int64_t element, const doub
         add(to, partner, log_complement(w[partner], 1, 0));
         add(to, i, nv_bind(0, 1, w[i]).jacobian);
         break;
+    case NV_PART:
+        add(to, i, log_complement(w[i], -1, 0));
+        add(to, i, nv_bind(0, 1, w[i]).jacobian);
+        break;
+    case NV_OTHER_PART:
     case NV_UNIT:
         add(to, i, nv_bind(0, 1, w[i]).jacobian);
         break;

@@ -76,17 +76,17 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
     const char *const *name = nv_structure_names;
     while (*name && strcmp(*name, spec->name) != 0)
         name++;
-    if (!*name)
+    if (!*name && strcmp(spec->name, nv_loadings_name) != 0)
         return unknown(file, "structure", error);
     NV_TRY(nv_netcdf_get_numbers(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank, error));
     for (int i = 0; i < 2; i++)
         if (spec->rank[i] < 0 || spec->rank[i] > spec->dimension)
             return NV_DAMAGED(file, "rank", error);
-    if (strcmp(*name, "kronecker") == 0)
+    if (strcmp(spec->name, "kronecker") == 0)
         NV_TRY(nv_kronecker_read(file, &spec->kronecker, error));
-    if (strcmp(*name, "circulant") == 0)
+    if (strcmp(spec->name, "circulant") == 0)
         NV_TRY(nv_netcdf_get_numbers(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid, error));
-    if (strcmp(*name, "toeplitz") == 0)
+    if (strcmp(spec->name, "toeplitz") == 0)
         NV_TRY(nv_netcdf_get_numbers(file, group, "bandwidth", H5T_NATIVE_INT64, 1,
                                      &spec->bandwidth, error));
     int64_t count = spec->rank[0] + spec->rank[1];
@@ -185,7 +185,7 @@ static natvi_status find_draws(natvi_result *result, natvi_error *error)
     result->draws = -1;
     NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
     if ((result->draws == 0 || result->outcome.exact_marginals) &&
-        (nv_layout_is_external(&result->layout) || result->family.kind->form))
+        (nv_layout_needs_draws(&result->layout) || result->family.kind->form))
         return NV_DAMAGED(&result->file, "/posterior/draw", error); /* nothing stands in for them */
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];

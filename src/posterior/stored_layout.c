@@ -199,6 +199,9 @@ static bool take_row(const table *rows, int v, int64_t offset, nv_variable *vari
     if (axes != 0 && (axes < 2 || axes > NV_MOST_AXES || !variable->axis))
         return false;
     variable->axes = (int)axes;
+    if (v > 0 && variables[v - 1].transform == NV_PART &&
+        (transform != NV_OTHER_PART || variable->count != 1))
+        return false;
     return nv_transform_names[transform] && variable->offset == offset && variable->count >= 0 &&
            variable->count <= NV_LARGEST_SIDE - offset &&
            (variable->axis || variable->count == 1) &&
@@ -301,7 +304,7 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
             return NV_DAMAGED(file, "the table of variables", error);
         layout->dimension += variables[v].count;
     }
-    if (layout->dimension == 0)
+    if (layout->dimension == 0 || variables[count - 1].transform == NV_PART)
         return NV_DAMAGED(file, "the table of variables", error);
     *arrays = rows.texts[ARRAY];
     NV_TRY(read_labels(file, rows.numbers[LABELLED], layout->variable_count, variables, error));

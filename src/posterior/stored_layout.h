@@ -7,7 +7,8 @@
 
 static inline bool nv_has_partner(const nv_variable *variable)
 {
-    return variable->transform == NV_REMAINDER || variable->transform == NV_SHRUNK;
+    return variable->transform == NV_REMAINDER || variable->transform == NV_SHRUNK ||
+           variable->transform == NV_OTHER_PART;
 }
 
 /* `arrays` names each variable's array in /posterior. A lack of memory marks `arena`. */

@@ -20,6 +20,9 @@ natvi_status nv_toeplitz_create(nv_arena *arena, nv_structure *self, natvi_error
 natvi_status nv_kronecker_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 const char *nv_kronecker_title(nv_arena *arena, const nv_kronecker_spec *spec);
 
+/* `factor`, whose first rank counts its loadings. It is no group. */
+natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error *error);
+
 /* NATVI_BAD_INPUT if a factor of `rows` x p numbers is so large that sizes would overflow. */
 natvi_status nv_structure_check_size(const nv_structure *self, int64_t rows, natvi_error *error);
 

@@ -105,8 +105,7 @@ static bool factor_above_floor(int64_t n, double floor, double *s, double *work)
     return false;
 }
 
-/* Leaves the eigenvalues, ascending, at the start of `work`, and an eigenvector in each row. */
-static bool diagonalise(int64_t n, double *s, double *work)
+bool nv_diagonalise(int64_t n, double *s, double *work)
 {
     const int side = nv_int(n);
     double *space = work + n + INDEX_WORK * n;
@@ -121,7 +120,7 @@ static bool diagonalise(int64_t n, double *s, double *work)
 /* With S = V diag(lambda) V^T, factors W W^T for W = V diag(max(lambda, floor))^(1/2). */
 static bool factor_raised(int64_t n, double floor, double *s, double *work)
 {
-    if (!diagonalise(n, s, work))
+    if (!nv_diagonalise(n, s, work))
         return false;
     const double *values = work;
     double *w = work + n;

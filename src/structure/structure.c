@@ -8,7 +8,9 @@ const char *const nv_structure_names[] = {
     "diagonal",         "full",      "upper",    "lower",     "heisenberg-upper",
     "heisenberg-lower", "circulant", "toeplitz", "kronecker", NULL};
 
-/* In the order of the names. */
+const char nv_loadings_name[] = "factor";
+
+/* In the order of the names, and then the loadings. */
 static const struct {
     int block_count;
     natvi_status (*create)(nv_arena *arena, nv_structure *self, natvi_error *error);
@@ -16,19 +18,20 @@ static const struct {
     {0, nv_upper_blocks_create}, {0, nv_full_create},         {1, nv_upper_blocks_create},
     {1, nv_lower_blocks_create}, {2, nv_upper_blocks_create}, {2, nv_lower_blocks_create},
     {0, nv_circulant_create},    {0, nv_toeplitz_create},     {0, nv_kronecker_create},
+    {1, nv_loadings_create},
 };
 
 _Static_assert(sizeof nv_structure_names / sizeof *nv_structure_names ==
-                   sizeof groups / sizeof *groups + 1,
+                   sizeof groups / sizeof *groups,
                "each name has a group");
 
 /* The name's place in the registry, or -1. */
 static int find(const char *name)
 {
-    for (int i = 0; nv_structure_names[i]; i++)
-        if (strcmp(name, nv_structure_names[i]) == 0)
-            return i;
-    return -1;
+    int i = 0;
+    while (nv_structure_names[i] && strcmp(name, nv_structure_names[i]) != 0)
+        i++;
+    return nv_structure_names[i] || strcmp(name, nv_loadings_name) == 0 ? i : -1;
 }
 
 int nv_structure_block_count(const char *name)
@@ -126,7 +129,7 @@ natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
     nv_structure *self = NV_NEW(arena, nv_structure, 1);
     NV_TRY(nv_arena_check(arena, error));
     self->spec = *spec;
-    self->spec.name = nv_structure_names[group];
+    self->spec.name = nv_structure_names[group] ? nv_structure_names[group] : nv_loadings_name;
     self->dimension = spec->dimension;
     for (int block = groups[group].block_count; block < 2; block++)
         self->spec.rank[block] = 0;

@@ -142,6 +142,9 @@ struct nv_structure {
 
 /* The registered names, NULL-ended. */
 extern const char *const nv_structure_names[];
+
+/* A structure that is no group, and has only the functions that read a factor: see loadings.c. */
+extern const char nv_loadings_name[];
 /* Those that can be a side of kronecker. */
 extern const char *const nv_side_names[];
 

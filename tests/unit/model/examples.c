@@ -3,6 +3,7 @@
 #include "base/random.h"
 
 #include <hdf5_hl.h>
+#include <lapacke.h>
 #include <math.h>
 #include <stdio.h>
 
@@ -106,13 +107,20 @@ double *natural_point(const nv_layout *layout, const double *point)
 double log_jacobian(const nv_layout *layout, const double *point)
 {
     double *moved = NV_NEW(test_arena, double, layout->dimension);
-    double sum = 0;
-    for (int64_t k = 0; k < layout->dimension; k++) {
-        nv_copy(layout->dimension, point, moved);
-        moved[k] = point[k] + 1e-5;
-        const double above = natural_point(layout, moved)[k];
-        moved[k] = point[k] - 1e-5;
-        sum += log(fabs(above - natural_point(layout, moved)[k]) / 2e-5);
+    const int64_t p = layout->dimension;
+    double *jacobian = NV_NEW(test_arena, double, p *p);
+    for (int64_t k = 0; k < p; k++) {
+        nv_copy(p, point, moved);
+        for (int sign = -1; sign <= 1; sign += 2) {
+            moved[k] = point[k] + sign * 1e-5;
+            nv_axpy(p, sign / 2e-5, natural_point(layout, moved), jacobian + k * p);
+        }
     }
+    const int side = nv_int(p);
+    CU_ASSERT(LAPACKE_dgetrf(LAPACK_COL_MAJOR, side, side, jacobian, side,
+                             NV_NEW(test_arena, int, p)) == 0);
+    double sum = 0;
+    for (int64_t k = 0; k < p; k++)
+        sum += log(fabs(jacobian[k * p + k]));
     return sum;
 }

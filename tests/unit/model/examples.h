@@ -50,7 +50,7 @@ double *points_near_start(const nv_model *model, int64_t count, double reach, ui
 
 double value_at(nv_model *model, const double *point);
 
-/* log |det| of the layout's map at `point`, by finite differences; the map is triangular. */
+/* log |det| of the layout's map at `point`, by finite differences. */
 double log_jacobian(const nv_layout *layout, const double *point);
 
 /* A copy of `point` on the natural scale. */

@@ -24,6 +24,7 @@ static const char *const inputs[] = {
     "intercept: false, group: site",
     "kind: glm, data: wide.csv, likelihood: gaussian, response: c0",
     "kind: garch, data: example.csv, response: real",
+    "kind: garch, data: example.csv, response: real, prior: persistence",
     "kind: garch, data: example.csv, response: real, mean: false, initial_sigma: 2",
     FIELD "likelihood: gaussian, noise: 0.5, padding: 0, mean: 1",
     FIELD "likelihood: gaussian, noise: 2, blur: [1, 0.5], padding: [2, 1], kernel: matern-5/2",

@@ -12,15 +12,19 @@ static void garch_is_its_recursion(void)
 {
     const double *y = test_normals(50, 1);
     write_table("series.csv", "y", 50, 1, y);
-    for (int mean = 0; mean < 2; mean++) {
+    for (int variant = 0; variant < 4; variant++) {
+        const bool mean = variant % 2;
+        const bool flat = variant < 2;
         nv_model *model = make_model(nv_format(
-            test_arena, "kind: garch, data: series.csv, initial_sigma: 0.5, prior: flat, mean: %s",
-            mean ? "true" : "false"));
+            test_arena, "kind: garch, data: series.csv, initial_sigma: 0.5, prior: %s, mean: %s",
+            flat ? "flat" : "persistence", mean ? "true" : "false"));
         const double *w = test_normals(4, 2);
         const double *x = natural_point(&model->layout, w);
         const double mu = mean ? *x++ : 0;
         CU_ASSERT(x[1] + x[2] < 1);
         double sum = log_jacobian(&model->layout, w);
+        if (!flat) /* a uniform persistence and share have the density 1 / (alpha + beta) */
+            sum -= 2 * log(x[0]) + 1 / x[0] + log(x[1] + x[2]);
         double s = 0.5;
         for (int t = 0; t < 50; t++) {
             sum += log(gsl_ran_gaussian_pdf(y[t] - mu, s));

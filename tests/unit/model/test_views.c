@@ -11,7 +11,8 @@ static void the_natural_view_removes_the_jacobian(void)
     static const char *const inputs[] = {
         "kind: glm, data: example.csv, likelihood: gaussian, response: real, predictors: [x1], "
         "group: site",
-        "kind: garch, data: example.csv, response: real", PLUGIN "options: {}"};
+        "kind: garch, data: example.csv, response: real",
+        "kind: garch, data: example.csv, response: real, prior: persistence", PLUGIN "options: {}"};
     example_table();
     for (size_t i = 0; i < sizeof inputs / sizeof *inputs; i++) {
         nv_model *model = make_model(inputs[i]);

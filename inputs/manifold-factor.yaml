@@ -1,0 +1,10 @@
+# A covariance F F^T + D^2 with three columns of loadings, fitted on its quotient manifold.
+model:
+  kind: gaussian
+  dimension: 40
+family:
+  structure: factor
+  rank: 3
+fit:
+  method: manifold
+  estimator: stein

@@ -1,0 +1,56 @@
+/* The neural family (Tran, Nguyen and Nguyen 2021, section 5.3), as a form:
+ *
+ *     w = location + B^-T V^T y,
+ *
+ * where V is orthogonal, and y holds p independent hidden units (see unit.h). The paper's form has
+ * sigmoid units and no B. Its first layer is absent from both: an orthogonal matrix leaves standard
+ * normal noise as it is, so q does not depend on it.
+ *
+ * A component is the location, V and the biases; and unless the units are sigmoid, the skews, B,
+ * and the units' centres and spreads. A move has the same layout as far as B, whose place is taken
+ * by the covariance (B B^T)^-1. */
+#ifndef NATVI_FAMILY_NEURAL_H
+#define NATVI_FAMILY_NEURAL_H
+
+#include "family/form.h"
+#include "family/unit.h"
+#include "manifold/momentum.h"
+
+extern const nv_family_kind nv_neural_family;
+
+enum {
+    NV_NEURAL_TILE = 64 /* draws at a time */
+};
+
+/* A structure's `details`. */
+typedef struct {
+    int64_t p;
+    bool sigmoid;
+    int64_t weights, biases, skews, factor, centres, spreads; /* where each lies in a component */
+    nv_product space;
+} nv_neural;
+
+static inline const nv_neural *nv_neural_of(const nv_family *family)
+{
+    return family->structure->details;
+}
+
+nv_unit nv_neural_unit(const nv_neural *net, const double *component, int64_t i);
+
+/* Sets the centres and spreads from the biases and skews. */
+void nv_neural_standardise(const nv_neural *net, double *component);
+
+/* Acts on count x p vectors with B, which for sigmoid units is I. */
+void nv_neural_act(const nv_neural *net, const double *component, nv_action action, int64_t count,
+                   double *vectors);
+
+/* The form's entries in neural_gradient.c and neural_step.c, and the scratch that they need. */
+void nv_neural_accumulate(const nv_family *family, const double *component,
+                          const nv_form_draws *draws, const nv_form_losses *losses, double *sums);
+void nv_neural_solve(const nv_family *family, const double *component, const double *const means[2],
+                     double *const directions[2]);
+int64_t nv_neural_gradient_work(const nv_neural *net);
+void nv_neural_step(const nv_family *family, nv_form_move move, double *component, double *memory);
+int64_t nv_neural_step_work(const nv_neural *net);
+
+#endif
