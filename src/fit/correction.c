@@ -58,9 +58,12 @@ void nv_correction_total(nv_correction *self, MPI_Comm world)
     const double allowance = sqrt(2 * log(fmax((double)p / 8, 1)));
     const double *weighted = self->totals + size;
     double largest = 0;
+    self->shift = 0;
     for (int64_t i = 0; i < p; i++) {
         const double change = fabs(log(variance(p, weighted, i) / variance(p, self->totals, i))) -
                               allowance * sqrt(weighted[2 * p + i]) / weighted[p + i];
+        const double move = weighted[i] / weighted[3 * p] - self->totals[i] / self->totals[3 * p];
+        self->shift = fmax(self->shift, fabs(move) / sqrt(variance(p, self->totals, i)));
         if (change > largest) {
             largest = change;
             self->parameter = i;

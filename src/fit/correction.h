@@ -18,6 +18,7 @@ typedef struct {
 
     double factor;     /* the largest by which a standard deviation changes, up or down */
     int64_t parameter; /* whose it is */
+    double shift;      /* the most that a mean moves, in standard deviations */
 } nv_correction;
 
 /* The caller checks the arena, and then sets `centre` near the bulk of the draws. */
@@ -26,7 +27,7 @@ nv_correction nv_correction_allocate(nv_arena *arena, const nv_layout *layout);
 /* Adds a point on the natural scale. */
 void nv_correction_add(nv_correction *self, const double *point, double weight);
 
-/* Collective. Brings `factor` and `parameter` up to date. */
+/* Collective. Brings the last three fields up to date. */
 void nv_correction_total(nv_correction *self, MPI_Comm world);
 
 #endif

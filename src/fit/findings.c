@@ -8,7 +8,7 @@
 static const double lowest_log_weight = -20;
 
 /* For this many iterations a component on a new mode counts in full, whatever its weight. */
-static const double infancy = 30;
+static const double infancy = 20;
 
 bool nv_weights_are_uniform(const nv_fit *fit)
 {

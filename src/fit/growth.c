@@ -94,8 +94,7 @@ static natvi_status grow_to_count(nv_fit *fit, bool *changed, natvi_error *error
         return NATVI_OK;
     const int64_t kept = nv_min(nv_living_components(fit), wanted);
     if (kept < nv_living_components(fit) && fit->state.modes > wanted)
-        nv_warn(fit->log, "the posterior has more modes than family.components, so the lightest "
-                          "are left out; raise it, or set it to auto");
+        nv_warn_of_lost_modes(fit);
     *changed = true;
     return split(fit, kept, nv_min(splittable(fit, kept), wanted - kept), error);
 }
@@ -184,7 +183,8 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
  * the search. */
 static natvi_status end_gaussian_stage(nv_fit *fit, natvi_error *error)
 {
-    bool good = fit->options.components == 1 || fit->state.modes > 0;
+    const bool single = fit->options.components == 0 && fit->options.entropy != 1;
+    bool good = single || fit->options.components == 1 || fit->state.modes > 0;
     bool changed = false;
     if (!good && fit->options.components == 0)
         NV_TRY(assess(fit, &good, error));

@@ -137,6 +137,32 @@ static natvi_status run_waves(hunt *self, int64_t count, natvi_error *error)
     return NATVI_OK;
 }
 
+/* To hold any mass, a mode this far below the best would have to be 150 times as wide in every
+ * direction. Rugged models have hundreds of them. */
+static double highest_worth_keeping(const hunt *self)
+{
+    double best = INFINITY;
+    for (int64_t m = 0; m < self->modes->count; m++)
+        best = fmin(best, self->modes->values[m]);
+    return best + 10 + 5 * (double)self->fit->family.dimension;
+}
+
+/* The first mode stays, since it is the centre's. */
+static void drop_shallow_modes(hunt *self)
+{
+    nv_modes *modes = self->modes;
+    const int64_t p = self->fit->family.dimension;
+    const double highest = highest_worth_keeping(self);
+    int64_t kept = 1;
+    for (int64_t m = 1; m < modes->count; m++) {
+        if (modes->values[m] > highest)
+            continue;
+        nv_copy(p, modes->points + m * p, modes->points + kept * p);
+        modes->values[kept++] = modes->values[m];
+    }
+    modes->count = kept;
+}
+
 /* Takes in where one walker stopped, and returns whether that changed the modes. */
 static bool collect(hunt *self, int64_t walker)
 {
@@ -144,7 +170,7 @@ static bool collect(hunt *self, int64_t walker)
     const int64_t p = self->fit->family.dimension;
     const double value = self->ends[2 * walker];
     const int holder = (int)self->ends[2 * walker + 1] - 1;
-    if (holder < 0 || modes->count == MOST_MODES)
+    if (holder < 0 || modes->count == MOST_MODES || value > highest_worth_keeping(self))
         return false;
     if (holder == self->rank)
         nv_copy(p, self->descent.walkers[walker - self->mine.first].point, self->point);
@@ -156,6 +182,7 @@ static bool collect(hunt *self, int64_t walker)
     basin = basin >= 0 ? basin : modes->count++;
     nv_copy(p, self->point, modes->points + basin * p);
     modes->values[basin] = value;
+    drop_shallow_modes(self);
     return true;
 }
 
@@ -237,4 +264,25 @@ natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, c
         modes->count = 1;
     }
     return NATVI_OK;
+}
+
+void nv_warn_of_lost_modes(const nv_fit *fit)
+{
+    nv_warn(fit->log, "the posterior has more modes than family.components, so the lesser ones are "
+                      "left out; raise it, or set it to auto");
+}
+
+void nv_sort_modes(nv_modes *modes, int64_t dimension, double *work)
+{
+    for (int64_t m = 0; m < modes->count; m++) {
+        int64_t best = m;
+        for (int64_t other = m; other < modes->count; other++)
+            best = modes->values[other] < modes->values[best] ? other : best;
+        const double value = modes->values[best];
+        modes->values[best] = modes->values[m];
+        modes->values[m] = value;
+        nv_copy(dimension, modes->points + best * dimension, work);
+        nv_copy(dimension, modes->points + m * dimension, modes->points + best * dimension);
+        nv_copy(dimension, work, modes->points + m * dimension);
+    }
 }

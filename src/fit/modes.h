@@ -23,4 +23,10 @@ natvi_status nv_modes_reserve(nv_fit *fit, natvi_error *error);
 natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, const double *scales,
                            nv_modes *modes, natvi_error *error);
 
+/* Not collective. For a fit with fewer components than the modes that it found. */
+void nv_warn_of_lost_modes(const nv_fit *fit);
+
+/* Not collective. Puts the highest mode first. */
+void nv_sort_modes(nv_modes *modes, int64_t dimension, double *work);
+
 #endif

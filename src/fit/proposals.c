@@ -161,7 +161,7 @@ static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
     return range.count;
 }
 
-static natvi_status diagnose(nv_proposals *self, natvi_error *error)
+static natvi_status diagnose(nv_proposals *self, double entropy, natvi_error *error)
 {
     double sum = 0;
     double squares = 0;
@@ -182,6 +182,9 @@ static natvi_status diagnose(nv_proposals *self, natvi_error *error)
     self->elbo = sum / kept + log(share);
     self->elbo_se = sqrt((squares / fmax(kept - 1, 1) + 1 - share) / kept);
     self->log_evidence = nv_log_sum_exp(self->count, self->log_weights) - log((double)self->count);
+    /* The fit is judged against what it aimed at: the posterior to the power 1 / gamma. */
+    for (int64_t i = 0; i < self->count && entropy != 1; i++)
+        self->log_weights[i] = self->log_p[i] / entropy - self->log_q[i];
     NV_TRY(nv_pareto_smooth(self->count, self->log_weights, &self->pareto_k, error));
     double concentration = 0;
     for (int64_t i = 0; i < self->count; i++)
@@ -212,7 +215,7 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
     nv_correction_total(&self->correction, fit->world);
     nv_crew_align(fit->options.crew, 1, &self->correction.factor);
     self->count = count;
-    NV_TRY(nv_agree(fit->everyone, diagnose(self, error), error));
+    NV_TRY(nv_agree(fit->everyone, diagnose(self, fit->options.entropy, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
     double figures[] = {self->elbo, self->elbo_se, self->pareto_k, self->effective_size,
                         self->log_evidence};
@@ -266,12 +269,15 @@ double nv_proposals_repeats(const nv_proposals *self, int64_t draws)
     return draws > 0 ? repeats_at(self, (double)draws / (double)self->count) : 0;
 }
 
-/* How many it takes for few repeats. */
+/* How many it takes to replace those that were rejected, and for few repeats. */
 static int64_t wanted_count(const nv_fit *fit)
 {
     const nv_proposals *self = &fit->proposals;
     const double draws = (double)fit->options.draws;
     double count = (double)self->count;
+    const double kept = count - (double)self->rejected;
+    if (kept < draws)
+        return (int64_t)fmin(1.02 * count * draws / kept + 1, (double)self->capacity);
     if (!fit->options.resample || self->pareto_k > NV_LARGEST_PARETO_K ||
         nv_proposals_repeats(self, fit->options.draws) <= tolerable_repeats)
         return self->count;

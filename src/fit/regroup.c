@@ -57,6 +57,7 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
     NV_TRY(nv_fit_reshape(fit, 1 + modes.count - skipped, error));
     nv_rest_shape(&fit->family, old.records);
     nv_set_shaped(fit, false);
+    fit->state.samples = 0; /* the newcomers are far from needing many */
     nv_exchange_record(&old, 0, old.records, &fit->mixture, 0);
     for (int64_t k = 1; k < fit->mixture.count; k++) {
         double *record = nv_mixture_record(&fit->mixture, k);

@@ -115,5 +115,5 @@ const nv_rule nv_guarded_rule = {.propose = propose,
                                  .refine = nv_search_run,
                                  .weight_step = weight_step,
                                  .patience = 50,
-                                 .remedy =
-                                     "Try `natvi check`, or another start with fit.init.mean"};
+                                 .remedy = "Try `natvi check`, another start with fit.init.mean, "
+                                           "or a larger fit.batch if there is one"};

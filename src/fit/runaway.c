@@ -145,15 +145,20 @@ static void list_guilty(const probe *self, char *names, size_t size)
 natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error)
 {
     names[0] = '\0';
-    if (fit->model->proper || fit->mixture.count > 1 || fit->family.kind->form)
+    if (fit->model->proper || fit->family.kind->form)
         return NATVI_OK;
     const int64_t p = fit->family.dimension;
+    int64_t heaviest = 0;
+    for (int64_t k = 0; k < fit->mixture.count; k++)
+        heaviest = fit->mixture.log_weights[k] > fit->mixture.log_weights[heaviest] ? k : heaviest;
+    MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, fit->world);
+    const double *component = nv_mixture_visit(&fit->mixture, heaviest);
     nv_arena arena = {0};
     double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
     const natvi_status status = nv_arena_check(&arena, &fit->failure);
     if (nv_crew_agree(fit->options.crew, status, &fit->failure) == NATVI_OK && room &&
         fit->mixture.grid.rank == 0) {
-        probe self = {fit, fit->mixture.records, 0, room, room + p, room + 2 * p, room + 3 * p};
+        probe self = {fit, component, 0, room, room + p, room + 2 * p, room + 3 * p};
         investigate(&self);
         list_guilty(&self, names, size);
     }

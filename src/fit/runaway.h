@@ -4,7 +4,7 @@
 
 #include "fit/fit.h"
 
-/* Collective. Looks for a direction from a single component's mean along which l never rises.
+/* Collective. Looks for a direction from the heaviest component's mean along which l never rises.
  * Gives the parameters that it moves, as text such as "beta[a], beta[b]", or "" if there is none.
  */
 natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error);

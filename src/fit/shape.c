@@ -87,6 +87,7 @@ natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error)
         nv_forget(fit, slot->component, slot->memory->born);
     }
     nv_set_shaped(fit, true);
+    nv_proposals_discard(fit);
     nv_fit_rest(fit);
     nv_stopping_reset(fit);
     return nv_fit_agree(fit, error);

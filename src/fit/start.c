@@ -156,8 +156,15 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
     nv_modes centres = {.count = 1, .points = NV_NEW(arena, double, p)};
     NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     NV_TRY(nv_agree(fit->everyone, find_centre(fit, centres.points, error), error));
-    if (at_once && options->step == 0 && nv_modes_searchable(fit))
+    if (at_once && options->step == 0 && nv_modes_searchable(fit)) {
         NV_TRY(search(fit, arena, &centres, work, error));
+        nv_sort_modes(&centres, p, work);
+    } else if (at_once && options->step > 0 && !fit->model->unimodal) {
+        nv_note(fit->log, "no search for modes under a fixed step: the components start around "
+                          "fit.init");
+    }
+    if (centres.count > options->components && at_once)
+        nv_warn_of_lost_modes(fit);
     NV_TRY(nv_fit_reshape(fit, at_once ? options->components : 1, error));
     nv_set_shaped(fit, options->step > 0 && nv_has_shape(&fit->family));
     place_all(fit, &centres, work);

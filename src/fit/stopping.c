@@ -62,7 +62,9 @@ static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
     if (fit->options.at_mean) /* there is no noise */
         return exact_tolerance;
-    const double ceiling = 0.05 + 1e-3 * (double)fit->family.dimension;
+    /* Minibatches add to the variance of b, so that it overstates that KL. */
+    const double ceiling =
+        (0.05 + 1e-3 * (double)fit->family.dimension) / (fit->options.batch > 0 ? 4 : 1);
     const double usual =
         fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
     /* A single shape is asked for to remove the last hundredth of a nat. */

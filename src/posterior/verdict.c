@@ -49,8 +49,9 @@ static void warn_of_ending(const nv_fit *fit, const char *runaways)
                 "not converged: the ELBO stopped rising by iteration %" PRId64 ", but its gradient "
                 "is not zero. Run `natvi check` on the model's derivatives, or try %s",
                 fit->state.iteration,
-                fit->options.step > 0 ? "fit.step: auto"
-                                      : "fit.estimator: stein, or tighter priors");
+                fit->options.step > 0    ? "fit.step: auto"
+                : fit->options.batch > 0 ? "a larger fit.batch, which rare predictors need"
+                                         : "fit.estimator: stein, or tighter priors");
 }
 
 static const char *remedy(const nv_fit *fit)
@@ -129,7 +130,12 @@ static void warn_of_fit(const nv_fit *fit)
                 resampled ? "and resampling usually mends only part of so large an error"
                           : "and the stored draws are not resampled to mend that",
                 resampled || fit->options.resample ? remedy(fit) : "output.resample: auto");
-    else if (!resampled)
+    else if (!resampled && correction->shift > 0.1 + 4 * chance)
+        nv_warn(fit->log,
+                "rough fit: importance weights move a mean by %.2f standard deviations, and the "
+                "stored draws are not resampled to mend that. Try %s",
+                correction->shift, fit->options.resample ? remedy(fit) : "output.resample: auto");
+    else if (!resampled && fit->options.entropy == 1)
         nv_note(fit->log, "the stored draws come straight from the approximation");
 }
 
@@ -174,7 +180,7 @@ void nv_give_verdict(const nv_fit *fit, const char *runaways)
     if (fit->options.entropy != 1)
         nv_note(fit->log, "fit.entropy is not 1, so the draws are of a tempered posterior, and are "
                           "not resampled");
-    else if (!runaways[0])
+    if (!runaways[0])
         warn_of_fit(fit);
     const nv_shape_limits limits = nv_shapes_at_limits(fit);
     warn_of_shapes(fit, &limits);

@@ -47,6 +47,11 @@ def test_not_finite_in_the_gradient_alone(natvi):
     assert "may bias" in plain["warnings"][0]
 
 
+def test_rejected_draws_are_replaced(natvi):
+    natvi.run(awkward("wall"), "output.resample=false")
+    assert natvi.arrays()["posterior/x"].shape == (1, 4000, 3)
+
+
 def test_a_failure_on_one_rank_ends_all_with_one_message(natvi):
     log = natvi.run(awkward("failure"), "fit.samples=16", ranks=3, status=(1, 4)).stderr
     assert log.count("the solver gave up") == 1

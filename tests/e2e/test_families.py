@@ -140,3 +140,20 @@ def test_shapes_agree_across_ranks_and_resume(natvi):
         natvi.run(SKEWED, f"fit.max_iterations={stop}", status=3)
         natvi.run(SKEWED, flags=["--resume"])
         assert_same_arrays(natvi.arrays("whole.h5"), natvi.arrays())
+
+
+def test_a_fixed_count_of_iterations_warns_of_lost_modes(natvi):
+    result = natvi.fit(three_modes(natvi), "family.components=2", "fit.iterations=30")
+    assert "more modes" in result["warnings"][0]
+
+
+def test_a_tempered_fit_is_still_judged(natvi):
+    job = {"model": {"kind": "student-t-mixture", "dimension": 40, "modes": 1}}
+    assert " fit: " in natvi.fit(job, "fit.entropy=0.99")["warnings"][0]
+
+
+def test_an_uncorrected_mean_is_flagged(natvi):
+    natvi.write_arrays("target.h5", mean=[0.0], precision=[[1.0]])
+    job = {"model": {"kind": "gaussian", "parameters": "target.h5"}, "output": {"resample": False}}
+    result = natvi.fit(job, "fit={init: {mean: 0.5}, step: 0.01, iterations: 10}")
+    assert "move a mean" in result["warnings"][0]

@@ -120,6 +120,15 @@ def test_duplicate_columns_are_named(natvi, likelihood):
     assert "beta[other]" not in warning
 
 
+def test_an_improper_mixture_is_named_too(natvi):
+    x = np.random.default_rng(4).normal(size=50)
+    job = glm(natvi, "gaussian", y=x + np.cos(np.arange(50)), x=x, copy=x)
+    job |= {"family": {"components": 2}, "fit": {"step": 0.5}}
+    warning = natvi.fit(job, status=3)["warnings"][0]
+    assert "improper" in warning
+    assert "beta[copy]" in warning
+
+
 def test_complete_separation_is_named(natvi):
     x = np.random.default_rng(5).normal(size=60)
     assert "beta[x]" in improper(natvi, glm(natvi, "bernoulli", y=x > 0.2, x=x))
