@@ -11,6 +11,7 @@ static const double curvature_decay = 0.999; /* its c2 */
 static const double largest_step = 0.1;
 static const double kl_budget = 0.5;     /* of all steps together, for each row of the data */
 static const double open_length = 2000;  /* the steps that share it, without a schedule */
+static const double harmless_kl = 1;     /* in all: about a standard deviation of the posterior */
 static const double slowest_rate = 0.02; /* of the factor */
 static const double precision_floor = 0.1;
 
@@ -86,10 +87,10 @@ static double step_guardedly(const nv_fit *fit, const nv_momentum_work *work, do
                             work->factor);
     nv_copy(structure->factor_size, work->factor, component + p);
     nv_component_act(&fit->family, component, NV_B_INVERSE, 1, work->halves);
-    const double kl =
-        nv_dot(p, work->halves, work->halves) / (2 * gamma * (double)fit->model->rows);
+    const double kl = nv_dot(p, work->halves, work->halves) / (2 * gamma);
     const double length = fit->options.decays ? (double)fit->options.iterations : open_length;
-    const double step = schedule(fit) * fmin(largest_step, sqrt(kl_budget / length / kl));
+    const double allowed = fmax(harmless_kl, kl_budget * (double)fit->model->rows / length);
+    const double step = schedule(fit) * fmin(largest_step, sqrt(allowed / kl));
     move_mean(fit, step / gamma, work->halves, component);
     return step;
 }

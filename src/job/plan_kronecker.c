@@ -33,7 +33,7 @@ static natvi_status list_matrices(nv_arena *arena, const nv_layout *layout, nv_k
     NV_TRY(nv_arena_check(arena, error));
     spec->shapes = shapes;
     for (int v = 0; v < layout->variable_count; v++) {
-        int64_t shape[NV_MOST_AXES];
+        int64_t shape[NV_MOST_AXES] = {1};
         nv_variable_shape(&layout->variables[v], shape);
         if (layout->variables[v].count == 0)
             continue;
