@@ -82,7 +82,9 @@ static double step_guardedly(const nv_fit *fit, const nv_momentum_work *work, do
     const int64_t p = structure->dimension;
     const double gamma = fit->options.entropy;
     const double t = (double)fit->state.iteration + 1;
-    const double rate = fmax(slowest_rate, 4 / (t + 8));
+    /* Only a start from an earlier fit writes the memory, and its factor is worth keeping. */
+    const bool warm = nv_record_memory(&fit->family, component)->radius > 0;
+    const double rate = warm ? slowest_rate : fmax(slowest_rate, 4 / (t + 8));
     structure->ops->advance(structure, component + p, work->tangent, rate / gamma, precision_floor,
                             work->factor);
     nv_copy(structure->factor_size, work->factor, component + p);
