@@ -59,7 +59,12 @@ struct natvi_options {
 enum {
     NATVI_LOWER = 1, /* every element is above `lower` */
     NATVI_UPPER = 2, /* every element is below `upper` */
-    NATVI_LOCAL = 4  /* one element for each group or row, so not for a dense block */
+    NATVI_LOCAL = 4, /* one element for each group or row, so not for a dense block */
+    /* Every element is 0 or 1. Such a model is fitted from its values, by the Bernoulli family. */
+    NATVI_BINARY = 8,
+    /* A symmetric positive-definite matrix, of shape {d, d}. x and the gradient hold only its lower
+     * triangle, by rows: d (d + 1) / 2 numbers. Such a model's Hessian is not used. */
+    NATVI_POSITIVE_DEFINITE = 16
 };
 
 #define NATVI_MOST_AXES 6
@@ -68,7 +73,7 @@ enum {
 typedef struct {
     const char *name;
     int64_t shape[NATVI_MOST_AXES]; /* {0} for a scalar, {8} for a vector, {3, 2} for a matrix */
-    uint64_t flags;                 /* NATVI_LOWER, NATVI_UPPER and NATVI_LOCAL */
+    uint64_t flags;                 /* a sum of those above */
     double lower, upper;
     const char *const *labels; /* for a vector: a name for each element, in place of 1, 2, ... */
 } natvi_variable;
@@ -110,7 +115,7 @@ struct natvi_model {
     void *data;
 
     int64_t rows;              /* of independent data, if the callbacks honour natvi_call.rows */
-    const double *start;       /* a rough x */
+    const double *start;       /* a rough x; for a binary element, its chance of being 1 */
     const double *start_scale; /* rough standard deviations about it; err on the small side */
     double cost;               /* rough floating-point operations for one log density */
     uint64_t fingerprint;      /* a hash of any data that did not come through the options */

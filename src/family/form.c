@@ -1,8 +1,21 @@
 #include "family/form.h"
 
 #include "family/neural.h"
+#include "family/univariate.h"
+#include "family/wishart.h"
 
-const nv_family_kind *const nv_form_kinds[] = {&nv_neural_family, NULL};
+#include <math.h>
+
+const nv_family_kind *const nv_form_kinds[] = {
+    &nv_neural_family,      &nv_wishart_family,          &nv_gamma_family,     &nv_beta_family,
+    &nv_exponential_family, &nv_inverse_gaussian_family, &nv_bernoulli_family, NULL};
+
+double nv_softplus_step(double x, double change)
+{
+    const double slope = -expm1(-x);
+    const double lambda = x + log(slope) + change / slope;
+    return fmax(lambda, 0) + log1p(exp(-fabs(lambda)));
+}
 
 natvi_status nv_form_create(nv_arena *arena, const nv_family_kind *kind,
                             const nv_structure_spec *spec, nv_structure **structure,

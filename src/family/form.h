@@ -24,14 +24,17 @@ typedef struct {
     bool paired;    /* draws 2 k and 2 k + 1 may be antithetic */
     double *points; /* count x p */
     double *log_q;  /* count; or NULL if only the points are wanted */
+    bool at_mean;   /* for a form that `searches`: each is the centre */
     double *notes;  /* count x p, for whatever accumulate() will need; NULL if it will not run */
 } nv_form_draws;
 
-/* What the model said of some draws. One of the last two is NULL. */
+/* What the model said of some draws. Either the gradients or the advantages are NULL. */
 typedef struct {
     const double *weights;   /* count: 1, or 0 for a rejected draw, whose numbers may be anything */
     const double *gradients; /* count x p: of l / gamma, in w */
     const double *advantages; /* count: b less a baseline, for a score gradient */
+    bool plain;               /* the step will be the paper's; see nv_form_move */
+    bool searching;           /* the objective is E[l] alone, without log q */
 } nv_form_losses;
 
 /* A move from a component: -size times the natural gradient `direction`. */
@@ -49,7 +52,8 @@ typedef struct nv_form_sizes {
 
 struct nv_form {
     const char *const *keys; /* its own keys in the input's `family`, NULL-ended; or NULL */
-    bool by_path, by_score;  /* which of nv_form_losses's last two it can use */
+    bool by_path, by_score;  /* whether it can use gradients, and advantages */
+    bool searches;           /* it can serve `task: minimize`, and the estimator `mean` */
 
     /* Reads those keys into spec->settings, which start as zeros, and refuses a model that does not
      * suit the family. */
@@ -80,6 +84,9 @@ struct nv_form {
     /* Moves a component and its memory, in place. The loop may try several sizes, on copies. */
     void (*step)(const nv_family *family, nv_form_move move, double *component, double *memory);
 };
+
+/* The papers' step for a positive x = softplus(lambda): to first order it adds `change`. */
+double nv_softplus_step(double x, double change);
 
 /* The kinds that have a form, NULL-ended. nv_family_find() knows them too. */
 extern const nv_family_kind *const nv_form_kinds[];

@@ -2,7 +2,9 @@
  * a full step covers a KL of g . d / 2: its signal is g_0 . d_1 / 2, and the rest is noise.
  *
  * The automatic step has a trust region in KL. A large step must lower the mean of b over the
- * iteration's own random numbers, and a secant rule catches overshoots in small ones. */
+ * iteration's own random numbers, and a secant rule catches overshoots in small ones. Under
+ * `task: minimize` b is l alone, whose scale is arbitrary: every step is checked, and may exceed 1.
+ */
 #include "fit/form_loop.h"
 
 #include "family/form.h"
@@ -31,6 +33,15 @@ static int64_t many_samples(const nv_structure *structure)
     return 256;
 }
 
+/* A pair in each half, which may have its own minibatch. */
+static int64_t fewest_samples(const nv_structure *structure)
+{
+    (void)structure;
+    return 4;
+}
+
+const nv_estimator nv_centre_estimator = {
+    .name = "mean", .order = 1, .first_samples = fewest_samples};
 const nv_estimator nv_path_estimator = {.name = "path", .order = 1, .first_samples = few_samples};
 const nv_estimator nv_score_estimator = {.name = "reinforce", .first_samples = many_samples};
 
@@ -82,6 +93,7 @@ static nv_form_draws draws_of(const iteration *self, int half)
                            .first = fit->work.firsts[half],
                            .count = mine.count,
                            .paired = fit->options.estimator->order > 0,
+                           .at_mean = fit->options.at_mean,
                            .points = self->slot->points + mine.first * p,
                            .log_q = self->slot->log_own + mine.first,
                            .notes = self->slot->z + mine.first * p};
@@ -95,6 +107,8 @@ static void evaluate(const iteration *self, const double *component, bool gradie
         const nv_form_draws draws = draws_of(self, h);
         const int64_t first = fit->work.halves[h].first;
         self->form->draw(&fit->family, component, &draws);
+        if (fit->options.minimizes)
+            nv_fill(draws.count, 0, draws.log_q);
         double *slopes = self->slot->residuals + first * fit->family.dimension;
         nv_target_half(fit, self->slot, h,
                        (nv_batch){.count = draws.count,
@@ -153,7 +167,9 @@ static void accumulate(const iteration *self, int h, const tally *half)
     const double mean = (half->loss + half->log_q) / half->kept;
     for (int64_t s = mine.first; s < mine.first + mine.count; s++)
         fit->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
-    nv_form_losses losses = {.weights = slot->weights + mine.first};
+    nv_form_losses losses = {.weights = slot->weights + mine.first,
+                             .plain = fit->options.step > 0,
+                             .searching = fit->options.minimizes};
     if (fit->options.estimator->order > 0)
         losses.gradients = slot->residuals + mine.first * fit->family.dimension;
     else
@@ -228,7 +244,7 @@ static void adapt_gain(const iteration *self)
     if (r < -0.5 && self->last->size > 0)
         *gain *= fmax(1 / (1 - r), 0.25);
     else if (r > 0)
-        *gain = fmin(1, *gain * (1 + fmin(r, 1) / 2));
+        *gain = fmin(self->fit->options.minimizes ? INFINITY : 1, *gain * (1 + fmin(r, 1) / 2));
 }
 
 /* Returns the size of the step that the candidate has taken. */
@@ -240,12 +256,14 @@ static double search(const iteration *self, double kl)
     double size = fmin(wanted, sqrt(memory->radius / kl));
     for (int tries = 0; tries < MOST_TRIES; tries++) {
         move_candidate(self, size);
-        if (size * size * kl <= unchecked_kl || improves(self)) {
+        if ((size * size * kl <= unchecked_kl && !self->fit->options.minimizes) || improves(self)) {
             if (tries == 0 && size < wanted)
                 memory->radius *= 9;
             return size;
         }
         size /= 3;
+        if (self->fit->options.minimizes)
+            memory->factor.gain = size;
         memory->radius = fmax(size * size * kl, unchecked_kl);
     }
     move_candidate(self, 0);
@@ -284,6 +302,7 @@ void nv_form_propose(nv_fit *fit, nv_slot *slot)
         return;
     }
     slot->report->step = size;
+    slot->mean_signal = (fit->options.step > 0 ? size : slot->memory->factor.gain) * kl;
     *self.last = (history){size, 2 * kl, self.last->travelled + size * sqrt(fmax(kl, 0))};
     nv_copy(sizes.gradient, fit->work.move, self.last_direction);
     nv_copy(sizes.memory, slot->candidate + self.memory, slot->component + self.memory);

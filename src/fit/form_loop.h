@@ -4,8 +4,8 @@
 
 #include "fit/findings.h"
 
-/* Gradients along each draw's path, and score gradients. */
-extern const nv_estimator nv_path_estimator, nv_score_estimator;
+/* Gradients along each draw's path, score gradients, and the gradient at the centre alone. */
+extern const nv_estimator nv_path_estimator, nv_score_estimator, nv_centre_estimator;
 
 natvi_status nv_form_start(nv_fit *fit, natvi_error *error);
 

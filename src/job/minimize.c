@@ -1,4 +1,5 @@
 /* The job's side of `task: minimize`; see fit/task.h. */
+#include "family/form.h"
 #include "fit/estimator.h"
 #include "fit/runaway.h"
 #include "job/publish.h"
@@ -19,14 +20,26 @@ enum {
     MOST_USUAL_GENERATIONS = 1000000
 };
 
-static natvi_status read_keys(const nv_sections *in, nv_fit_options *options, natvi_error *error)
+/* The search is Gaussian, unless the input names a form that can search. */
+static const nv_family_kind *search_kind(const nv_config *family)
 {
-    NV_TRY(nv_plan_allow(in->family,
-                         WORDS("structure", "rank", "dense", "sides", "grid", "bandwidth"),
-                         "minimize", error));
+    for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
+        if ((*kind)->form->searches && nv_config_is(family, "kind", (*kind)->name))
+            return *kind;
+    return &nv_gaussian_family;
+}
+
+static natvi_status read_keys(const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    nv_fit_options *options = &plan->options;
+    if (!plan->kind->form)
+        NV_TRY(nv_plan_allow(in->family,
+                             WORDS("structure", "rank", "dense", "sides", "grid", "bandwidth"),
+                             "minimize", error));
     NV_TRY(nv_plan_allow(in->fit,
                          WORDS("estimator", "samples", "step", "iterations", "max_iterations",
-                               "entropy", "init", "time_limit", "target", "tolerance", "jacobian"),
+                               "entropy", "init", "time_limit", "target", "tolerance", "jacobian",
+                               plan->kind->form ? "batch" : NULL),
                          "minimize", error));
     NV_TRY(nv_plan_allow(in->output, WORDS("file"), "minimize", error));
     NV_TRY(nv_config_number(in->fit, "target", &options->target, error));
@@ -44,6 +57,7 @@ static natvi_status make_objective(nv_arena *arena, const nv_sections *in, nv_lo
     NV_TRY(nv_config_flag(in->fit, "jacobian", &jacobian, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
+    NV_TRY(nv_plan_continuous(in, plan, error));
     const nv_layout *layout = &plan->model->layout;
     for (int v = 0; v < layout->variable_count && !jacobian; v++)
         if (layout->variables[v].transform == NV_SHRUNK)
@@ -98,26 +112,49 @@ static natvi_status choose_method(nv_arena *arena, const nv_sections *in, nv_pla
     return nv_plan_mean(arena, in, PROBES, plan, error);
 }
 
+static natvi_status plan_gaussian(nv_arena *arena, const nv_sections *in, nv_log *log,
+                                  nv_plan *plan, natvi_error *error)
+{
+    NV_TRY(choose_method(arena, in, plan, error));
+    NV_TRY(nv_plan_start(arena, in->init, plan, error));
+    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    return nv_plan_sketches(in->fit, plan, error);
+}
+
+static natvi_status plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                              natvi_error *error)
+{
+    nv_fit_options *options = &plan->options;
+    if (options->batch > plan->model->rows)
+        return NV_REJECT(in->fit, "batch", error,
+                         "the model has fewer independent rows than this; remove this key");
+    NV_TRY(nv_plan_form(arena, in, plan, error));
+    if (options->samples == 0)
+        options->samples =
+            options->at_mean ? 1 : options->estimator->first_samples(plan->structure);
+    return NATVI_OK;
+}
+
 natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                               natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
-    plan->kind = &nv_gaussian_family;
+    plan->kind = search_kind(in->family);
     options->minimizes = true;
-    NV_TRY(read_keys(in, options, error));
+    NV_TRY(read_keys(in, plan, error));
     NV_TRY(make_objective(arena, in, log, plan, error));
-    NV_TRY(choose_method(arena, in, plan, error));
-    NV_TRY(nv_plan_start(arena, in->init, plan, error));
-    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
-    NV_TRY(nv_plan_sketches(in->fit, plan, error));
+    NV_TRY(plan->kind->form ? plan_form(arena, in, plan, error)
+                            : plan_gaussian(arena, in, log, plan, error));
     const nv_default defaults[] = {
         {in->root, "", "seed", "1"},
-        {in->family, "family.", "structure", "auto"},
         {in->fit, "fit.", "estimator", options->estimator->name},
         {in->fit, "fit.", "step", "auto"},
         {in->fit, "fit.", "jacobian", "false"},
-        {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)}};
-    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
+        {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
+        {in->family, "family.", "structure", "auto"}};
+    const size_t unused = plan->kind->form != NULL; /* the last */
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults - unused, plan,
+                           error);
 }
 
 static void warn_of_ending(const nv_fit *fit)

@@ -352,6 +352,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(nv_plan_manifold(in, plan, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
+    NV_TRY(nv_plan_continuous(in, plan, error));
     if (plan->options.estimator == &nv_mean_estimator)
         NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));
     if (plan->kind->form)

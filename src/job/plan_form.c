@@ -1,7 +1,7 @@
 /* The plan for a family that has a form (see family/form.h). */
 #include "job/tasks.h"
 
-#include "family/form.h"
+#include "family/univariate.h"
 #include "fit/estimator.h"
 #include "fit/form_loop.h"
 #include "posterior/result.h"
@@ -39,10 +39,14 @@ static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_
     const nv_form *form = plan->kind->form;
     const bool path = form->by_path && plan->model->has_gradient;
     int choice = 0;
-    NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce"), &choice, error));
+    NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce", "mean"), &choice,
+                            error));
     const bool scored = choice == 2 || (choice == 0 && !path);
+    plan->options.at_mean = choice == 3;
     plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
-    if (scored ? form->by_score : path)
+    if (plan->options.at_mean)
+        plan->options.estimator = &nv_centre_estimator;
+    if (scored ? form->by_score : path && (form->searches || !plan->options.at_mean))
         return NATVI_OK;
     if (form->by_path && !path)
         return NV_REJECT(fit, "estimator", error, "the %s model has no gradient; use %s",
@@ -52,6 +56,15 @@ static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_
                      plan->kind->name);
 }
 
+natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error)
+{
+    if (plan->kind != &nv_bernoulli_family && nv_layout_has(&plan->model->layout, NV_BINARY))
+        return NV_REJECT(
+            in->family, "kind", error,
+            "the model has binary parameters, which only bernoulli fits, under task vi");
+    return NATVI_OK;
+}
+
 natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     const nv_family_kind *kind = plan->kind;
@@ -59,6 +72,10 @@ natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
     NV_TRY(check_keys(in, plan, error));
     NV_TRY(kind->form->read(in->family, kind, &plan->model->layout, &spec, error));
     NV_TRY(choose_estimator(in->fit, plan, error));
+    const nv_fit_options *options = &plan->options;
+    if (options->batch > 0 && options->step == 0 && (options->at_mean || options->minimizes))
+        return NV_REJECT(in->fit, "batch", error, "with %s, minibatches need a number in fit.step",
+                         options->at_mean ? "the estimator mean" : "task minimize");
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_form_create(arena, kind, &spec, &plan->structure, error));
     const char *name = plan->structure->spec.name;

@@ -10,6 +10,8 @@ extern const nv_task *const nv_tasks[];
 
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                         natvi_error *error);
+/* Refuses a model with binary parameters, which only their own family can fit. */
+natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error);
 /* The part of it for a family with a form, once there is a model. */
 natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
                           natvi_error *error);

@@ -1,7 +1,7 @@
 #include "mle/data.h"
 
 #include "base/hash.h"
-#include "io/table.h"
+#include "model/columns.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <inttypes.h>
@@ -24,26 +24,11 @@ typedef struct {
 
 static natvi_status choose_columns(reader *r, natvi_error *error)
 {
-    const char *const *listed = NULL;
-    int64_t d = nv_table_columns(r->table);
-    NV_TRY(nv_config_texts(r->config, "columns", &listed, &d, error));
-    r->columns = NV_NEW(r->scratch, int64_t, d);
-    const char **names = NV_NEW(r->arena, const char *, d);
-    NV_TRY(nv_arena_check(r->scratch, error));
-    NV_TRY(nv_arena_check(r->arena, error));
-    for (int64_t j = 0; j < d; j++) {
-        natvi_error cause;
-        r->columns[j] = j;
-        if (listed && nv_table_find(r->table, listed[j], &r->columns[j], &cause))
-            return NV_REJECT(r->config, "columns", error, "%s", cause.message);
-        for (int64_t earlier = 0; listed && earlier < j; earlier++)
-            if (r->columns[earlier] == r->columns[j])
-                return NV_REJECT(r->config, "columns", error,
-                                 "'%s' is repeated; remove it from the list", listed[j]);
-        names[j] = nv_format(r->arena, "%s", nv_table_name(r->table, r->columns[j]));
-    }
-    r->data->columns = d;
-    r->data->names = names;
+    nv_columns chosen;
+    NV_TRY(nv_choose_columns(r->arena, r->config, r->table, &chosen, error));
+    r->columns = chosen.places;
+    r->data->columns = chosen.count;
+    r->data->names = chosen.names;
     return NATVI_OK;
 }
 

@@ -4,6 +4,7 @@
 #include "base/hash.h"
 #include "io/text.h"
 #include "model/bounds.h"
+#include "model/definite.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -53,8 +54,8 @@ static natvi_status take_bounds(const natvi_variable *given, nv_variable *variab
 {
     const bool below = given->flags & (uint64_t)NATVI_LOWER;
     const bool above = given->flags & (uint64_t)NATVI_UPPER;
-    if (given->flags > NATVI_LOWER + NATVI_UPPER + NATVI_LOCAL)
-        return INCONSISTENT(error, "has flags other than NATVI_LOWER, NATVI_UPPER and NATVI_LOCAL");
+    if (given->flags >= 2 * (uint64_t)NATVI_POSITIVE_DEFINITE)
+        return INCONSISTENT(error, "has flags other than those of natvi/model.h");
     if ((!below && given->lower != 0) || (!above && given->upper != 0))
         return INCONSISTENT(error, "has a bound without its flag; add NATVI_LOWER or NATVI_UPPER");
     variable->lower = below ? given->lower : -INFINITY;
@@ -67,6 +68,25 @@ static natvi_status take_bounds(const natvi_variable *given, nv_variable *variab
     if (isfinite(variable->lower) || isfinite(variable->upper))
         variable->transform = NV_BOUNDED;
     variable->local = given->flags & (uint64_t)NATVI_LOCAL;
+    return NATVI_OK;
+}
+
+static natvi_status take_support(nv_arena *arena, const natvi_variable *given,
+                                 nv_variable *variable, natvi_error *error)
+{
+    const bool binary = given->flags & (uint64_t)NATVI_BINARY;
+    const bool definite = given->flags & (uint64_t)NATVI_POSITIVE_DEFINITE;
+    if (binary + definite + (variable->transform == NV_BOUNDED) > 1)
+        return INCONSISTENT(error, "can be only one of bounded, binary and positive definite");
+    if (definite && (variable->axes != 2 || variable->shape[0] != variable->shape[1]))
+        return INCONSISTENT(error, "is positive definite, so its shape must be {d, d}");
+    if (definite)
+        nv_definite_declare(arena, variable, variable->shape[0], NULL);
+    if (binary) {
+        variable->transform = NV_BINARY;
+        variable->lower = 0; /* of its start, which is a chance */
+        variable->upper = 1;
+    }
     return NATVI_OK;
 }
 
@@ -108,6 +128,7 @@ static natvi_status take_variable(nv_arena *arena, const natvi_variable *given,
 {
     NV_TRY(take_shape(arena, given, variable, error));
     NV_TRY(take_bounds(given, variable, error));
+    NV_TRY(take_support(arena, given, variable, error));
     return given->labels ? take_labels(arena, given->labels, variable, error) : NATVI_OK;
 }
 
@@ -136,6 +157,24 @@ static natvi_status take_variables(nv_arena *arena, const natvi_variable *given,
     return nv_arena_check(arena, error);
 }
 
+/* Takes a matrix's start from the natural scale to its coordinates. */
+static natvi_status start_matrix(const natvi_model *user, const nv_variable *variable, double *mean,
+                                 double *scale, natvi_error *error)
+{
+    const int64_t d = nv_definite_side(variable->count);
+    if (user->start)
+        nv_definite_unconstrain(d, mean);
+    if (!nv_all_finite(variable->count, mean))
+        return INCONSISTENT(error, "the model's start for %s must be positive definite",
+                            nv_show(variable->name).text);
+    for (int64_t i = 0; i < d && user->start_scale; i++)
+        for (int64_t j = 0; j <= i; j++) {
+            const double pivot = exp(mean[nv_triangle_size(j) + j]);
+            scale[nv_triangle_size(i) + j] /= j < i ? pivot : 2 * pivot * pivot;
+        }
+    return NATVI_OK;
+}
+
 static natvi_status take_start(nv_arena *arena, const natvi_model *user, nv_model *model,
                                natvi_error *error)
 {
@@ -157,6 +196,11 @@ static natvi_status take_start(nv_arena *arena, const natvi_model *user, nv_mode
                             isfinite(mean[i]) ? "start_scale" : "start", nv_show(name).text,
                             isfinite(mean[i]) ? "positive" : "strictly inside its bounds");
     }
+    for (variable = layout->variables; variable < layout->variables + layout->variable_count;
+         variable++)
+        if (variable->transform == NV_DEFINITE)
+            NV_TRY(start_matrix(user, variable, mean + variable->offset, scale + variable->offset,
+                                error));
     model->start_mean = mean;
     model->start_scale = scale;
     return NATVI_OK;

@@ -1,10 +1,12 @@
 /* A user's log density f(x), as a loss in w. Each x_i depends on w_i alone, with slope s_i, and
  * J = sum log |s_i|:
  *     l = -f - J,    grad l = -s grad f - J',
- *     hess l = -diag(s) (hess f) diag(s) - diag(J' s grad f + J''). */
+ *     hess l = -diag(s) (hess f) diag(s) - diag(J' s grad f + J'').
+ * A positive-definite matrix has slopes of 1 here, and then its own map, which has no Hessian. */
 #include "model/callbacks.h"
 
 #include "model/bounds.h"
+#include "model/definite.h"
 #include "model/library.h"
 
 #include <string.h>
@@ -14,6 +16,8 @@ enum {
     MOST_NUMBERS = 1 << 20,
     CHEAP_PRODUCTS = 16 /* a diagonal from this many products is no burden */
 };
+
+static const double least_pivot = 1e-12; /* of a matrix, beside its diagonal entry */
 
 typedef struct {
     natvi_model user;
@@ -25,6 +29,7 @@ typedef struct {
     double *x;              /* most x p */
     nv_bound_point *bound;  /* most x p */
     double *vector, *image; /* p each */
+    double *root, *slopes;  /* 2 p each, for a positive-definite matrix; or NULL */
 
     /* The Hessian: the points of the last batch with weights that were neither 0 nor rejected. */
     nv_arena *held_arena;
@@ -45,6 +50,15 @@ static void begin_calls(callbacks *self, const int64_t *rows, int64_t row_count)
     call->row_weight = rows ? (double)self->user.rows / (double)row_count : 1;
 }
 
+/* A matrix that rounding may have made singular is no use to the callbacks, so it is rejected. */
+static void to_matrix(int64_t d, const double *w, double *x)
+{
+    nv_definite_constrain(d, x);
+    for (int64_t i = 1; i <= d; i++)
+        if (!(exp(2 * w[nv_triangle_size(i) - 1]) > least_pivot * x[nv_triangle_size(i) - 1]))
+            x[0] = NAN;
+}
+
 static void to_natural(callbacks *self, const nv_batch *batch)
 {
     const nv_layout *layout = &self->model->layout;
@@ -54,6 +68,9 @@ static void to_natural(callbacks *self, const nv_batch *batch)
         for (int64_t s = 0; s < batch->count; s++) {
             const int64_t first = s * self->p + variable->offset;
             nv_copy(variable->count, batch->points + first, self->x + first);
+            if (variable->transform == NV_DEFINITE)
+                to_matrix(nv_definite_side(variable->count), batch->points + first,
+                          self->x + first);
             for (int64_t i = first; bounded && i < first + variable->count; i++) {
                 self->bound[i] = nv_bind(variable->lower, variable->upper, batch->points[i]);
                 self->x[i] = self->bound[i].x;
@@ -113,6 +130,24 @@ static void to_loss(callbacks *self, const nv_batch *batch, int64_t s)
         gradient[i] = -bound[i].slope * gradient[i] - bound[i].jacobian.first;
 }
 
+/* Takes a matrix's part of the loss and its gradient from the natural scale to w. */
+static void map_matrix(const callbacks *self, const nv_variable *variable, const nv_batch *batch,
+                       int64_t s)
+{
+    const int64_t d = nv_definite_side(variable->count);
+    const int64_t first = s * self->p + variable->offset;
+    double *gradient = batch->gradients ? batch->gradients + first : NULL;
+    if (gradient) {
+        for (int64_t i = 0; i < d; i++)
+            for (int64_t j = 0; j <= i; j++)
+                self->slopes[i * d + j] = self->slopes[j * d + i] =
+                    (i == j ? 2 : 1) * gradient[nv_triangle_size(i) + j];
+        nv_definite_root(d, batch->points + first, self->root);
+        nv_definite_gradient(d, self->root, self->slopes, gradient);
+    }
+    batch->values[s] -= nv_definite_jacobian(d, batch->points + first, -1, gradient);
+}
+
 /* A failure in the Hessian's callbacks is reported here too, by the next batch. */
 static natvi_status take_message(callbacks *self, natvi_error *error)
 {
@@ -145,6 +180,10 @@ natvi_status nv_callbacks_evaluate(nv_model *model, const nv_batch *batch, natvi
         call_user(self, &part);
         for (int64_t s = 0; s < part.count; s++)
             to_loss(self, &part, s);
+        for (int v = 0; v < model->layout.variable_count && self->root; v++)
+            for (int64_t s = 0;
+                 s < part.count && model->layout.variables[v].transform == NV_DEFINITE; s++)
+                map_matrix(self, &model->layout.variables[v], &part, s);
     }
     return take_message(self, error);
 }
@@ -220,6 +259,7 @@ natvi_status nv_callbacks_attach(nv_arena *arena, const natvi_model *user, nv_mo
 {
     const int64_t p = model->layout.dimension;
     const int64_t most = user->batch ? nv_max(1, nv_min(MOST_POINTS, MOST_NUMBERS / p)) : 1;
+    const bool matrices = nv_layout_has(&model->layout, NV_DEFINITE);
     callbacks *self = NV_NEW(arena, callbacks, 1);
     NV_TRY(nv_arena_check(arena, error));
     *self = (callbacks){.user = *user,
@@ -230,14 +270,16 @@ natvi_status nv_callbacks_attach(nv_arena *arena, const natvi_model *user, nv_mo
                         .bound = NV_NEW(arena, nv_bound_point, most * p),
                         .vector = NV_NEW(arena, double, p),
                         .image = NV_NEW(arena, double, p),
+                        .root = matrices ? NV_NEW(arena, double, 2 * p) : NULL,
+                        .slopes = matrices ? NV_NEW(arena, double, 2 * p) : NULL,
                         .held_arena = nv_arena_child(arena),
                         .bend = NV_NEW(arena, double, p)};
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t i = 0; i < most * p; i++)
         self->bound[i].slope = 1; /* for good, where there is no bound */
     model->state = self;
-    model->has_gradient = user->gradient != NULL;
-    if (user->hessian_product)
+    model->has_gradient = user->gradient && !nv_layout_has(&model->layout, NV_BINARY);
+    if (user->hessian_product && model->has_gradient && !matrices)
         model->hessian = (nv_operator){.context = self, .apply = apply, .diagonal = add_diagonal};
     model->slow_hessian = !user->hessian_diagonal && p > CHEAP_PRODUCTS;
     model->rows = user->rows;

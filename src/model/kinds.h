@@ -13,6 +13,8 @@ extern const nv_model_kind nv_skew_normal_model;
 extern const nv_model_kind nv_network_model;
 extern const nv_model_kind nv_rosenbrock_model;
 extern const nv_model_kind nv_dixon_price_model;
+extern const nv_model_kind nv_precision_model;
+extern const nv_model_kind nv_metric_nearness_model;
 extern const nv_model_kind nv_plugin_model;
 extern const nv_model_kind nv_stan_model;
 

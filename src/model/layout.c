@@ -1,6 +1,7 @@
 #include "model/layout.h"
 
 #include "model/bounds.h"
+#include "model/definite.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -9,15 +10,21 @@
 #include <string.h>
 
 const char *const nv_transform_names[] = {"identity", "positive", "unit",       "remainder",
-                                          "shrunk",   "part",     "other-part", "bounded",
-                                          "external", NULL};
+                                          "shrunk",   "part",     "other-part", "positive-definite",
+                                          "binary",   "bounded",  "external",   NULL};
+
+bool nv_layout_has(const nv_layout *layout, nv_transform transform)
+{
+    for (int v = 0; v < layout->variable_count; v++)
+        if (layout->variables[v].transform == transform)
+            return true;
+    return false;
+}
 
 bool nv_layout_needs_draws(const nv_layout *layout)
 {
-    for (int v = 0; v < layout->variable_count; v++)
-        if (layout->variables[v].transform == NV_PART)
-            return true;
-    return nv_layout_is_external(layout);
+    return nv_layout_has(layout, NV_PART) || nv_layout_has(layout, NV_DEFINITE) ||
+           nv_layout_is_external(layout);
 }
 
 void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, const int64_t *shape)
@@ -70,8 +77,11 @@ void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
         const nv_variable *variable = &layout->variables[v];
         for (int64_t s = 0; s < count && variable->transform != NV_IDENTITY; s++) {
             double *point = points + s * layout->dimension;
-            for (int64_t i = 0; i < variable->count; i++)
-                point[variable->offset + i] = natural(variable, point, i);
+            if (variable->transform == NV_DEFINITE)
+                nv_definite_constrain(nv_definite_side(variable->count), point + variable->offset);
+            else
+                for (int64_t i = 0; i < variable->count; i++)
+                    point[variable->offset + i] = natural(variable, point, i);
         }
     }
 }

@@ -19,8 +19,10 @@ typedef enum {
      * x = logistic(u) logistic(v), and the second, whose partner it is, is x exp(-v). */
     NV_PART,
     NV_OTHER_PART,
-    NV_BOUNDED, /* see model/bounds.h */
-    NV_EXTERNAL /* for all the variables of an nv_external, and no others */
+    NV_DEFINITE, /* the lower triangle of a positive-definite matrix; see model/definite.h */
+    NV_BINARY,   /* x = w, which is 0 or 1 */
+    NV_BOUNDED,  /* see model/bounds.h */
+    NV_EXTERNAL  /* for all the variables of an nv_external, and no others */
 } nv_transform;
 
 #define NV_MOST_AXES 6
@@ -76,6 +78,8 @@ static inline bool nv_layout_is_external(const nv_layout *layout)
 {
     return layout->variables[0].transform == NV_EXTERNAL;
 }
+
+bool nv_layout_has(const nv_layout *layout, nv_transform transform);
 
 /* Whether its marginals have no formula, so that a summary can only come from draws. */
 bool nv_layout_needs_draws(const nv_layout *layout);

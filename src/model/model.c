@@ -5,10 +5,20 @@
 
 #include <string.h>
 
-const nv_model_kind *const nv_model_kinds[] = {
-    &nv_glm_model,      &nv_garch_model,       &nv_field_model,      &nv_t_mixture_model,
-    &nv_gaussian_model, &nv_skew_normal_model, &nv_rosenbrock_model, &nv_dixon_price_model,
-    &nv_network_model,  &nv_plugin_model,      &nv_stan_model,       NULL};
+const nv_model_kind *const nv_model_kinds[] = {&nv_glm_model,
+                                               &nv_garch_model,
+                                               &nv_field_model,
+                                               &nv_t_mixture_model,
+                                               &nv_gaussian_model,
+                                               &nv_skew_normal_model,
+                                               &nv_rosenbrock_model,
+                                               &nv_dixon_price_model,
+                                               &nv_network_model,
+                                               &nv_precision_model,
+                                               &nv_metric_nearness_model,
+                                               &nv_plugin_model,
+                                               &nv_stan_model,
+                                               NULL};
 
 enum {
     KINDS = sizeof nv_model_kinds / sizeof(const nv_model_kind *) - 1

@@ -4,6 +4,7 @@
 
 #include "base/hash.h"
 #include "model/bounds.h"
+#include "model/definite.h"
 
 #include <math.h>
 
@@ -52,6 +53,12 @@ static void add_element(const nv_variable *variable, int64_t element, const doub
     switch (variable->transform) {
     case NV_IDENTITY:
     case NV_EXTERNAL:
+    case NV_BINARY:
+        break;
+    case NV_DEFINITE: /* all at once; it is linear */
+        if (element == 0)
+            *to->value += nv_definite_jacobian(nv_definite_side(variable->count), w + i, 1,
+                                               to->gradient ? to->gradient + i : NULL);
         break;
     case NV_POSITIVE:
         add(to, i, (nv_jet){w[i], 1, 0});

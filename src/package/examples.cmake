@@ -1,10 +1,13 @@
 # Builds the examples in inputs/. Each plugin lands in the build's inputs/, beside its input file.
-foreach(name plugin-ode plugin-values)
+foreach(name plugin-ode plugin-values plugin-factors)
   add_library(natvi-${name} MODULE inputs/${name}.c)
   target_include_directories(natvi-${name} PRIVATE include)
   target_link_libraries(natvi-${name} PRIVATE m)
   set_target_properties(natvi-${name} PROPERTIES PREFIX "" OUTPUT_NAME ${name}
                         LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/inputs)
+endforeach()
+foreach(name plugin-ode plugin-values vi-gamma vi-beta vi-exponential vi-inverse-gaussian
+        vi-bernoulli)
   configure_file(inputs/${name}.yaml inputs/${name}.yaml COPYONLY)
 endforeach()
 

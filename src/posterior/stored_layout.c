@@ -1,6 +1,7 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
+#include "model/definite.h"
 
 #include <math.h>
 #include <string.h>
@@ -205,6 +206,7 @@ static bool take_row(const table *rows, int v, int64_t offset, nv_variable *vari
     return nv_transform_names[transform] && variable->offset == offset && variable->count >= 0 &&
            variable->count <= NV_LARGEST_SIDE - offset &&
            (variable->axis || variable->count == 1) &&
+           (transform != NV_DEFINITE || nv_definite_side(variable->count) > 0) &&
            (!nv_has_partner(variable) || is_earlier_scalar(variables, v, variable->partner));
 }
 

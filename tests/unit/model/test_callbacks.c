@@ -106,7 +106,7 @@ static void inconsistent_variables_are_refused(void)
                  {{"a", .shape = {-1}}, "length 0 or less"},
                  {{"a", .shape = {INT32_MAX, INT64_MAX}}, "takes the model past"},
                  {{"a", .upper = 1}, "without its flag"},
-                 {{"a", .flags = 8}, "flags other than"},
+                 {{"a", .flags = 32}, "flags other than"},
                  {{"a", .flags = NATVI_LOWER + NATVI_UPPER}, "below its upper bound"},
                  {{"a", .flags = NATVI_LOWER, .lower = NAN}, "below its upper bound"},
                  {{"a", {0}, NATVI_LOWER + NATVI_UPPER, -1e308, .upper = 1e308}, "too far apart"},

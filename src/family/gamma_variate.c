@@ -1,0 +1,41 @@
+#include "family/gamma_variate.h"
+
+#include "base/special.h"
+#include "model/scalar.h"
+
+#include <math.h>
+
+double nv_gamma_variate(double a, double uniform)
+{
+    return a > 0 ? log(nv_mean_chi_square_quantile(2 * a, uniform)) : NAN;
+}
+
+double nv_gamma_variate_slope(double a, double uniform)
+{
+    const double h = 1e-3 * a;
+    return (nv_gamma_variate(a + h, uniform) - nv_gamma_variate(a - h, uniform)) / (2 * h);
+}
+
+double nv_gamma_variate_log_density(double a, double t)
+{
+    return 0.5 * log(a) - NV_HALF_LOG_TWO_PI - nv_stirling_rest(a) - a * (expm1(t) - t);
+}
+
+/* The recurrence takes a to where the asymptotic series is exact to rounding. */
+double nv_trigamma_rest(double a)
+{
+    double sum = 0;
+    for (int k = 0; k < 20 && a < 20; k++, a++)
+        sum += 1 / (a * a * (a + 1));
+    const double s = 1 / (a * a);
+    const double high = 1. / 42 - s * (1. / 30 - s * (5. / 66));
+    return sum + s * (0.5 + (1. / 6 - s * (1. / 30 - s * high)) / a);
+}
+
+double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index)
+{
+    const int64_t draw = draws->first + s;
+    const double uniform =
+        nv_random_uniform(draws->stream, (draws->paired ? draw / 2 : draw) * each + index);
+    return draws->paired && draw % 2 ? 1 - uniform : uniform;
+}
