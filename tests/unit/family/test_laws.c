@@ -56,7 +56,7 @@ static void densities_and_slopes_are_right(void)
             CHECK_CLOSE(law->log_density(tau, w), log(cases[c].density(w)), 1e-12);
             CHECK_CLOSE(at.slope, log(cases[c].density(w + h) / cases[c].density(w - h)) / (2 * h),
                         1e-7);
-            for (int k = 0; k < law->count; k++) {
+            for (int k = 0; k < nv_min(law->count, 2); k++) {
                 double moved[] = {tau[0], tau[1]};
                 moved[k] += h;
                 const double above = law->log_density(moved, w);
