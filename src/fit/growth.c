@@ -165,8 +165,10 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     NV_TRY(assess(fit, &good, error));
     if (!good)
         NV_TRY(search_once(fit, changed, error));
+    if (*changed)
+        return NATVI_OK;
     const int64_t kept = nv_living_components(fit);
-    if (*changed || (good && kept == fit->mixture.count))
+    if (good && kept == fit->mixture.count)
         return NATVI_OK;
     const int64_t room = most_components(fit, kept) - kept;
     const bool more =

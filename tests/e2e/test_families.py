@@ -37,6 +37,11 @@ def test_uniform_weights_share_components_by_mass(natvi):
     assert -result["elbo"] < 0.08
 
 
+def test_automatic_growth_in_two_dimensions(natvi):
+    result = natvi.fit(MODES, "model.dimension=2", "model.modes=3")
+    assert -result["elbo"] <= 0.05
+
+
 def test_automatic_growth_covers_heavy_tailed_modes(natvi):
     assert -natvi.fit(MODES, ranks=2)["elbo"] <= 0.05
 
