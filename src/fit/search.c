@@ -21,7 +21,9 @@ enum {
     MOST_TRIES = 8
 };
 
-static const double harmless_kl = 0.25;
+/* Not a power of 2: halving a step at the least radius, 1, would tie with it, and leave rounding to
+ * decide. */
+static const double harmless_kl = 0.251;
 static const double harmless_joint_kl = 0.05;
 static const double smallest_precision_ratio = 1.0 / 9;
 static const double first_log_scale = 0.2;
