@@ -38,3 +38,12 @@ void nv_h5_silence(nv_arena *arena)
     H5Eset_auto2(H5E_DEFAULT, NULL, NULL);
     nv_arena_defer(arena, restore, saved);
 }
+
+hid_t nv_h5_unlocked_access(nv_arena *arena)
+{
+    const hid_t access = nv_h5_own(arena, H5Pcreate(H5P_FILE_ACCESS));
+#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
+    H5Pset_file_locking(access, false, true);
+#endif
+    return access;
+}

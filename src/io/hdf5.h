@@ -14,4 +14,8 @@ hid_t nv_h5_own(nv_arena *arena, hid_t id);
  * anything in that arena. */
 void nv_h5_silence(nv_arena *arena);
 
+/* File access properties, owned by `arena`, that take no locks: natvi changes no file in place, and
+ * many cluster file systems have none. */
+hid_t nv_h5_unlocked_access(nv_arena *arena);
+
 #endif

@@ -43,10 +43,7 @@ natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader 
     if (stat(path, &info) != 0 || access(path, R_OK) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "cannot read %s: %s", path, strerror(errno));
     nv_arena work = begin();
-    const hid_t properties = nv_h5_own(&work, H5Pcreate(H5P_FILE_ACCESS));
-#if H5_VERSION_GE(1, 12, 1) || (H5_VERSION_GE(1, 10, 7) && !H5_VERSION_GE(1, 11, 0))
-    H5Pset_file_locking(properties, false, true);
-#endif
+    const hid_t properties = nv_h5_unlocked_access(&work);
     /* Read ahead by a page only: a few columns of a wide array are far apart. */
     H5Pset_sieve_buf_size(properties, 4096);
     const bool hdf5 = S_ISREG(info.st_mode) && H5Fis_hdf5(path) > 0;

@@ -1,5 +1,7 @@
 #include "io/netcdf_text.h"
 
+#include "io/span.h"
+
 #include <inttypes.h>
 #include <string.h>
 
@@ -9,21 +11,11 @@ enum {
 
 uint32_t nv_character_read(const char **text)
 {
-    static const uint32_t smallest[] = {0, 0x80, 0x800, 0x10000};
-    const unsigned char *bytes = (const unsigned char *)(*text)++;
-    if (bytes[0] < 0xC0 || bytes[0] > 0xF4)
-        return bytes[0];
-    const unsigned more = 1U + (bytes[0] >= 0xE0) + (bytes[0] >= 0xF0);
-    uint32_t code = bytes[0] & (0x3FU >> more);
-    for (unsigned i = 1; i <= more; i++) {
-        if ((bytes[i] & 0xC0U) != 0x80)
-            return bytes[0];
-        code = code << 6U | (bytes[i] & 0x3FU);
-    }
-    if (code < smallest[more] || code > 0x10FFFF || (code >= 0xD800 && code <= 0xDFFF))
-        return bytes[0];
-    *text += more;
-    return code;
+    uint32_t code = 0;
+    const char *start = *text;
+    const int64_t length = nv_span_character((nv_span){start, (int64_t)strnlen(start, 4)}, &code);
+    *text += length > 0 ? length : 1;
+    return length > 0 ? code : (unsigned char)*start;
 }
 
 size_t nv_character_copy(const char **text, char *bytes)

@@ -35,6 +35,26 @@ char nv_span_lower(nv_span text, int64_t index)
     return (char)(upper ? byte + 0x20 : byte);
 }
 
+int64_t nv_span_character(nv_span text, uint32_t *code)
+{
+    const unsigned char *bytes = (const unsigned char *)text.start;
+    *code = bytes[0];
+    if (bytes[0] < 0x80)
+        return 1;
+    const int length = 2 + (bytes[0] >= 0xE0) + (bytes[0] >= 0xF0);
+    if (bytes[0] < 0xC2 || bytes[0] > 0xF4 || length > text.length)
+        return 0;
+    *code = bytes[0] & (0x7FU >> length);
+    for (int i = 1; i < length; i++) {
+        if ((bytes[i] & 0xC0) != 0x80)
+            return 0;
+        *code = *code << 6 | (bytes[i] & 0x3FU);
+    }
+    static const uint32_t lowest[] = {0, 0, 0x80, 0x800, 0x10000};
+    const bool surrogate = *code >= 0xD800 && *code <= 0xDFFF;
+    return *code >= lowest[length] && *code <= 0x10FFFF && !surrogate ? length : 0;
+}
+
 bool nv_span_like(nv_span a, nv_span b)
 {
     if (a.length != b.length)

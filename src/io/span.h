@@ -38,6 +38,10 @@ nv_span nv_span_trim(nv_span text);
 /* Byte `index`, in lower case if it belongs to a letter of ASCII or Latin-1. */
 char nv_span_lower(nv_span text, int64_t index);
 
+/* Reads the first character of a text that is not empty. Returns its length, or 0 if it is not
+ * UTF-8 (RFC 3629). */
+int64_t nv_span_character(nv_span text, uint32_t *code);
+
 /* Whether the texts are equal but for case. */
 bool nv_span_like(nv_span a, nv_span b);
 

@@ -15,13 +15,9 @@ struct nv_store {
 
 hid_t nv_store_serial_access(nv_arena *arena)
 {
-    const hid_t access = nv_h5_own(arena, H5Pcreate(H5P_FILE_ACCESS));
+    const hid_t access = nv_h5_unlocked_access(arena);
     /* A buffered write would fail only when the file is closed. */
     H5Pset_sieve_buf_size(access, 0);
-#if H5_VERSION_GE(1, 12, 1) || (H5_VERS_MINOR == 10 && H5_VERS_RELEASE >= 7)
-    /* A store is never changed in place, and many cluster file systems have no locks. */
-    H5Pset_file_locking(access, false, true);
-#endif
     return access;
 }
 

@@ -25,26 +25,6 @@ struct nv_text {
     int64_t line;
 };
 
-/* The length of the character at the start of `text`, or 0 if it is not UTF-8 (RFC 3629). */
-static int64_t character_length(nv_span text)
-{
-    const unsigned char *bytes = (const unsigned char *)text.start;
-    if (bytes[0] < 0x80)
-        return 1;
-    const int length = 2 + (bytes[0] >= 0xE0) + (bytes[0] >= 0xF0);
-    if (bytes[0] < 0xC2 || bytes[0] > 0xF4 || length > text.length)
-        return 0;
-    uint32_t code = bytes[0] & (0x7FU >> length);
-    for (int i = 1; i < length; i++) {
-        if ((bytes[i] & 0xC0) != 0x80)
-            return 0;
-        code = code << 6 | (bytes[i] & 0x3FU);
-    }
-    static const uint32_t lowest[] = {0, 0, 0x80, 0x800, 0x10000};
-    const bool surrogate = code >= 0xD800 && code <= 0xDFFF;
-    return code >= lowest[length] && code <= 0x10FFFF && !surrogate ? length : 0;
-}
-
 static bool is_utf8(nv_span text)
 {
     unsigned char bits = 0;
@@ -52,7 +32,8 @@ static bool is_utf8(nv_span text)
     for (int64_t i = 0; i < text.length; i++)
         bits |= (unsigned char)text.start[i];
     while (bits >= 0x80 && text.length > 0) {
-        const int64_t length = character_length(text);
+        uint32_t code = 0;
+        const int64_t length = nv_span_character(text, &code);
         if (length == 0)
             return false;
         text = nv_span_after(text, length);
