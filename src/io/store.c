@@ -45,27 +45,50 @@ static natvi_status rotate(const store_files *files, bool keep_newest, natvi_err
     return nv_file_commit(files->temporary, files->newest, error);
 }
 
+/* The previous store goes first, so that it is never found behind another run's newest. */
+static natvi_status supplant(const store_files *files, natvi_error *error)
+{
+    if (unlink(files->previous) != 0 && errno != ENOENT)
+        return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "cannot remove %s: %s", files->previous,
+                       strerror(errno));
+    return nv_file_commit(files->temporary, files->newest, error);
+}
+
 static natvi_status replace(const store_files *files, const nv_store_contents *contents,
-                            natvi_error *error)
+                            bool afresh, natvi_error *error)
 {
     NV_TRY(nv_store_create(files->comm, files->temporary, files->newest, contents, error));
+    if (afresh)
+        return nv_agree(files->comm, files->leader ? supplant(files, error) : NATVI_OK, error);
     natvi_error fault;
     const bool whole = nv_seal_check(files->comm, files->newest, &fault) == NATVI_OK;
     return nv_agree(files->comm, files->leader ? rotate(files, whole, error) : NATVI_OK, error);
 }
 
-natvi_status nv_store_write(MPI_Comm comm, const char *path, const nv_store_contents *contents,
-                            natvi_error *error)
+static natvi_status write_store(MPI_Comm comm, const char *path, const nv_store_contents *contents,
+                                bool afresh, natvi_error *error)
 {
     nv_arena arena = {0};
     store_files files;
     natvi_status status = name_files(&arena, comm, path, &files, error);
     if (status == NATVI_OK)
-        status = replace(&files, contents, error);
+        status = replace(&files, contents, afresh, error);
     if (status != NATVI_OK && files.leader)
         (void)unlink(files.temporary);
     nv_arena_release(&arena);
     return status;
+}
+
+natvi_status nv_store_write(MPI_Comm comm, const char *path, const nv_store_contents *contents,
+                            natvi_error *error)
+{
+    return write_store(comm, path, contents, false, error);
+}
+
+natvi_status nv_store_write_afresh(MPI_Comm comm, const char *path,
+                                   const nv_store_contents *contents, natvi_error *error)
+{
+    return write_store(comm, path, contents, true, error);
 }
 
 /* On failure `fault` is a phrase that can follow the file's name. */
@@ -110,24 +133,11 @@ bool nv_store_exists(MPI_Comm comm, const char *path)
     return found;
 }
 
-/* The newest goes last, so that a kill cannot bring an older state back. */
-static natvi_status remove_files(const store_files *files, natvi_error *error)
+natvi_status nv_store_protect(const char *path, natvi_error *error)
 {
-    const char *paths[] = {files->temporary, files->previous, files->newest};
-    for (size_t i = 0; i < sizeof paths / sizeof *paths; i++)
-        if (unlink(paths[i]) != 0 && errno != ENOENT)
-            return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "cannot remove %s: %s", paths[i],
-                           strerror(errno));
+    if (nv_store_is_sealed(path))
+        return NV_FAIL(
+            error, NATVI_BAD_INPUT,
+            "%s is a checkpoint, which only a checkpoint may replace; name another output", path);
     return NATVI_OK;
-}
-
-natvi_status nv_store_remove(MPI_Comm comm, const char *path, natvi_error *error)
-{
-    nv_arena arena = {0};
-    store_files files;
-    natvi_status status = name_files(&arena, comm, path, &files, error);
-    if (status == NATVI_OK)
-        status = nv_agree(comm, files.leader ? remove_files(&files, error) : NATVI_OK, error);
-    nv_arena_release(&arena);
-    return status;
 }

@@ -60,6 +60,10 @@ typedef struct {
 natvi_status nv_store_write(MPI_Comm comm, const char *path, const nv_store_contents *contents,
                             natvi_error *error);
 
+/* Likewise, but the stores that were there go once the new one is on the disk. */
+natvi_status nv_store_write_afresh(MPI_Comm comm, const char *path,
+                                   const nv_store_contents *contents, natvi_error *error);
+
 typedef struct nv_store nv_store;
 
 /* Opens the newest whole store: `path`, or with a note to `log` the previous one. *store is NULL
@@ -85,7 +89,7 @@ natvi_status nv_store_check_alone(const char *path, natvi_error *error);
 /* Whether `path` or its previous store exists. */
 bool nv_store_exists(MPI_Comm comm, const char *path);
 
-/* Removes `path` and its previous store. */
-natvi_status nv_store_remove(MPI_Comm comm, const char *path, natvi_error *error);
+/* Not collective. Fails if `path` is a store; call it before writing anything else there. */
+natvi_status nv_store_protect(const char *path, natvi_error *error);
 
 #endif

@@ -253,7 +253,7 @@ static natvi_status describe(nv_arena *arena, const nv_fit *fit, nv_store_array 
     return nv_agree(fit->everyone, status, error);
 }
 
-natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error)
+natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, natvi_error *error)
 {
     nv_broadcast(fit->everyone, 0, 1, &fit->state.seconds); /* each rank has its own clock */
     nv_store_number numbers[FIELDS + 2] = {
@@ -274,7 +274,8 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *err
     const nv_store_contents contents = {arrays, numbers, texts, ARRAYS + 1, FIELDS + 2, TRAITS + 1};
     natvi_status status = describe(&arena, fit, &arrays[ARRAYS], error);
     if (status == NATVI_OK)
-        status = nv_store_write(fit->everyone, path, &contents, error);
+        status = (afresh ? nv_store_write_afresh : nv_store_write)(fit->everyone, path, &contents,
+                                                                   error);
     nv_arena_release(&arena);
     return status;
 }

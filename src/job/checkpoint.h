@@ -5,7 +5,8 @@
 
 #include "fit/fit.h"
 
-natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, natvi_error *error);
+/* With `afresh`, the checkpoints on disk are another run's, and go once this one is written. */
+natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, natvi_error *error);
 
 /* Gives a newly created fit its state, unless there is no checkpoint. One of another problem is
  * refused, with what differs. */

@@ -73,6 +73,7 @@ static natvi_status claim(const natvi_job *job, nv_arena *arena, const char *out
                        "the output %s is one of the job's own inputs; name another with -o",
                        output);
     NV_TRY(nv_file_claim(arena, output, error));
+    NV_TRY(nv_store_protect(output, error));
     if (!replace && nv_file_exists(output))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s exists; replace it with --force, continue it with --resume, or name "

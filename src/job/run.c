@@ -9,7 +9,7 @@
 #include "fit/start.h"
 #include "fit/stopping.h"
 #include "fit/task.h"
-#include "io/store.h"
+#include "io/file.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"
 
@@ -33,10 +33,8 @@ static natvi_status save(run *self, natvi_error *error)
     const double began = nv_now();
     if (self->saved == fit->state.iteration && self->saved_starts == fit->state.search_starts)
         return NATVI_OK;
-    if (self->replacing)
-        NV_TRY(nv_store_remove(fit->everyone, self->paths.checkpoint, error));
+    NV_TRY(nv_checkpoint_write(fit, self->paths.checkpoint, self->replacing, error));
     self->replacing = false;
-    NV_TRY(nv_checkpoint_write(fit, self->paths.checkpoint, error));
     self->saved = fit->state.iteration;
     self->saved_starts = fit->state.search_starts;
     nv_watch_saved(&self->watch, began);
@@ -137,6 +135,9 @@ static natvi_status end(natvi_job *job, natvi_status status, natvi_error *error)
     if (status == NATVI_STOPPED) {
         record_progress(job->run);
         status = nv_watch_explain(&job->run->watch, job->run->paths.checkpoint, error);
+        if (nv_file_exists(job->run->paths.output))
+            nv_error_set(error, status, "%s; until then %s still holds an earlier result",
+                         error->message, job->run->paths.output);
     }
     nv_arena_release(job->run_arena);
     job->run = NULL;

@@ -1,6 +1,7 @@
 #include "posterior/export.h"
 
 #include "io/file.h"
+#include "io/store.h"
 #include "posterior/print.h"
 
 #include <errno.h>
@@ -16,6 +17,7 @@ natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const 
                        "writing %s would replace the result that it comes from; name another file",
                        path);
     NV_TRY(nv_file_claim(arena, path, error));
+    NV_TRY(nv_store_protect(path, error));
     if (nv_file_exists(path) && !(flags & NATVI_FORCE))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s exists; name another file, or replace it with --force", path);

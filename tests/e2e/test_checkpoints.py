@@ -48,6 +48,25 @@ def test_a_different_problem_is_refused_with_what_differs(natvi):
     assert contents(natvi) == before
 
 
+def test_only_a_checkpoint_replaces_a_checkpoint(natvi):
+    natvi.run(JOB)
+    before = contents(natvi)
+    for name in ("out.ckpt.h5", "out.ckpt.prev.h5"):
+        drawn = natvi.call("draw", "out.h5", "-n", 10, "-o", name, "--force", status=2)
+        assert "is a checkpoint" in drawn.stderr
+        assert "is a checkpoint" in natvi.run(JOB, output=name, status=2).stderr
+    assert contents(natvi) == before
+
+
+def test_a_stopped_run_says_that_the_output_is_an_earlier_one(natvi):
+    stop = ("fit.iterations=1000", "fit.time_limit=0.001s")
+    assert "earlier result" not in natvi.run(JOB, *stop, status=75).stderr
+    natvi.run(JOB)
+    message = natvi.run(JOB, "seed=2", *stop, status=75).stderr
+    assert "out.h5 still holds an earlier result" in message
+    assert not (natvi / "out.ckpt.prev.h5").exists()
+
+
 def test_two_jobs_cannot_write_one_output(natvi):
     with running(natvi, JOB, "fit.iterations=10000000") as first:
         wait_until(lambda: checkpoint_iteration(natvi) > 0)

@@ -224,9 +224,22 @@ static void the_previous_store_is_kept_and_removed(void)
     CU_ASSERT(read_version(path, &log) == 3 && !log.first);
     CU_ASSERT(read_version(test_path("out.ckpt.prev.h5"), NULL) == 2);
     CU_ASSERT(nv_store_exists(WORLD, path));
-    CHECK_OK(nv_store_remove(WORLD, path, test_error));
-    CU_ASSERT(!nv_store_exists(WORLD, path));
-    CHECK_OK(nv_store_remove(WORLD, path, test_error));
+    CHECK_FAILS(nv_store_protect(path, test_error), NATVI_BAD_INPUT, "is a checkpoint");
+    CHECK_OK(nv_store_protect(test_path("absent.h5"), test_error));
+    const nv_store_number number = {"version", 4};
+    const nv_store_contents fresh = {.numbers = &number, .number_count = 1};
+    const nv_store_contents faulty = {.numbers = (nv_store_number[]){number, number},
+                                      .number_count = 2};
+    CHECK_FAILS(nv_store_write_afresh(WORLD, path, &faulty, test_error), NATVI_SYSTEM_FAILURE,
+                "cannot write");
+    CU_ASSERT(read_version(path, NULL) == 3);
+    CU_ASSERT(read_version(test_path("out.ckpt.prev.h5"), NULL) == 2);
+    CHECK_OK(nv_store_write_afresh(WORLD, path, &fresh, test_error));
+    CU_ASSERT(!nv_store_exists(WORLD, test_path("out.ckpt.prev.h5")));
+    double version = 0;
+    CHECK_OK(nv_store_open(test_arena, WORLD, path, NULL, &store, test_error));
+    CHECK_OK(nv_store_get_number(store, "version", &version, test_error));
+    CU_ASSERT(version == 4);
 }
 
 /* The files as a kill between the two renames leaves them. */
