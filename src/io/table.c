@@ -14,7 +14,6 @@
 #include <math.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 enum {
     MOST_AMOUNTS = 20
@@ -383,58 +382,6 @@ natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, d
     return read_numbers(table, column, true, values, 1, error);
 }
 
-typedef struct {
-    const nv_word *word;
-    int64_t index; /* in the order of first use */
-} level;
-
-static int by_text(const void *a, const void *b)
-{
-    return strcmp(((const level *)a)->word->text.start, ((const level *)b)->word->text.start);
-}
-
-/* Equal numbers are one level, unless they have too many digits for a double to tell. */
-static int compare_values(const level *a, const level *b)
-{
-    const double x = a->word->value;
-    const double y = b->word->value;
-    if (x != y)
-        return x < y ? -1 : 1;
-    return fabs(x) >= 0x1p53 ? by_text(a, b) : 0;
-}
-
-static int by_value(const void *a, const void *b)
-{
-    const int order = compare_values(a, b);
-    return order != 0 ? order : (int)(((const level *)a)->index - ((const level *)b)->index);
-}
-
-/* Makes the labels from the `distinct` words, and turns `codes` from their indices into levels. */
-static natvi_status sort_levels(const nv_table *table, const nv_words *distinct, int64_t *codes,
-                                nv_arena *arena, nv_levels *levels, natvi_error *error)
-{
-    level *order = NV_NEW(table->scratch, level, distinct->count);
-    int64_t *places = NV_NEW(table->scratch, int64_t, distinct->count);
-    const char **labels = NV_NEW(arena, const char *, distinct->count);
-    NV_TRY(nv_arena_check(table->scratch, error));
-    NV_TRY(nv_arena_check(arena, error));
-    bool all_numbers = true;
-    for (int64_t k = 0; k < distinct->count; k++) {
-        order[k] = (level){&distinct->words[k], k};
-        all_numbers &= distinct->words[k].kind == NV_WORD_NUMBER;
-    }
-    qsort(order, (size_t)distinct->count, sizeof *order, all_numbers ? by_value : by_text);
-    *levels = (nv_levels){.labels = labels, .codes = codes};
-    for (int64_t k = 0; k < distinct->count; k++) {
-        if (k == 0 || !all_numbers || compare_values(&order[k - 1], &order[k]) != 0)
-            labels[levels->count++] = nv_span_copy(arena, order[k].word->text);
-        places[order[k].index] = levels->count - 1;
-    }
-    for (int64_t i = 0; i < table->rows; i++)
-        codes[i] = places[codes[i]];
-    return nv_arena_check(arena, error);
-}
-
 natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
                              nv_levels *levels, natvi_error *error)
 {
@@ -451,7 +398,30 @@ natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *ar
     for (int64_t i = 0; i < table->rows; i++)
         codes[i] = nv_words_add(&distinct, nv_cell_word(v.words, v.cells[i])->text);
     NV_TRY(nv_words_unite(table->crew, &distinct, table->rows, codes, error));
-    return sort_levels(table, &distinct, codes, arena, levels, error);
+    return nv_levels_sort(arena, &distinct, table->rows, codes, levels, error);
+}
+
+static nv_place place_in(const nv_table_source *source, int64_t row, int64_t column)
+{
+    nv_place place;
+    const nv_excerpt name = nv_show(source->names[column]);
+    if (source->line)
+        (void)snprintf(place.text, sizeof place.text, "%s:%" PRId64 ": column %s", source->name,
+                       source->line(source->state, row), name.text);
+    else
+        (void)snprintf(place.text, sizeof place.text, "%s: row %" PRId64 " (from 0): column %s",
+                       source->name, row, name.text);
+    return place;
+}
+
+natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t column,
+                                  nv_place *place, natvi_error *error)
+{
+    double negated = row < table->rows ? -(double)source_row(table, row) : -INFINITY;
+    NV_TRY(nv_crew_agree(table->crew, NATVI_OK, error));
+    nv_crew_maximum(table->crew, 1, &negated);
+    *place = place_in(&table->source, (int64_t)-negated, column);
+    return NATVI_OK;
 }
 
 void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_error *error,
@@ -462,13 +432,6 @@ void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_e
     va_start(arguments, format);
     (void)vsnprintf(reason, sizeof reason, format, arguments);
     va_end(arguments);
-    const nv_table_source *source = &table->source;
-    const nv_excerpt name = nv_show(source->names[column]);
-    row = source_row(table, row);
-    if (source->line)
-        nv_error_set(error, NATVI_BAD_INPUT, "%s:%" PRId64 ": column %s: %s", source->name,
-                     source->line(source->state, row), name.text, reason);
-    else
-        nv_error_set(error, NATVI_BAD_INPUT, "%s: row %" PRId64 " (from 0): column %s: %s",
-                     source->name, row, name.text, reason);
+    nv_error_set(error, NATVI_BAD_INPUT, "%s: %s",
+                 place_in(&table->source, source_row(table, row), column).text, reason);
 }

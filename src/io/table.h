@@ -4,16 +4,10 @@
 #ifndef NATVI_IO_TABLE_H
 #define NATVI_IO_TABLE_H
 
+#include "io/levels.h"
 #include "parallel/crew.h"
 
 typedef struct nv_table nv_table;
-
-/* A column read as categories. */
-typedef struct {
-    int64_t count;
-    const char *const *labels; /* count: sorted by value if all are numbers, otherwise by bytes */
-    const int64_t *codes;      /* rows: indices into labels */
-} nv_levels;
 
 /* `source` is a text file, or FILE.h5[:/path] with a group of a data set per column or one matrix.
  * The table lives in `arena`; use a child arena, and release it once the columns are copied. */
@@ -66,6 +60,16 @@ natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, d
 /* The levels live in `arena`. A missing cell fails. */
 natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
                              nv_levels *levels, natvi_error *error);
+
+/* Where a cell is, for a message: "data.csv:12: column y". */
+typedef struct {
+    char text[sizeof((natvi_error){0}).message];
+} nv_place;
+
+/* Collective. The place of the first of the rows that the ranks give. A rank that has none gives
+ * nv_table_rows(), but one rank must have one. */
+natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t column,
+                                  nv_place *place, natvi_error *error);
 
 /* Rejects a cell for a reason that the caller gives: "data.csv:12: column y: <reason>". Has the
  * value NATVI_BAD_INPUT. */

@@ -20,6 +20,12 @@ static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error
     const char *keys[MOST_KEYS] = {"kind", "components"};
     for (int i = 0; kind->form->keys && kind->form->keys[i]; i++)
         keys[2 + i] = kind->form->keys[i];
+    if (nv_config_has(in->family, "structure"))
+        return NV_REJECT(
+            in->family, "structure", error,
+            "the %s family has no structure, since it has no Gaussian factor to shape; "
+            "remove this key, or choose a kind such as gaussian",
+            kind->name);
     NV_TRY(nv_config_allow(in->family, keys, error));
     if (plan->options.components > 1)
         return NV_REJECT(in->family, "components", error,

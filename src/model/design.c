@@ -3,6 +3,7 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "io/number.h"
+#include "model/labels.h"
 #include "model/pool.h"
 
 #include <inttypes.h>
@@ -127,6 +128,13 @@ static natvi_status drop_missing(reader *r, natvi_error *error)
     return NATVI_OK;
 }
 
+static natvi_status review_labels(reader *r, int64_t role, const nv_levels *levels,
+                                  natvi_error *error)
+{
+    const nv_labelled column = {r->table, r->crew, r->columns[role], levels, role != GROUP};
+    return nv_labels_review(r->scratch, &column, r->log, error);
+}
+
 /* Reads the text predictors' levels, and adds the predictors' columns of x to *width. */
 static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
 {
@@ -147,6 +155,7 @@ static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
                 "the predictor '%s' is text, so it becomes an indicator for each level but the "
                 "baseline '%s': %" PRId64 " in all",
                 r->names[role], levels->labels[0], levels->count - 1);
+        NV_TRY(review_labels(r, role, levels, error));
     }
     return NATVI_OK;
 }
@@ -162,6 +171,7 @@ static natvi_status sort_by_group(reader *r, nv_design *design, natvi_error *err
 {
     nv_levels levels;
     NV_TRY(nv_table_levels(r->table, r->columns[GROUP], r->arena, &levels, error));
+    NV_TRY(review_labels(r, GROUP, &levels, error));
     int64_t *start = NV_NEW(r->arena, int64_t, levels.count + 1);
     NV_TRY(nv_arena_check(r->arena, error));
     const int64_t n = design->rows.count;
@@ -301,6 +311,22 @@ static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *e
                            error);
 }
 
+static void warn_of_constants(nv_design *design, nv_log *log)
+{
+    int64_t first = 0;
+    for (int64_t k = 1; design->intercept && k < design->rows.width; k++)
+        if (design->columns[k].sd == 0 && design->constants++ == 0)
+            first = k;
+    if (design->constants > 0)
+        nv_warn(log,
+                "the predictor '%s' is %s in every row, so the data cannot tell its effect from "
+                "the intercept; list the predictors without it",
+                nv_show(design->labels[first]).text,
+                nv_number_show(design->columns[first].mean, false).text);
+    if (design->constants > 1)
+        nv_warn(log, "%" PRId64 " predictors are constant in all", design->constants);
+}
+
 int64_t nv_design_find(const nv_design *design, int64_t row)
 {
     int64_t j = 0;
@@ -341,5 +367,7 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
         NV_TRY(drop_missing(&r, error));
     NV_TRY(read_rows(&r, likelihood, design, error));
     nv_arena_release(r.scratch);
-    return pool_rows(arena, design, error);
+    NV_TRY(pool_rows(arena, design, error));
+    warn_of_constants(design, log);
+    return NATVI_OK;
 }

@@ -24,6 +24,7 @@ typedef struct {
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
+    int64_t constants;               /* predictors with an sd of 0, beside an intercept */
     int64_t groups;                  /* J, or 0 */
     const char *const *group_labels; /* J */
     /* For each group, or for all the rows as one if there are none: its first row on this rank,

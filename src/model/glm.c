@@ -13,6 +13,24 @@ enum {
     SPARE_COLUMNS = 6 /* numbers a row besides the predictors, while the table is read */
 };
 
+/* Other programs' names, for which the nearest spelling would be the wrong advice. */
+static natvi_status refuse_synonyms(const nv_config *config, natvi_error *error)
+{
+    static const struct {
+        const char *words[4], *advice;
+    } synonyms[] = {
+        {{"binomial", "logistic", "logit"},
+         "for logistic regression write 'bernoulli', with a row of 0 or 1 for each trial"},
+        {{"normal"}, "for normal errors write 'gaussian'"}};
+    const char *text = "";
+    NV_TRY(nv_config_text(config, "likelihood", &text, error));
+    for (size_t i = 0; i < sizeof synonyms / sizeof *synonyms; i++)
+        if (nv_span_among(nv_span_of(text), synonyms[i].words))
+            return NV_REJECT(config, "likelihood", error, "unknown value '%s'; %s", text,
+                             synonyms[i].advice);
+    return NATVI_OK;
+}
+
 static natvi_status read_likelihood(const nv_config *config, nv_glm *glm, natvi_error *error)
 {
     const char *names[NV_LIKELIHOODS + 1] = {0};
@@ -20,6 +38,7 @@ static natvi_status read_likelihood(const nv_config *config, nv_glm *glm, natvi_
         names[k] = nv_likelihoods[k].name;
     int choice = 0;
     NV_TRY(nv_config_require(config, "likelihood", error));
+    NV_TRY(refuse_synonyms(config, error));
     NV_TRY(nv_config_choice(config, "likelihood", names, &choice, error));
     glm->likelihood = &nv_likelihoods[choice];
     return NATVI_OK;

@@ -76,8 +76,11 @@ static void note_default(nv_log *log, const nv_glm *glm, const nv_glm_survey *su
 {
     const nv_prior *prior = &glm->priors[coordinates(glm, slot).first];
     if (slot == COEFFICIENTS)
-        nv_note(log, "default prior for coefficients: normal(0, %.3g / the predictor's %s)",
-                WIDTH * survey->spread, glm->design.intercept ? "sd" : "root mean square");
+        nv_note(log, "default prior for coefficients: normal(0, %.3g / the predictor's %s)%s",
+                WIDTH * survey->spread, glm->design.intercept ? "sd" : "root mean square",
+                glm->design.constants > 0
+                    ? "; a constant's size, or 1 for zeros, stands in for its sd"
+                    : "");
     else if (prior->family == NV_PRIOR_GAMMA)
         nv_note(log, "default prior for %s: exponential(%.3g)", keys[slot], 1 / prior->scale);
     else

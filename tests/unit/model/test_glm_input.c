@@ -149,6 +149,71 @@ static void a_column_of_identifiers_is_not_expanded(void)
     CHECK_REFUSED(GLM "likelihood: bernoulli", "'name' has 1001 levels");
 }
 
+static bool remarks_on(const char *table, const char *keys, const char *text)
+{
+    test_file("data.csv", table);
+    nv_log log = {.arena = test_arena};
+    nv_model *model = NULL;
+    CHECK_OK(try_model(nv_format(test_arena, GAUSSIAN "%s", keys), &log, &model));
+    return noted(&log, text);
+}
+
+static bool look_alike(const char *a, const char *b)
+{
+    return remarks_on(nv_format(test_arena, "y,g\n1,%s\n2,%s\n4,%s\n", a, a, b), "group: g",
+                      "look alike");
+}
+
+static void labels_that_look_alike_are_pointed_out(void)
+{
+    static const char *const alike[][2] = {{"ctl", "Ctl"},
+                                           {"ctl", "ctl."},
+                                           {"New York", "new  york"},
+                                           {"site_1", "Site 1"},
+                                           {"caf\u00E9", "cafe\u0301"},
+                                           {"\u010Cech", "C\u030Cech"},
+                                           {"1.1", "1.10"}};
+    static const char *const unlike[][2] = {{"A+", "A-"},  {"A", "A-"},         {"1", "-1"},
+                                            {"1.1", "11"}, {"s1.12", "s11.2"},  {"1", "10"},
+                                            {"1", "1.0"},  {"\u6771", "\u897F"}};
+    for (size_t i = 0; i < sizeof alike / sizeof *alike; i++)
+        CU_ASSERT(look_alike(alike[i][0], alike[i][1]));
+    for (size_t i = 0; i < sizeof unlike / sizeof *unlike; i++)
+        CU_ASSERT(!look_alike(unlike[i][0], unlike[i][1]));
+    const char *table = "y,arm\nNA,low\n1,ctl\n2,ctl\n4,Ctl\n3,low\n";
+    CU_ASSERT(remarks_on(table, "missing: drop",
+                         "csv:5: column arm: 'Ctl' (1 of the rows) and 'ctl' (2)"));
+    CU_ASSERT(remarks_on(table, "missing: drop", "csv:5: column arm: the baseline 'Ctl' has only"));
+    CU_ASSERT(!remarks_on(table, "missing: drop, group: arm", "baseline"));
+}
+
+static void group_numbers_keep_their_hash_when_saved_again(void)
+{
+    test_file("data.csv", "y,g\n1,1.1\n2,1.10\n4,3\n3,3\n");
+    const nv_model *clean = make_model(GAUSSIAN "group: g");
+    CU_ASSERT_STRING_EQUAL(names_of(clean), "intercept sigma tau u[1.1] u[1.10] u[3]");
+    test_file("data.csv", "y;g\n1;1,1\n2;1,10\n4;3,0\n3;3\n");
+    CU_ASSERT(make_model(GAUSSIAN "group: g")->data_hash == clean->data_hash);
+}
+
+static void constant_predictors_are_pointed_out(void)
+{
+    const char *table = "y,x,c,t\n1,2,7,a\n3,5,7,a\n4,4,7,a\n";
+    CU_ASSERT(remarks_on(table, "predictors: [x, c]", "'c' is 7 in every row"));
+    CU_ASSERT(remarks_on(table, "predictors: [x, c]", "stands in for its sd"));
+    CU_ASSERT(remarks_on(table, "predictors: [x, t]", "'t' is 'a' in every row"));
+    CU_ASSERT(!remarks_on(table, "predictors: [x, c], intercept: false", "every row"));
+    CU_ASSERT(!remarks_on(table, "predictors: [x]", "constant"));
+}
+
+static void other_names_of_likelihoods_lead_to_the_right_one(void)
+{
+    CHECK_REFUSED(GLM "likelihood: binomial", "'bernoulli'");
+    CHECK_REFUSED(GLM "likelihood: Logistic", "'bernoulli'");
+    CHECK_REFUSED(GLM "likelihood: logit", "'bernoulli'");
+    CHECK_REFUSED(GLM "likelihood: normal", "'gaussian'");
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(parameters_are_named_after_the_table),
@@ -158,6 +223,10 @@ int main(void)
                                TEST(hashes_follow_the_density_and_not_the_file),
                                TEST(a_response_out_of_range_names_its_row),
                                TEST(bad_keys_are_refused),
+                               TEST(labels_that_look_alike_are_pointed_out),
+                               TEST(group_numbers_keep_their_hash_when_saved_again),
+                               TEST(constant_predictors_are_pointed_out),
+                               TEST(other_names_of_likelihoods_lead_to_the_right_one),
                                TEST(bad_priors_are_refused),
                                TEST(a_column_of_identifiers_is_not_expanded),
                                {0}};
