@@ -20,7 +20,7 @@ typedef struct {
     nv_unit_moments *moments; /* p */
     double *k, *square;       /* p x p */
     double *y, *pulls;        /* a tile x p */
-    double *vector;           /* p */
+    double *vector;           /* p, and then work space */
 } desk;
 
 enum {
@@ -29,7 +29,7 @@ enum {
 
 int64_t nv_neural_gradient_work(const nv_neural *net)
 {
-    return net->p * (MOMENTS_SIZE + 2 * (net->p + NV_NEURAL_TILE) + 1);
+    return net->p * (MOMENTS_SIZE + 2 * (net->p + NV_NEURAL_TILE) + 1) + nv_solve_skew_work(net->p);
 }
 
 static desk lay_desk(const nv_family *family, const double *component)
@@ -127,23 +127,29 @@ static void solve_location(const desk *d, double *direction)
     nv_neural_act(d->net, d->component, NV_B_INVERSE_TRANSPOSED, 1, direction);
 }
 
-/* O <- A^-1 O D^-1. The units are independent, so A = E[y y^T] is a diagonal and an outer product,
- * which Sherman and Morrison's formula inverts. */
+/* matrix <- D^(-1/2) matrix D^(-1/2) */
+static void balance(const desk *d, double *matrix)
+{
+    const int64_t p = d->net->p;
+    for (int64_t i = 0; i < p; i++)
+        for (int64_t j = 0; j < p; j++)
+            matrix[i * p + j] /= sqrt(d->moments[i].information * d->moments[j].information);
+}
+
+/* The Kronecker factors are A = E[y y^T] and D, and the new O solves skew(A O D) = the old one.
+ * The paper divides by them first and projects afterwards, which need not lead downhill. */
 static void divide_by_factors(const desk *d)
 {
     const int64_t p = d->net->p;
-    double divisor = 1;
-    nv_fill(p, 0, d->vector);
     for (int64_t i = 0; i < p; i++) {
-        const nv_unit_moments *unit = &d->moments[i];
-        divisor += unit->mean * unit->mean / unit->variance;
-        nv_axpy(p, unit->mean / unit->variance, d->k + i * p, d->vector);
-    }
-    for (int64_t i = 0; i < p; i++) {
-        nv_axpy(p, -d->moments[i].mean / divisor, d->vector, d->k + i * p);
         for (int64_t j = 0; j < p; j++)
-            d->k[i * p + j] /= d->moments[i].variance * d->moments[j].information;
+            d->square[i * p + j] = d->moments[i].mean * d->moments[j].mean;
+        d->square[i * p + i] += d->moments[i].variance;
     }
+    balance(d, d->square);
+    balance(d, d->k);
+    nv_solve_skew(p, d->square, d->k, d->vector + p);
+    balance(d, d->k);
 }
 
 /* Standardised units have A = I. The Kronecker product then lacks only the term -|O|^2, by which a

@@ -4,30 +4,8 @@
  * tr(X^T D^-2 Y), which does not depend on the coordinates' units. */
 #include "manifold/manifold.h"
 #include "manifold/square.h"
-#include "structure/root.h"
 
 #include <math.h>
-
-/* Replaces the skew C by the O with M O + O M = 2 C. M is overwritten. */
-static void solve_rotation(int64_t k, double *m, double *c, double *work)
-{
-    double *product = work;
-    double *values = work + k * k;
-    if (!nv_all_finite(k * k, m) || !nv_diagonalise(k, m, values)) {
-        nv_fill(k * k, NAN, c);
-        return;
-    }
-    nv_square_product(k, NV_PLAIN, m, NV_PLAIN, c, product);
-    nv_square_product(k, NV_PLAIN, product, NV_TRANSPOSED, m, c);
-    for (int64_t i = 0; i < k; i++) {
-        for (int64_t j = 0; j < k; j++) {
-            const double sum = values[i] + values[j];
-            c[i * k + j] *= sum > 1e-12 * values[k - 1] ? 2 / sum : 0;
-        }
-    }
-    nv_square_product(k, NV_TRANSPOSED, m, NV_PLAIN, c, product);
-    nv_square_product(k, NV_PLAIN, product, NV_PLAIN, m, c);
-}
 
 /* X <- X - F O, with M = F^T D^-2 F and C = skew(F^T D^-2 X) */
 static void project(const nv_manifold *self, const double *point, double *vector, double *work)
@@ -45,12 +23,12 @@ static void project(const nv_manifold *self, const double *point, double *vector
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, k, k, p, 1, weighted, p, point + p, p, 0, m, k);
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, k, k, p, 1, weighted, p, vector + p, p, 0, c, k);
     nv_fold(k, -1, c);
-    solve_rotation(k, m, c, c + k * k);
+    nv_solve_skew(k, m, c, c + k * k);
     nv_gemm(NV_TRANSPOSED, NV_PLAIN, k, p, k, -1, c, k, point + p, p, 1, vector + p, p);
 }
 
 nv_manifold nv_factor_quotient(int64_t k, int64_t p)
 {
     static const nv_manifold_ops ops = {.project = project, .retract = nv_retract_by_adding};
-    return (nv_manifold){&ops, 1 + k, p, k * p + 3 * k * k + nv_root_work(k)};
+    return (nv_manifold){&ops, 1 + k, p, k * p + 2 * k * k + nv_solve_skew_work(k)};
 }

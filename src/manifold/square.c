@@ -1,5 +1,7 @@
 #include "manifold/square.h"
 
+#include "structure/root.h"
+
 #include <math.h>
 
 void nv_fold(int64_t n, double sign, double *matrix)
@@ -61,4 +63,29 @@ double nv_covariance_kl(int64_t n, const double *factor, const double *change, d
     nv_copy(n * n, change, work);
     nv_congruence(n, factor, NV_B_TRANSPOSED, work);
     return nv_dot(n * n, work, work) / 4;
+}
+
+int64_t nv_solve_skew_work(int64_t n)
+{
+    return n * n + nv_root_work(n);
+}
+
+void nv_solve_skew(int64_t n, double *m, double *c, double *work)
+{
+    double *product = work;
+    double *values = work + n * n;
+    if (!nv_all_finite(n * n, m) || !nv_diagonalise(n, m, values)) {
+        nv_fill(n * n, NAN, c);
+        return;
+    }
+    nv_square_product(n, NV_PLAIN, m, NV_PLAIN, c, product);
+    nv_square_product(n, NV_PLAIN, product, NV_TRANSPOSED, m, c);
+    for (int64_t i = 0; i < n; i++) {
+        for (int64_t j = 0; j < n; j++) {
+            const double sum = values[i] + values[j];
+            c[i * n + j] *= sum > 1e-12 * values[n - 1] ? 2 / sum : 0;
+        }
+    }
+    nv_square_product(n, NV_TRANSPOSED, m, NV_PLAIN, c, product);
+    nv_square_product(n, NV_PLAIN, product, NV_PLAIN, m, c);
 }

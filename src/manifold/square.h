@@ -17,6 +17,11 @@ void nv_congruence(int64_t n, const double *l, nv_action action, double *symmetr
 /* Turns a symmetric matrix into its Cholesky factor, zeros included, or into NaNs. */
 void nv_root_or_nan(int64_t n, double *matrix);
 
+/* Replaces the skew C by the O with M O + O M = 2 C. M is positive semidefinite, and overwritten.
+ */
+void nv_solve_skew(int64_t n, double *m, double *c, double *work);
+int64_t nv_solve_skew_work(int64_t n);
+
 /* covariance = (B B^T)^-1 for a lower triangular B, and back. `work` is n x n. */
 void nv_covariance_of(int64_t n, const double *factor, double *covariance);
 void nv_factor_of(int64_t n, const double *covariance, double *factor, double *work);
