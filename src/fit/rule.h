@@ -17,7 +17,8 @@ typedef struct {
     const char *remedy;
 } nv_rule;
 
-extern const nv_rule nv_plain_rule, nv_guarded_rule, nv_mean_rule, nv_manifold_rule;
+extern const nv_rule nv_plain_rule, nv_guarded_rule, nv_mean_rule, nv_manifold_rule,
+    nv_plain_manifold_rule;
 
 /* What the first two propose once the shapes move, and the plain rule for a surrogate too. */
 void nv_propose_joint_plain(nv_fit *fit, nv_slot *slot, double step);
@@ -29,7 +30,7 @@ void nv_move_jointly(const nv_fit *fit, nv_slot *slot, double step);
 static inline const nv_rule *nv_rule_of(const nv_fit_options *options)
 {
     if (options->geometry)
-        return &nv_manifold_rule;
+        return options->step > 0 ? &nv_plain_manifold_rule : &nv_manifold_rule;
     if (options->step > 0)
         return &nv_plain_rule;
     return options->at_mean ? &nv_mean_rule : &nv_guarded_rule;

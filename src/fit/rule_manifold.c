@@ -86,7 +86,9 @@ static void adapt(const nv_view *view, const double *gradient, survey *parts)
         const double cosine = part_dot(&view->space, i, gradient, view->momentum) / lengths;
         const double step = steady_step(view, i);
         const bool hemmed = step * step * kl[i] > stride->radius / 4;
-        if (cosine < -0.3 && parts->signal[i] > 8 * parts->noise[i]) {
+        /* The smaller a part is, the more roughly its noise is measured. */
+        const double margin = fmax(1, 32 / (double)nv_manifold_size(&view->space.parts[i]));
+        if (cosine < -0.3 && parts->signal[i] > margin * parts->noise[i]) {
             stride->gain *= 0.6;
             stride->radius = fmax(stride->radius / 4, first_radius(view, i));
             scale_part(&view->space, i, 0, view->momentum);
@@ -188,8 +190,12 @@ static double weight_step(const nv_fit *fit)
     return fit->options.step > 0 ? fit->options.step * fit->options.entropy : fit->state.damping;
 }
 
-const nv_rule nv_manifold_rule = {
+const nv_rule nv_manifold_rule = {.propose = propose,
+                                  .weight_step = weight_step,
+                                  .patience = 40,
+                                  .remedy = "Give a start where the model is finite in fit.init"};
+
+const nv_rule nv_plain_manifold_rule = {
     .propose = propose,
     .weight_step = weight_step,
-    .patience = 40,
-    .remedy = "Lower a fixed fit.step, or give a start where the model is finite in fit.init"};
+    .remedy = "The fixed step may have diverged: lower fit.step, or set it to auto"};

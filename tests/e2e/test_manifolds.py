@@ -73,6 +73,11 @@ def test_a_fixed_step_is_the_papers_algorithm(natvi, natural):
     np.testing.assert_allclose(np.linalg.inv(factor @ factor.T), s, atol=1e-10)
 
 
+def test_a_fixed_step_that_diverges_says_so(natvi):
+    settings = ("fit.step=50", "fit.iterations=200")
+    assert "diverged" in natvi.run(INPUTS / "manifold-gaussian.yaml", *settings, status=4).stderr
+
+
 def test_the_neural_family_beats_the_best_gaussian(natvi):
     gaussian = natvi.fit(NEURAL, "family.kind=gaussian", "family.components=1")
     neural = natvi.fit(NEURAL)
