@@ -21,6 +21,19 @@ void nv_rest_shape(const nv_family *family, double *component)
         component[family->dof] = nv_most_dof(family->dimension);
 }
 
+bool nv_shapes_rest(const nv_fit *fit)
+{
+    const nv_family *family = &fit->family;
+    bool moved = false;
+    for (int64_t i = 0; i < fit->mixture.owned; i++) {
+        const double *component = fit->mixture.records + i * fit->mixture.stride;
+        const double *a = component + family->slant;
+        moved |= nv_dot(family->dof - family->slant, a, a) > 0;
+        moved |= family->kind->heavy && component[family->dof] < nv_most_dof(family->dimension);
+    }
+    return !nv_any(fit->world, moved);
+}
+
 void nv_set_shaped(nv_fit *fit, bool shaped)
 {
     fit->state.shaped = shaped;

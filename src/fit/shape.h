@@ -26,6 +26,9 @@ static inline bool nv_has_shape(const nv_family *family)
 /* Not collective. Puts a component's shape at rest. */
 void nv_rest_shape(const nv_family *family, double *component);
 
+/* Collective. Whether every shape is at rest, as in a fit that ended in its Gaussian stage. */
+bool nv_shapes_rest(const nv_fit *fit);
+
 /* Not collective. Says whether the shapes move from now on. If so, the fit uses no Hessians. */
 void nv_set_shaped(nv_fit *fit, bool shaped);
 

@@ -71,7 +71,8 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
     }
     nv_mixture_normalise(&fit->mixture);
     fit->state.modes = earlier->components > 1;
-    nv_set_shaped(fit, nv_has_shape(&fit->family));
+    nv_set_shaped(fit,
+                  nv_has_shape(&fit->family) && (fit->options.step > 0 || !nv_shapes_rest(fit)));
     nv_stopping_reset(fit);
     return nv_agree(fit->everyone, status, error);
 }

@@ -162,3 +162,9 @@ def test_an_uncorrected_mean_is_flagged(natvi):
     job = {"model": {"kind": "gaussian", "parameters": "target.h5"}, "output": {"resample": False}}
     result = natvi.fit(job, "fit={init: {mean: 0.5}, step: 0.01, iterations: 10}")
     assert "move a mean" in result["warnings"][0]
+
+
+def test_a_slant_starts_from_a_fit_that_ended_before_it_did(natvi):
+    natvi.run(SKEWED, "fit.iterations=2", output="first.h5")
+    result = natvi.fit(SKEWED, "fit.init.from=first.h5", "family.components=1")
+    assert -result["elbo"] <= 0.005

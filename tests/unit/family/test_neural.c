@@ -120,7 +120,7 @@ static void gradients_match_differences(void)
         nv_fill(draws, 1, weights);
         objective(&q, q.component, slopes);
         nv_neural_accumulate(&q.family, q.component, &q.drawn,
-                             &(nv_form_losses){weights, slopes, NULL}, gradient);
+                             &(nv_form_losses){.weights = weights, .gradients = slopes}, gradient);
         const double *tangent = random_tangent(&q, 2);
         for (int i = 0; i < space->count; i++) {
             const int64_t at = space->offsets[i];
