@@ -1,11 +1,8 @@
-"""Usage: minimize.py build/natvi newton|evolution
+"""Usage: minimize.py newton|evolution
 
 Prints a table of what it takes `task: minimize` and its peers to bring test functions to 1e-10."""
 
-import json
 import os
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -16,9 +13,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy starts
 import cma
 import h5py
 import numpy as np
+from runner import header, row, run
 from scipy import optimize, stats
 
-LAUNCH = Path(__file__).resolve().parents[1] / "launch.sh"
 TARGET = 1e-10
 MOST_ITERATIONS = 20_000
 MOST_EVALUATIONS = 25_000  # for each dimension
@@ -43,23 +40,16 @@ def dixon_price(w):
     return ((w[0] - 1) ** 2 + weighted @ r) / len(w), gradient / len(w)
 
 
-def natvi(program, model, family, fit, seed=1):
+def natvi(model, family, fit, seed=1):
     """The output's attributes, or None after a divergence; and the process's CPU seconds."""
     job = {"task": "minimize", "seed": seed, "model": model, "family": family, "fit": fit}
     with tempfile.TemporaryDirectory() as folder:
-        source, output = Path(folder) / "job.yaml", Path(folder) / "job.h5"
-        source.write_text(json.dumps(job))
-        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        done = subprocess.run(
-            [LAUNCH, "1", program, "run", source, "-o", output], capture_output=True, text=True
-        )
-        seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-        assert done.returncode in (0, 3, 4), done.stderr
-        if done.returncode == 4:
-            return None, seconds
-        with h5py.File(output) as file:
+        usage = run(Path(folder), job, statuses=(0, 3, 4))
+        if usage.status == 4:
+            return None, usage.cpu_seconds
+        with h5py.File(Path(folder) / "out.h5") as file:
             keys = ("objective", "iterations", "value_evaluations")
-            return {key: np.ravel(file.attrs[key])[0] for key in keys}, seconds
+            return {key: np.ravel(file.attrs[key])[0] for key in keys}, usage.cpu_seconds
 
 
 def with_scipy(function, start, method, **options):
@@ -104,11 +94,7 @@ def cell(value, iterations, seconds):
     return f"{iterations:,} / {seconds:.2f}" if value <= TARGET else f"({value:.1e})"
 
 
-def print_row(*cells):
-    print("|", " | ".join(cells), "|", flush=True)
-
-
-def newton_rows(program, kind, function, starts):
+def newton_rows(kind, function, starts):
     model = {"kind": kind, "dimension": len(starts[0])}
     for label, step, scale in ("", "auto", 1), (", step 0.6", 0.6, 1 / 3):
         for name in BLOCKS:
@@ -116,28 +102,26 @@ def newton_rows(program, kind, function, starts):
             for start in starts:
                 fit = {"target": TARGET, "max_iterations": MOST_ITERATIONS, "step": step}
                 fit["init"] = {"mean": start.tolist(), "scale": scale}
-                out, seconds = natvi(program, model, {"structure": name, "rank": 1}, fit)
+                out, seconds = natvi(model, {"structure": name, "rank": 1}, fit)
                 cells.append(
                     cell(out["objective"], out["iterations"], seconds) if out else "diverges"
                 )
-            print_row(f"`{name}`{label}", *cells)
-    print_row("BFGS", *(cell(*with_scipy(function, w, "BFGS")) for w in starts))
+            row(f"`{name}`{label}", *cells)
+    row("BFGS", *(cell(*with_scipy(function, w, "BFGS")) for w in starts))
     limits = {"ftol": 0, "maxfun": 10 * MOST_ITERATIONS}
-    print_row("L-BFGS", *(cell(*with_scipy(function, w, "L-BFGS-B", **limits)) for w in starts))
-    print_row("Adam, tuned", *(cell(*tuned_adam(function, w)) for w in starts))
+    row("L-BFGS", *(cell(*with_scipy(function, w, "L-BFGS-B", **limits)) for w in starts))
+    row("Adam, tuned", *(cell(*tuned_adam(function, w)) for w in starts))
 
 
-def newton(program, p=200):
+def newton(p=200):
     starts = {f"w = {w}": np.full(p, float(w)) for w in (2, 5, 0, -1)}
     starts["w ~ N(0, 1)"] = np.random.default_rng(1).normal(size=p)
     for kind, function in ("rosenbrock", rosenbrock), ("dixon-price", dixon_price):
-        print_row(f"`{kind}`", *starts)
-        print("|---" * (1 + len(starts)) + "|")
-        newton_rows(program, kind, function, list(starts.values()))
-        print()
+        header(f"`{kind}`", *starts)
+        newton_rows(kind, function, list(starts.values()))
     model = {"kind": "rosenbrock", "dimension": p}
-    idle = [natvi(program, model, {"rank": 1}, {"iterations": 1})[1] for _ in range(5)]
-    print(f"A natvi process of one iteration takes {np.median(idle):.2f} s.")
+    idle = [natvi(model, {"rank": 1}, {"iterations": 1})[1] for _ in range(5)]
+    print(f"\nA natvi process of one iteration takes {np.median(idle):.2f} s.")
 
 
 def problems(folder, p):
@@ -149,7 +133,7 @@ def problems(folder, p):
         path = f"{folder}/{name}.h5"
         with h5py.File(path, "w") as file:
             file["mean"], file["precision"] = np.zeros(p), matrix + matrix.T
-        least = (p * np.log(np.pi) - np.linalg.slogdet(matrix)[1]) / 2
+        least = float(p * np.log(np.pi) - np.linalg.slogdet(matrix)[1]) / 2
         model = {"kind": "gaussian", "parameters": path}
         yield name, lambda w, matrix=matrix: w @ matrix @ w, model, least, 3
     yield (
@@ -181,10 +165,9 @@ def median(counts):
     return f"{np.median(arrived):,.0f}{share}"
 
 
-def evolution(program):
+def evolution():
     families = [{"structure": "full"}, {"structure": "diagonal"}, {"structure": "lower", "rank": 2}]
-    print_row("Function", "p", "`cma`", "`full` (xNES)", "`diagonal`", "`lower`, rank 2")
-    print("|---" * 6 + "|")
+    header("Function", "p", "`cma`", "`full` (xNES)", "`diagonal`", "`lower`, rank 2")
     with tempfile.TemporaryDirectory() as folder:
         for p in 10, 40:
             for name, function, model, least, start in problems(folder, p):
@@ -192,16 +175,16 @@ def evolution(program):
                 fit = {"estimator": "reinforce", "target": least + TARGET, "init": {"mean": start}}
                 fit["max_iterations"] = MOST_EVALUATIONS * p // (4 + int(3 * np.log(p)))
                 for family in families:
-                    outs = [natvi(program, model, family, fit, seed)[0] for seed in SEEDS]
+                    outs = [natvi(model, family, fit, seed)[0] for seed in SEEDS]
                     counts = [
                         out and out["objective"] <= least + TARGET and out["value_evaluations"]
                         for out in outs
                     ]
                     cells.append(median(counts))
-                print_row(name, str(p), *cells)
+                row(name, str(p), *cells)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 3 or sys.argv[2] not in ("newton", "evolution"):
+    if len(sys.argv) != 2 or sys.argv[1] not in ("newton", "evolution"):
         sys.exit(__doc__)
-    (newton if sys.argv[2] == "newton" else evolution)(Path(sys.argv[1]).resolve())
+    (newton if sys.argv[1] == "newton" else evolution)()

@@ -9,19 +9,16 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
-import json
-import resource
-import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import h5py
 import numpy as np
+import runner
 from scipy import linalg, special
 from scipy.linalg import blas
 
-LAUNCH = Path(__file__).resolve().parents[1] / "launch.sh"
 STEPS = [1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1]
 SLACK = 0.01  # nats a row, below natvi's maximum
 
@@ -138,21 +135,20 @@ def race(start, x, heavy, target, limit, finalists):
     return runs[0], target - offset - runs[0].best
 
 
-def run_natvi(program, folder, kind, iterations):
+def run_natvi(folder, kind, iterations):
     """The trace of the log likelihood, the passes over the rows, and the CPU seconds."""
     job = {"task": "mle", "model": {"kind": "density", "data": "x.h5"}, "family": {"kind": kind}}
-    (folder / "job.yaml").write_text(json.dumps({**job, "fit": {"iterations": iterations}}))
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    command = [str(LAUNCH), "1", program, "run", "job.yaml", "--force", "--quiet"]
-    subprocess.run(command, cwd=folder, check=True, stderr=subprocess.DEVNULL, timeout=3600)
-    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
-    with h5py.File(folder / "job.h5", "r") as file:
-        return file["trace/log_likelihood"][:], file.attrs["gradient_evaluations"], seconds
+    usage = runner.run(folder, {**job, "fit": {"iterations": iterations}}, statuses=(0,))
+    with h5py.File(folder / "out.h5", "r") as file:
+        return (
+            file["trace/log_likelihood"][:],
+            file.attrs["gradient_evaluations"],
+            usage.cpu_seconds,
+        )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("program", type=os.path.abspath)
     parser.add_argument("kind", choices=["skew-normal", "skew-t"])
     parser.add_argument("dimension", type=int)
     parser.add_argument("--iterations", type=int, help="aim at natvi's value after this many")
@@ -165,13 +161,11 @@ def main():
         folder = Path(name)
         with h5py.File(folder / "x.h5", "w") as file:
             file["x"] = x
-        trace, passes, seconds = run_natvi(
-            options.program, folder, options.kind, options.iterations
-        )
+        trace, passes, seconds = run_natvi(folder, options.kind, options.iterations)
         target = trace[-1] - (0 if options.iterations else SLACK * len(x))
         if not options.iterations:
             needed = int(np.argmax(trace >= target)) + 1
-            trace, passes, seconds = run_natvi(options.program, folder, options.kind, needed)
+            trace, passes, seconds = run_natvi(folder, options.kind, needed)
     print(f"{options.kind}, {x.shape[0]} x {x.shape[1]}, to {target:.1f}")
     print(f"  natvi: {len(trace)} iterations, {passes} passes, {seconds:.2f} s", flush=True)
     for start in (whitened_start, papers_start):

@@ -17,28 +17,29 @@ PROGRAM = Path(os.environ.get("NATVI", ROOT / "build" / "natvi")).resolve()
 class Usage:
     megabytes: float  # the largest process's peak
     cpu_seconds: float
+    status: int
 
 
-def measured(*arguments, ranks=1, stdout=subprocess.DEVNULL):
-    """Run a natvi command, which may end unconverged."""
+def measured(*arguments, ranks=1, stdout=subprocess.DEVNULL, statuses=(0, 3)):
+    """Run a natvi command, which by default may end unconverged."""
     command = [str(word) for word in (ROOT / "tests" / "launch.sh", ranks, PROGRAM, *arguments)]
     with tempfile.TemporaryFile("w+") as log:
         process = subprocess.Popen(command, stdout=stdout, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         process.returncode = os.waitstatus_to_exitcode(status)
         log.seek(0)
-        if process.returncode not in (0, 3):
+        if process.returncode not in statuses:
             raise RuntimeError(log.read())
-    return Usage(usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime)
+    return Usage(usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime, process.returncode)
 
 
-def run(folder, job, *settings, ranks=1):
+def run(folder, job, *settings, **options):
     """Write folder/out.h5. `job` is a dictionary or a path."""
     if isinstance(job, dict):
         (folder / "job.yaml").write_text(yaml.safe_dump(job))
         job = folder / "job.yaml"
     overrides = [word for setting in settings for word in ("--set", setting)]
-    return measured("run", job, "-o", folder / "out.h5", "--force", *overrides, ranks=ranks)
+    return measured("run", job, "-o", folder / "out.h5", "--force", *overrides, **options)
 
 
 def summary(folder):

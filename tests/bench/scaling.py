@@ -14,8 +14,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 import yaml
+from runner import ROOT, header, row
 
-HERE = Path(__file__).resolve().parent
 KINDS = ["allreduce", "broadcast", "send", "receive"]
 FIRST, LAST = 1, 3  # two runs' iterations, whose difference leaves out the start and the end
 REPORT, TALLY, MEMORY = 10, 13, 263  # doubles in an nv_report, a tally and an nv_memory
@@ -79,7 +79,15 @@ def totals(calls):
 
 def run(program, folder, job, ranks=1, preload=(), flag="--force"):
     (folder / "job.yaml").write_text(yaml.safe_dump(job))
-    command = [HERE.parent / "launch.sh", str(ranks), "env", *preload, program, "run", "job.yaml"]
+    command = [
+        ROOT / "tests" / "launch.sh",
+        str(ranks),
+        "env",
+        *preload,
+        program,
+        "run",
+        "job.yaml",
+    ]
     subprocess.run([*command, flag, "-q"], cwd=folder, check=True, capture_output=True)
 
 
@@ -153,7 +161,7 @@ def compare(program, folder, work, rank_counts):
         same &= agrees(work, ranks, counted)
         cells = [counted[:2, 0].sum(), counted[:2, 1].sum(), *counted[3]]
         verdict = "agrees" if agrees(work, ranks, counted) else "DIFFERS"
-        print(f"| {work.name} | {ranks} |", *(f"{cell:,.10g} |" for cell in cells), verdict, "|")
+        row(work.name, ranks, *(f"{cell:,.10g}" for cell in cells), verdict)
     return same
 
 
@@ -184,7 +192,7 @@ def project(work, ranks=1024):
     flooded = network_seconds(traffic(replace(work, on_a_mode=work.components), ranks))
     figures = [f"{seconds:.3g} s" for seconds in (alone, compute, network)]
     shares = [f"{alone / ranks / (compute + each):.1%}" for each in (network, flooded)]
-    print(f"| {work.name} |", " | ".join(figures + shares), "|")
+    row(work.name, *figures, *shares)
 
 
 def main(program, *rank_counts):
@@ -199,12 +207,12 @@ def main(program, *rank_counts):
         Workload("tall regression", 100, 4, 4, samples=4096, trials=1, cost=4 * 100 * 10**6),
         Workload("one wide Gaussian", 2000, 1, 1, samples=4096, trials=1, cost=4 * 2000 * 10**4),
     ]
-    print("| Problem | Ranks | Collectives | Their bytes | Received | Their bytes | Formula |")
+    header("Problem", "Ranks", "Collectives", "Their bytes", "Received", "Their bytes", "Formula")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         ranks = [int(word) for word in rank_counts] or [1, 2, 4, 8, 16, 32]
         same = [compare(Path(program).resolve(), folder, work, ranks) for work in counted]
-    print("\n| Projection | One rank | Compute | Network | Efficiency | If all were broadcast |")
+    header("Projection", "One rank", "Compute", "Network", "Efficiency", "If all were broadcast")
     for work in projected:
         project(work)
     return 0 if all(same) else 1
