@@ -5,7 +5,7 @@
     python tests/bench/fashion.py
 
 Adam's step is the best of a grid, by the accuracy on a tenth of the training images that is held
-out. natvi runs with its defaults. Prints the table of docs/benchmarks.md.
+out. natvi runs with its default step, at each rank. Prints the table of docs/benchmarks.md.
 """
 
 import argparse
@@ -65,10 +65,11 @@ class Bench:
         accuracy, loss = map(float, output.split()[-2:])
         return accuracy, loss, seconds
 
-    def kronecker(self, iterations):
+    def kronecker(self, rank, iterations):
         _, seconds = timed(
             *(self.options.build / "natvi", "run", self.input, "-o", self.output),
             *("--force", "--quiet", "--set", f"fit.iterations={iterations}"),
+            *("--set", f"family.rank={rank}"),
         )
         with h5py.File(self.output) as file:
             return file.attrs["test_accuracy"].item(), file.attrs["test_log_loss"].item(), seconds
@@ -101,6 +102,7 @@ def main():
     parser.add_argument("--layers", default="conv 8 5x5,pool 2,conv 16 3x3,pool 2,dense 64")
     parser.add_argument("--prior", default="normal(0, 0.3)")
     parser.add_argument("--epochs", type=int, default=4)
+    parser.add_argument("--ranks", type=int, nargs="+", default=[8, 32])
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--steps", type=float, nargs="+", default=[0.0025, 0.005, 0.01, 0.02])
     options = parser.parse_args()
@@ -110,17 +112,20 @@ def main():
         step = (
             search(bench, options.steps, options.epochs) if options.steps[1:] else options.steps[0]
         )
-        ours, adams = [], []
+        ours, adams = {rank: [] for rank in options.ranks}, []
         for seed in range(1, options.seeds + 1):
             bench.prepare(seed)
-            ours.append(bench.kronecker(iterations))
+            for rank, runs in ours.items():
+                runs.append(bench.kronecker(rank, iterations))
+                print(f"seed {seed}, rank {rank}: {runs[-1]}", flush=True)
             adams.append(bench.adam(step, iterations, seed))
-            print(f"seed {seed}: kronecker {ours[-1]}, Adam {adams[-1]}", flush=True)
+            print(f"seed {seed}, Adam: {adams[-1]}", flush=True)
         print(
             "\n| Method | Test accuracy | By seed | Test log loss | CPU ms a step | CPU s a run |"
         )
         print("|---|---|---|---|---|---|")
-        show("Kronecker, defaults", ours, bench.kronecker(1)[2], iterations)
+        for rank, runs in ours.items():
+            show(f"Kronecker, rank {rank}", runs, bench.kronecker(rank, 1)[2], iterations)
         show(f"Adam, step {step}", adams, bench.adam(step, 1, 1)[2], iterations)
 
 
