@@ -13,8 +13,6 @@
 #include <inttypes.h>
 #include <math.h>
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 enum {
     PROBES = 32, /* for the Hessian's diagonal, which here only preconditions */
     MOST_USUAL_GENERATIONS = 1000000

@@ -8,8 +8,6 @@
 
 #include <inttypes.h>
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 enum {
     MOST_COMPONENTS = 1000000,
     MOST_SAMPLES = 100000000,

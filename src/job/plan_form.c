@@ -8,8 +8,6 @@
 
 #include <string.h>
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 enum {
     MOST_KEYS = 16
 };

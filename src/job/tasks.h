@@ -5,6 +5,9 @@
 #include "fit/task.h"
 #include "job/plan.h"
 
+/* A NULL-ended list of keys or of choices. */
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
 /* NULL-ended. The first is the default. */
 extern const nv_task *const nv_tasks[];
 

@@ -10,8 +10,6 @@
 
 #include <inttypes.h>
 
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 enum {
     USUAL_BATCH = 128,
     SMALLEST_USUAL_BATCH = 16,
