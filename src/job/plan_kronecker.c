@@ -33,7 +33,7 @@ static natvi_status list_matrices(nv_arena *arena, const nv_layout *layout, nv_k
     NV_TRY(nv_arena_check(arena, error));
     spec->shapes = shapes;
     for (int v = 0; v < layout->variable_count; v++) {
-        int64_t shape[NV_MOST_AXES] = {1};
+        int64_t shape[NV_MOST_AXES];
         nv_variable_shape(&layout->variables[v], shape);
         if (layout->variables[v].count == 0)
             continue;
@@ -58,7 +58,7 @@ natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const n
     nv_structure_spec side = {.name = wider, .rank = {USUAL_SIDE_RANK, USUAL_SIDE_RANK}};
     if (nv_config_has(family, "rank"))
         NV_TRY(nv_plan_rank(family, &side, error));
-    for (int block = 0; block < nv_structure_block_count(wider); block++)
-        own->rank[block] = side.rank[block];
+    for (int block = 0; block < 2; block++)
+        own->rank[block] = block < nv_structure_block_count(wider) ? side.rank[block] : 0;
     return list_matrices(arena, layout, own, error);
 }
