@@ -16,8 +16,6 @@ enum {
     MOST_NUMBERS = 1 << 25 /* in all the components of `components: auto` */
 };
 
-/* K components gain at most log K nats, which is nothing beside a larger gap. */
-static const double hopeless_gap = 20;
 static const double overlap_budget = 2.5e6;
 static const double least_gain = 0.02;
 static const double large_gain = 0.15;
@@ -148,6 +146,13 @@ static int64_t most_components(const nv_fit *fit, int64_t kept)
                   MOST_NUMBERS / fit->family.whole_size);
 }
 
+/* K components gain at most log K nats. That is nothing beside a large gap, and they gain far less
+ * of one that is spread thinly over many parameters. */
+static bool hopeless(const nv_fit *fit, double gap)
+{
+    return gap > 20 || (gap > 3 && gap < 0.01 * (double)fit->family.dimension);
+}
+
 static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_error *error)
 {
     nv_note(fit->log,
@@ -171,8 +176,8 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     if (good && kept == fit->mixture.count)
         return NATVI_OK;
     const int64_t room = most_components(fit, kept) - kept;
-    const bool more =
-        !good && findings->gap < hopeless_gap && 4 * room >= kept && pays(fit, kept, findings->gap);
+    const bool more = !good && !hopeless(fit, findings->gap) && 4 * room >= kept &&
+                      pays(fit, kept, findings->gap);
     *changed = more || fit->mixture.count > 1;
     if (more)
         return split_all(fit, kept, nv_min(kept, room), error);

@@ -17,13 +17,14 @@ enum {
     WAVE = 32,
     LAP = 30, /* evaluations between looks at the known modes */
     MOST_LAPS = 30,
-    MOST_STARTS = 4096,
+    MOST_STARTS = 8192,
     MOST_MODES = 256,
     PROBES = 5
 };
 
 static const double first_wave_budget = 2e11; /* operations */
-static const double ridge = 0.1;              /* nats */
+static const double thorough_budget = 1e10;
+static const double ridge = 0.1; /* nats */
 
 typedef struct {
     nv_fit *fit;
@@ -39,11 +40,15 @@ typedef struct {
     double lap_values[WAVE];
 } hunt;
 
+static double evaluation_cost(const nv_fit *fit)
+{
+    return 3 * fit->model->cost + 1000 * (double)fit->family.dimension;
+}
+
 bool nv_modes_searchable(const nv_fit *fit)
 {
-    const double each = 3 * fit->model->cost + 1000 * (double)fit->family.dimension;
     return !fit->model->unimodal && fit->model->has_gradient &&
-           each * WAVE * LAP * MOST_LAPS / 2 < first_wave_budget;
+           evaluation_cost(fit) * WAVE * LAP * MOST_LAPS / 2 < first_wave_budget;
 }
 
 static void between(int64_t p, const double *a, const double *b, double share, double *point)
@@ -80,15 +85,40 @@ static int64_t basin_of(const hunt *self, const double *point, double value)
     return best;
 }
 
-/* Start 0 is the centre. The others' spreads cover their range evenly, by the golden ratio. */
+/* Turns a standard normal point into one that is scattered as the known modes are. At that scale
+ * even a narrow mode has a fair basin. */
+static void scatter_like_modes(const hunt *self, double *point)
+{
+    const nv_modes *modes = self->modes;
+    const int64_t p = self->fit->family.dimension;
+    const double *scales = self->descent.scales;
+    double *middle = self->point;
+    double squares = 0;
+    nv_fill(p, 0, middle);
+    for (int64_t m = 0; m < modes->count; m++)
+        nv_axpy(p, 1 / (double)modes->count, modes->points + m * p, middle);
+    for (int64_t m = 0; m < modes->count; m++)
+        for (int64_t i = 0; i < p; i++)
+            squares += pow((modes->points[m * p + i] - middle[i]) / scales[i], 2);
+    const double spread = sqrt(squares / (double)((modes->count - 1) * p));
+    for (int64_t i = 0; i < p; i++)
+        point[i] = middle[i] + spread * scales[i] * point[i];
+}
+
+/* Start 0 is the centre. The others' spreads cover their range evenly, by the golden ratio, and
+ * once there are a few modes every other start follows theirs. */
 static void launch(hunt *self, int64_t start, nv_walker *walker)
 {
     const int64_t p = self->fit->family.dimension;
     const double place = fmod((double)start * (sqrt(5) - 1) / 2, 1);
     const double spread = start == 0 ? 0 : 3 * pow(1000, place);
     nv_random_normals(nv_fit_stream(self->fit, NV_RANDOM_SEARCH, start), 0, p, walker->point);
-    for (int64_t i = 0; i < p; i++)
-        walker->point[i] = self->centre[i] + spread * self->descent.scales[i] * walker->point[i];
+    if (start % 2 == 1 && self->modes->count > 2)
+        scatter_like_modes(self, walker->point);
+    else
+        for (int64_t i = 0; i < p; i++)
+            walker->point[i] =
+                self->centre[i] + spread * self->descent.scales[i] * walker->point[i];
     nv_descent_launch(self->fit, &self->descent, walker, self->centre);
 }
 
@@ -196,6 +226,15 @@ static int64_t collect_waves(hunt *self, int64_t count)
     return taken;
 }
 
+/* After a discovery. A model that has shown several modes gets more starts, if they are cheap. */
+static int64_t starts_wanted(const hunt *self)
+{
+    const nv_modes *modes = self->modes;
+    const double cheap = thorough_budget / (LAP * evaluation_cost(self->fit));
+    const int64_t thorough = (int64_t)fmin(cheap, 128 * (double)(modes->count - 1));
+    return nv_min(MOST_STARTS, nv_max(3 * modes->starts, nv_max(32 * modes->count, thorough)));
+}
+
 /* The first wave is the centre alone. */
 static natvi_status advance(hunt *self, natvi_error *error)
 {
@@ -213,7 +252,7 @@ static natvi_status advance(hunt *self, natvi_error *error)
     if (first)
         state->search_goal = WAVE;
     else if (modes->count > state->search_modes)
-        state->search_goal = nv_min(MOST_STARTS, nv_max(3 * modes->starts, 32 * modes->count));
+        state->search_goal = starts_wanted(self);
     state->search_starts = modes->starts;
     state->search_modes = modes->count;
     return nv_fit_keep_search(fit, error);

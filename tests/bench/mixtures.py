@@ -21,7 +21,7 @@ def modes_covered(path):
 
 def targets():
     header("p", "Modes", "`components`", "KL on 5 targets", "Modes found", "Seconds on 2 ranks")
-    for p, modes, spread, count in [(20, 10, 20, "auto"), (80, 10, 20, 40), (300, 20, 25, "auto")]:
+    for p, modes, spread, count in [(20, 10, 20, "auto"), (80, 10, 20, 40), (300, 20, 25, 20)]:
         results, found = [], []
         for seed in range(1, 6):
             model = {"dimension": p, "modes": modes, "spread": spread, "seed": seed}
