@@ -18,7 +18,7 @@ from runner import ROOT, header, row
 
 KINDS = ["allreduce", "broadcast", "send", "receive"]
 FIRST, LAST = 1, 3  # two runs' iterations, whose difference leaves out the start and the end
-REPORT, TALLY, MEMORY = 11, 13, 263  # doubles in an nv_report, a tally and an nv_memory
+REPORT, TALLY, MEMORY = 11, 14, 263  # doubles in an nv_report, a tally and an nv_memory
 
 LATENCY = 2e-6  # seconds
 BANDWIDTH = 1e9  # bytes a second, for each rank

@@ -5,7 +5,7 @@ Usage: vi_vs_adam.py [DIMENSION]...
 The target is a skew-normal with a random, well-conditioned scale and a slant of whitened length 5.
 Adam fits the same family, a Cholesky factor and a whitened slant, from the same start of mean 0 and
 scale I, with the same low-variance gradients as natvi. Each of its settings gets ten times natvi's
-time. Run it with one BLAS thread."""
+time, and at least 2 seconds. Run it with one BLAS thread."""
 
 import sys
 import tempfile
