@@ -1,5 +1,6 @@
 #include "fit/growth.h"
 
+#include "base/trace.h"
 #include "fit/modes.h"
 #include "fit/regroup.h"
 #include "fit/shape.h"
@@ -49,11 +50,22 @@ static double mass_found(const nv_fit *fit)
     return fit->state.splits > 0 ? rise - 2.5 * sqrt(fmax(variance, 0)) : 0;
 }
 
-/* Under `components: auto`, what the last round added to the ELBO. */
+/* How much of a doubling the last change of the components was, from a quarter to 1. */
+static double last_doubling(const nv_fit *fit)
+{
+    const double *counts = fit->trace + NV_TRACE_COMPONENTS;
+    const double count = (double)fit->mixture.count;
+    int64_t i = fit->state.iteration - 1;
+    while (i > 0 && counts[i * NV_TRACE_COLUMNS] >= count)
+        i--;
+    return fmin(fmax(log2(count / counts[i * NV_TRACE_COLUMNS]), 0.25), 1);
+}
+
+/* Under `components: auto`, what the last round added to the ELBO, for a whole doubling. */
 static double last_gain(const nv_fit *fit)
 {
     const bool known = fit->options.components == 0 && fit->state.splits > 0;
-    return known ? fit->proposals.elbo - fit->state.best_elbo : 0;
+    return known ? (fit->proposals.elbo - fit->state.best_elbo) / last_doubling(fit) : 0;
 }
 
 bool nv_growth_was_cut_short(const nv_fit *fit)

@@ -2,17 +2,21 @@
 
 import csv
 import io
+import json
+import os
 import re
+import subprocess
 
 import arviz
 import arviz_base
 import arviz_stats
 import h5py
 import numpy as np
+import pandas
 import pytest
 import xarray
 from pages import report
-from support import ROOT, STRUCTURES, Folder
+from support import ROOT, STRUCTURES, TIMEOUT, Folder
 
 COLUMNS = ["<script>", "a/b", "=1+1"]
 LEVELS = ["</svg><img src=x>", "'&amp;\"", "@größe", "-2,5"]
@@ -64,6 +68,22 @@ def test_the_new_arviz_agrees_with_the_summary(fitted):
     assert_agrees(table, summary, ddof=0)
     for name, row in summary["parameters"].items():
         assert list(table.loc[name].iloc[2:]) == pytest.approx([row["q05"], row["q95"]], rel=1e-9)
+
+
+ARVIZ_1_SUMMARY = """
+import arviz, json, sys
+assert int(arviz.__version__.split(".")[0]) >= 1
+table = arviz.summary(arviz.from_netcdf(sys.argv[1]), kind="stats", round_to="none")
+print(json.dumps(table[["mean", "sd"]].astype(float).to_dict("index")))
+"""
+
+
+@pytest.mark.skipif("NATVI_ARVIZ_1" not in os.environ, reason="`.ci/run arviz` runs this")
+def test_arviz_1_agrees_with_the_summary(fitted):
+    """NATVI_ARVIZ_1 names a Python that has it, since Debian 12's is too old."""
+    command = [os.environ["NATVI_ARVIZ_1"], "-c", ARVIZ_1_SUMMARY, fitted / "out.h5"]
+    rows = json.loads(subprocess.check_output(command, timeout=TIMEOUT))
+    assert_agrees(pandas.DataFrame.from_dict(rows, orient="index"), fitted.summary())
 
 
 @pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
