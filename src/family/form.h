@@ -1,5 +1,5 @@
 /* Forms: families that are not a location, a factor and a shape. A form is one table. It runs as a
- * single component, and fit/form_loop.c gives it the loop's draws, minibatches, step control and
+ * single component, and fit/form_step.c gives it the loop's draws, minibatches, step control and
  * stopping rule. To add one, fill in an nv_form and list its kind in form.c.
  *
  * Points and log q are in the model's unconstrained coordinates w, like any family's. A component

@@ -1,5 +1,5 @@
 #include "fit/start.h"
-#include "fit/form_loop.h"
+#include "fit/form_step.h"
 
 #include "fit/geometry.h"
 #include "fit/modes.h"

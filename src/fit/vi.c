@@ -2,7 +2,7 @@
 #include "fit/task.h"
 
 #include "fit/estimator.h"
-#include "fit/form_loop.h"
+#include "fit/form_step.h"
 #include "fit/growth.h"
 #include "fit/interrupt.h"
 #include "fit/lockstep.h"

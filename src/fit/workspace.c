@@ -2,7 +2,7 @@
 
 #include "fit/estimator.h"
 #include "fit/fisher.h"
-#include "fit/form_loop.h"
+#include "fit/form_step.h"
 #include "fit/geometry.h"
 
 static bool uses_anchors(const nv_fit_options *options)

@@ -5,7 +5,7 @@
 #include "job/publish.h"
 #include "job/tasks.h"
 #include "minimize/evolution.h"
-#include "minimize/loop.h"
+#include "minimize/step.h"
 #include "model/views.h"
 #include "parallel/collective.h"
 #include "posterior/snapshot.h"

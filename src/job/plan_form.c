@@ -3,7 +3,7 @@
 
 #include "family/univariate.h"
 #include "fit/estimator.h"
-#include "fit/form_loop.h"
+#include "fit/form_step.h"
 #include "posterior/result.h"
 
 #include <string.h>

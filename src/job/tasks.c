@@ -4,9 +4,9 @@
 #include "job/memory.h"
 #include "job/publish.h"
 #include "minimize/evolution.h"
-#include "minimize/loop.h"
+#include "minimize/step.h"
 #include "mle/likelihood.h"
-#include "mle/loop.h"
+#include "mle/step.h"
 
 static const nv_task vi = {.name = "vi",
                            .splits = true,

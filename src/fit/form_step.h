@@ -1,6 +1,6 @@
-/* The loop's entries (see fit/task.h) for a family that has a form (see family/form.h). */
-#ifndef NATVI_FIT_FORM_LOOP_H
-#define NATVI_FIT_FORM_LOOP_H
+/* What nv_fit_start() and nv_vi_step() do for a family that has a form (see family/form.h). */
+#ifndef NATVI_FIT_FORM_STEP_H
+#define NATVI_FIT_FORM_STEP_H
 
 #include "fit/findings.h"
 

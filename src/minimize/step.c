@@ -1,4 +1,4 @@
-#include "minimize/loop.h"
+#include "minimize/step.h"
 
 #include "fit/rule.h"
 #include "fit/target.h"

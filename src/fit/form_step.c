@@ -5,7 +5,7 @@
  * iteration's own random numbers, and a secant rule catches overshoots in small ones. Under
  * `task: minimize` b is l alone, whose scale is arbitrary: every step is checked, and may exceed 1.
  */
-#include "fit/form_loop.h"
+#include "fit/form_step.h"
 
 #include "family/form.h"
 #include "fit/estimator.h"

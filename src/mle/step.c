@@ -1,6 +1,6 @@
 /* The automatic step first fits without slants, and on a minibatch if asked. The batch doubles once
  * the gain that is left on it is mostly its own noise, so the fit ends on all the rows. */
-#include "mle/loop.h"
+#include "mle/step.h"
 
 #include "mle/ascent.h"
 #include "mle/start.h"

@@ -1,8 +1,8 @@
 /* The loop's entries for `task: minimize`; see fit/task.h. The mixture is one Gaussian. The state's
  * `objective` is the model's value at the answer so far, and the trace has it in place of the ELBO.
  */
-#ifndef NATVI_MINIMIZE_LOOP_H
-#define NATVI_MINIMIZE_LOOP_H
+#ifndef NATVI_MINIMIZE_STEP_H
+#define NATVI_MINIMIZE_STEP_H
 
 #include "fit/findings.h"
 

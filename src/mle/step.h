@@ -1,6 +1,6 @@
 /* The loop's entries for `task: mle`; see fit/task.h. */
-#ifndef NATVI_MLE_LOOP_H
-#define NATVI_MLE_LOOP_H
+#ifndef NATVI_MLE_STEP_H
+#define NATVI_MLE_STEP_H
 
 #include "fit/findings.h"
 
