@@ -27,6 +27,7 @@ struct nv_table {
     int64_t first; /* of this rank's rows in the source */
     int64_t rows;  /* in use */
     int64_t *kept; /* rows: the source's row for each, in order; or NULL while all are in use */
+    bool offers_dropping;
 };
 
 /* A column's cells in the rows that are in use. */
@@ -87,9 +88,8 @@ static natvi_status check_source(const nv_table *table, natvi_error *error)
     const nv_table_source *source = &table->source;
     if (source->rows == 0 || source->columns == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s has no %s; a table needs named columns, and rows "
-                       "of data",
-                       source->name, source->columns == 0 ? "columns" : "rows");
+                       "%s has no %s; a table needs named columns, and rows of data", source->name,
+                       source->columns == 0 ? "columns" : "rows");
     if (source->rows > NV_LARGEST_SIDE)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s is over the limit of %d rows", source->name,
                        NV_LARGEST_SIDE);
@@ -313,6 +313,11 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
     return NATVI_OK;
 }
 
+void nv_table_offer_dropping(nv_table *table)
+{
+    table->offers_dropping = true;
+}
+
 bool nv_table_is_text(const nv_table *table, int64_t column)
 {
     const nv_table_source *source = &table->source;
@@ -329,9 +334,10 @@ static natvi_status reject_word(const nv_table *table, int64_t row, int64_t colu
     const nv_excerpt shown = nv_show(word->text.start);
     if (is_missing(v, word))
         return NV_REJECT_CELL(table, row, column, error,
-                              "the value is missing (%s); fill it in, or set `missing: drop` to "
-                              "leave out such rows",
-                              word->text.length > 0 ? shown.text : "empty");
+                              "the value is missing (%s); fill it in, or %s",
+                              word->text.length > 0 ? shown.text : "empty",
+                              table->offers_dropping ? "set `missing: drop` to leave out such rows"
+                                                     : "remove the row");
     if (word->kind == NV_WORD_DECORATED || word->kind == NV_WORD_QUANTITY)
         return NV_REJECT_CELL(
             table, row, column, error,

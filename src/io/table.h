@@ -44,6 +44,9 @@ natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *col
 natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
                                    int64_t *dropped, natvi_error *error);
 
+/* Has the error at a missing value suggest `missing: drop`, which not every model takes. */
+void nv_table_offer_dropping(nv_table *table);
+
 /* Whether a column holds categories. One of numbers with a few stray words does not, so that
  * nv_table_numbers() reports the first of them. */
 bool nv_table_is_text(const nv_table *table, int64_t column);

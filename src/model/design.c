@@ -3,13 +3,13 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "io/number.h"
+#include "model/columns.h"
 #include "model/labels.h"
 #include "model/pool.h"
 
 #include <inttypes.h>
 
 enum {
-    ABSENT = -1,
     MOST_LEVELS = 1000 /* of a text predictor */
 };
 
@@ -33,8 +33,8 @@ typedef struct {
     nv_crew *crew;
     int64_t hashed;     /* the place, among all the crew's numbers, of this rank's next column */
     int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
-    int64_t *columns;   /* in the table, or ABSENT: roles */
-    const char **names; /* as the user wrote them: roles */
+    int64_t *columns;   /* in the table, or NV_NO_COLUMN: roles */
+    const char **names; /* of the predictors, as the user wrote them: roles */
     nv_levels *levels;  /* of the text predictors: roles */
     int64_t *position;  /* of each of the table's rows in the design, n */
     double *values;     /* the column in hand, n */
@@ -50,16 +50,6 @@ nv_rows nv_rows_allocate(nv_arena *arena, int64_t count, int64_t width, bool gro
     return rows;
 }
 
-/* Finds the column called names[role], which came from `key`. */
-static natvi_status find_column(reader *r, const char *key, int64_t role, natvi_error *error)
-{
-    natvi_error cause;
-    r->columns[role] = ABSENT;
-    if (r->names[role] && nv_table_find(r->table, r->names[role], &r->columns[role], &cause))
-        return NV_REJECT(r->config, key, error, "%s", cause.message);
-    return NATVI_OK;
-}
-
 static natvi_status find_predictors(reader *r, const char *const *listed, int64_t count,
                                     natvi_error *error)
 {
@@ -67,7 +57,8 @@ static natvi_status find_predictors(reader *r, const char *const *listed, int64_
     NV_TRY(nv_arena_check(r->scratch, error));
     for (int64_t k = 0; k < count; k++, r->roles++) {
         r->names[r->roles] = listed[k];
-        NV_TRY(find_column(r, "predictors", r->roles, error));
+        NV_TRY(nv_find_column(r->config, "predictors", r->table, listed[k], &r->columns[r->roles],
+                              error));
         const int64_t column = r->columns[r->roles];
         if (column == r->columns[RESPONSE] || taken[column])
             return NV_REJECT(r->config, "predictors", error, "'%s' is %s; remove it from the list",
@@ -98,8 +89,7 @@ static natvi_status choose_columns(reader *r, natvi_error *error)
     r->levels = NV_NEW(r->scratch, nv_levels, most);
     NV_TRY(nv_arena_check(r->scratch, error));
     for (r->roles = 0; r->roles < FIRST_PREDICTOR; r->roles++) {
-        NV_TRY(nv_config_text(r->config, keys[r->roles], &r->names[r->roles], error));
-        NV_TRY(find_column(r, keys[r->roles], r->roles, error));
+        NV_TRY(nv_choose_column(r->config, keys[r->roles], r->table, &r->columns[r->roles], error));
         if (r->roles != RESPONSE && r->columns[r->roles] == r->columns[RESPONSE])
             return NV_REJECT(r->config, keys[r->roles], error,
                              "this is the response; name another column");
@@ -110,22 +100,15 @@ static natvi_status choose_columns(reader *r, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status drop_missing(reader *r, natvi_error *error)
+static natvi_status handle_missing(reader *r, natvi_error *error)
 {
     int64_t *used = NV_NEW(r->scratch, int64_t, r->roles);
     NV_TRY(nv_arena_check(r->scratch, error));
     int64_t count = 0;
     for (int64_t role = 0; role < r->roles; role++)
-        if (r->columns[role] != ABSENT)
+        if (r->columns[role] != NV_NO_COLUMN)
             used[count++] = r->columns[role];
-    int64_t dropped = 0;
-    NV_TRY(nv_table_drop_missing(r->table, used, count, &dropped, error));
-    int64_t kept = nv_table_rows(r->table);
-    NV_TRY(nv_crew_count(r->crew, 1, &kept, NULL, error));
-    if (dropped > 0)
-        nv_note(r->log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,
-                dropped + kept);
-    return NATVI_OK;
+    return nv_handle_missing(r->config, r->table, r->crew, used, count, r->log, error);
 }
 
 static natvi_status review_labels(reader *r, int64_t role, const nv_levels *levels,
@@ -266,11 +249,9 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     const int64_t n = nv_table_rows(r->table);
     design->total = n;
     NV_TRY(nv_crew_count(r->crew, 1, &design->total, &r->hashed, error));
-    if (design->total == 0)
-        return NV_REJECT(r->config, "data", error, "the table has no complete row");
     int64_t width = design->intercept;
     NV_TRY(read_levels(r, &width, error));
-    design->rows = nv_rows_allocate(r->arena, n, width, r->columns[GROUP] != ABSENT);
+    design->rows = nv_rows_allocate(r->arena, n, width, r->columns[GROUP] != NV_NO_COLUMN);
     design->labels = NV_NEW(r->arena, const char *, width);
     design->columns = NV_NEW(r->arena, nv_moments, width);
     r->position = NV_NEW(r->scratch, int64_t, n);
@@ -282,7 +263,7 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     if (design->rows.group)
         NV_TRY(sort_by_group(r, design, error));
     NV_TRY(read_response(r, likelihood, design, error));
-    if (r->columns[OFFSET] != ABSENT) {
+    if (r->columns[OFFSET] != NV_NO_COLUMN) {
         NV_TRY(read_numbers(r, OFFSET, error));
         store(r, design, design->rows.offset, 1);
     }
@@ -342,29 +323,23 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
                             nv_design *design, natvi_error *error)
 {
-    static const char *const policies[] = {"error", "drop", NULL};
-    const char *source = NULL;
-    int drop = 0;
     *design = (nv_design){.crew = portion.crew, .intercept = true};
     NV_TRY(nv_config_require(config, "data", error));
     NV_TRY(nv_config_require(config, "response", error));
-    NV_TRY(nv_config_path(config, "data", &source, error));
     NV_TRY(nv_config_flag(config, "intercept", &design->intercept, error));
-    NV_TRY(nv_config_choice(config, "missing", policies, &drop, error));
     reader r = {.arena = arena,
                 .scratch = nv_arena_child(arena),
                 .config = config,
                 .log = log,
                 .crew = portion.crew};
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(nv_table_open(r.scratch, source, &r.table, error));
+    NV_TRY(nv_open_data(r.scratch, config, &r.table, error));
     NV_TRY(nv_table_cut(r.table, portion, error));
     if (r.crew && nv_table_is_parsed(r.table))
         nv_note(log, "every rank parses all of a text file before it keeps its own rows; from an "
                      "HDF5 file it would read only those");
     NV_TRY(choose_columns(&r, error));
-    if (drop)
-        NV_TRY(drop_missing(&r, error));
+    NV_TRY(handle_missing(&r, error));
     NV_TRY(read_rows(&r, likelihood, design, error));
     nv_arena_release(r.scratch);
     NV_TRY(pool_rows(arena, design, error));

@@ -1,6 +1,8 @@
 /* The field model's keys and data. */
 #include "model/field.h"
 
+#include "model/columns.h"
+
 #include <inttypes.h>
 #include <math.h>
 #include <string.h>
@@ -155,17 +157,12 @@ static natvi_status read_cells(nv_arena *scratch, const nv_table *table, int64_t
 static natvi_status read_data(nv_arena *arena, nv_arena *scratch, const nv_config *config,
                               nv_field_input *input, natvi_error *error)
 {
-    const char *source = NULL;
-    const char *response = NULL;
     nv_table *table = NULL;
-    int64_t first = 0;
-    NV_TRY(nv_config_require(config, "data", error));
-    NV_TRY(nv_config_path(config, "data", &source, error));
-    NV_TRY(nv_config_text(config, "response", &response, error));
-    NV_TRY(nv_table_open(scratch, source, &table, error));
-    if (response)
-        NV_TRY(nv_table_find(table, response, &first, error));
-    const int64_t columns = response ? 1 : nv_table_columns(table);
+    int64_t response = NV_NO_COLUMN;
+    NV_TRY(nv_open_data(scratch, config, &table, error));
+    NV_TRY(nv_choose_column(config, "response", table, &response, error));
+    const int64_t first = response == NV_NO_COLUMN ? 0 : response;
+    const int64_t columns = response == NV_NO_COLUMN ? nv_table_columns(table) : 1;
     NV_TRY(read_shape(config, nv_table_rows(table), columns, input->shape, error));
     NV_TRY(read_widths(config, "length", input, input->lengths, error));
     NV_TRY(read_widths(config, "blur", input, input->blurs, error));

@@ -9,7 +9,7 @@
  * The recursion is serial in time, so the vector unit runs across points, and derivatives are
  * carried forward. */
 #include "base/hash.h"
-#include "io/table.h"
+#include "model/columns.h"
 #include "model/kinds.h"
 #include "model/moments.h"
 #include "model/scalar.h"
@@ -172,16 +172,11 @@ static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error
 static natvi_status read_series(nv_arena *arena, nv_arena *scratch, const nv_config *config,
                                 garch *g, natvi_error *error)
 {
-    const char *source = NULL;
-    const char *response = NULL;
     nv_table *table = NULL;
     int64_t column = 0;
-    NV_TRY(nv_config_require(config, "data", error));
-    NV_TRY(nv_config_path(config, "data", &source, error));
-    NV_TRY(nv_config_text(config, "response", &response, error));
-    NV_TRY(nv_table_open(scratch, source, &table, error));
-    if (response)
-        NV_TRY(nv_table_find(table, response, &column, error));
+    NV_TRY(nv_open_data(scratch, config, &table, error));
+    if (nv_config_has(config, "response"))
+        NV_TRY(nv_choose_column(config, "response", table, &column, error));
     else if (nv_table_columns(table) != 1)
         return NV_REJECT(config, "response", error, "name the column that holds the series");
     g->n = nv_table_rows(table);

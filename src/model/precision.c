@@ -114,9 +114,8 @@ static natvi_status take_table(nv_arena *arena, nv_arena *scratch, const nv_conf
     NV_TRY(nv_choose_columns(scratch, config, table, &columns, error));
     const int64_t d = self->d = columns.count;
     const int64_t rows = self->rows = nv_table_rows(table);
-    if (d < 1 || d > NV_LARGEST_MATRIX || rows < 1)
-        return NV_REJECT(config, "data", error, "needs a row, and from 1 to %d columns",
-                         NV_LARGEST_MATRIX);
+    if (d < 1 || d > NV_LARGEST_MATRIX)
+        return NV_REJECT(config, "columns", error, "list from 1 to %d columns", NV_LARGEST_MATRIX);
     NV_TRY(read_prior(config, self, error));
     double *values = NV_NEW(scratch, double, (d * rows));
     double *mean = NV_NEW(arena, double, nv_triangle_size(d));
@@ -143,15 +142,12 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     (void)log;
     static const char *const keys[] = {"kind",      "data",        "columns", "mean",
                                        "prior_dof", "prior_scale", NULL};
-    const char *source = NULL;
     nv_table *table = NULL;
     NV_TRY(nv_config_allow(config, keys, error));
-    NV_TRY(nv_config_require(config, "data", error));
-    NV_TRY(nv_config_path(config, "data", &source, error));
     precision *self = model->state = NV_NEW(arena, precision, 1);
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(nv_table_open(scratch, source, &table, error));
+    NV_TRY(nv_open_data(scratch, config, &table, error));
     NV_TRY(take_table(arena, scratch, config, table, model, error));
     nv_arena_release(scratch);
     const double settings[] = {self->has_mean, self->dof, self->scale};

@@ -1,7 +1,7 @@
 /* A network's files: a table with a `response` column, or an array with another of `labels`. */
 #include "model/samples.h"
 
-#include "io/table.h"
+#include "model/columns.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -20,14 +20,6 @@ typedef struct {
     const char *response;
     const char *const *predictors; /* samples->image.channels, once they are known */
 } reader;
-
-static natvi_status find_column(const nv_config *config, const char *key, const nv_table *table,
-                                const char *name, int64_t *column, natvi_error *error)
-{
-    if (nv_table_find(table, name, column, error) != NATVI_OK)
-        return NV_REJECT(config, key, error, "%s", error->message);
-    return NATVI_OK;
-}
 
 /* By default, every column but the response. */
 static natvi_status choose_predictors(reader *r, const nv_table *table, int64_t response,
@@ -59,8 +51,8 @@ static natvi_status read_predictors(const reader *r, const nv_config *section,
     set->inputs = (nv_tensor){2, {set->count, width}, set->count * width, .numbers = numbers};
     for (int64_t j = 0; j < width; j++) {
         int64_t column = 0;
-        NV_TRY(find_column(section, section == r->config ? "predictors" : "data", table,
-                           r->predictors[j], &column, error));
+        NV_TRY(nv_find_column(section, section == r->config ? "predictors" : "data", table,
+                              r->predictors[j], &column, error));
         if (column == response)
             return NV_REJECT(r->config, "predictors", error, "'%s' is the response; remove it",
                              r->predictors[j]);
@@ -103,20 +95,20 @@ static natvi_status read_responses(const reader *r, const nv_table *table, int64
     return NATVI_OK;
 }
 
-static natvi_status read_table(reader *r, const nv_config *section, const char *source,
-                               nv_sample_set *set, natvi_error *error)
+static natvi_status read_table(reader *r, const nv_config *section, nv_sample_set *set,
+                               natvi_error *error)
 {
     nv_table *table = NULL;
-    int64_t response = -1;
-    NV_TRY(nv_table_open(r->scratch, source, &table, error));
+    int64_t response = NV_NO_COLUMN;
+    NV_TRY(nv_open_data(r->scratch, section, &table, error));
     if (section == r->config) {
-        NV_TRY(find_column(section, "response", table, r->response, &response, error));
+        NV_TRY(nv_find_column(section, "response", table, r->response, &response, error));
         NV_TRY(choose_predictors(r, table, response, error));
     } else if (nv_table_find(table, r->response, &response, &(natvi_error){0}) != NATVI_OK) {
-        response = -1;
+        response = NV_NO_COLUMN; /* a test set may lack it */
     }
     NV_TRY(read_predictors(r, section, table, response, set, error));
-    return response < 0 ? NATVI_OK : read_responses(r, table, response, set, error);
+    return response == NV_NO_COLUMN ? NATVI_OK : read_responses(r, table, response, set, error);
 }
 
 static natvi_status number_classes(const reader *r, const nv_sample_set *set, natvi_error *error)
@@ -167,9 +159,12 @@ static nv_image image_of(const nv_tensor *x)
     return (nv_image){x->rank == 4 ? x->shape[1] : 1, x->shape[x->rank - 2], x->shape[x->rank - 1]};
 }
 
-static natvi_status read_arrays(const reader *r, const nv_config *section, const char *source,
-                                nv_sample_set *set, natvi_error *error)
+static natvi_status read_arrays(const reader *r, const nv_config *section, nv_sample_set *set,
+                                natvi_error *error)
 {
+    const char *source = NULL;
+    NV_TRY(nv_config_require(section, "data", error));
+    NV_TRY(nv_config_path(section, "data", &source, error));
     NV_TRY(nv_tensor_read(r->arena, source, &set->inputs, error));
     set->count = set->inputs.shape[0];
     const nv_image image = image_of(&set->inputs);
@@ -188,11 +183,7 @@ static natvi_status read_arrays(const reader *r, const nv_config *section, const
 static natvi_status read_set(reader *r, const nv_config *section, nv_sample_set *set,
                              natvi_error *error)
 {
-    const char *source = NULL;
-    NV_TRY(nv_config_require(section, "data", error));
-    NV_TRY(nv_config_path(section, "data", &source, error));
-    return r->response ? read_table(r, section, source, set, error)
-                       : read_arrays(r, section, source, set, error);
+    return r->response ? read_table(r, section, set, error) : read_arrays(r, section, set, error);
 }
 
 natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, const nv_config *test,

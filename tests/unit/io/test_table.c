@@ -160,7 +160,7 @@ static void missing_values(void)
     for (size_t i = 0; i < sizeof marks / sizeof *marks; i++)
         check_refused(nv_format(test_arena, "x,y\n1,2\n\n%s,3\n", marks[i]),
                       "d.csv:4: column x: the value is missing");
-    check_refused("g,y\na,2\nNA,3\n", "`missing: drop`");
+    check_refused("g,y\na,2\nNA,3\n", "is missing (NA); fill it in, or remove the row");
     nv_table *table = table_of("x,g,unused\nNA,1,1\n2,02,NA\n3,,1\n4,4.0,1\n?,5,NA\n");
     int64_t dropped = 0;
     CHECK_OK(nv_table_drop_missing(table, (int64_t[]){0, 1}, 2, &dropped, test_error));

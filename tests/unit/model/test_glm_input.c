@@ -58,6 +58,7 @@ static void missing_values_are_refused_or_dropped(void)
     const nv_model *clean = make_model(GAUSSIAN "predictors: [x]");
     test_file("data.csv", "y,x,unused\n1,2,NA\n2,NA,1\n3,5,1\nNA,1,1\n4,4,1\n");
     CHECK_REFUSED(GAUSSIAN "predictors: [x]", "data.csv:5");
+    CHECK_REFUSED(GAUSSIAN "predictors: [x]", "set `missing: drop`");
     nv_log notes = {.arena = test_arena};
     nv_model *model = NULL;
     CHECK_OK(try_model(GAUSSIAN "predictors: [x], missing: drop", &notes, &model));

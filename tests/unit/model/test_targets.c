@@ -41,6 +41,9 @@ static void garch_refuses_bad_input(void)
     CHECK_REFUSED("kind: garch, data: series.csv, response: a", "at least 4");
     CHECK_REFUSED("kind: garch, data: series.csv, initial_sigma: 0", "initial_sigma");
     CHECK_REFUSED("kind: garch, data: series.csv, prior: normal", "flat");
+    CHECK_REFUSED("kind: garch, data: series.csv, response: c", "model.response: ");
+    test_file("series.csv", "a\n1\n2\nNA\n0\n3\n"); /* it has no key `missing` to offer */
+    CHECK_REFUSED("kind: garch, data: series.csv", "fill it in, or remove the row");
 }
 
 static double quadratic(int64_t p, const double *matrix, const double *w, const double *mean)
