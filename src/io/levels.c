@@ -1,11 +1,14 @@
 #include "io/levels.h"
 
+#include "io/number.h"
+
 #include <math.h>
 #include <stdlib.h>
 
 typedef struct {
     const nv_word *word;
     int64_t index; /* in the order of first use */
+    bool whole;    /* surely a whole number, of no more digits than a double can tell apart */
 } level;
 
 static int by_text(const void *a, const void *b)
@@ -13,15 +16,22 @@ static int by_text(const void *a, const void *b)
     return strcmp(((const level *)a)->word->text.start, ((const level *)b)->word->text.start);
 }
 
-/* Equal whole numbers are one level, unless they have too many digits for a double to tell. Others
- * are told apart by their spelling, since 1.10 may be the tenth part of section 1. */
+/* The mark in 1,000 may set off thousands, so that is not the same as 1. */
+static bool is_whole(const nv_word *word)
+{
+    double x = 0;
+    nv_notation notation;
+    return nv_number_parse(word->text, &x, &notation) && !notation.doubtful && x == floor(x) &&
+           fabs(x) < 0x1p53;
+}
+
+/* Equal whole numbers are one level. Others are told apart by their spelling, since 1.10 may be the
+ * tenth part of section 1. */
 static int compare_values(const level *a, const level *b)
 {
-    const double x = a->word->value;
-    const double y = b->word->value;
-    if (x != y)
-        return x < y ? -1 : 1;
-    return fabs(x) >= 0x1p53 || x != floor(x) ? by_text(a, b) : 0;
+    if (a->word->value != b->word->value)
+        return a->word->value < b->word->value ? -1 : 1;
+    return a->whole || b->whole ? b->whole - a->whole : by_text(a, b);
 }
 
 static int by_value(const void *a, const void *b)
@@ -40,7 +50,7 @@ natvi_status nv_levels_sort(nv_arena *arena, const nv_words *distinct, int64_t r
     NV_TRY(nv_arena_check(arena, error));
     bool all_numbers = true;
     for (int64_t k = 0; k < distinct->count; k++) {
-        order[k] = (level){&distinct->words[k], k};
+        order[k] = (level){&distinct->words[k], k, is_whole(&distinct->words[k])};
         all_numbers &= distinct->words[k].kind == NV_WORD_NUMBER;
     }
     qsort(order, (size_t)distinct->count, sizeof *order, all_numbers ? by_value : by_text);

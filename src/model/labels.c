@@ -48,7 +48,8 @@ static nv_span outline(const char *label, nv_buffer *buffer)
     bool after_letter = false;
     while (label < end) {
         const uint32_t c = plain(nv_character_read(&label));
-        const bool meant = (nv_is_digit(*label) && !after_letter) || (c == '-' && !*label);
+        const bool before_digit = label < end && nv_is_digit(*label);
+        const bool meant = (before_digit && !after_letter) || (c == '-' && !*label);
         if (is_filler(c) && !meant)
             continue;
         after_letter = c > '9';

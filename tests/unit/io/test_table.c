@@ -152,6 +152,8 @@ static void levels_keep_their_text(void)
     check_levels(table, 2, "<5> <9007199254740992> <9007199254740993> 2 1 0 0 ");
     check_levels(table_of("a,b\n1.10,1\n1.1,1\n2,1\n2.0,1\n1.10,1\n"), 0,
                  "<1.1> <1.10> <2> 1 0 2 2 1 ");
+    check_levels(table_of("a,b\n\"1,000\",1\n1,1\n999,1\n01,1\n\"1,000\",1\n"), 0,
+                 "<1> <1,000> <999> 1 0 2 0 1 ");
 }
 
 static void missing_values(void)

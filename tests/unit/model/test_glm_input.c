@@ -173,7 +173,8 @@ static void labels_that_look_alike_are_pointed_out(void)
                                            {"site_1", "Site 1"},
                                            {"caf\u00E9", "cafe\u0301"},
                                            {"\u010Cech", "C\u030Cech"},
-                                           {"1.1", "1.10"}};
+                                           {"1.1", "1.10"},
+                                           {"1", "1.000"}};
     static const char *const unlike[][2] = {{"A+", "A-"},  {"A", "A-"},         {"1", "-1"},
                                             {"1.1", "11"}, {"s1.12", "s11.2"},  {"1", "10"},
                                             {"1", "1.0"},  {"\u6771", "\u897F"}};
