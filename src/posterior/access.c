@@ -12,16 +12,12 @@ const char *natvi_result_status(const natvi_result *result)
     return result->outcome.status;
 }
 
-double natvi_result_number(const natvi_result *result, const char *name)
+/* The field of `record` that has this name, or NaN. */
+static double field_named(const nv_outcome_field *field, const void *record, const char *name)
 {
-    if (strcmp(name, "components") == 0)
-        return (double)result->components;
-    if (result->fitted && strcmp(name, "log_likelihood") == 0)
-        return result->fitted->log_likelihood;
-    const nv_outcome_field *field = nv_outcome_fields;
     while (field->name && strcmp(field->name, name) != 0)
         field++;
-    const void *value = (const char *)&result->outcome + field->offset;
+    const void *value = (const char *)record + field->offset;
     switch (field->kind) {
     case NV_FIELD_NUMBER:
         return *(const double *)value;
@@ -34,6 +30,27 @@ double natvi_result_number(const natvi_result *result, const char *name)
     default: /* a text, or the end of the list */
         return NAN;
     }
+}
+
+double natvi_result_number(const natvi_result *result, const char *name)
+{
+    const nv_outcome *outcome = &result->outcome;
+    const nv_estimates *fitted = result->fitted;
+    const struct {
+        const char *name;
+        double value;
+    } others[] = {{"components", (double)result->components},
+                  {"draws", (double)result->draws},
+                  {NV_OBJECTIVE, outcome->minimized ? outcome->objective : NAN},
+                  {"log_likelihood", fitted ? fitted->log_likelihood : NAN},
+                  {"rows", fitted ? (double)fitted->rows : NAN},
+                  {"free_parameters", fitted ? (double)fitted->free_parameters : NAN}};
+    for (size_t i = 0; i < sizeof others / sizeof *others; i++)
+        if (strcmp(others[i].name, name) == 0)
+            return others[i].value;
+    const double score =
+        outcome->scores ? field_named(nv_score_fields, outcome->scores, name) : NAN;
+    return isnan(score) ? field_named(nv_outcome_fields, outcome, name) : score;
 }
 
 int64_t natvi_result_parameter_count(const natvi_result *result)

@@ -1,4 +1,4 @@
-/* Files that are not whole results get a clear refusal. */
+/* Opening results. Files that are not whole ones get a clear refusal. */
 #include "sample_file.h"
 
 #include "io/store.h"
@@ -199,6 +199,22 @@ static void the_hosts_error_handler_is_left_alone(void)
     CU_ASSERT(before != NULL && during == before);
 }
 
+static void a_host_can_ask_for_any_number_of_the_summary(void)
+{
+    sample_file sample = sample_make(plain_layout(6), "full", 1, 1);
+    CU_ASSERT(isnan(natvi_result_number(sample_open(&sample), "objective")));
+    sample.outcome.minimized = true;
+    sample.outcome.objective = 2.5;
+    sample.outcome.scores = &(nv_scores){.accuracy = 0.75, .log_loss = 0.5, .rmse = NAN};
+    const natvi_result *result = sample_open(&sample);
+    CU_ASSERT(natvi_result_number(result, "objective") == 2.5);
+    CU_ASSERT(natvi_result_number(result, "test_accuracy") == 0.75);
+    CU_ASSERT(natvi_result_number(result, "iterations") == 3);
+    CU_ASSERT(natvi_result_number(result, "draws") == 1);
+    CU_ASSERT(isnan(natvi_result_number(result, "test_rmse")));
+    CU_ASSERT(isnan(natvi_result_number(result, "rows")));
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(other_files_are_named_for_what_they_are),
@@ -209,6 +225,7 @@ int main(void)
                                TEST(attributes_must_have_their_types),
                                TEST(a_singular_factor_is_refused_when_it_is_read),
                                TEST(the_hosts_error_handler_is_left_alone),
+                               TEST(a_host_can_ask_for_any_number_of_the_summary),
                                {0}};
     return run_suite("result", tests);
 }
