@@ -107,11 +107,6 @@ static double log_spread(const nv_student *t, double x)
     return fabs(x) < 1e100 ? log1p(x * x / t->dof) : 2 * log(fabs(x)) - log(t->dof);
 }
 
-double nv_log_t_density(const nv_student *t, double x)
-{
-    return t->log_peak - 0.5 * (t->dof + 1) * log_spread(t, x);
-}
-
 /* A part of P. */
 typedef struct {
     double log_value;

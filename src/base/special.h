@@ -21,7 +21,6 @@ typedef struct {
 } nv_student;
 
 nv_student nv_student_make(double dof);
-double nv_log_t_density(const nv_student *t, double x);
 nv_log_cdf nv_log_t_cdf(const nv_student *t, double x);
 
 /* The x with T(x) = probability, which is in (0, 1). It is capped at 1e150 in size. */

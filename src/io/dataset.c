@@ -1,5 +1,6 @@
 #include "io/dataset.h"
 
+#include "io/file.h"
 #include "io/suggest.h"
 #include "io/text.h"
 
@@ -7,7 +8,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-bool nv_dataset_is_hdf5(const char *path)
+/* Whether `path` is a plain file with HDF5's signature. */
+static bool is_hdf5(const char *path)
 {
     struct stat info;
     if (stat(path, &info) != 0 || !S_ISREG(info.st_mode))
@@ -17,6 +19,22 @@ bool nv_dataset_is_hdf5(const char *path)
     const bool found = H5Fis_hdf5(path) > 0;
     nv_arena_release(&quiet);
     return found;
+}
+
+bool nv_dataset_locate(nv_arena *arena, const char *name, const char **path, const char **inside)
+{
+    *path = name;
+    *inside = "/";
+    if (is_hdf5(name))
+        return true;
+    const char *colon = nv_file_exists(name) ? NULL : strchr(name, ':');
+    for (; colon; colon = strchr(colon + 1, ':')) {
+        *path = nv_span_copy(arena, (nv_span){name, colon - name});
+        *inside = colon[1] ? colon + 1 : "/";
+        if (nv_file_exists(*path))
+            return true;
+    }
+    return false;
 }
 
 /* Suggests a member of the deepest group along `inside` that exists. */
@@ -47,7 +65,7 @@ natvi_status nv_dataset_find(nv_arena *arena, const char *path, const char *insi
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "cannot read %s: %s; check the file's name and folder", path,
                        strerror(errno));
-    if (!nv_dataset_is_hdf5(path))
+    if (!is_hdf5(path))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s is not an HDF5 file; check its name", path);
     const hid_t file = nv_h5_own(arena, H5Fopen(path, H5F_ACC_RDONLY, H5P_DEFAULT));
     if (file < 0)

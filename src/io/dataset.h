@@ -18,8 +18,9 @@ typedef struct {
     const char **names; /* in UTF-8 */
 } nv_members;
 
-/* Whether `path` is a plain file with HDF5's signature. */
-bool nv_dataset_is_hdf5(const char *path);
+/* Whether `name` is FILE:/inside for a file that exists, or is an HDF5 file and so stands for its
+ * root. If so, finds the two parts. */
+bool nv_dataset_locate(nv_arena *arena, const char *name, const char **path, const char **inside);
 
 /* Opens the group or data set `inside` the file, until `arena` is released. Silence HDF5 first. */
 natvi_status nv_dataset_find(nv_arena *arena, const char *path, const char *inside, hid_t *object,

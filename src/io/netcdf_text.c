@@ -1,36 +1,11 @@
 #include "io/netcdf_text.h"
 
-#include "io/span.h"
-
 #include <inttypes.h>
 #include <string.h>
 
 enum {
     LONGEST_STEM = 200 /* netCDF allows 256 bytes, which leaves room for a suffix */
 };
-
-uint32_t nv_character_read(const char **text)
-{
-    uint32_t code = 0;
-    const char *start = *text;
-    const int64_t length = nv_span_character((nv_span){start, (int64_t)strnlen(start, 4)}, &code);
-    *text += length > 0 ? length : 1;
-    return length > 0 ? code : (unsigned char)*start;
-}
-
-size_t nv_character_copy(const char **text, char *bytes)
-{
-    const char *start = *text;
-    const uint32_t code = nv_character_read(text);
-    const size_t length = (size_t)(*text - start);
-    if (code < 0x80 || length > 1) {
-        memcpy(bytes, start, length);
-        return length;
-    }
-    bytes[0] = (char)(0xC0U | code >> 6U);
-    bytes[1] = (char)(0x80U | (code & 0x3FU));
-    return 2;
-}
 
 const char *nv_netcdf_text(nv_arena *arena, const char *text)
 {

@@ -2,13 +2,7 @@
 #ifndef NATVI_IO_NETCDF_TEXT_H
 #define NATVI_IO_NETCDF_TEXT_H
 
-#include "base/arena.h"
-
-/* Reads one character and moves *text past it. A byte that is not UTF-8 is read as Latin-1. */
-uint32_t nv_character_read(const char **text);
-
-/* Writes the character that nv_character_read() finds as UTF-8, and returns its length, 1 to 4. */
-size_t nv_character_copy(const char **text, char *bytes);
+#include "io/span.h"
 
 /* `text` if it is UTF-8, or else a copy that is. */
 const char *nv_netcdf_text(nv_arena *arena, const char *text);

@@ -55,6 +55,29 @@ int64_t nv_span_character(nv_span text, uint32_t *code)
     return *code >= lowest[length] && *code <= 0x10FFFF && !surrogate ? length : 0;
 }
 
+uint32_t nv_character_read(const char **text)
+{
+    uint32_t code = 0;
+    const char *start = *text;
+    const int64_t length = nv_span_character((nv_span){start, (int64_t)strnlen(start, 4)}, &code);
+    *text += length > 0 ? length : 1;
+    return length > 0 ? code : (unsigned char)*start;
+}
+
+size_t nv_character_copy(const char **text, char *bytes)
+{
+    const char *start = *text;
+    const uint32_t code = nv_character_read(text);
+    const size_t length = (size_t)(*text - start);
+    if (code < 0x80 || length > 1) {
+        memcpy(bytes, start, length);
+        return length;
+    }
+    bytes[0] = (char)(0xC0U | code >> 6U);
+    bytes[1] = (char)(0x80U | (code & 0x3FU));
+    return 2;
+}
+
 bool nv_span_like(nv_span a, nv_span b)
 {
     if (a.length != b.length)

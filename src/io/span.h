@@ -42,6 +42,12 @@ char nv_span_lower(nv_span text, int64_t index);
  * UTF-8 (RFC 3629). */
 int64_t nv_span_character(nv_span text, uint32_t *code);
 
+/* Reads one character and moves *text past it. A byte that is not UTF-8 is read as Latin-1. */
+uint32_t nv_character_read(const char **text);
+
+/* Writes the character that nv_character_read() finds as UTF-8, and returns its length, 1 to 4. */
+size_t nv_character_copy(const char **text, char *bytes);
+
 /* Whether the texts are equal but for case. */
 bool nv_span_like(nv_span a, nv_span b);
 

@@ -4,7 +4,6 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "io/dataset.h"
-#include "io/file.h"
 #include "io/suggest.h"
 #include "io/table_source.h"
 #include "io/words_union.h"
@@ -41,29 +40,12 @@ typedef struct {
     bool is_text; /* this and the counts are of all the crew's rows */
 } view;
 
-/* Whether `name` is that of an HDF5 table; if so, finds its two parts. */
-static bool locate(nv_arena *arena, const char *name, const char **path, const char **inside)
-{
-    *path = name;
-    *inside = "/";
-    if (nv_dataset_is_hdf5(name))
-        return true;
-    const char *colon = nv_file_exists(name) ? NULL : strchr(name, ':');
-    for (; colon; colon = strchr(colon + 1, ':')) {
-        *path = nv_span_copy(arena, (nv_span){name, colon - name});
-        *inside = colon[1] ? colon + 1 : "/";
-        if (nv_file_exists(*path))
-            return true;
-    }
-    return false;
-}
-
 static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
                                 natvi_error *error)
 {
     const char *path = NULL;
     const char *inside = NULL;
-    return locate(arena, name, &path, &inside)
+    return nv_dataset_locate(arena, name, &path, &inside)
                ? nv_table_hdf5_open(arena, path, inside, source, error)
                : nv_table_text_open(arena, name, source, error);
 }
@@ -75,7 +57,7 @@ bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
     natvi_error later; /* opening the table fails in the same way */
     const char *path = NULL;
     const char *inside = NULL;
-    const bool measured = locate(&arena, source, &path, &inside) &&
+    const bool measured = nv_dataset_locate(&arena, source, &path, &inside) &&
                           nv_table_hdf5_open(&arena, path, inside, &table, &later) == NATVI_OK;
     *rows = table.rows;
     *columns = table.columns;

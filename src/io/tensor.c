@@ -5,7 +5,6 @@
 #include "base/linear.h"
 #include "io/array.h"
 #include "io/dataset.h"
-#include "io/file.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -174,13 +173,11 @@ static natvi_status read_hdf5(nv_arena *arena, nv_arena *scratch, const char *pa
 static natvi_status read_source(nv_arena *arena, nv_arena *scratch, const char *source,
                                 nv_tensor *tensor, natvi_error *error)
 {
-    const char *colon = nv_file_exists(source) ? NULL : strrchr(source, ':');
-    if (colon)
-        return read_hdf5(arena, scratch, nv_format(scratch, "%.*s", (int)(colon - source), source),
-                         colon + 1, tensor, error);
-    if (nv_dataset_is_hdf5(source))
-        return read_hdf5(arena, scratch, source, "/", tensor, error);
-    return read_idx(arena, scratch, source, tensor, error);
+    const char *path = NULL;
+    const char *name = NULL;
+    return nv_dataset_locate(scratch, source, &path, &name)
+               ? read_hdf5(arena, scratch, path, name, tensor, error)
+               : read_idx(arena, scratch, source, tensor, error);
 }
 
 natvi_status nv_tensor_read(nv_arena *arena, const char *source, nv_tensor *tensor,

@@ -13,7 +13,7 @@ natvi_status nv_benchmark_source(const nv_config *config, const char *const *gen
 natvi_status nv_benchmark_generator(const nv_config *config, int64_t *dimension, int64_t *seed,
                                     natvi_error *error);
 
-/* Describes a normalised density of w[1], ..., w[p], with a gradient. */
+/* Describes a proper density of w[1], ..., w[p], with a gradient. */
 natvi_status nv_benchmark_describe(nv_arena *arena, int64_t p, nv_model *model, natvi_error *error);
 
 #endif

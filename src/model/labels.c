@@ -1,7 +1,6 @@
 #include "model/labels.h"
 
 #include "io/cell.h"
-#include "io/netcdf_text.h"
 
 #include <inttypes.h>
 

@@ -52,32 +52,19 @@ natvi_status nv_library_open(nv_arena *arena, const nv_config *config, bool resi
     return nv_arena_check(arena, error);
 }
 
-/* The bytes in the UTF-8 character at `text`, or 0 if it is cut short or is not one. */
-static size_t character_size(const unsigned char *text)
-{
-    if (text[0] < 0x80)
-        return 1;
-    if (text[0] < 0xC2 || text[0] > 0xF4)
-        return 0;
-    const size_t size = 2U + (text[0] >= 0xE0) + (text[0] >= 0xF0);
-    for (size_t i = 1; i < size; i++)
-        if ((text[i] & 0xC0U) != 0x80)
-            return 0;
-    return size;
-}
-
 void nv_tidy_message(const char *message, char *line, size_t size)
 {
     size_t used = 0;
-    for (const unsigned char *at = (const unsigned char *)message; *at && used + 4 < size;) {
-        const size_t bytes = character_size(at);
-        if (bytes > 0 && *at > ' ' && *at != 0x7F) {
-            memcpy(line + used, at, bytes);
-            used += bytes;
+    for (nv_span rest = nv_span_of(message); rest.length > 0 && used + 4 < size;) {
+        uint32_t code = 0;
+        const int64_t bytes = nv_span_character(rest, &code);
+        if (bytes > 0 && code > ' ' && code != 0x7F) {
+            memcpy(line + used, rest.start, (size_t)bytes);
+            used += (size_t)bytes;
         } else if (used > 0 && line[used - 1] != ' ') {
             line[used++] = ' ';
         }
-        at += bytes > 0 ? bytes : 1;
+        rest = nv_span_after(rest, bytes > 0 ? bytes : 1);
     }
     line[used > 0 && line[used - 1] == ' ' ? used - 1 : used] = '\0';
 }

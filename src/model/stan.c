@@ -19,6 +19,7 @@ typedef struct {
     nv_bridgestan bs;
     bs_model *program;
     int64_t p;
+    double data_bytes; /* a guide to the cost of a value */
     nv_external external;
     bool jacobian;
     bs_rng *rng;
@@ -111,7 +112,7 @@ static void to_natural(void *context, const double *w, double *x)
 /* The file's text, decoded; or its path, if it is too large for the decoder. Either ends so that
  * BridgeStan knows which it is. */
 static natvi_status read_data(nv_arena *arena, const nv_config *config, const char **data,
-                              nv_model *model, natvi_error *error)
+                              double *bytes, uint64_t *hash, natvi_error *error)
 {
     NV_TRY(nv_config_path(config, "data", data, error));
     if (!*data)
@@ -120,8 +121,8 @@ static natvi_status read_data(nv_arena *arena, const nv_config *config, const ch
     const bool large = stat(*data, &facts) == 0 && facts.st_size > NV_LONGEST_LINE / 4;
     const char *dot = strrchr(*data, '.');
     if (large && dot && strcmp(dot, ".json") == 0) {
-        model->cost = (double)facts.st_size;
-        return nv_hash_file(config, "data", *data, &model->data_hash, error);
+        *bytes = (double)facts.st_size;
+        return nv_hash_file(config, "data", *data, hash, error);
     }
     nv_text *text = NULL;
     nv_buffer json = {.arena = arena};
@@ -135,8 +136,8 @@ static natvi_status read_data(nv_arena *arena, const nv_config *config, const ch
     if (status != NATVI_OK)
         return NV_REJECT(config, "data", error, "%s", error->message);
     *data = nv_buffer_span(&json).start;
-    model->cost = (double)json.length;
-    model->data_hash = nv_hash(model->data_hash, *data, (size_t)json.length);
+    *bytes = (double)json.length;
+    *hash = nv_hash(*hash, *data, (size_t)json.length);
     return nv_arena_check(arena, error);
 }
 
@@ -148,7 +149,6 @@ static void release(void *state)
     self->bs.destruct(self->program);
 }
 
-/* Leaves the bytes of data in model->cost. */
 static natvi_status construct(stan *self, const nv_config *config, nv_model *model,
                               natvi_error *error)
 {
@@ -158,7 +158,8 @@ static natvi_status construct(stan *self, const nv_config *config, nv_model *mod
     nv_arena scratch = {0};
     const char *data = NULL;
     char *message = NULL;
-    const natvi_status status = read_data(&scratch, config, &data, model, error);
+    const natvi_status status =
+        read_data(&scratch, config, &data, &self->data_bytes, &model->data_hash, error);
     if (status == NATVI_OK)
         self->program = self->bs.construct(data, (unsigned)seed, &message);
     nv_arena_release(&scratch);
@@ -211,7 +212,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
                               .gradient = gradient,
                               .hessian_product = self->bs.hessian_product ? hessian_product : NULL,
                               .data = self,
-                              .cost = 50 * model->cost + 500 * (double)self->p};
+                              .cost = 50 * self->data_bytes + 500 * (double)self->p};
     NV_TRY(nv_callbacks_attach(arena, &user, model, error));
     model->rough_hessian = true;
     model->slow_hessian = true; /* a product costs two gradients, and a diagonal 2 p */

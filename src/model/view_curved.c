@@ -134,7 +134,6 @@ natvi_status nv_view_curved(nv_arena *arena, int64_t probes, nv_model **model, n
                      .moved = {1, room + 2 * p, .values = room + 6 * p, .gradients = room + 5 * p}};
     nv_view_begin(&self->view, &self->kind, self, inner);
     self->kind.evaluate = evaluate;
-    self->kind.reserve = nv_view_reserve;
     self->view.hessian = (nv_operator){self, apply, .diagonal = add_diagonal};
     self->view.slow_hessian = true;
     *model = &self->view;
