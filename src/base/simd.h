@@ -10,6 +10,7 @@
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define NV_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#define NV_AVX512 __attribute__((target("avx512f"))) /* its caller checks the processor */
 __attribute__((simd("notinbranch"))) double exp(double);
 __attribute__((simd("notinbranch"))) double log(double);
 __attribute__((simd("notinbranch"))) double sin(double);
@@ -17,5 +18,9 @@ __attribute__((simd("notinbranch"))) double cos(double);
 #else
 #define NV_VECTORISED
 #endif
+
+/* A part of an NV_VECTORISED function. It is compiled into each copy, and an argument that is a
+ * constant there selects a loop of its own. */
+#define NV_INLINE static inline __attribute__((always_inline))
 
 #endif

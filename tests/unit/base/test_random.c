@@ -3,8 +3,8 @@
 #include "base/linear.h"
 #include "base/random.h"
 
+#include <Random123/philox.h>
 #include <math.h>
-#include <string.h>
 
 enum {
     COUNT = 400000
@@ -22,6 +22,25 @@ static void normals_follow_the_normal_distribution(void)
     }
     for (int lag = 1; lag <= 64; lag++)
         CHECK_CLOSE(nv_dot(COUNT - lag, z, z + lag) / COUNT, 0, 4.5 / sqrt(COUNT));
+}
+
+/* A block of 64 comes from 16 counters: two words of each give radii, and two give angles. */
+static void normals_are_box_and_muller_to_rounding(void)
+{
+    const nv_stream stream = {(UINT64_C(6) << 32U) + 7, NV_RANDOM_MODEL, 8, 9};
+    const philox4x32_key_t key = {{7, 6U | 2U << 24U}};
+    double z[6400];
+    nv_random_normals(stream, (int64_t)(UINT64_C(5) << 34U), 6400, z);
+    for (uint32_t index = 0; index < 1600; index++) {
+        const philox4x32_ctr_t words = philox4x32(((philox4x32_ctr_t){{index, 5, 9, 8}}), key);
+        for (uint32_t j = 0; j < 2; j++) {
+            const double radius = sqrt(-2 * log(((int32_t)words.v[j] + 0.5) * 0x1p-32 + 0.5));
+            const double angle = ((int32_t)words.v[2 + j] + 0.5) * 0x1p-31 * M_PI;
+            const uint32_t place = index / 16 * 64 + j * 16 + index % 16;
+            CHECK_CLOSE(z[place], radius * sin(angle), 1e-14);
+            CHECK_CLOSE(z[place + 32], radius * cos(angle), 1e-14);
+        }
+    }
 }
 
 static void any_range_gives_the_same_bits(void)
@@ -65,10 +84,9 @@ static void uniforms_have_the_right_moments(void)
 
 int main(void)
 {
-    const test_case tests[] = {TEST(normals_follow_the_normal_distribution),
-                               TEST(any_range_gives_the_same_bits),
-                               TEST(every_field_of_a_stream_matters),
-                               TEST(uniforms_have_the_right_moments),
-                               {0}};
+    const test_case tests[] = {
+        TEST(normals_follow_the_normal_distribution), TEST(normals_are_box_and_muller_to_rounding),
+        TEST(any_range_gives_the_same_bits),          TEST(every_field_of_a_stream_matters),
+        TEST(uniforms_have_the_right_moments),        {0}};
     return run_suite("random", tests);
 }
