@@ -2,13 +2,17 @@
  * -n100. Options may come before or after the file, and `--` ends them. */
 #include "command.h"
 
-#include "suggest.h"
+/* The program's one use of the library beyond its public headers. */
+#include "../src/io/suggest.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
+
+enum {
+    MOST_CHOICES = 16 /* commands, or options of one command */
+};
 
 const cli_command *const cli_commands[] = {&run_command,  &check_command,  &summary_command,
                                            &draw_command, &report_command, NULL};
@@ -86,36 +90,42 @@ natvi_status cli_number(const cli_line *line, const char *name, int64_t least, i
     if (!text)
         return NATVI_OK;
     char *end = NULL;
-    errno = 0;
-    *number = strtoll(text, &end, 10);
-    if (errno || *end || *number < least || *number > most)
+    const double value = strtod(text, &end); /* so that 1e4 will do, as in an input */
+    if (*end || !(value >= (double)least && value <= (double)most) ||
+        value != (double)(int64_t)value)
         return cli_refuse(error,
                           "%s takes a whole number from %" PRId64 " to %" PRId64 ", not \"%s\"",
                           name, least, most, text);
+    *number = (int64_t)value;
     return NATVI_OK;
 }
 
 static natvi_status refuse_option(const cursor *at, natvi_error *error)
 {
-    const char *command = at->command->name;
-    const int length = (int)strcspn(at->word, "=");
-    suggestion nearest = suggestion_for(at->word);
-    suggestion_consider(&nearest, "--help");
+    const char *names[MOST_CHOICES] = {"--help"};
+    int count = 1;
     for (const cli_option *option = at->command->options; option->name; option++)
-        suggestion_consider(&nearest, option->name);
-    if (nearest.best)
-        return cli_refuse(error, "%s has no option %.*s; did you mean %s?", command, length,
-                          at->word, nearest.best);
-    return cli_refuse(error, "%s has no option %.*s; see natvi %s --help", command, length,
-                      at->word, command);
+        names[count++] = option->name;
+    char typed[64];
+    (void)snprintf(typed, sizeof typed, "%.*s", (int)strcspn(at->word, "="), at->word);
+    return cli_refuse(error, "%s has no option %s; %s", at->command->name, typed,
+                      nv_suggest(typed, names, count).text);
+}
+
+static natvi_status refuse_second_file(const cursor *at, const cli_line *line, natvi_error *error)
+{
+    const char *command = line->command->name;
+    if (line->command->collective && strchr(at->word, '='))
+        return cli_refuse(error, "%s takes one file; did you mean --set %s?", command, at->word);
+    return cli_refuse(error, "%s takes one file, not \"%s\" and \"%s\"; see natvi %s --help",
+                      command, line->file, at->word, command);
 }
 
 static natvi_status accept_word(const cursor *at, cli_line *line, natvi_error *error)
 {
     const cli_option *option = at->option;
     if (at->is_file && line->file)
-        return cli_refuse(error, "%s takes one file, not \"%s\" and \"%s\"; see natvi %s --help",
-                          line->command->name, line->file, at->word, line->command->name);
+        return refuse_second_file(at, line, error);
     if (at->is_file) {
         line->file = at->word;
         return NATVI_OK;
@@ -161,22 +171,21 @@ static natvi_status parse_options(cli_line *line, natvi_error *error)
 
 static natvi_status find_command(const char *word, cli_line *line, natvi_error *error)
 {
-    suggestion nearest = suggestion_for(word);
+    const char *names[MOST_CHOICES] = {0};
+    int count = 0;
     for (const cli_command *const *command = cli_commands; *command; command++) {
         if (strcmp((*command)->name, word) == 0) {
             line->command = *command;
             return NATVI_OK;
         }
-        suggestion_consider(&nearest, (*command)->name);
+        names[count++] = (*command)->name;
     }
-    suggestion_consider(&nearest, "--help");
-    suggestion_consider(&nearest, "--version");
+    names[count++] = "--help";
+    names[count++] = "--version";
     if (strstr(word, ".yaml") || strstr(word, ".yml"))
         return cli_refuse(error, "a command comes first; did you mean natvi run %s?", word);
-    if (nearest.best)
-        return cli_refuse(error, "there is no command \"%s\"; did you mean %s?", word,
-                          nearest.best);
-    return cli_refuse(error, "there is no command \"%s\"; see natvi --help", word);
+    return cli_refuse(error, "there is no command \"%s\"; %s", word,
+                      nv_suggest(word, names, count).text);
 }
 
 natvi_status cli_parse(char **words, cli_line *line, natvi_error *error)

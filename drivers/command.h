@@ -45,7 +45,8 @@ natvi_status cli_parse(char **words, cli_line *line, natvi_error *error);
  * use. */
 const char *cli_value(const cli_line *line, const char *name, int index);
 
-/* A whole number from `least` to `most`. Leaves *number alone if the option is not given. */
+/* A whole number from `least` to `most`, which is below 2^53. Leaves *number alone if the option is
+ * not given. */
 natvi_status cli_number(const cli_line *line, const char *name, int64_t least, int64_t most,
                         int64_t *number, natvi_error *error);
 

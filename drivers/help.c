@@ -22,7 +22,7 @@ static void describe_program(FILE *stream)
           "  2   bad input\n"
           "  3   not converged; the results are written, and marked\n"
           "  4   numerical failure\n"
-          "  75  stopped by the time limit or a signal; continue with --resume\n",
+          "  75  stopped by the time limit, a signal or the stop file; continue with --resume\n",
           stream);
 }
 

@@ -3,8 +3,8 @@
 
 static natvi_status report(const cli_line *line, natvi_error *error)
 {
-    return natvi_result_report(line->file, cli_value(line, "--output", 0),
-                               cli_value(line, "--force", 0) ? NATVI_FORCE : 0U, error);
+    return natvi_report(line->file, cli_value(line, "--output", 0),
+                        cli_value(line, "--force", 0) ? NATVI_FORCE : 0U, error);
 }
 
 static const cli_option options[] = {

@@ -7,6 +7,8 @@ static natvi_status run(const cli_line *line, natvi_error *error)
 {
     const unsigned flags = (cli_value(line, "--resume", 0) ? NATVI_RESUME : 0U) |
                            (cli_value(line, "--force", 0) ? NATVI_FORCE : 0U);
+    if (flags == (NATVI_RESUME | NATVI_FORCE))
+        return cli_refuse(error, "--resume continues a run and --force starts afresh; keep one");
     progress display = progress_begin(cli_value(line, "--quiet", 0) != NULL);
     natvi_job *job = NULL;
     natvi_status status = cli_open_job(line, &job, error);
@@ -25,7 +27,7 @@ static const cli_option options[] = {
     {"--output", 'o', "OUT.h5", .help = "where to write, in place of output.file"},
     {"--set", 0, "KEY=VALUE", "override a key, as in --set fit.samples=32", .repeats = true},
     {"--resume", .help = "continue from the checkpoint, if there is one"},
-    {"--force", .help = "replace a finished result"},
+    {"--force", .help = "start afresh, and replace any result or checkpoint"},
     {"--quiet", 'q', .help = "show only warnings and errors"},
     {0}};
 

@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Installs what is missing, builds natvi into build/, fits a mixture of Gaussians to a logistic
-# regression's posterior under mpirun, and prints the summary.
+# Installs what is missing, builds natvi and its examples into build/, fits a mixture of Gaussians
+# to a logistic regression's posterior under mpirun, and prints the summary.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 jobscripts/install-deps.sh
 cores=$(env -u OMP_NUM_THREADS nproc)
 cmake -S . -B build --log-level=WARNING
-cmake --build build --target natvi --parallel "$cores"
+cmake --build build --target natvi natvi-examples --parallel "$cores"
 
 source jobscripts/one-machine.sh
 set -x

@@ -2,7 +2,8 @@
  *
  * The library never prints unasked, exits or keeps global state. A function marked collective is
  * called by every rank of the job's communicator with the same arguments, and gives them all the
- * same status and message. */
+ * same status and message. A pointer may be NULL only where its function says so. Later releases
+ * may add functions, and values to the enumerations. */
 #ifndef NATVI_NATVI_H
 #define NATVI_NATVI_H
 
@@ -40,7 +41,7 @@ typedef void (*natvi_listener)(const natvi_event *event, void *context);
 
 enum {
     NATVI_RESUME = 1, /* continue from the checkpoint, if there is one */
-    NATVI_FORCE = 2   /* replace a finished result */
+    NATVI_FORCE = 2   /* start afresh, and replace what is there */
 };
 
 /* Collective. Reads the input file. On failure *job is NULL. */
@@ -61,6 +62,7 @@ natvi_status natvi_job_use_model(natvi_job *job, const struct natvi_model *model
 /* Collective. Overrides one key of the input: `assignment` is KEY=VALUE, with a YAML value. */
 natvi_status natvi_job_set(natvi_job *job, const char *assignment, natvi_error *error);
 
+/* Passes later events to `listener`; or with NULL, to none. */
 void natvi_job_listen(natvi_job *job, natvi_listener listener, void *context);
 
 /* Collective. Validates the input, checks the model's derivatives, and has rank 0 describe to
@@ -68,7 +70,7 @@ void natvi_job_listen(natvi_job *job, natvi_listener listener, void *context);
 natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_error *error);
 
 /* Collective. Fits, and writes the output and the checkpoint. `output_path` overrides the input's
- * output.file unless it is NULL. `flags` combines NATVI_RESUME and NATVI_FORCE. */
+ * output.file unless it is NULL. `flags` is 0, NATVI_RESUME or NATVI_FORCE. */
 natvi_status natvi_job_run(natvi_job *job, const char *output_path, unsigned flags,
                            natvi_error *error);
 
@@ -82,8 +84,10 @@ natvi_status natvi_job_finish(natvi_job *job, natvi_error *error);
 /* Later releases may append fields. */
 typedef struct {
     int64_t iterations, components;
-    double elbo; /* from the last iteration's own draws; NaN before the first */
-    int done;    /* whether further steps would do nothing */
+    /* From the last iteration's own draws; NaN before the first. Under the task minimize it is the
+     * objective, and under mle the log likelihood. */
+    double elbo;
+    int done; /* whether further steps would do nothing */
 } natvi_progress;
 
 /* Where the job's latest fit stands. The job owns it, and keeps it up to date. */
@@ -126,11 +130,11 @@ int64_t natvi_result_draw_count(const natvi_result *result);
 /* Writes the name of a parameter, counted from 0, as snprintf would; -1 if there is none such. */
 int natvi_result_name(const natvi_result *result, int64_t parameter, char *name, size_t size);
 
-/* Each parameter's "mean", "sd", "q05", "q50" or "q95". */
+/* `values` receives each parameter's "mean", "sd", "q05", "q50" or "q95". */
 natvi_status natvi_result_figure(natvi_result *result, const char *figure, double *values,
                                  natvi_error *error);
 
-/* `values` receives the stored draws, each with all its parameters. */
+/* `values` receives the stored draws: a matrix of draws x parameters, in C order. */
 natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error);
 
 /* Loads and runs the library of the Stan program that was fitted, which natvi_result_draw() then
@@ -147,14 +151,14 @@ natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t see
  * lasts until the result is closed. */
 const char *natvi_result_warning(const natvi_result *result, int index);
 
+/* Accepts NULL. */
+void natvi_result_close(natvi_result *result);
+
 /* Writes one self-contained web page about `path`: an output file, or a checkpoint, even of a job
  * that is running. `page_path` ends in .html, and is replaced only with NATVI_FORCE in `flags`.
  * No other thread may make or destroy an FFTW plan during the call. */
-natvi_status natvi_result_report(const char *path, const char *page_path, unsigned flags,
-                                 natvi_error *error);
-
-/* Accepts NULL. */
-void natvi_result_close(natvi_result *result);
+natvi_status natvi_report(const char *path, const char *page_path, unsigned flags,
+                          natvi_error *error);
 
 #ifdef __cplusplus
 }

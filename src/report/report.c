@@ -1,4 +1,4 @@
-/* natvi_result_report(): one page, with no script and nothing to fetch. */
+/* natvi_report(): one page, with no script and nothing to fetch. */
 #include "report/sections.h"
 
 #include "io/file.h"
@@ -96,8 +96,8 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
     return nv_export_text(arena, page_path, write_page, &report, error);
 }
 
-natvi_status natvi_result_report(const char *path, const char *page_path, unsigned flags,
-                                 natvi_error *error)
+natvi_status natvi_report(const char *path, const char *page_path, unsigned flags,
+                          natvi_error *error)
 {
     nv_arena arena = {0};
     const natvi_status status = report_in(&arena, path, page_path, flags, error);

@@ -17,7 +17,7 @@ static natvi_status fit(const char *input, natvi_error *error)
 static natvi_status present(natvi_error *error)
 {
     natvi_result *result = NULL;
-    natvi_status status = natvi_result_report("out.h5", "out.html", NATVI_FORCE, error);
+    natvi_status status = natvi_report("out.h5", "out.html", NATVI_FORCE, error);
     if (status == NATVI_OK)
         status = natvi_result_open("out.h5", &result, error);
     if (status == NATVI_OK)

@@ -75,7 +75,7 @@ static void subsets_are_distributed_like_whole_draws(void)
 
 static natvi_status report(const char *name, unsigned flags)
 {
-    return natvi_result_report(test_path("out.h5"), test_path(name), flags, test_error);
+    return natvi_report(test_path("out.h5"), test_path(name), flags, test_error);
 }
 
 static const char *page_of(const sample_file *sample)
