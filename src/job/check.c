@@ -50,22 +50,24 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     const int64_t most = nv_most_samples(options, &family, components);
 
     fprintf(stream, "family       %" PRId64 " %s component%s%s, structure %s", components,
-            plan->kind->name, components == 1 ? "" : "s",
+            plan->kind->name, nv_plural(components),
             options->components == 0 && options->step == 0 ? " to begin with" : "", spec->name);
     if (spec->name == nv_loadings_name)
         fprintf(stream, " of rank %" PRId64, spec->rank[0]);
     else if (nv_structure_block_count(spec->name) > 0)
         fprintf(stream, " with %" PRId64 " dense coordinates", spec->rank[0] + spec->rank[1]);
     fprintf(stream, "\nestimator    %s, %" PRId64 " draw%s", options->estimator->name, first,
-            first == 1 ? "" : "s");
+            nv_plural(first));
     if (most > first)
         fprintf(stream, ", growing to at most %" PRId64, most);
     fprintf(stream, "\nlayout       %s\n", nv_describe_sharing(plan, ranks).text);
-    fprintf(stream, "memory       %.1f MB a rank", nv_plan_memory(plan, ranks, first) / 1e6);
+    fprintf(stream, "memory       %.1f MB a rank",
+            nv_megabytes(nv_plan_memory(plan, ranks, first)));
     if (most > first)
-        fprintf(stream, ", growing to at most %.1f MB", nv_plan_memory(plan, ranks, most) / 1e6);
+        fprintf(stream, ", growing to at most %.1f MB",
+                nv_megabytes(nv_plan_memory(plan, ranks, most)));
     fprintf(stream, ", of which the model and its data take %.1f MB\n",
-            nv_model_memory(plan, nv_choose_sharing(plan, ranks)) / 1e6);
+            nv_megabytes(nv_model_memory(plan, nv_choose_sharing(plan, ranks))));
 }
 
 natvi_status nv_describe_model(const nv_plan *plan, FILE *stream, natvi_error *error)

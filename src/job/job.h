@@ -15,10 +15,10 @@ struct natvi_job {
     nv_config *input;
     natvi_listener listener;
     void *context;
-    atomic_int stop;     /* set by natvi_job_request_stop() */
-    double opened;       /* nv_now() */
-    nv_arena *run_arena; /* owns the run */
-    struct nv_run *run;  /* the fit that is under way, or NULL */
+    atomic_int stop;        /* set by natvi_job_request_stop() */
+    double opened;          /* nv_now() */
+    nv_arena *run_arena;    /* owns the run */
+    struct nv_job_run *run; /* the fit that is under way, or NULL */
     natvi_progress progress;
 };
 

@@ -8,10 +8,6 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
-#include <string.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
 int64_t nv_plan_components(const nv_plan *plan)
 {
@@ -21,6 +17,11 @@ int64_t nv_plan_components(const nv_plan *plan)
 static double stored_bytes(const nv_plan *plan)
 {
     return (double)plan->options.draws * (double)(plan->structure->dimension + 13) * sizeof(double);
+}
+
+double nv_megabytes(double bytes)
+{
+    return fmax(bytes / 1e6, 0.1);
 }
 
 int64_t nv_plan_rows(const nv_plan *plan)
@@ -63,66 +64,6 @@ static const char *more_ranks(const nv_plan *plan)
     return nv_plan_components(plan) > 1 ? ", or more nodes" : "";
 }
 
-static bool read_line(FILE *file, char *line, int size)
-{
-    if (!fgets(line, size, file))
-        return false;
-    line[strcspn(line, "\n")] = '\0';
-    return true;
-}
-
-/* The tightest limit on the control group at `path` under `root`, or on one above it. */
-static double group_limit(const char *root, char *path, const char *name)
-{
-    double limit = INFINITY;
-    for (char *end = path + strlen(path); end; end = strrchr(path, '/')) {
-        *end = '\0';
-        char text[2048];
-        (void)snprintf(text, sizeof text, "%s%s/%s", root, path, name);
-        FILE *file = fopen(text, "r");
-        if (!file)
-            continue;
-        const double bytes =
-            read_line(file, text, sizeof text) ? (double)strtoull(text, NULL, 10) : 0;
-        limit = bytes > 0 ? fmin(limit, bytes) : limit;
-        (void)fclose(file);
-    }
-    return limit;
-}
-
-/* Slurm and containers confine a job by control groups, of version 1 or 2. */
-static double node_memory(void)
-{
-    double bytes = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
-    FILE *file = fopen("/proc/self/cgroup", "r");
-    char line[1024];
-    while (file && read_line(file, line, sizeof line)) {
-        char *memory = strstr(line, ":memory:");
-        if (!strncmp(line, "0::", 3))
-            bytes = fmin(bytes, group_limit("/sys/fs/cgroup", line + 3, "memory.max"));
-        else if (memory)
-            bytes = fmin(bytes, group_limit("/sys/fs/cgroup/memory", memory + strlen(":memory:"),
-                                            "memory.limit_in_bytes"));
-    }
-    if (file)
-        (void)fclose(file);
-    return bytes;
-}
-
-double nv_rank_memory(MPI_Comm world)
-{
-    MPI_Comm node = MPI_COMM_NULL;
-    int neighbours = 1;
-    MPI_Comm_split_type(world, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
-    MPI_Comm_size(node, &neighbours);
-    MPI_Comm_free(&node);
-    double bytes = node_memory() / neighbours;
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
-        bytes = fmin(bytes, (double)limit.rlim_cur);
-    return bytes;
-}
-
 natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
                              natvi_error *error)
 {
@@ -133,14 +74,14 @@ natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int rank
     const double available = plan->site.memory;
     natvi_status status = NATVI_OK;
     if (needed > available)
-        status = NV_FAIL(
-            error, NATVI_BAD_INPUT,
-            "%s: %" PRId64 " component%s of structure %s in %" PRId64 " dimensions, "
-            "with %" PRId64 " draws, would need %.3g GB of memory on a rank, which has "
-            "%.3g GB. Use a smaller family.structure (upper, diagonal), a smaller "
-            "family.rank or fit.samples%s",
-            job->input_path, components, components == 1 ? "" : "s", plan->structure->spec.name,
-            family.dimension, samples, needed / 1e9, available / 1e9, more_ranks(plan));
+        status =
+            NV_FAIL(error, NATVI_BAD_INPUT,
+                    "%s: %" PRId64 " component%s of structure %s in %" PRId64 " dimensions, "
+                    "with %" PRId64 " draws, would need %.3g GB of memory on a rank, which has "
+                    "%.3g GB. Use a smaller family.structure (upper, diagonal), a smaller "
+                    "family.rank or fit.samples%s",
+                    job->input_path, components, nv_plural(components), plan->structure->spec.name,
+                    family.dimension, samples, needed / 1e9, available / 1e9, more_ranks(plan));
     else if (stored_bytes(plan) > available)
         status = NV_FAIL(error, NATVI_BAD_INPUT,
                          "%s: output.draws would need %.3g GB of memory, and a rank has %.3g GB. "
@@ -149,10 +90,10 @@ natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int rank
     return nv_agree(job->world, status, error);
 }
 
-natvi_status nv_check_bytes(const natvi_job *job, double needed, const char *remedy,
-                            natvi_error *error)
+natvi_status nv_check_bytes(const natvi_job *job, const nv_plan *plan, double needed,
+                            const char *remedy, natvi_error *error)
 {
-    const double available = nv_rank_memory(job->world);
+    const double available = plan->site.memory;
     natvi_status status = NATVI_OK;
     if (needed > available)
         status = NV_FAIL(error, NATVI_BAD_INPUT,

@@ -8,7 +8,6 @@
 #include "minimize/step.h"
 #include "model/views.h"
 #include "parallel/collective.h"
-#include "posterior/snapshot.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -19,21 +18,26 @@ enum {
 };
 
 /* The search is Gaussian, unless the input names a form that can search. */
-static const nv_family_kind *search_kind(const nv_config *family)
+static natvi_status read_family(const nv_config *family, nv_plan *plan, natvi_error *error)
 {
+    const char *names[NV_MOST_CHOICES] = {nv_gaussian_family.name};
+    int count = 1;
     for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
-        if ((*kind)->form->searches && nv_config_is(family, "kind", (*kind)->name))
-            return *kind;
-    return &nv_gaussian_family;
+        if ((*kind)->form->searches)
+            names[count++] = (*kind)->name;
+    int choice = 0;
+    NV_TRY(nv_config_choice(family, "kind", names, &choice, error));
+    plan->kind = nv_family_find(names[choice]);
+    if (plan->kind->form)
+        return NATVI_OK;
+    return nv_plan_allow(family,
+                         WORDS("kind", "structure", "rank", "dense", "sides", "grid", "bandwidth"),
+                         "minimize", error);
 }
 
 static natvi_status read_keys(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
-    if (!plan->kind->form)
-        NV_TRY(nv_plan_allow(in->family,
-                             WORDS("structure", "rank", "dense", "sides", "grid", "bandwidth"),
-                             "minimize", error));
     NV_TRY(nv_plan_allow(in->fit,
                          WORDS("estimator", "samples", "step", "iterations", "max_iterations",
                                "entropy", "init", "time_limit", "target", "tolerance", "jacobian",
@@ -123,6 +127,10 @@ static natvi_status plan_form(nv_arena *arena, const nv_sections *in, nv_plan *p
                               natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
+    if (nv_config_has(in->fit, "entropy"))
+        return NV_REJECT(in->fit, "entropy", error,
+                         "a search by the %s family has no entropy term; remove this key",
+                         plan->kind->name);
     if (options->batch > plan->model->rows)
         return NV_REJECT(in->fit, "batch", error,
                          "the model has fewer independent rows than this; remove this key");
@@ -137,8 +145,8 @@ natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
                               natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
-    plan->kind = search_kind(in->family);
     options->minimizes = true;
+    NV_TRY(read_family(in->family, plan, error));
     NV_TRY(read_keys(in, plan, error));
     NV_TRY(make_objective(arena, in, log, plan, error));
     NV_TRY(plan->kind->form ? plan_form(arena, in, plan, error)
@@ -149,16 +157,14 @@ natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
         {in->fit, "fit.", "step", "auto"},
         {in->fit, "fit.", "jacobian", "false"},
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
-        {in->family, "family.", "structure", "auto"}};
-    const size_t unused = plan->kind->form != NULL; /* the last */
-    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults - unused, plan,
-                           error);
+        {in->family, "family.", "structure", plan->kind->form ? NULL : "auto"}};
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
 static void warn_of_ending(const nv_fit *fit)
 {
     const nv_fit_state *state = &fit->state;
-    if (fit->options.iterations > 0 || state->ending == NV_CONVERGED)
+    if (!nv_fell_short(fit))
         return;
     if (state->ending == NV_RUNNING)
         nv_warn(fit->log,
@@ -194,6 +200,7 @@ static natvi_status warn_of_plateau(nv_fit *fit, natvi_error *error)
 natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
                                  const char *path, natvi_error *error)
 {
+    const double began = nv_now();
     const int64_t p = fit->family.dimension;
     nv_fit_rest(fit);
     if (!isfinite(fit->state.objective))
@@ -205,10 +212,8 @@ natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *pl
     nv_copy(p, nv_minimizer(fit), answer.points);
     warn_of_ending(fit);
     NV_TRY(warn_of_plateau(fit, error));
-    nv_outcome outcome = nv_outcome_so_far(fit);
-    outcome.input = plan->resolved;
+    const nv_outcome outcome = nv_final_outcome(fit, plan, began);
     NV_TRY(nv_write_output(arena, fit, &answer, NULL, &outcome, path, error));
-    nv_note(fit->log, "%s after %" PRId64 " iterations in %.3g s: objective %.10g; wrote %s",
-            outcome.status, outcome.iterations, outcome.seconds, outcome.objective, path);
+    nv_announce(fit, &outcome, nv_format(arena, "objective %.10g", outcome.objective), path);
     return NATVI_OK;
 }

@@ -4,31 +4,21 @@
 #include "job/tasks.h"
 #include "mle/likelihood.h"
 #include "parallel/collective.h"
-#include "posterior/verdict.h"
 
 #include <inttypes.h>
-#include <math.h>
-
-enum {
-    MOST_CHOICES = 16
-};
 
 static natvi_status check_keys(const nv_sections *in, natvi_error *error)
 {
-    static const char *const family[] = {"kind", "components", "structure", NULL};
-    static const char *const fit[] = {"method", "step",       "iterations", "max_iterations",
-                                      "batch",  "time_limit", NULL};
     int choice = 0;
-    NV_TRY(nv_plan_allow(in->family, family, "mle", error));
-    NV_TRY(nv_plan_allow(in->fit, fit, "mle", error));
-    NV_TRY(nv_plan_allow(in->parallel, (const char *const[]){"split", NULL}, "mle", error));
-    NV_TRY(nv_plan_allow(in->output, (const char *const[]){"file", NULL}, "mle", error));
-    NV_TRY(nv_config_choice(in->family, "structure", (const char *const[]){"auto", "full", NULL},
-                            &choice, error));
-    NV_TRY(nv_config_choice(in->fit, "method", (const char *const[]){"auto", "surrogate", NULL},
-                            &choice, error));
-    NV_TRY(nv_config_choice(in->parallel, "split", (const char *const[]){"auto", "rows", NULL},
-                            &choice, error));
+    NV_TRY(nv_plan_allow(in->family, WORDS("kind", "components", "structure"), "mle", error));
+    NV_TRY(nv_plan_allow(
+        in->fit, WORDS("method", "step", "iterations", "max_iterations", "batch", "time_limit"),
+        "mle", error));
+    NV_TRY(nv_plan_allow(in->parallel, WORDS("split"), "mle", error));
+    NV_TRY(nv_plan_allow(in->output, WORDS("file"), "mle", error));
+    NV_TRY(nv_config_choice(in->family, "structure", WORDS("auto", "full"), &choice, error));
+    NV_TRY(nv_config_choice(in->fit, "method", WORDS("auto", "surrogate"), &choice, error));
+    NV_TRY(nv_config_choice(in->parallel, "split", WORDS("auto", "rows"), &choice, error));
     if (!nv_config_is(in->model, "kind", "density"))
         return NV_REJECT(in->model, "kind", error, "task mle needs the model density");
     return NATVI_OK;
@@ -37,7 +27,7 @@ static natvi_status check_keys(const nv_sections *in, natvi_error *error)
 static natvi_status read_distribution(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
-    const char *names[MOST_CHOICES] = {0};
+    const char *names[NV_MOST_CHOICES] = {0};
     for (int i = 0; nv_distributions[i].name; i++)
         names[i] = nv_distributions[i].name;
     int choice = 0;
@@ -99,7 +89,8 @@ static double rank_bytes(const nv_plan *plan, int ranks)
 
 natvi_status nv_mle_admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error)
 {
-    return nv_check_bytes(job, rank_bytes(plan, ranks), "Use fewer columns or components", error);
+    return nv_check_bytes(job, plan, rank_bytes(plan, ranks), "Use fewer columns or components",
+                          error);
 }
 
 natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
@@ -111,11 +102,11 @@ natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi
     fprintf(stream, "model        density, %" PRId64 " rows x %" PRId64 "\n", plan->model->rows,
             family.dimension);
     fprintf(stream, "family       %" PRId64 " %s component%s, %" PRId64 " free parameters\n",
-            options->components, options->distribution->name, options->components == 1 ? "" : "s",
+            options->components, options->distribution->name, nv_plural(options->components),
             options->components * width - 1);
     fprintf(stream, "layout       %d rank%s, with up to %" PRId64 " rows each\n", ranks,
-            ranks == 1 ? "" : "s", nv_share(plan->model->rows, ranks, 0).count);
-    fprintf(stream, "memory       %.1f MB a rank\n", rank_bytes(plan, ranks) / 1e6);
+            nv_plural(ranks), nv_share(plan->model->rows, ranks, 0).count);
+    fprintf(stream, "memory       %.1f MB a rank\n", nv_megabytes(rank_bytes(plan, ranks)));
     return NATVI_OK;
 }
 
@@ -126,21 +117,9 @@ natvi_status nv_mle_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     nv_estimates estimates;
     NV_TRY(nv_mle_estimate(arena, fit, &estimates, error));
     nv_fit_rest(fit);
-    const nv_outcome outcome = {.status = nv_fit_status(fit),
-                                .elbo = NAN,
-                                .elbo_se = NAN,
-                                .pareto_k = NAN,
-                                .effective_sample_size = NAN,
-                                .log_evidence = NAN,
-                                .iterations = fit->state.iteration,
-                                .gradient_evaluations = fit->state.gradient_evaluations,
-                                .seconds = fit->state.seconds + nv_now() - began,
-                                .seed = fit->options.seed,
-                                .ranks = fit->mixture.grid.ranks,
-                                .input = plan->resolved,
-                                .remarks = fit->log->first};
+    const nv_outcome outcome = nv_final_outcome(fit, plan, began);
     NV_TRY(nv_write_output(arena, fit, NULL, &estimates, &outcome, path, error));
-    nv_note(fit->log, "%s after %" PRId64 " iterations in %.3g s: log likelihood %.5f; wrote %s",
-            outcome.status, outcome.iterations, outcome.seconds, estimates.log_likelihood, path);
+    nv_announce(fit, &outcome, nv_format(arena, "log likelihood %.5f", estimates.log_likelihood),
+                path);
     return NATVI_OK;
 }

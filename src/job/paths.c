@@ -5,6 +5,7 @@
 #include "parallel/collective.h"
 
 #include <string.h>
+#include <strings.h>
 
 static const char *base_name(const char *path)
 {
@@ -72,6 +73,13 @@ static natvi_status claim(const natvi_job *job, nv_arena *arena, const char *out
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "the output %s is one of the job's own inputs; name another with -o",
                        output);
+    for (const char *const *end = WORDS(".csv", ".html", ".json", ".txt", ".yaml", ".yml"); *end;
+         end++)
+        if (strcasecmp(output + stem_length(output), *end) == 0)
+            return NV_FAIL(error, NATVI_BAD_INPUT,
+                           "%s: a run writes HDF5, so end the name in .h5; `natvi summary` and "
+                           "`natvi draw` make CSV from it",
+                           output);
     NV_TRY(nv_file_claim(arena, output, error));
     NV_TRY(nv_store_protect(output, error));
     if (!replace && nv_file_exists(output))
@@ -85,7 +93,7 @@ static natvi_status claim(const natvi_job *job, nv_arena *arena, const char *out
 natvi_status nv_claim_paths(const natvi_job *job, nv_arena *arena, const char *output,
                             unsigned flags, nv_paths *paths, natvi_error *error)
 {
-    const bool replace = flags & (unsigned)(NATVI_RESUME | NATVI_FORCE);
+    const bool replace = flags != 0;
     natvi_status status = name_files(job, arena, output, paths, error);
     if (status == NATVI_OK && job->rank == 0)
         status = claim(job, arena, paths->output, replace, error);

@@ -6,6 +6,21 @@
 #include "fit/options.h"
 #include "model/model.h"
 
+/* A NULL-ended list of keys or of choices. */
+#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+enum {
+    NV_MOST_CHOICES = 32, /* for one key */
+    NV_MOST_ITERATIONS = 100000000,
+    NV_SUMMARY_DRAWS = 1000,         /* the fewest that a summary uses unasked */
+    NV_MOST_STORED_NUMBERS = 1 << 24 /* in the draws that are stored by default */
+};
+
+static inline const char *nv_plural(int64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* The input's mappings; one that is absent is NULL. */
 typedef struct nv_sections {
     const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;
@@ -65,7 +80,7 @@ natvi_status nv_plan_rank(const nv_config *family, nv_structure_spec *spec, natv
 
 /* Sets the sides of kronecker, and a matrix for each variable. */
 natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const nv_layout *layout,
-                               nv_structure_spec *spec, natvi_error *error);
+                               nv_log *log, nv_structure_spec *spec, natvi_error *error);
 
 /* Sets the spec's grid or bandwidth, if its structure has one. */
 natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv_log *log,
@@ -82,6 +97,13 @@ natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan
 natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes, nv_plan *plan,
                           natvi_error *error);
 
+/* Refuses a model with binary parameters, which only their own family can fit. */
+natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error);
+
+/* The part for a family with a form, once there is a model. */
+natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                          natvi_error *error);
+
 /* The parts for `fit.method: manifold`: its keys, before there is a model; the name of the
  * structure, where that is NULL for auto; and the geometry, once there is a structure. */
 natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error *error);
@@ -93,7 +115,8 @@ natvi_status nv_plan_geometry(const nv_sections *in, nv_plan *plan, natvi_error 
 natvi_status nv_plan_allow(const nv_config *section, const char *const *keys, const char *task,
                            natvi_error *error);
 
-/* A default that shapes the result: `prefix` is the section's path, as in "fit.". */
+/* A default that shapes the result: `prefix` is the section's path, as in "fit.". One whose value
+ * is NULL does not apply. */
 typedef struct {
     const nv_config *section;
     const char *prefix, *key, *value;

@@ -1,5 +1,5 @@
 /* The plan for a family that has a form (see family/form.h). */
-#include "job/tasks.h"
+#include "job/plan.h"
 
 #include "family/univariate.h"
 #include "fit/estimator.h"
@@ -30,7 +30,7 @@ static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error
                          "the %s family has one component; remove this key", kind->name);
     plan->options.components = 1;
     if (plan->options.surrogate || plan->options.shared_draws)
-        return NV_REJECT(in->fit, plan->options.surrogate ? "method" : "draws", error,
+        return NV_REJECT(in->fit, plan->options.surrogate ? "method" : "sampling", error,
                          "this is not for the %s family; remove it", kind->name);
     if (plan->split == NV_SPLIT_FACTOR)
         return NV_REJECT(in->parallel, "split", error,
@@ -42,11 +42,17 @@ static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_
 {
     const nv_form *form = plan->kind->form;
     const bool path = form->by_path && plan->model->has_gradient;
-    int choice = 0;
+    enum {
+        AUTO,
+        PATH,
+        REINFORCE,
+        MEAN
+    };
+    int choice = AUTO;
     NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce", "mean"), &choice,
                             error));
-    const bool scored = choice == 2 || (choice == 0 && !path);
-    plan->options.at_mean = choice == 3;
+    const bool scored = choice == REINFORCE || (choice == AUTO && !path);
+    plan->options.at_mean = choice == MEAN;
     plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
     if (plan->options.at_mean)
         plan->options.estimator = &nv_centre_estimator;

@@ -45,7 +45,7 @@ static natvi_status list_matrices(nv_arena *arena, const nv_layout *layout, nv_k
 }
 
 natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const nv_layout *layout,
-                               nv_structure_spec *spec, natvi_error *error)
+                               nv_log *log, nv_structure_spec *spec, natvi_error *error)
 {
     nv_kronecker_spec *own = &spec->kronecker;
     if (nv_config_has(family, "dense"))
@@ -58,6 +58,8 @@ natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const n
     nv_structure_spec side = {.name = wider, .rank = {USUAL_SIDE_RANK, USUAL_SIDE_RANK}};
     if (nv_config_has(family, "rank"))
         NV_TRY(nv_plan_rank(family, &side, error));
+    if (nv_config_has(family, "rank") && nv_structure_block_count(wider) == 0)
+        nv_note(log, "neither side has a dense block, so family.rank is unused");
     for (int block = 0; block < 2; block++)
         own->rank[block] = block < nv_structure_block_count(wider) ? side.rank[block] : 0;
     return list_matrices(arena, layout, own, error);

@@ -15,8 +15,7 @@ static const double usual_momentum = 0.7;
 
 static natvi_status refuse_its_keys(const nv_sections *in, natvi_error *error)
 {
-    static const char *const keys[] = {"momentum", "natural", NULL};
-    for (const char *const *key = keys; *key; key++)
+    for (const char *const *key = WORDS("momentum", "natural"); *key; key++)
         if (nv_config_has(in->fit, *key))
             return NV_REJECT(in->fit, *key, error, "this is for `fit.method: manifold`; remove it");
     return NATVI_OK;
@@ -32,7 +31,7 @@ static natvi_status check_family(const nv_sections *in, const nv_plan *plan, nat
         return NV_REJECT(in->family, "dense", error,
                          "the method manifold has no dense block; give family.rank");
     if (plan->options.shared_draws)
-        return NV_REJECT(in->fit, "draws", error,
+        return NV_REJECT(in->fit, "sampling", error,
                          "the method manifold shares no draws; remove this key");
     if (plan->split == NV_SPLIT_FACTOR)
         return NV_REJECT(in->parallel, "split", error,
@@ -72,14 +71,14 @@ natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error 
 natvi_status nv_manifold_structure(const nv_config *family, const nv_plan *plan, const char **name,
                                    natvi_error *error)
 {
-    const bool inherited = !*name && plan->earlier;
+    const bool ranked = nv_config_has(family, "rank");
+    const bool inherited = !*name && plan->earlier && !(ranked && plan->options.geometry);
     const char *chosen = inherited ? plan->earlier->family.structure->spec.name : *name;
     if (!plan->options.geometry && chosen == nv_loadings_name)
         return NV_REJECT(family, "structure", error, "factor needs `fit.method: manifold`");
     if (!plan->options.geometry || chosen)
         return NATVI_OK;
-    const bool large = plan->model->layout.dimension > LARGEST_FULL;
-    *name = large || nv_config_has(family, "rank") ? nv_loadings_name : "full";
+    *name = ranked || plan->model->layout.dimension > LARGEST_FULL ? nv_loadings_name : "full";
     return NATVI_OK;
 }
 

@@ -11,7 +11,7 @@ natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes
         return NV_REJECT(in->family, options->components > 1 ? "components" : "kind", error,
                          "the estimator mean fits one Gaussian; remove this key");
     if (options->samples > 0 || options->shared_draws)
-        return NV_REJECT(in->fit, options->samples > 0 ? "samples" : "draws", error,
+        return NV_REJECT(in->fit, options->samples > 0 ? "samples" : "sampling", error,
                          "the estimator mean makes no draws; remove this key");
     if (options->batch > 0 && (options->step == 0 || options->iterations == 0))
         return NV_REJECT(in->fit, "batch", error,

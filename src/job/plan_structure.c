@@ -11,14 +11,13 @@
 #include <string.h>
 
 enum {
-    USUAL_RANK = 8,
-    MOST_STRUCTURES = 32
+    USUAL_RANK = 8
 };
 
 /* Leaves the name NULL for "auto". */
 static natvi_status read_name(const nv_config *family, const char **name, natvi_error *error)
 {
-    const char *names[MOST_STRUCTURES] = {"auto"};
+    const char *names[NV_MOST_CHOICES] = {"auto"};
     int count = 1;
     for (int i = 0; nv_structure_names[i]; i++)
         names[count++] = nv_structure_names[i];
@@ -114,6 +113,22 @@ static bool same_structure(const nv_structure_spec *a, const nv_structure_spec *
            (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
 }
 
+/* What the other keys make of `structure: auto`, or NULL. `sized` says that there is a rank, or a
+ * dense block. */
+static const char *implied_name(const nv_config *family, const nv_plan *plan, bool sized)
+{
+    const bool trains = plan->options.estimator == &nv_gauss_newton_estimator;
+    if (nv_config_has(family, "sides") || (trains && (sized || !plan->earlier)))
+        return "kronecker";
+    if (nv_config_has(family, "grid"))
+        return "circulant";
+    if (nv_config_has(family, "bandwidth"))
+        return "toeplitz";
+    if (sized)
+        return "upper";
+    return plan->split == NV_SPLIT_FACTOR && !plan->earlier ? "full" : NULL;
+}
+
 natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
                                natvi_error *error)
 {
@@ -122,23 +137,14 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(read_name(family, &spec.name, error));
     NV_TRY(nv_manifold_structure(family, plan, &spec.name, error));
-    const bool trains = plan->options.estimator == &nv_gauss_newton_estimator;
-    if (!spec.name && (nv_config_has(family, "sides") || (trains && (sized || !plan->earlier))))
-        spec.name = "kronecker";
-    if (!spec.name && nv_config_has(family, "grid"))
-        spec.name = "circulant";
-    if (!spec.name && nv_config_has(family, "bandwidth"))
-        spec.name = "toeplitz";
-    if (!spec.name && sized)
-        spec.name = "upper";
-    if (!spec.name && plan->split == NV_SPLIT_FACTOR && !plan->earlier)
-        spec.name = "full";
+    if (!spec.name)
+        spec.name = implied_name(family, plan, sized);
     if (!spec.name && plan->earlier)
         spec = plan->earlier->family.structure->spec;
     else if (!spec.name)
         NV_TRY(nv_choose_structure(arena, plan->model, &plan->options, log, &spec, error));
     else if (strcmp(spec.name, "kronecker") == 0)
-        NV_TRY(nv_plan_kronecker(arena, family, &plan->model->layout, &spec, error));
+        NV_TRY(nv_plan_kronecker(arena, family, &plan->model->layout, log, &spec, error));
     else if (nv_structure_block_count(spec.name) > 0)
         NV_TRY(read_blocks(arena, family, plan->model, &spec, error));
     else if (sized)

@@ -1,39 +1,21 @@
 #include "job/publish.h"
 
-#include "fit/estimator.h"
-#include "fit/runaway.h"
 #include "parallel/collective.h"
-#include "posterior/draws.h"
-#include "posterior/output.h"
 #include "posterior/predicted.h"
+#include "posterior/snapshot.h"
 #include "posterior/verdict.h"
 
 #include <inttypes.h>
 #include <math.h>
 
-static nv_outcome describe(const nv_fit *fit, const nv_plan *plan, double seconds)
+nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began)
 {
-    const nv_proposals *proposals = &fit->proposals;
-    return (nv_outcome){.status = nv_fit_status(fit),
-                        .elbo = proposals->elbo,
-                        .elbo_se = proposals->elbo_se,
-                        .pareto_k = proposals->pareto_k,
-                        .effective_sample_size = proposals->effective_size,
-                        .log_evidence = proposals->log_evidence,
-                        .proposals = proposals->count,
-                        .resampled = nv_can_resample(fit),
-                        .exact_marginals = plan->exact_marginals,
-                        .iterations = fit->state.iteration,
-                        .gradient_evaluations = fit->state.gradient_evaluations,
-                        .value_evaluations = fit->state.value_evaluations + proposals->count,
-                        .rejected_evaluations =
-                            fit->state.rejected_evaluations + proposals->rejected,
-                        .seconds = seconds,
-                        .seed = fit->options.seed,
-                        .ranks = nv_fit_ranks(fit),
-                        .estimator = fit->options.estimator->name,
-                        .input = plan->resolved,
-                        .remarks = fit->log->first};
+    nv_outcome outcome = nv_outcome_so_far(fit);
+    outcome.status = nv_fit_status(fit);
+    outcome.seconds += nv_now() - began;
+    outcome.exact_marginals = plan->exact_marginals;
+    outcome.input = plan->resolved;
+    return outcome;
 }
 
 /* Rank 0 writes, as the components visit it. After a failure it still receives them. */
@@ -76,7 +58,7 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
     return nv_output_commit(output, outcome, error);
 }
 
-static bool has_failed(const nv_fit *fit)
+bool nv_fell_short(const nv_fit *fit)
 {
     return fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED;
 }
@@ -93,33 +75,15 @@ natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws
     NV_TRY(nv_agree(fit->everyone,
                     write_file(arena, fit, draws, estimates, predictions, &scored, path, error),
                     error));
-    if (has_failed(fit))
+    if (nv_fell_short(fit))
         return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",
                        path);
     return NATVI_OK;
 }
 
-natvi_status nv_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
-                        natvi_error *error)
+void nv_announce(const nv_fit *fit, const nv_outcome *outcome, const char *figures,
+                 const char *path)
 {
-    const double began = nv_now();
-    const bool failed = has_failed(fit);
-    char runaways[1024] = "";
-    nv_draws draws;
-    nv_fit_rest(fit);
-    if (failed)
-        NV_TRY(nv_find_runaway(fit, runaways, sizeof runaways, error));
-    NV_TRY(nv_proposals_complete(fit, error));
-    NV_TRY(nv_take_draws(arena, fit, nv_can_resample(fit), &draws, error));
-    const double seconds = fit->state.seconds + nv_now() - began;
-    nv_give_verdict(fit, runaways);
-    const nv_outcome outcome = describe(fit, plan, seconds);
-    NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
-    nv_note(fit->log,
-            "%s after %" PRId64 " iterations in %.3g s: %" PRId64
-            " component%s, elbo %.3f, Pareto k "
-            "%.2f; wrote %s",
-            outcome.status, outcome.iterations, seconds, fit->mixture.count,
-            fit->mixture.count == 1 ? "" : "s", outcome.elbo, outcome.pareto_k, path);
-    return NATVI_OK;
+    nv_note(fit->log, "%s after %" PRId64 " iteration%s in %.3g s: %s; wrote %s", outcome->status,
+            outcome->iterations, nv_plural(outcome->iterations), outcome->seconds, figures, path);
 }

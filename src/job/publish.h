@@ -7,14 +7,21 @@
 #include "posterior/draws.h"
 #include "posterior/output.h"
 
-/* Collective. Makes the diagnostics and the draws, gives the verdict, and writes the file. A fit
- * that did not converge then returns NATVI_NOT_CONVERGED. */
-natvi_status nv_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
-                        natvi_error *error);
+/* Whether the fit was to converge, and has not. */
+bool nv_fell_short(const nv_fit *fit);
 
-/* Collective. The last part of that, for any task. One of `draws` and `estimates` is NULL. */
+/* What every task reports, with NaN for each one's own figures. Publishing began at nv_now() =
+ * `began`. */
+nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began);
+
+/* Collective. One of `draws` and `estimates` is NULL. A fit that fell short returns
+ * NATVI_NOT_CONVERGED, once the file is written. */
 natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
                              const nv_estimates *estimates, const nv_outcome *outcome,
                              const char *path, natvi_error *error);
+
+/* The last line of the log. */
+void nv_announce(const nv_fit *fit, const nv_outcome *outcome, const char *figures,
+                 const char *path);
 
 #endif

@@ -16,7 +16,7 @@
 #include <inttypes.h>
 #include <math.h>
 
-typedef struct nv_run {
+typedef struct nv_job_run {
     natvi_job *job;
     nv_log log;
     nv_paths paths;
@@ -108,7 +108,7 @@ static natvi_status start(run *self, nv_arena *arena, const char *output_path, u
     NV_TRY(plan->options.task->admit(job, plan, job->ranks, error));
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
                          &plan->options, &self->log, &self->fit, error));
-    NV_TRY(begin(self, flags & (unsigned)NATVI_RESUME, error));
+    NV_TRY(begin(self, flags == NATVI_RESUME, error));
     return heed(self, self->watch.reason, error);
 }
 
@@ -151,6 +151,9 @@ natvi_status natvi_job_start(natvi_job *job, const char *output_path, unsigned f
 {
     if (job->run)
         return NV_FAIL(error, NATVI_BAD_INPUT, "a fit is under way; call natvi_job_finish() first");
+    if (flags != 0 && flags != NATVI_RESUME && flags != NATVI_FORCE)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "the flags are %u; give 0, NATVI_RESUME or NATVI_FORCE", flags);
     nv_arena *arena = job->run_arena;
     job->run = NV_NEW(arena, run, 1);
     const char *path = output_path ? nv_format(arena, "%s", output_path) : NULL;

@@ -4,6 +4,7 @@
 
 #include "fit/stopping.h"
 #include "job/memory.h"
+#include "job/node.h"
 #include "job/tasks.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
@@ -107,7 +108,7 @@ static int size_for_factor(const nv_plan *plan, int ranks)
 
 static bool may_split(const nv_plan *plan, nv_split_kind kind)
 {
-    if (kind == NV_SPLIT_FACTOR && plan->options.on_manifold)
+    if (kind == NV_SPLIT_FACTOR && (plan->options.on_manifold || plan->options.evolves))
         return false;
     return plan->options.task->splits && (plan->split == NV_SPLIT_AUTO || plan->split == kind);
 }
@@ -123,13 +124,10 @@ nv_sharing nv_choose_sharing(const nv_plan *plan, int ranks)
     return sharing.size > 1 ? sharing : (nv_sharing){NV_SPLIT_SAMPLES, 1};
 }
 
-static const char *plural(int64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
 {
+    if (ranks == 1)
+        return (nv_layout_text){"1 rank"};
     const nv_sharing sharing = nv_choose_sharing(plan, ranks);
     const int crews = ranks / sharing.size;
     const int64_t components = nv_plan_components(plan);
@@ -150,9 +148,9 @@ nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
                        members, crew[0] ? "crews" : "ranks");
     nv_layout_text layout;
     (void)snprintf(layout.text, sizeof layout.text,
-                   "%d rank%s in %d group%s, split %s; a group has up to %" PRId64
+                   "%d ranks in %d group%s, split %s; a group has up to %" PRId64
                    " of the components%s%s",
-                   ranks, plural(ranks), groups, plural(groups), nv_split_names[sharing.kind],
+                   ranks, groups, nv_plural(groups), nv_split_names[sharing.kind],
                    nv_share(components, groups, 0).count, draws, crew);
     return layout;
 }

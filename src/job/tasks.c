@@ -2,7 +2,6 @@
 
 #include "fit/training.h"
 #include "job/memory.h"
-#include "job/publish.h"
 #include "minimize/evolution.h"
 #include "minimize/step.h"
 #include "mle/likelihood.h"
@@ -18,7 +17,7 @@ static const nv_task vi = {.name = "vi",
                            .plan = nv_vi_plan,
                            .admit = nv_check_memory,
                            .describe = nv_vi_describe,
-                           .publish = nv_publish};
+                           .publish = nv_vi_publish};
 
 static const nv_task mle = {.name = "mle",
                             .record_size = nv_mle_record_size,
@@ -44,6 +43,7 @@ static const nv_task minimize = {.name = "minimize",
                                  .publish = nv_minimize_publish};
 
 const nv_task nv_evolution_task = {.name = "minimize by evolution",
+                                   .splits = true,
                                    .record_size = nv_evolution_record_size,
                                    .start = nv_fit_start,
                                    .resume = nv_minimize_resume,

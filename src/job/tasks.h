@@ -5,20 +5,14 @@
 #include "fit/task.h"
 #include "job/plan.h"
 
-/* A NULL-ended list of keys or of choices. */
-#define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
-
 /* NULL-ended. The first is the default. */
 extern const nv_task *const nv_tasks[];
 
 natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                         natvi_error *error);
-/* Refuses a model with binary parameters, which only their own family can fit. */
-natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error);
-/* The part of it for a family with a form, once there is a model. */
-natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
-                          natvi_error *error);
 natvi_status nv_vi_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
+natvi_status nv_vi_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                           natvi_error *error);
 
 natvi_status nv_mle_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                          natvi_error *error);

@@ -6,7 +6,6 @@
 #include "job/tasks.h"
 #include "model/views.h"
 #include "parallel/collective.h"
-#include "posterior/snapshot.h"
 
 #include <inttypes.h>
 
@@ -15,10 +14,7 @@ enum {
     SMALLEST_USUAL_BATCH = 16,
     USUAL_EPOCHS = 10,
     FEWEST_USUAL_STEPS = 2000,
-    MOST_STEPS = 100000000,
-    FEWEST_DRAWS = 16,
-    SUMMARY_DRAWS = 1000,
-    MOST_STORED_NUMBERS = 1 << 24
+    FEWEST_DRAWS = 16
 };
 
 static const double draws_budget = 2e10; /* operations, for the passes that score the draws */
@@ -82,9 +78,10 @@ static natvi_status choose_length(const nv_config *fit, int64_t rows, nv_fit_opt
         return NV_REJECT(fit, "epochs", error, "give this or fit.iterations, but not both");
     const int64_t steps = rows / options->batch;
     int64_t epochs = nv_max(USUAL_EPOCHS, (FEWEST_USUAL_STEPS + steps - 1) / steps);
-    NV_TRY(nv_config_integer(fit, "epochs", 1, nv_max(1, MOST_STEPS / steps), &epochs, error));
+    NV_TRY(
+        nv_config_integer(fit, "epochs", 1, nv_max(1, NV_MOST_ITERATIONS / steps), &epochs, error));
     if (options->iterations == 0)
-        options->iterations = nv_min(epochs * steps, MOST_STEPS);
+        options->iterations = nv_min(epochs * steps, NV_MOST_ITERATIONS);
     return NATVI_OK;
 }
 
@@ -93,14 +90,14 @@ static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_e
 {
     const nv_model *model = plan->model;
     const double most = fmin(draws_budget / model->cost,
-                             (double)MOST_STORED_NUMBERS / (double)model->layout.dimension);
+                             (double)NV_MOST_STORED_NUMBERS / (double)model->layout.dimension);
     if (!nv_config_has(output, "draws"))
-        plan->options.draws = nv_max(FEWEST_DRAWS, (int64_t)fmin(most, SUMMARY_DRAWS));
+        plan->options.draws = nv_max(FEWEST_DRAWS, (int64_t)fmin(most, NV_SUMMARY_DRAWS));
     if (plan->options.minimizes)
         plan->options.draws = 1;
     else if (plan->options.draws < 2)
         return NV_REJECT(output, "draws", error, "the ELBO and the predictions need 2 or more");
-    plan->exact_marginals = !plan->options.minimizes && plan->options.draws < SUMMARY_DRAWS;
+    plan->exact_marginals = !plan->options.minimizes && plan->options.draws < NV_SUMMARY_DRAWS;
     return NATVI_OK;
 }
 
@@ -141,9 +138,9 @@ natvi_status nv_training_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
         {in->fit, "fit.", "step", "auto"},
         {in->fit, "fit.", "schedule", options->decays ? "cosine" : "constant"},
         {in->fit, "fit.", "batch", nv_format(arena, "%" PRId64, options->batch)},
-        {in->fit, "fit.", "epochs", nv_format(arena, "%" PRId64, epochs)}};
-    const size_t count = sizeof defaults / sizeof *defaults - nv_config_has(in->fit, "iterations");
-    return nv_plan_resolve(arena, in, defaults, count, plan, error);
+        {in->fit, "fit.", "epochs",
+         nv_config_has(in->fit, "iterations") ? NULL : nv_format(arena, "%" PRId64, epochs)}};
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
 static double rank_bytes(const nv_plan *plan)
@@ -156,7 +153,7 @@ natvi_status nv_training_admit(const natvi_job *job, const nv_plan *plan, int ra
                                natvi_error *error)
 {
     (void)ranks;
-    return nv_check_bytes(job, rank_bytes(plan),
+    return nv_check_bytes(job, plan, rank_bytes(plan),
                           "Use a lower family.rank, a smaller network, fewer output.draws", error);
 }
 
@@ -178,8 +175,8 @@ natvi_status nv_training_describe(const nv_plan *plan, int ranks, FILE *stream, 
             options->estimator->name, options->minimizes ? "at the mean" : "at a draw",
             options->iterations, steps);
     fprintf(stream, "layout       %d rank%s, with up to %" PRId64 " rows of a minibatch each\n",
-            ranks, ranks == 1 ? "" : "s", nv_share(options->batch, ranks, 0).count);
-    fprintf(stream, "memory       %.1f MB a rank\n", rank_bytes(plan) / 1e6);
+            ranks, nv_plural(ranks), nv_share(options->batch, ranks, 0).count);
+    fprintf(stream, "memory       %.1f MB a rank\n", nv_megabytes(rank_bytes(plan)));
     const natvi_status status = nv_arena_check(&arena, error);
     nv_arena_release(&arena);
     return status;
@@ -254,17 +251,14 @@ natvi_status nv_training_publish(nv_arena *arena, nv_fit *fit, const nv_plan *pl
     if (!minimizes)
         nv_note(fit->log, "the stored draws come straight from the approximation, which importance "
                           "sampling has not checked: judge it by held-out scores");
-    nv_outcome outcome = nv_outcome_so_far(fit);
-    outcome.input = plan->resolved;
-    outcome.exact_marginals = plan->exact_marginals;
+    nv_outcome outcome = nv_final_outcome(fit, plan, began);
     outcome.value_evaluations += draws.count;
-    outcome.seconds += nv_now() - began;
     outcome.objective = -draws.log_p[0];
     if (!minimizes)
         estimate_elbo(&draws, &outcome);
     NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
-    nv_note(fit->log, "%s after %" PRId64 " iterations in %.3g s: %s %.3f; wrote %s",
-            outcome.status, outcome.iterations, outcome.seconds, minimizes ? "objective" : "elbo",
-            minimizes ? outcome.objective : outcome.elbo, path);
+    const char *figures = minimizes ? nv_format(arena, "objective %.3f", outcome.objective)
+                                    : nv_format(arena, "elbo %.3f", outcome.elbo);
+    nv_announce(fit, &outcome, figures, path);
     return NATVI_OK;
 }

@@ -22,6 +22,10 @@ def refusal(natvi, job, *settings, **options):
     ("settings", "words"),
     [
         (["fit.sample=3"], ["fit.sample", "samples"]),
+        (["fit.estimator=gaus-newton", "fit.epochs=3"], ["fit.estimator", "gauss-newton"]),
+        (["iterations=10"], ["iterations", "belongs under fit"]),
+        (["fit.draws=100"], ["fit.draws", "belongs under output"]),
+        (["fit.seed=2"], ["fit.seed", "belongs at the top"]),
         (["family.structure=ful"], ["family.structure", "full"]),
         (["family.components=0"], ["family.components", "auto"]),
         (["family.weights=uniform"], ["family.components"]),
@@ -31,7 +35,7 @@ def refusal(natvi, job, *settings, **options):
         (["family.dense=[w, 'w[2]']"], ["w[2]", "twice"]),
         (["fit.step=-1"], ["fit.step"]),
         (["fit.samples=2"], ["fit.samples", "noise"]),
-        (["fit.draws=shared"], ["fit.draws", "fit.step"]),
+        (["fit.sampling=shared"], ["fit.sampling", "fit.step"]),
         (["fit.batch=10"], ["fit.batch", "rows"]),
         (["fit.init.mean=[1, 2]"], ["fit.init.mean", "5"]),
         (["fit.init.scale=0"], ["fit.init.scale", "positive"]),
@@ -88,6 +92,12 @@ def test_the_output_cannot_be_the_data(natvi):
     natvi.write_arrays("job.h5", y=[1.0, 2, 4], x=[0.0, 1, 2])
     job = regression(natvi)
     assert "own inputs" in refusal(natvi, job, "model.data=job.h5:/", output="job.h5")
+
+
+def test_the_output_cannot_pass_for_a_table(natvi):
+    (natvi / "notes.CSV").write_text("kept")
+    assert "writes HDF5" in refusal(natvi, GAUSSIAN, output="notes.CSV")
+    assert (natvi / "notes.CSV").read_text() == "kept"
 
 
 def test_a_diverging_fixed_step_is_a_numerical_failure(natvi):

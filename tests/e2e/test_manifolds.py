@@ -49,6 +49,14 @@ def test_the_quotient_finds_a_factor_covariance(natvi, estimator):
     assert_close_covariances(loadings.T @ loadings + np.diag(residuals**2), covariance)
 
 
+def test_a_rank_still_means_factor_after_an_earlier_fit(natvi):
+    job = gaussian_job(natvi, np.zeros(8), factor_covariance(), estimator="stein", iterations=5)
+    first = natvi.fit(job, "family.rank=2", output="first.h5")
+    second = natvi.fit(job, "family.rank=2", "fit.init.from=first.h5")
+    assert second["structure"] == first["structure"]
+    assert second["elbo"] > first["elbo"]
+
+
 @pytest.mark.parametrize("natural", [True, False])
 def test_a_fixed_step_is_the_papers_algorithm(natvi, natural):
     """With Hessians of a Gaussian target, the gradients have no noise."""

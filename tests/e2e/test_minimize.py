@@ -143,6 +143,11 @@ def test_a_search_that_shrinks_on_a_slope_has_not_converged(natvi):
     assert natvi.summary()["objective"] < 0.1
 
 
+def test_a_search_that_has_no_room_is_refused(natvi):
+    settings = ("model.dimension=3000000", "family={kind: gaussian, structure: full}")
+    assert "GB of memory" in natvi.run(EVOLUTION, *settings, status=2).stderr
+
+
 def test_targets(natvi):
     first = natvi.fit(EVOLUTION, "fit.target=0.01")
     assert 0.001 < first["objective"] <= 0.01
@@ -158,6 +163,8 @@ def test_targets(natvi):
     [
         (["family.components=2"], "this is minimize"),
         (["fit.estimator=stein"], "reinforce"),
+        (["family.kind=gamma"], "wishart"),
+        (["family.kind=wishart", "family.structure=null", "fit.entropy=2"], "no entropy term"),
         (["fit.samples=8"], "makes no draws"),
         (["fit.iterations=5", "fit.target=1"], "fit.max_iterations"),
         (["task=vi", "fit.target=1"], "task: minimize"),

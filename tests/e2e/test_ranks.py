@@ -25,8 +25,8 @@ def test_one_to_five_ranks_agree(natvi):
         ("family.structure=heisenberg-lower", "family.rank=[2, 1]", "parallel.groups=2"),
         ("family.structure=upper", "family.rank=2", "fit.estimator=stein", "parallel.groups=1"),
         ("family.structure=diagonal", "fit.estimator=reinforce", "fit.step=0.01", "fit.samples=5"),
-        ("fit.draws=shared", "family.weights=uniform", "parallel.groups=2"),
-        ("fit.draws=shared", "fit.estimator=stein", "fit.entropy=0.5"),
+        ("fit.sampling=shared", "family.weights=uniform", "parallel.groups=2"),
+        ("fit.sampling=shared", "fit.estimator=stein", "fit.entropy=0.5"),
     ],
 )
 def test_every_variant_agrees_across_ranks(natvi, settings):

@@ -179,6 +179,9 @@ static void misuse_and_failure_reach_every_rank(void)
     CHECK_FAILS(natvi_job_step(job, test_error), NATVI_BAD_INPUT, "natvi_job_start()");
     CHECK_FAILS(natvi_job_finish(job, test_error), NATVI_BAD_INPUT, "natvi_job_start()");
     CHECK_FAILS(natvi_job_use_model(job, NULL, test_error), NATVI_BAD_INPUT, "NULL");
+    CHECK_FAILS(
+        natvi_job_start(job, path, (unsigned)NATVI_RESUME | (unsigned)NATVI_FORCE, test_error),
+        NATVI_BAD_INPUT, "flags");
     CHECK_OK(natvi_job_start(job, path, 0, test_error));
     CHECK_FAILS(natvi_job_start(job, path, 0, test_error), NATVI_BAD_INPUT, "under way");
     CHECK_FAILS(natvi_job_finish(job, test_error), NATVI_NOT_CONVERGED, "not converged");
@@ -196,6 +199,18 @@ static void misuse_and_failure_reach_every_rank(void)
     CHECK_OK(natvi_job_create(team, NULL, &bare, test_error));
     CHECK_FAILS(natvi_job_run(bare, team_path("bare"), 0, test_error), NATVI_BAD_INPUT, "model");
     natvi_job_close(bare);
+}
+
+static void a_search_that_is_finished_early_has_not_converged(void)
+{
+    natvi_job *job = make_job(split_into_teams());
+    CHECK_OK(natvi_job_set(job, "task=minimize", test_error));
+    CHECK_OK(natvi_job_set(job, "family=null", test_error));
+    CHECK_OK(natvi_job_set(job, "output=null", test_error));
+    CHECK_OK(natvi_job_start(job, team_path("search"), 0, test_error));
+    CHECK_OK(natvi_job_step(job, test_error));
+    CHECK_FAILS(natvi_job_finish(job, test_error), NATVI_NOT_CONVERGED, "not converged");
+    CU_ASSERT_STRING_EQUAL(natvi_result_status(open_result("search")), "not-converged");
 }
 
 static void a_likelihood_fit_gives_its_estimates(void)
@@ -219,9 +234,12 @@ static void a_likelihood_fit_gives_its_estimates(void)
 
 int main(void)
 {
-    const test_case tests[] = {
-        TEST(each_team_reads_its_own_posterior),    TEST(any_stretch_of_an_array_can_be_read),
-        TEST(steps_and_a_restart_equal_one_run),    TEST(misuse_and_failure_reach_every_rank),
-        TEST(a_likelihood_fit_gives_its_estimates), {0}};
+    const test_case tests[] = {TEST(each_team_reads_its_own_posterior),
+                               TEST(any_stretch_of_an_array_can_be_read),
+                               TEST(steps_and_a_restart_equal_one_run),
+                               TEST(misuse_and_failure_reach_every_rank),
+                               TEST(a_search_that_is_finished_early_has_not_converged),
+                               TEST(a_likelihood_fit_gives_its_estimates),
+                               {0}};
     return run_suite("C API", tests);
 }
