@@ -73,6 +73,7 @@ foreach(suite ${suites})
                          ENVIRONMENT "${environment}")
   endforeach()
 endforeach()
+target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
 
 # Built only when asked for: what bench/fashion.py compares with.
 add_executable(bench_adam EXCLUDE_FROM_ALL bench/adam.c)

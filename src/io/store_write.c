@@ -2,7 +2,10 @@
  *
  * HDF5 does not recover from a failed write of its metadata: ranks hang, or the process crashes at
  * exit. So rank 0 first lays down an empty HDF5 file with plain system calls, and reserves all the
- * room that the store will need. HDF5 then opens that file; creating one would give the room up. */
+ * room that the store will need. HDF5 then opens that file; creating one would give the room up.
+ *
+ * Opening the file, and making or closing anything in it, is collective. A rank that ran out of
+ * memory there would leave the others waiting, so all that those calls need is made beforehand. */
 #include "io/store_parts.h"
 
 #include "parallel/collective.h"
@@ -21,16 +24,23 @@ enum {
 };
 
 typedef struct {
+    const char *place;
+    hid_t type, space, id;
+} data_set;
+
+typedef struct {
     nv_arena arena;
     MPI_Comm comm;
     int rank, ranks;
     const char *temporary, *path;
     const nv_store_contents *contents;
-    int descriptor;     /* of the temporary file */
-    hid_t *sets;        /* the arrays', then the texts' */
-    nv_extent *extents; /* where each array lies in the file */
-    int current;        /* the array that is being written */
-    uint64_t sum;       /* this rank's part of the checksum */
+    int descriptor;                       /* of the temporary file */
+    const char *name;                     /* by which HDF5 opens it */
+    hid_t access, link, creation, scalar; /* three property lists, and a data space */
+    data_set *sets;                       /* the arrays', then the texts' */
+    nv_extent *extents;                   /* where each array lies in the file */
+    int current;                          /* the array that is being written */
+    uint64_t sum;                         /* this rank's part of the checksum */
 } writer;
 
 /* `failure` is 0 or an errno. */
@@ -135,71 +145,79 @@ static natvi_status join(writer *w, natvi_error *error)
     return NATVI_OK;
 }
 
-static hid_t open_together(writer *w)
+static void prepare_access(writer *w)
 {
-    const hid_t access = nv_store_serial_access(&w->arena);
-    H5Pset_alignment(access, 1, NV_SEAL_WORD);
-    if (w->ranks > 1) {
-        H5Pset_fapl_mpio(access, w->comm, MPI_INFO_NULL);
-        /* So that a rank that cannot write its rows can still close the file. */
-        H5AC_cache_config_t cache = {.version = H5AC__CURR_CACHE_CONFIG_VERSION};
-        H5Pget_mdc_config(access, &cache);
-        cache.metadata_write_strategy = H5AC_METADATA_WRITE_STRATEGY__PROCESS_0_ONLY;
-        H5Pset_mdc_config(access, &cache);
+    w->access = nv_store_serial_access(&w->arena);
+    H5Pset_alignment(w->access, 1, NV_SEAL_WORD);
+    w->name = w->temporary;
+    if (w->ranks == 1)
+        return;
+    if (strlen(w->temporary) > LONGEST_MPI_PATH)
+        w->name = nv_format(&w->arena, "/proc/self/fd/%d", w->descriptor);
+    /* So that a rank that cannot write its rows can still close the file. */
+    H5AC_cache_config_t cache = {.version = H5AC__CURR_CACHE_CONFIG_VERSION};
+    H5Pget_mdc_config(w->access, &cache);
+    cache.metadata_write_strategy = H5AC_METADATA_WRITE_STRATEGY__PROCESS_0_ONLY;
+    H5Pset_mdc_config(w->access, &cache);
+}
+
+static void prepare_sets(writer *w)
+{
+    const nv_store_contents *contents = w->contents;
+    nv_arena *arena = &w->arena;
+    w->link = nv_h5_own(arena, H5Pcreate(H5P_LINK_CREATE));
+    H5Pset_create_intermediate_group(w->link, 1);
+    w->creation = nv_h5_own(arena, H5Pcreate(H5P_DATASET_CREATE));
+    H5Pset_alloc_time(w->creation, H5D_ALLOC_TIME_EARLY);
+    H5Pset_fill_time(w->creation, H5D_FILL_TIME_NEVER);
+    w->scalar = nv_h5_own(arena, H5Screate(H5S_SCALAR));
+    for (int i = 0; i < contents->array_count; i++) {
+        const nv_store_array *array = &contents->arrays[i];
+        const hsize_t shape[] = {(hsize_t)array->rows, (hsize_t)array->columns};
+        w->sets[i].place = nv_format(arena, "arrays/%s", array->name);
+        w->sets[i].type = H5T_NATIVE_DOUBLE;
+        w->sets[i].space = nv_h5_own(arena, H5Screate_simple(2, shape, NULL));
     }
-    const bool too_long = w->ranks > 1 && strlen(w->temporary) > LONGEST_MPI_PATH;
-    const char *alias = nv_format(&w->arena, "/proc/self/fd/%d", w->descriptor);
-    return H5Fopen(too_long ? alias : w->temporary, H5F_ACC_RDWR, access);
+    for (int i = 0; i < contents->text_count; i++) {
+        data_set *set = &w->sets[contents->array_count + i];
+        set->place = nv_format(arena, "texts/%s", contents->texts[i].name);
+        set->type = nv_h5_own(arena, H5Tcopy(H5T_C_S1));
+        set->space = w->scalar;
+        H5Tset_size(set->type, strlen(contents->texts[i].value) + 1);
+        H5Tset_cset(set->type, H5T_CSET_UTF8);
+    }
 }
 
-static hid_t create_set(nv_arena *objects, hid_t file, const char *place, hid_t type, hid_t space)
+static bool locate_array(writer *w, int index)
 {
-    const hid_t link = nv_h5_own(objects, H5Pcreate(H5P_LINK_CREATE));
-    H5Pset_create_intermediate_group(link, 1);
-    const hid_t creation = nv_h5_own(objects, H5Pcreate(H5P_DATASET_CREATE));
-    H5Pset_alloc_time(creation, H5D_ALLOC_TIME_EARLY);
-    H5Pset_fill_time(creation, H5D_FILL_TIME_NEVER);
-    return nv_h5_own(objects, H5Dcreate2(file, place, type, space, link, creation, H5P_DEFAULT));
-}
-
-static bool define_array(writer *w, nv_arena *objects, hid_t file, int index)
-{
-    const nv_store_array *array = &w->contents->arrays[index];
-    const hsize_t shape[] = {(hsize_t)array->rows, (hsize_t)array->columns};
-    const hid_t space = nv_h5_own(objects, H5Screate_simple(2, shape, NULL));
-    const char *place = nv_format(objects, "arrays/%s", array->name);
-    w->sets[index] = create_set(objects, file, place, H5T_NATIVE_DOUBLE, space);
-    if (w->sets[index] < 0 || bytes_of(array) == 0)
-        return w->sets[index] >= 0;
-    const haddr_t offset = H5Dget_offset(w->sets[index]);
+    const int64_t bytes = bytes_of(&w->contents->arrays[index]);
+    if (bytes == 0)
+        return true;
+    const haddr_t offset = H5Dget_offset(w->sets[index].id);
     if (offset == HADDR_UNDEF || offset % NV_SEAL_WORD != 0)
         return false;
-    w->extents[index] = (nv_extent){(int64_t)offset, (int64_t)offset + bytes_of(array)};
+    w->extents[index] = (nv_extent){(int64_t)offset, (int64_t)offset + bytes};
     return true;
 }
 
 /* Every rank makes the same calls, as parallel HDF5 requires. */
-static bool define(writer *w, nv_arena *objects, hid_t file)
+static bool define(writer *w, hid_t file)
 {
     const nv_store_contents *contents = w->contents;
-    const hid_t scalar = nv_h5_own(objects, H5Screate(H5S_SCALAR));
     bool done = true;
     for (int i = 0; i < contents->number_count; i++) {
         const nv_store_number *number = &contents->numbers[i];
-        const hid_t attribute = nv_h5_own(objects, H5Acreate2(file, number->name, H5T_NATIVE_DOUBLE,
-                                                              scalar, H5P_DEFAULT, H5P_DEFAULT));
-        done = H5Awrite(attribute, H5T_NATIVE_DOUBLE, &number->value) >= 0 && done;
+        const hid_t attribute =
+            H5Acreate2(file, number->name, H5T_NATIVE_DOUBLE, w->scalar, H5P_DEFAULT, H5P_DEFAULT);
+        done &= H5Awrite(attribute, H5T_NATIVE_DOUBLE, &number->value) >= 0;
+        H5Aclose(attribute);
     }
-    for (int i = 0; i < contents->text_count; i++) {
-        const hid_t type = nv_h5_own(objects, H5Tcopy(H5T_C_S1));
-        H5Tset_size(type, strlen(contents->texts[i].value) + 1);
-        H5Tset_cset(type, H5T_CSET_UTF8);
-        const char *place = nv_format(objects, "texts/%s", contents->texts[i].name);
-        w->sets[contents->array_count + i] = create_set(objects, file, place, type, scalar);
-        done = w->sets[contents->array_count + i] >= 0 && done;
+    for (int i = 0; i < contents->array_count + contents->text_count; i++) {
+        data_set *set = &w->sets[i];
+        set->id =
+            H5Dcreate2(file, set->place, set->type, set->space, w->link, w->creation, H5P_DEFAULT);
+        done &= set->id >= 0 && (i >= contents->array_count || locate_array(w, i));
     }
-    for (int i = 0; i < contents->array_count; i++)
-        done = define_array(w, objects, file, i) && done;
     return done;
 }
 
@@ -215,17 +233,17 @@ static void account_for(void *context, const nv_store_piece *piece)
         (void)posix_fadvise(w->descriptor, offset, count * NV_SEAL_WORD, POSIX_FADV_DONTNEED);
 }
 
-static bool fill(writer *w, nv_arena *objects)
+static bool fill(writer *w)
 {
     const nv_store_contents *contents = w->contents;
     bool done = true;
     for (int i = 0; i < contents->text_count && w->rank == 0 && done; i++) {
-        const hid_t set = w->sets[contents->array_count + i];
-        const hid_t type = nv_h5_own(objects, H5Dget_type(set));
-        done = H5Dwrite(set, type, H5S_ALL, H5S_ALL, H5P_DEFAULT, contents->texts[i].value) >= 0;
+        const data_set *set = &w->sets[contents->array_count + i];
+        done = H5Dwrite(set->id, set->type, H5S_ALL, H5S_ALL, H5P_DEFAULT,
+                        contents->texts[i].value) >= 0;
     }
     for (w->current = 0; w->current < contents->array_count; w->current++) {
-        const nv_store_transfer transfer = {w->sets[w->current], true, account_for, w};
+        const nv_store_transfer transfer = {w->sets[w->current].id, true, account_for, w};
         const nv_store_array *array = &contents->arrays[w->current];
         if (done || array->move) /* other ranks wait in a move() */
             done = nv_store_move_rows(array, &transfer) && done;
@@ -235,13 +253,18 @@ static bool fill(writer *w, nv_arena *objects)
 
 static natvi_status write_contents(writer *w, natvi_error *error)
 {
-    const hid_t file = open_together(w);
+    prepare_access(w);
+    prepare_sets(w);
+    NV_TRY(nv_agree(w->comm, nv_arena_check(&w->arena, error), error));
+    if (w->ranks > 1)
+        H5Pset_fapl_mpio(w->access, w->comm, MPI_INFO_NULL);
+    const hid_t file = H5Fopen(w->name, H5F_ACC_RDWR, w->access);
     NV_TRY(agree_on_hdf5(w, file >= 0, "open it", error));
-    nv_arena objects = {0};
-    natvi_status status = agree_on_hdf5(w, define(w, &objects, file), "lay it out", error);
+    natvi_status status = agree_on_hdf5(w, define(w, file), "lay it out", error);
     if (status == NATVI_OK)
-        status = agree_on_hdf5(w, fill(w, &objects), "write the data", error);
-    nv_arena_release(&objects);
+        status = agree_on_hdf5(w, fill(w), "write the data", error);
+    for (int i = 0; i < w->contents->array_count + w->contents->text_count; i++)
+        H5Dclose(w->sets[i].id);
     const bool closed = H5Fclose(file) >= 0;
     return status != NATVI_OK ? status : agree_on_hdf5(w, closed, "close it", error);
 }
@@ -262,7 +285,7 @@ static natvi_status create(writer *w, natvi_error *error)
 {
     const nv_store_contents *contents = w->contents;
     nv_h5_silence(&w->arena);
-    w->sets = NV_NEW(&w->arena, hid_t, contents->array_count + contents->text_count);
+    w->sets = NV_NEW(&w->arena, data_set, contents->array_count + contents->text_count);
     w->extents = NV_NEW(&w->arena, nv_extent, contents->array_count);
     NV_TRY(nv_agree(w->comm, nv_arena_check(&w->arena, error), error));
     for (int i = 0; i < contents->array_count; i++)

@@ -1,8 +1,10 @@
 #include "harness.h"
 
+#include "base/linear.h"
 #include "io/file.h"
 #include "io/hdf5.h"
 #include "io/store.h"
+#include "parallel/collective.h"
 
 #include <fcntl.h>
 #include <hdf5_hl.h>
@@ -344,6 +346,40 @@ static void a_full_disk_leaves_both_stores(void)
     CU_ASSERT(H5Fget_obj_count(H5F_OBJ_ALL, H5F_OBJ_ALL) == 0);
 }
 
+/* The linker sends the library's calls of calloc() here. */
+static int allocations_left = -1; /* before one fails */
+void *real_calloc(size_t count, size_t size) __asm__("__real_calloc");
+void *failing_calloc(size_t count, size_t size) __asm__("__wrap_calloc");
+
+void *failing_calloc(size_t count, size_t size)
+{
+    return allocations_left >= 0 && allocations_left-- == 0 ? NULL : real_calloc(count, size);
+}
+
+static void any_allocation_may_fail_on_one_rank(void)
+{
+    const char *path = two_versions("short.h5");
+    const nv_store_array array =
+        deal(WORLD, "x", 3, COLUMNS, 1, test_normals((int64_t)3 * COLUMNS, 2));
+    const nv_store_number number = {"version", 2};
+    const nv_store_text text = {"label", "version 2"};
+    const nv_store_contents contents = {&array, &number, &text, 1, 1, 1};
+    for (int culprit = 0; culprit < nv_min(test_ranks(), 2); culprit++) {
+        int failures = 0;
+        bool reached = true;
+        for (int allowed = 0; reached; allowed++) {
+            allocations_left = test_rank() == culprit ? allowed : -1;
+            const natvi_status status = nv_store_write(WORLD, path, &contents, test_error);
+            reached = !nv_any(WORLD, allocations_left >= 0);
+            allocations_left = -1;
+            CU_ASSERT(nv_all_equal(WORLD, status) && (reached || status == NATVI_OK));
+            CU_ASSERT(read_version(path, NULL) == 2);
+            failures += status != NATVI_OK;
+        }
+        CU_ASSERT(failures > 10);
+    }
+}
+
 static void a_long_path_works(void)
 {
     CU_ASSERT(read_version(two_versions(nv_format(test_arena, "%0240d.h5", 0)), NULL) == 2);
@@ -374,6 +410,7 @@ int main(void)
                                TEST(a_changed_length_falls_back),
                                TEST(a_damaged_store_never_becomes_the_previous_one),
                                TEST(a_full_disk_leaves_both_stores),
+                               TEST(any_allocation_may_fail_on_one_rank),
                                TEST(a_long_path_works),
                                TEST(unusable_paths_are_refused),
                                {0}};
