@@ -35,6 +35,8 @@ typedef struct {
                      : false)                                                                      \
     }
 
+/* Released checkpoints must stay readable. To add a field, a trait or an array, raise
+ * FORMAT_VERSION, and read it only from files of that version or later. */
 static const field fields[] = {FIELD(iteration),
                                FIELD(ending),
                                FIELD(samples),
@@ -70,8 +72,11 @@ enum {
 };
 
 _Static_assert(FIELDS * sizeof(double) == sizeof(nv_fit_state), "every field is stored");
+_Static_assert(sizeof(nv_memory) == 263 * sizeof(double) && NV_TRACE_COLUMNS == 5,
+               "format 1 stores these as they are; new state needs an array of its own");
 
-/* What makes a problem the same problem. Steps, draws and limits may change between runs. */
+/* What makes a problem the same problem. Steps, draws and limits may change between runs.
+ * Traits are compared as text, so the names, titles and hashes in them are part of the format. */
 static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *traits)
 {
     const nv_fit_options *options = &fit->options;
@@ -85,6 +90,8 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
                         (uint32_t)nv_hash(0, spec->dense, dense_bytes));
     const char *count =
         options->components > 0 ? nv_format(arena, "%" PRId64, options->components) : "auto";
+    const bool anchors =
+        options->task->record_size == nv_record_size && options->batch > 0 && options->step == 0;
     const nv_store_text list[TRAITS] = {
         {"task", options->task->name},
         {"model",
@@ -98,7 +105,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
         {"family.weights", options->uniform_weights ? "uniform" : "learned"},
         {"fit.method", options->on_manifold ? "manifold" : "not manifold"},
         {"fit.entropy", nv_format(arena, "%s", nv_number_show(options->entropy, false).text)},
-        {"minibatch anchors", options->batch > 0 && options->step == 0 ? "used" : "unused"}};
+        {"minibatch anchors", anchors ? "used" : "unused"}};
     memcpy(traits, list, sizeof list);
 }
 
