@@ -10,6 +10,14 @@ const nv_family_kind *const nv_form_kinds[] = {
     &nv_neural_family,      &nv_wishart_family,          &nv_gamma_family,     &nv_beta_family,
     &nv_exponential_family, &nv_inverse_gaussian_family, &nv_bernoulli_family, NULL};
 
+double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index)
+{
+    const int64_t draw = draws->first + s;
+    const double uniform =
+        nv_random_uniform(draws->stream, (draws->paired ? draw / 2 : draw) * each + index);
+    return draws->paired && draw % 2 ? 1 - uniform : uniform;
+}
+
 double nv_softplus_step(double x, double change)
 {
     const double slope = -expm1(-x);

@@ -45,7 +45,7 @@ typedef struct {
     double momentum; /* fit.momentum, for a form on a manifold */
 } nv_form_move;
 
-typedef struct nv_form_sizes {
+typedef struct {
     int64_t gradient; /* doubles in a gradient, and in a direction */
     int64_t memory;   /* that follow a component in step(), such as momentum; they start as zeros */
 } nv_form_sizes;
@@ -70,20 +70,23 @@ struct nv_form {
 
     /* A component near this mean and these scales of w, p each. */
     void (*start)(const nv_family *family, const double *mean, const double *scale,
-                  nv_stream stream, double *component);
+                  double *component);
     void (*draw)(const nv_family *family, const double *component, const nv_form_draws *draws);
     /* Adds each draw's term to the sums. Over many draws, their mean must begin with the gradient
      * of E[l / gamma + log q] in the coordinates of a move. */
     void (*accumulate)(const nv_family *family, const double *component, const nv_form_draws *draws,
                        const nv_form_losses *losses, double *sums);
     /* direction = F^-1 gradient, for both halves of the draws and with one Fisher matrix F. Each of
-     * `means` is a half's sums over its number of draws. The loop finds the step's signal and noise
-     * in KL from the products of gradients and directions. */
+     * `means` is a half's sums over its number of draws. The caller finds the step's signal and
+     * noise in KL from the products of gradients and directions. */
     void (*solve)(const nv_family *family, const double *component, const double *const means[2],
                   double *const directions[2]);
     /* Moves a component and its memory, in place. The loop may try several sizes, on copies. */
     void (*step)(const nv_family *family, nv_form_move move, double *component, double *memory);
 };
+
+/* Number `index` of the `each` uniform numbers of draw s, which its partner has reflected. */
+double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index);
 
 /* The papers' step for a positive x = softplus(lambda): to first order it adds `change`. */
 double nv_softplus_step(double x, double change);

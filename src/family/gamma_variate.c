@@ -33,11 +33,3 @@ double nv_trigamma_rest(double a)
     const double high = 1. / 42 - s * (1. / 30 - s * (5. / 66));
     return sum + s * (0.5 + (1. / 6 - s * (1. / 30 - s * high)) / a);
 }
-
-double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index)
-{
-    const int64_t draw = draws->first + s;
-    const double uniform =
-        nv_random_uniform(draws->stream, (draws->paired ? draw / 2 : draw) * each + index);
-    return draws->paired && draw % 2 ? 1 - uniform : uniform;
-}

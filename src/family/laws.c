@@ -135,8 +135,8 @@ static void beta_fisher(const double *tau, double *entries)
     entries[2] = trigamma(tau[1]) + entries[1];
 }
 
-/* Inverse Gaussian: x^(-3/2) exp(-(a x + b / x) / 2), with tau = (a, b). Its mean is m = sqrt(b /
- * a). The law of t = w - log m depends only on phi = sqrt(a b). */
+/* Inverse Gaussian: x^(-3/2) exp(-(a x + b / x) / 2), with tau = (a, b). Its mean is
+ * m = sqrt(b / a). The law of t = w - log m depends only on phi = sqrt(a b). */
 
 static void wald_start(double mean, double scale, double *tau)
 {

@@ -109,9 +109,8 @@ void nv_neural_act(const nv_neural *net, const double *component, nv_action acti
 }
 
 static void start(const nv_family *family, const double *mean, const double *scale,
-                  nv_stream stream, double *component)
+                  double *component)
 {
-    (void)stream;
     const nv_neural *net = nv_neural_of(family);
     const int64_t p = net->p;
     nv_fill(family->size, 0, component);

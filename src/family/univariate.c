@@ -6,7 +6,6 @@
  * sums follow the gradient. */
 #include "family/univariate.h"
 
-#include "family/gamma_variate.h"
 #include "io/span.h"
 
 #include <math.h>
@@ -88,9 +87,8 @@ static nv_form_sizes sizes(const nv_family *family)
 }
 
 static void start(const nv_family *family, const double *mean, const double *scale,
-                  nv_stream stream, double *component)
+                  double *component)
 {
-    (void)stream;
     for (int64_t i = 0; i < family->dimension; i++) {
         pair factor = {0};
         law_of(family)->start(mean[i], scale[i], factor.tau);

@@ -91,12 +91,11 @@ static nv_form_sizes sizes(const nv_family *family)
 
 /* log T_ii has a variance of about 1 / (2 n). */
 static void start(const nv_family *family, const double *mean, const double *scale,
-                  nv_stream stream, double *component)
+                  double *component)
 {
     const int64_t p = family->dimension;
     const int64_t d = view(family, component).d;
     const int64_t given = family->structure->spec.settings[FIRST_DOF];
-    (void)stream;
     nv_copy(p, mean, component);
     nv_definite_root(d, mean, component + p);
     component[p + d * d] = given > 0 ? (double)given : 2 * (double)d + 0.5 / (scale[0] * scale[0]);

@@ -55,6 +55,8 @@ enum {
     HISTORY_SIZE = sizeof(history) / sizeof(double)
 };
 
+_Static_assert(HISTORY_SIZE == 3, "checkpoints hold a history as it is");
+
 int64_t nv_form_kept_size(const nv_family *family)
 {
     const nv_form_sizes sizes = family->kind->form->sizes(family);
@@ -77,7 +79,7 @@ natvi_status nv_form_start(nv_fit *fit, natvi_error *error)
     nv_fit_rest(fit);
     double *record = fit->mixture.records;
     fit->family.kind->form->start(&fit->family, fit->options.start_mean, fit->options.start_scale,
-                                  nv_fit_stream(fit, NV_RANDOM_START, 0), record);
+                                  record);
     nv_forget(fit, record, 0);
     nv_broadcast(fit->everyone, 0, fit->family.size, record);
     nv_stopping_reset(fit);
@@ -292,7 +294,7 @@ void nv_form_propose(nv_fit *fit, nv_slot *slot)
         slot->report->kept = 0;
         return;
     }
-    double size = fit->options.step;
+    double size = fit->options.step * fit->options.entropy; /* as in rule_plain.c */
     if (size > 0)
         move_candidate(&self, size);
     else
@@ -301,7 +303,7 @@ void nv_form_propose(nv_fit *fit, nv_slot *slot)
         slot->report->kept = 0;
         return;
     }
-    slot->report->step = size;
+    slot->report->step = fit->options.step > 0 ? fit->options.step : size;
     slot->mean_signal = (fit->options.step > 0 ? size : slot->memory->factor.gain) * kl;
     *self.last = (history){size, 2 * kl, self.last->travelled + size * sqrt(fmax(kl, 0))};
     nv_copy(sizes.gradient, fit->work.move, self.last_direction);

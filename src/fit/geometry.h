@@ -20,6 +20,8 @@ typedef struct {
     nv_stride strides[NV_MOST_MANIFOLDS];
 } nv_course;
 
+_Static_assert(sizeof(nv_course) == 10 * sizeof(double), "checkpoints hold a course as it is");
+
 enum {
     NV_GEOMETRY_VECTORS = 4
 };
@@ -33,10 +35,10 @@ typedef struct {
     nv_course *course;
     double *point, *momentum;
     double *controls; /* 2 x tangent_size */
-    double
-        *vectors[NV_GEOMETRY_VECTORS]; /* space.size each; the estimator's, and then the rule's */
-    double *kept;                      /* the geometry's own, from its prepare() to the step */
-    double *work;                      /* space.work_size, and at least 2 space.size */
+    /* space.size each; the estimator's, and then the rule's */
+    double *vectors[NV_GEOMETRY_VECTORS];
+    double *kept; /* the geometry's own, from its prepare() to the step */
+    double *work; /* space.work_size, and at least 2 space.size */
 } nv_view;
 
 struct nv_geometry {

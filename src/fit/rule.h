@@ -20,7 +20,8 @@ typedef struct {
 extern const nv_rule nv_plain_rule, nv_guarded_rule, nv_mean_rule, nv_manifold_rule,
     nv_plain_manifold_rule;
 
-/* What the first two propose once the shapes move, and the plain rule for a surrogate too. */
+/* What the plain and the guarded rule propose once the shapes move; the plain one for a surrogate
+ * too. */
 void nv_propose_joint_plain(nv_fit *fit, nv_slot *slot, double step);
 void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot);
 
@@ -34,6 +35,15 @@ static inline const nv_rule *nv_rule_of(const nv_fit_options *options)
     if (options->step > 0)
         return &nv_plain_rule;
     return options->at_mean ? &nv_mean_rule : &nv_guarded_rule;
+}
+
+/* With the mean over all draws in gradients[0], turns the second half's sums, in gradients[1], into
+ * a sample of that mean's noise. */
+static inline void nv_separate_noise(int64_t size, const nv_slot *slot)
+{
+    const double kept = slot->tally[NV_TALLY_KEPT + 1];
+    nv_scale(size, kept > 0 ? -1 / kept : 0, slot->gradients[1]);
+    nv_axpy(size, kept > 0, slot->gradients[0], slot->gradients[1]);
 }
 
 /* A change in a loss that rounding alone may have made. */

@@ -53,8 +53,7 @@ static void find_gradients(const nv_fit *fit, nv_slot *slot)
     const int64_t shape = nv_move_slant(family);
     nv_axpy(size - shape, 1, slot->shapes[1], slot->shapes[0]);
     nv_scale(size - shape, 1 / total, slot->shapes[0]);
-    nv_scale(size, kept[1] > 0 ? -1 / kept[1] : 0, slot->gradients[1]);
-    nv_axpy(size, kept[1] > 0, slot->gradients[0], slot->gradients[1]);
+    nv_separate_noise(size, slot);
     for (int h = 0; h < NV_HALVES; h++)
         to_gradient(fit, slot, slot->gradients[h]);
 }

@@ -40,21 +40,11 @@ static void begin(const nv_view *view)
     view->course->lifted = 1;
 }
 
-/* Turns the second half's sums into a sample of the mean's noise. */
-static void separate_noise(const nv_view *view)
-{
-    const nv_slot *slot = view->slot;
-    const int64_t size = view->space.size;
-    const double *kept = slot->tally + NV_TALLY_KEPT;
-    nv_scale(size, kept[1] > 0 ? -1 / kept[1] : 0, slot->gradients[1]);
-    nv_axpy(size, kept[1] > 0, slot->gradients[0], slot->gradients[1]);
-}
-
 static survey differentiate(const nv_view *view, double *gradient, double *natural)
 {
     const nv_geometry *geometry = view->fit->options.geometry;
     survey parts = {0};
-    separate_noise(view);
+    nv_separate_noise(view->space.size, view->slot);
     geometry->differentiate(view, view->slot->gradients[1], gradient, natural);
     for (int i = 0; i < view->space.count; i++)
         parts.noise[i] = part_dot(&view->space, i, gradient, natural) / 2;

@@ -41,9 +41,11 @@ void nv_set_shaped(nv_fit *fit, bool shaped)
         shaped && fit->chosen_estimator->order == 2 ? &nv_stein_estimator : fit->chosen_estimator;
 }
 
-/* Along its axis z has mean m = sqrt(2 / pi) |a| / sqrt(1 + |a|^2), and variance 1 - m^2. */
-void nv_lean(const nv_family *family, double *component, double *axis, double length,
-             double *factor, double *tangent)
+/* Slants a component at rest by `length` along a whitened unit vector, which is overwritten. Its
+ * mean stays, and its covariance as far as the structure allows. `factor` and `tangent` are work
+ * space. Along its axis z has mean m = sqrt(2 / pi) |a| / sqrt(1 + |a|^2), and variance 1 - m^2. */
+static void set_slant(const nv_family *family, double *component, double *axis, double length,
+                      double *factor, double *tangent)
 {
     const nv_structure *structure = family->structure;
     const int64_t p = family->dimension;
@@ -94,8 +96,8 @@ natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error)
             double *axis = fit->work.vectors[0];
             /* A small slant has skewness 0.22 |a|^3. */
             const double length = fmax(0.5, fmin(2.2 * cbrt(find_skew(fit, slot, axis)), 2));
-            nv_lean(&fit->family, slot->component, axis, length, slot->candidate + p,
-                    slot->tangents[1]);
+            set_slant(&fit->family, slot->component, axis, length, slot->candidate + p,
+                      slot->tangents[1]);
         }
         nv_forget(fit, slot->component, slot->memory->born);
     }

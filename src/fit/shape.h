@@ -32,12 +32,6 @@ bool nv_shapes_rest(const nv_fit *fit);
 /* Not collective. Says whether the shapes move from now on. If so, the fit uses no Hessians. */
 void nv_set_shaped(nv_fit *fit, bool shaped);
 
-/* Not collective. Slants a component at rest by `length` along a whitened unit vector, which is
- * overwritten. Its mean stays, and its covariance as far as the structure allows. `factor` and
- * `tangent` are work space. */
-void nv_lean(const nv_family *family, double *component, double *axis, double length,
-             double *factor, double *tangent);
-
 /* Collective, after an iteration. Sets every shape going, towards the skew that the draws show. */
 natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error);
 

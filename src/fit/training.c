@@ -1,5 +1,6 @@
 #include "fit/training.h"
 
+#include "family/standard.h"
 #include "fit/epochs.h"
 #include "fit/estimator.h"
 #include "fit/momentum.h"
@@ -26,14 +27,7 @@ typedef struct {
     nv_predictions predictions; /* if the model has held-out examples */
 } training;
 
-static int64_t one_draw(const nv_structure *structure)
-{
-    (void)structure;
-    return 1;
-}
-
-const nv_estimator nv_gauss_newton_estimator = {
-    .name = "gauss-newton", .order = 1, .first_samples = one_draw};
+const nv_estimator nv_gauss_newton_estimator = {.name = "gauss-newton", .order = 1};
 
 /* The momentum comes last, after the memory that every start from an earlier fit writes. */
 int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options)
@@ -103,17 +97,16 @@ void nv_training_resume(nv_fit *fit)
 static double choose_point(const nv_fit *fit, const training *work)
 {
     const double *component = fit->mixture.records;
-    double log_q = 0;
     if (fit->options.minimizes) {
         nv_copy(fit->family.dimension, component, work->point);
-        return log_q;
+        return 0;
     }
-    const int64_t p = fit->family.dimension;
-    nv_random_normals(nv_fit_stream(fit, NV_RANDOM_FIT, 0), 0, p, work->point);
-    log_q = nv_component_log_determinant(&fit->family, component) -
-            0.5 * (nv_dot(p, work->point, work->point) + (double)p * log(2 * M_PI));
+    double log_f = 0;
+    nv_standard_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, 0), 0, 1,
+                       work->point);
+    nv_standard_log_density(&fit->family, component, 1, work->point, &log_f, false);
     nv_component_place(&fit->family, component, 1, work->point, work->point);
-    return log_q;
+    return log_f + nv_component_log_determinant(&fit->family, component);
 }
 
 /* Adds this rank's rows of one half of the minibatch to the sums. */

@@ -6,7 +6,7 @@
 
 #include "fit/findings.h"
 
-/* It has no accumulate(), and is not among nv_estimators: only these entries use it. */
+/* Only a name and an order: it makes one draw, and is not among nv_estimators. */
 extern const nv_estimator nv_gauss_newton_estimator;
 
 int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options);

@@ -128,7 +128,7 @@ static double search(nv_mle *mle, double slope)
     return good;
 }
 
-static void remember(nv_mle *mle, const nv_stride *stride)
+static void remember(nv_mle *mle, const nv_mle_stride *stride)
 {
     nv_fit_state *state = &mle->fit->state;
     double *s = mle->heading;
@@ -145,14 +145,14 @@ static void remember(nv_mle *mle, const nv_stride *stride)
     }
 }
 
-nv_stride nv_mle_climb(nv_mle *mle)
+nv_mle_stride nv_mle_climb(nv_mle *mle)
 {
     nv_mle_refresh(mle);
     const double start = mle->objective;
     const double slope = aim(mle);
     nv_copy(mle->size, mle->point, mle->origin);
     nv_copy(mle->size, mle->gradient, mle->before);
-    nv_stride stride = {.step = search(mle, slope), .promise = fabs(slope) / 2};
+    nv_mle_stride stride = {.step = search(mle, slope), .promise = fabs(slope) / 2};
     if (stride.step == 0) {
         const bool misled = mle->fit->state.pairs > 0;
         mle->fit->state.pairs = 0;
@@ -179,7 +179,7 @@ static void move(nv_mle *mle, double step)
     }
 }
 
-nv_stride nv_mle_plain_step(nv_mle *mle, double step)
+nv_mle_stride nv_mle_plain_step(nv_mle *mle, double step)
 {
     nv_copy(mle->size, mle->point, mle->origin);
     nv_copy(mle->size, mle->gradient, mle->heading);
@@ -191,9 +191,9 @@ nv_stride nv_mle_plain_step(nv_mle *mle, double step)
         move(mle, taken);
         if (!nv_any(mle->fit->world, !nv_mle_place(mle))) {
             nv_mle_store(mle, 0, mle->point);
-            return (nv_stride){.step = taken, .promise = slope / 2};
+            return (nv_mle_stride){.step = taken, .promise = slope / 2};
         }
     }
     nv_mle_refresh(mle);
-    return (nv_stride){.promise = slope / 2};
+    return (nv_mle_stride){.promise = slope / 2};
 }

@@ -1,10 +1,8 @@
 #include "mle/elliptical.h"
 
+#include "manifold/square.h"
 #include "model/symmetric.h"
-#include "structure/triangle.h"
 
-#include <cblas.h>
-#include <lapacke.h>
 #include <math.h>
 
 static const double fewest_dof = 0.2;
@@ -31,24 +29,11 @@ void nv_unpack(int64_t d, bool diagonal, double off, const double *packed, doubl
     nv_mirror_lower(d, matrix);
 }
 
-/* Reversing the order of the coordinates, which reverses the array, turns Omega = B^-T B^-1 into a
- * Cholesky factorisation. */
 bool nv_place_scale(const nv_part *part, const double *scale)
 {
     const int64_t d = part->family->dimension;
-    const int64_t last = d * d - 1;
-    double *reversed = part->matrices[2];
-    for (int64_t i = 0; i <= last; i++)
-        reversed[i] = scale[last - i];
-    if (!nv_all_finite(d * d, scale) ||
-        LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', nv_int(d), reversed, nv_int(d)) != 0)
-        return false;
-    LAPACKE_dtrtri_work(LAPACK_COL_MAJOR, 'L', 'N', nv_int(d), reversed, nv_int(d));
-    double *factor = part->component + d;
-    for (int64_t i = 0; i < d; i++)
-        for (int64_t j = 0; j < d; j++)
-            factor[i * d + j] = j <= i ? reversed[last - i * d - j] : 0;
-    return true;
+    nv_factor_of(d, scale, part->component + d, part->matrices[2]);
+    return nv_all_finite(d * d, part->component + d);
 }
 
 void nv_scale_gradient(const nv_part *part, double *scatter)

@@ -16,7 +16,8 @@ static inline int64_t nv_packed_size(int64_t d, bool diagonal)
 void nv_pack(int64_t d, bool diagonal, double off, const double *matrix, double *packed);
 void nv_unpack(int64_t d, bool diagonal, double off, const double *packed, double *matrix);
 
-/* Gives the record the factor B of `scale`. False if that is not positive definite. */
+/* Gives the record the factor B of `scale`. False if that is not positive definite. It uses the
+ * part's last matrix. */
 bool nv_place_scale(const nv_part *part, const double *scale);
 
 /* Turns the upper triangle of Z = sum r w z z^T, where w = -2 d log f / dQ, into the whole of the

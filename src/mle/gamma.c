@@ -2,11 +2,11 @@
  * surrogate is the gamma with those moments, of shape alpha = m s and rate s < 1. The parameters
  * are log m and logit s = log(r / m), so the Poisson limit is at infinity in one of them. */
 #include "base/special.h"
+#include "family/gamma_variate.h"
 #include "mle/distribution.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_randist.h>
-#include <gsl/gsl_sf_psi.h>
 #include <math.h>
 
 static const double smallest_mean = 1e-9;
@@ -124,9 +124,7 @@ static double finish(const nv_part *part)
 /* The gamma's information in log alpha, alpha^2 (trigamma(alpha) - 1 / alpha) */
 static double shape_information(double alpha)
 {
-    if (alpha > 1e4)
-        return 0.5 + 1 / (6 * alpha);
-    return 1 + alpha * (alpha * gsl_sf_psi_1(1 + alpha) - 1);
+    return alpha * alpha * nv_trigamma_rest(alpha);
 }
 
 /* The gamma's Fisher matrix is diagonal in log m and log alpha = log m + log s. Near the Poisson

@@ -4,6 +4,7 @@
 
 #include <math.h>
 
+/* With NV_MOST_PAIRS, these size the records that checkpoints hold. */
 enum {
     FEWEST_PAIRS = 8,
     HISTORY_NUMBERS = 1 << 22

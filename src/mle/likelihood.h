@@ -9,7 +9,8 @@
 #include "fit/fit.h"
 #include "mle/data.h"
 
-/* The values of nv_fit_state.stage. A slant is kicked off 0 between one stage and the next. */
+/* The values of nv_fit_state.stage, which checkpoints hold. A slant is kicked off 0 between one
+ * stage and the next. */
 enum {
     NV_SYMMETRIC_STAGE,
     NV_SLANTED_STAGE,
@@ -33,13 +34,14 @@ typedef struct {
     double *sums;   /* the log likelihood, K masses, then each part's */
     double *values; /* K x NV_MLE_BLOCK */
     double *rows;   /* NV_MLE_BLOCK x d */
-    double *origin, *before,
-        *heading; /* points, for a step: its start, the gradient there, and its direction */
+    /* Points, for a step: its start, the gradient there, and its direction. */
+    double *origin, *before, *heading;
 } nv_mle;
 
 #define NV_MOST_PAIRS 30
 
-/* A record's memory is its piece of the accepted point, and then of each pair of the history. */
+/* A record's memory is its piece of the accepted point, and then of each pair of the history.
+ * Checkpoints hold it as it is, so the number of pairs is part of their format. */
 int64_t nv_mle_pairs(const nv_family *family, const nv_fit_options *options);
 int64_t nv_mle_record_size(const nv_family *family, const nv_fit_options *options);
 

@@ -66,7 +66,8 @@ natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
         fit->state.gradient_evaluations++;
         fit->state.pairs = 0;
     }
-    const nv_stride stride = plain ? nv_mle_plain_step(mle, fit->options.step) : nv_mle_climb(mle);
+    const nv_mle_stride stride =
+        plain ? nv_mle_plain_step(mle, fit->options.step) : nv_mle_climb(mle);
     const double scale = (double)fit->model->rows / (double)fit->state.samples;
     *findings = (nv_findings){.elbo = scale * mle->log_likelihood,
                               .step = stride.step,

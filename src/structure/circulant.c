@@ -5,6 +5,7 @@
 #include "base/fourier.h"
 #include "structure/groups.h"
 #include "structure/stationary.h"
+#include "structure/triangle.h"
 
 #include <inttypes.h>
 
@@ -25,8 +26,7 @@ static void act(const nv_structure *self, const double *factor, nv_action action
     const int64_t p = self->dimension;
     for (double *x = vectors; x < vectors + count * p; x += p) {
         nv_fourier_forward(fourier, p, x);
-        nv_fourier_weigh(fourier, factor,
-                         action == NV_B_INVERSE || action == NV_B_INVERSE_TRANSPOSED);
+        nv_fourier_weigh(fourier, factor, nv_action_inverts(action));
         nv_copy(p, nv_fourier_backward(fourier), x);
     }
 }

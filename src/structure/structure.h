@@ -135,7 +135,8 @@ struct nv_structure {
     const void *details; /* the group's own */
 
     /* Work space, which the creator's caller allocates once it knows that there is room. A caller
-     * that only reads factors (the first seven functions) needs just read_scratch_size doubles. */
+     * that only reads factors (the functions up to dense_precision()) needs just read_scratch_size
+     * doubles. */
     int64_t scratch_size, read_scratch_size;
     double *scratch;
 };

@@ -7,6 +7,7 @@
 #include "structure/groups.h"
 #include "structure/series.h"
 #include "structure/stationary.h"
+#include "structure/triangle.h"
 
 #include <inttypes.h>
 
@@ -51,9 +52,9 @@ static void scale(const nv_structure *self, double multiplier, double *factor)
 static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
                 double *vectors)
 {
-    const bool inverse = action == NV_B_INVERSE || action == NV_B_INVERSE_TRANSPOSED;
+    const bool inverse = nv_action_inverts(action);
     nv_series_multiply(self->details, factor + (inverse ? self->dimension : 0),
-                       action == NV_B || action == NV_B_INVERSE, count, vectors);
+                       !nv_action_transposes(action), count, vectors);
 }
 
 static double log_determinant(const nv_structure *self, const double *factor)

@@ -17,8 +17,8 @@ from pathlib import Path
 
 import h5py
 import yaml
+from runner import ROOT, header, row
 
-ROOT = Path(__file__).resolve().parents[2]
 BATCH = 128
 ROWS = 60000
 
@@ -89,10 +89,8 @@ def show(name, runs, overhead, iterations):
     accuracies, losses, seconds = zip(*runs, strict=True)
     each = ", ".join(f"{accuracy:.2%}" for accuracy in accuracies)
     step = 1000 * (statistics.mean(seconds) - overhead) / (iterations - 1)
-    print(
-        f"| {name} | {statistics.mean(accuracies):.2%} | {each} | {statistics.mean(losses):.3f} "
-        f"| {step:.1f} | {statistics.mean(seconds):.0f} |"
-    )
+    accuracy, loss, total = map(statistics.mean, (accuracies, losses, seconds))
+    row(name, f"{accuracy:.2%}", each, f"{loss:.3f}", f"{step:.1f}", f"{total:.0f}")
 
 
 def main():
@@ -120,10 +118,9 @@ def main():
                 print(f"seed {seed}, rank {rank}: {runs[-1]}", flush=True)
             adams.append(bench.adam(step, iterations, seed))
             print(f"seed {seed}, Adam: {adams[-1]}", flush=True)
-        print(
-            "\n| Method | Test accuracy | By seed | Test log loss | CPU ms a step | CPU s a run |"
+        header(
+            "Method", "Test accuracy", "By seed", "Test log loss", "CPU ms a step", "CPU s a run"
         )
-        print("|---|---|---|---|---|---|")
         for rank, runs in ours.items():
             show(f"Kronecker, rank {rank}", runs, bench.kronecker(rank, 1)[2], iterations)
         show(f"Adam, step {step}", adams, bench.adam(step, 1, 1)[2], iterations)

@@ -8,7 +8,6 @@ most 35% of what one does, and agree with it.
 
 import argparse
 import json
-import os
 import re
 import subprocess
 import sys
@@ -17,9 +16,8 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+from runner import PROGRAM, ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
-PROGRAM = Path(os.environ.get("NATVI", ROOT / "build" / "natvi")).resolve()
 RANKS = 4
 LIMIT = 0.35
 

@@ -6,47 +6,32 @@ NATVI names the program. Each table is printed as Markdown.
 """
 
 import argparse
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import h5py
 import numpy as np
+from runner import header, row, run
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
 import fields
-from support import Folder, command, overrides
+from support import Folder
 
 BLURRED = {"likelihood": "gaussian", "length": 6, "scale": 1, "mean": 1, "noise": 0.05, "blur": 2}
 COUNTS = {"likelihood": "poisson", "length": 8, "scale": 1, "mean": 1}
 
 
-def row(*cells):
-    print("|", " | ".join(map(str, cells)), "|", flush=True)
-
-
-def header(*names):
-    print()
-    row(*names)
-    row(*["---"] * len(names))
-
-
 def fit(natvi, job, *settings):
     """The output's attributes, with the iterations, the CPU seconds and the peak memory."""
-    arguments = ("run", natvi.write_input(job), "-o", "out.h5", "--force", *overrides(settings))
-    with subprocess.Popen(command(*arguments, "--quiet"), cwd=natvi.path) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(status) not in (0, 3):
-        sys.exit("natvi failed")
+    usage = run(natvi.path, job, *settings)
     with h5py.File(natvi / "out.h5") as file:
         return {
             **file.attrs,
             "iterations": len(file["trace/elbo"]),
-            "cpu": usage.ru_utime + usage.ru_stime,
-            "gigabytes": usage.ru_maxrss * 1024 / 1e9,
+            "cpu": usage.cpu_seconds,
+            "gigabytes": usage.megabytes / 1e3,
         }
 
 

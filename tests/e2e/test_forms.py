@@ -81,6 +81,17 @@ def test_a_plain_step_goes_through_the_softplus(natvi):
     assert slopes[0] == pytest.approx(COUNTS[3] / special.expit(start), rel=0.15)  # sampling error
 
 
+def test_a_plain_step_weighs_the_entropy_and_not_the_loss(natvi):
+    """The step is along the gradient of E[l] - gamma H, so it is affine in gamma."""
+    moved = []
+    for gamma in 1, 2, 3:
+        plain = ("fit.step=1e-3", "fit.iterations=1", f"fit.entropy={gamma}")
+        natvi.run(EXAMPLES / "vi-gamma.yaml", *plain)
+        moved.append(np.log(np.expm1(fitted(natvi, "shape"))))
+    assert np.abs(moved[1] - moved[0]).min() > 1e-5
+    np.testing.assert_allclose(moved[2] - moved[1], moved[1] - moved[0], rtol=1e-6)
+
+
 def test_the_best_exponential_has_the_posterior_mean(natvi):
     assert natvi.fit(EXAMPLES / "vi-exponential.yaml")["status"] == "converged"
     np.testing.assert_allclose(fitted(natvi, "rate"), (EXPOSURES + 1) / (COUNTS + 1), rtol=0.03)

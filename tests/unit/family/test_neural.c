@@ -45,7 +45,7 @@ static specimen make(int sigmoid)
                             .notes = NV_NEW(test_arena, double, 2 * draws)}};
     q.component = NV_NEW(test_arena, double, q.family.size);
     nv_neural_family.form->start(&q.family, (const double[]){0, 0}, (const double[]){1, 0.7},
-                                 q.drawn.stream, q.component);
+                                 q.component);
     q.component = moved(&q, random_tangent(&q, 1), 0.4);
     nv_neural_family.form->draw(&q.family, q.component, &q.drawn);
     return q;
