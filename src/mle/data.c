@@ -144,22 +144,12 @@ static natvi_status open_table(reader *r, nv_log *log, natvi_error *error)
 {
     static const char *const keys[] = {"kind", "data", "columns", "transform", "missing", NULL};
     static const char *const transforms[] = {"none", "ranks", NULL};
-    static const char *const policies[] = {"error", "drop", NULL};
-    const char *source = NULL;
     int ranked = 0;
-    int drop = 0;
     NV_TRY(nv_config_allow(r->config, keys, error));
     NV_TRY(nv_config_choice(r->config, "transform", transforms, &ranked, error));
-    NV_TRY(nv_config_choice(r->config, "missing", policies, &drop, error));
-    NV_TRY(nv_config_require(r->config, "data", error));
-    NV_TRY(nv_config_path(r->config, "data", &source, error));
-    NV_TRY(nv_table_open(r->scratch, source, &r->table, error));
+    NV_TRY(nv_open_data(r->scratch, r->config, &r->table, error));
     NV_TRY(choose_columns(r, error));
-    int64_t dropped = 0;
-    if (drop)
-        NV_TRY(nv_table_drop_missing(r->table, r->columns, r->data->columns, &dropped, error));
-    if (dropped > 0)
-        nv_note(log, "dropped %" PRId64 " rows for missing values", dropped);
+    NV_TRY(nv_handle_missing(r->config, r->table, NULL, r->columns, r->data->columns, log, error));
     r->ranked = ranked;
     r->data->rows = nv_table_rows(r->table);
     return check_shape(r, error);

@@ -17,7 +17,7 @@ def includes(folder):
     for file in sorted(folder.rglob("*.[ch]")):
         for name in re.findall(r'^\s*#\s*include\s*["<](.+)[">]', file.read_text(), re.M):
             places = (base / name for base in (file.parent, SOURCES, ROOT / "include"))
-            found += [(file, place.resolve()) for place in places if place.is_file()]
+            found += {(file, place.resolve()) for place in places if place.is_file()}
     assert found
     return found
 

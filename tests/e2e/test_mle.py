@@ -243,3 +243,11 @@ def test_tied_values_share_their_rank(natvi):
     attributes, estimates, _ = read(natvi)
     u = stats.rankdata(x, axis=0) / (len(x) + 1)
     assert attributes["log_likelihood"] == pytest.approx(log_likelihood(u, estimates))
+
+
+def test_a_gap_is_refused_with_its_remedy_or_dropped(natvi):
+    (natvi / "data.csv").write_text("a,b\n1,2\n2,\n4,1\n9,5\n6,3\n")
+    job = {"task": "mle", "model": {"kind": "density", "data": "data.csv"}}
+    assert "drop" in natvi.run(job, status=2).stderr
+    summary = natvi.fit(job, "model.missing=drop")
+    assert summary["parameters"]["location[a]"]["mean"] == pytest.approx(5)
