@@ -1,6 +1,7 @@
 /* The full structure: every precision matrix (Lin, Nielsen, Khan and Schmidt 2021, section 3.2).
  *
  * A factor is a lower triangular p x p matrix. A tangent and a sketch are whole symmetric ones. */
+#include "base/simd.h"
 #include "structure/groups.h"
 #include "structure/root.h"
 #include "structure/triangle.h"
@@ -60,12 +61,10 @@ static void dense_precision(const nv_structure *self, const double *factor, doub
 static void add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
                       double *tangent)
 {
-    const int p = nv_int(self->dimension);
     if (count == 0)
         return;
-    cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, p, nv_int(count), 0.5, a, p, b, p, 1,
-                 tangent, p);
-    nv_mirror_lower(p, tangent);
+    nv_add_products(self->dimension, count, 1, a, b, tangent);
+    nv_mirror_lower(self->dimension, tangent);
 }
 
 static void apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
@@ -97,11 +96,17 @@ static void whiten_sketch(const nv_structure *self, const double *factor, double
     nv_triangle_whiten(self->dimension, factor, sketch);
 }
 
+NV_VECTORISED static void set_multiple(int64_t size, double multiple, const double *from,
+                                       double *to)
+{
+    for (int64_t i = 0; i < size; i++)
+        to[i] = multiple * from[i];
+}
+
 static void retract(const nv_structure *self, const double *factor, const double *tangent,
                     double step, double *updated)
 {
-    for (int64_t i = 0; i < self->tangent_size; i++)
-        updated[i] = 0.5 * step * tangent[i];
+    set_multiple(self->tangent_size, 0.5 * step, tangent, updated);
     nv_retraction_root(self->dimension, updated, NULL, work(self));
     nv_triangle_multiply(self->dimension, factor, updated);
 }
@@ -109,8 +114,7 @@ static void retract(const nv_structure *self, const double *factor, const double
 static void advance(const nv_structure *self, const double *factor, const double *tangent,
                     double step, double floor, double *updated)
 {
-    for (int64_t i = 0; i < self->tangent_size; i++)
-        updated[i] = step * tangent[i];
+    set_multiple(self->tangent_size, step, tangent, updated);
     nv_shift_diagonal(self->dimension, 1, updated);
     nv_floored_root(self->dimension, floor, updated, work(self));
     nv_triangle_multiply(self->dimension, factor, updated);

@@ -82,8 +82,8 @@ NV_VECTORISED static bounds bound_eigenvalues(int64_t n, const double *s)
             radius += fabs(s[i * n + j]);
             squares += s[i * n + j] * s[i * n + j];
         }
-        discs.least = fmin(discs.least, centre - radius);
-        discs.greatest = fmax(discs.greatest, centre + radius);
+        discs.least = centre - radius < discs.least ? centre - radius : discs.least;
+        discs.greatest = centre + radius > discs.greatest ? centre + radius : discs.greatest;
     }
     const double distance = sqrt(fabs(squares));
     return (bounds){fmax(discs.least, 1 - distance), fmin(discs.greatest, 1 + distance)};
@@ -98,10 +98,13 @@ static bool factor_above_floor(int64_t n, double floor, double *s, double *work)
         if (!nv_cholesky(n, work))
             return false;
     }
-    nv_copy(n * n, s, work);
+    for (int64_t i = 0; i < n; i++)
+        work[i] = s[i * n + i];
     if (nv_cholesky(n, s))
         return true;
-    nv_copy(n * n, work, s);
+    for (int64_t i = 0; i < n; i++) /* the upper triangle is still whole */
+        for (int64_t j = 0; j <= i; j++)
+            s[i * n + j] = j < i ? s[j * n + i] : work[i];
     return false;
 }
 

@@ -1,9 +1,12 @@
-/* Recursive substitution: halving the triangle leaves nearly all the work to
- * dgemm. OpenBLAS's dtrsm takes several times as long as its dgemm at the sizes met here. */
+/* Recursive substitution: halving the triangle leaves nearly all the work to dgemm, or to tile.c.
+ * OpenBLAS's dtrsm takes several times as long as its dgemm at the sizes met here. */
 #include "structure/substitute.h"
 
 #include "base/linear.h"
 #include "base/simd.h"
+#include "structure/tile.h"
+
+#include <cblas.h>
 
 enum {
     LEAF = 8 /* the largest triangle that is not halved */
@@ -74,6 +77,10 @@ void nv_substitute(int64_t n, const double *l, int64_t stride, bool transposed, 
 {
     if (n == 0 || x.count == 0)
         return;
+    /* Halving does as well for many columns, which it need not copy. */
+    if (x.count > 1 && !(x.columns && x.count > n) &&
+        nv_tile_act(n, l, stride, transposed, true, x))
+        return;
     const int64_t along = x.columns ? x.stride : 1;
     const int64_t apart = x.columns ? 1 : x.stride;
     if (n <= LEAF) {
@@ -97,4 +104,18 @@ void nv_substitute(int64_t n, const double *l, int64_t stride, bool transposed, 
         eliminate(n - half, half, below, stride, false, x, rest);
         nv_substitute(n - half, below + half, stride, false, rest);
     }
+}
+
+void nv_multiply(int64_t n, const double *l, int64_t stride, bool transposed, nv_vectors x)
+{
+    if (n == 0 || x.count == 0)
+        return;
+    if (x.count == 1)
+        cblas_dtrmv(CblasRowMajor, CblasLower, transposed ? CblasTrans : CblasNoTrans, CblasNonUnit,
+                    nv_int(n), l, nv_int(stride), x.first, x.columns ? nv_int(x.stride) : 1);
+    else if (!nv_tile_act(n, l, stride, transposed, false, x))
+        cblas_dtrmm(CblasRowMajor, x.columns ? CblasLeft : CblasRight, CblasLower,
+                    transposed == x.columns ? CblasTrans : CblasNoTrans, CblasNonUnit,
+                    nv_int(x.columns ? n : x.count), nv_int(x.columns ? x.count : n), 1, l,
+                    nv_int(stride), x.first, nv_int(x.stride));
 }

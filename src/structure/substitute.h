@@ -1,4 +1,4 @@
-/* Triangular solves at about the speed of a matrix product. */
+/* Triangular solves and products at about the speed of a matrix product. */
 #ifndef NATVI_STRUCTURE_SUBSTITUTE_H
 #define NATVI_STRUCTURE_SUBSTITUTE_H
 
@@ -25,5 +25,8 @@ static inline nv_vectors nv_columns(double *first, int64_t count, int64_t stride
 
 /* x <- L^-1 x, or L^-T x, for each vector. Only the lower triangle of L, n x n, is read. */
 void nv_substitute(int64_t n, const double *l, int64_t stride, bool transposed, nv_vectors x);
+
+/* x <- L x, or L^T x, likewise. */
+void nv_multiply(int64_t n, const double *l, int64_t stride, bool transposed, nv_vectors x);
 
 #endif

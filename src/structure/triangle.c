@@ -3,6 +3,7 @@
 #include "structure/triangle.h"
 
 #include "base/simd.h"
+#include "structure/tile.h"
 
 #include <cblas.h>
 #include <lapacke.h>
@@ -13,32 +14,42 @@ enum {
     CHOLESKY_LEAF = 24 /* the largest matrix that is left to dpotrf */
 };
 
-/* x <- L x or L^T x, for each vector */
-static void multiply(int64_t n, const double *l, int64_t stride, bool transposed, nv_vectors x)
-{
-    if (n == 0 || x.count == 0)
-        return;
-    if (x.count == 1)
-        cblas_dtrmv(CblasRowMajor, CblasLower, transposed ? CblasTrans : CblasNoTrans, CblasNonUnit,
-                    nv_int(n), l, nv_int(stride), x.first, x.columns ? nv_int(x.stride) : 1);
-    else
-        cblas_dtrmm(CblasRowMajor, x.columns ? CblasLeft : CblasRight, CblasLower,
-                    transposed == x.columns ? CblasTrans : CblasNoTrans, CblasNonUnit,
-                    nv_int(x.columns ? n : x.count), nv_int(x.columns ? x.count : n), 1, l,
-                    nv_int(stride), x.first, nv_int(x.stride));
-}
-
 void nv_triangle_act(int64_t n, const double *l, nv_action action, nv_vectors x)
 {
-    (nv_action_inverts(action) ? nv_substitute : multiply)(n, l, n, nv_action_transposes(action),
-                                                           x);
+    (nv_action_inverts(action) ? nv_substitute : nv_multiply)(n, l, n, nv_action_transposes(action),
+                                                              x);
+}
+
+/* Thin panels skip the most zeros, but a large triangle is better read less often. */
+static int64_t panel_width(int64_t n)
+{
+    return NV_TILE_WIDTH * (n < 400 ? 1 : n / 200);
 }
 
 void nv_triangle_multiply(int64_t n, const double *l, double *right)
 {
-    for (int64_t j = 0; j < n; j += PANEL)
-        multiply(n - j, l + j * n + j, n, false,
-                 nv_columns(right + j * n + j, nv_min(PANEL, n - j), n));
+    const int64_t panel = panel_width(n);
+    for (int64_t j = 0; j < n; j += panel)
+        nv_multiply(n - j, l + j * n + j, n, false,
+                    nv_columns(right + j * n + j, nv_min(panel, n - j), n));
+}
+
+void nv_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
+                     double *matrix)
+{
+    if (n == 0 || count == 0)
+        return;
+    const int side = nv_int(n);
+    if (a == b) {
+        if (!nv_tile_add_products(n, count, alpha, a, a, matrix))
+            cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, side, nv_int(count), alpha, a, side,
+                        1, matrix, side);
+    } else if (nv_tile_add_products(n, count, alpha / 2, a, b, matrix)) {
+        nv_tile_add_products(n, count, alpha / 2, b, a, matrix);
+    } else {
+        cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, side, nv_int(count), alpha / 2, a, side,
+                     b, side, 1, matrix, side);
+    }
 }
 
 void nv_triangle_square(int64_t n, const double *l, double *matrix)
@@ -50,32 +61,30 @@ void nv_triangle_square(int64_t n, const double *l, double *matrix)
     nv_mirror_lower(n, matrix);
 }
 
-/* Copies each entry (i, j) with j < i, which is at i down + j across, to entry (j, i). */
-static inline void mirror(int64_t n, double *matrix, int64_t down, int64_t across)
+void nv_mirror_lower(int64_t n, double *matrix)
 {
     for (int64_t first = 0; first < n; first += MIRROR_ROWS) {
         const int64_t end = nv_min(first + MIRROR_ROWS, n);
-        for (int64_t j = 0; j < end; j++)
-            for (int64_t i = nv_max(first, j + 1); i < end; i++)
-                matrix[j * down + i * across] = matrix[i * down + j * across];
+        const int64_t whole = end - first == MIRROR_ROWS ? first : 0;
+        for (int64_t j = 0; j < whole; j++)
+            for (int64_t i = 0; i < MIRROR_ROWS; i++)
+                matrix[j * n + first + i] = matrix[(first + i) * n + j];
+        for (int64_t i = first; i < end; i++)
+            for (int64_t j = whole; j < i; j++)
+                matrix[j * n + i] = matrix[i * n + j];
     }
 }
 
-void nv_mirror_lower(int64_t n, double *matrix)
-{
-    mirror(n, matrix, n, 1);
-}
-
-/* The upper triangle of L^-1 (L^-1 S)^T depends only on the upper triangle of (L^-1 S)^T. */
+/* The lower triangle of (L^-1 S) L^-T depends only on the lower triangle of L^-1 S. */
 void nv_triangle_whiten(int64_t n, const double *l, double *symmetric)
 {
+    const int64_t panel = panel_width(n);
     nv_substitute(n, l, n, false, nv_columns(symmetric, n, n));
-    nv_mirror_lower(n, symmetric);
-    for (int64_t j = 0; j < n; j += PANEL) {
-        const int64_t count = nv_min(PANEL, n - j);
-        nv_substitute(j + count, l, n, false, nv_columns(symmetric + j, count, n));
+    for (int64_t end = n; end > 0; end -= panel) {
+        const int64_t count = nv_min(panel, end);
+        nv_substitute(end, l, n, false, nv_rows(symmetric + (end - count) * n, count, n));
     }
-    mirror(n, symmetric, 1, n);
+    nv_mirror_lower(n, symmetric);
 }
 
 int64_t nv_triangle_inverse_norms_work(int64_t n)

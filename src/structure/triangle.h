@@ -24,6 +24,11 @@ void nv_triangle_multiply(int64_t n, const double *l, double *right);
 /* matrix = L L^T */
 void nv_triangle_square(int64_t n, const double *l, double *matrix);
 
+/* The lower triangle of matrix += alpha (a^T b + b^T a) / 2, where a and b are count x n. It takes
+ * half as long if they are the same array. */
+void nv_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
+                     double *matrix);
+
 /* symmetric <- L^-1 symmetric L^-T */
 void nv_triangle_whiten(int64_t n, const double *l, double *symmetric);
 
