@@ -4,10 +4,6 @@
 #include "parallel/collective.h"
 #include "structure/scalapack.h"
 
-enum {
-    STRIPS = 8 /* into which a triangle is cut, to skip most of its zeros */
-};
-
 static const int first_index = 1;
 static const double one = 1;
 
@@ -55,9 +51,12 @@ nv_cyclic nv_cyclic_shape(int64_t n, int ranks)
     return shape_at(n, ranks, 0);
 }
 
-static void leave_grid(void *self)
+static void leave_grid(void *resource)
 {
-    Cblacs_gridexit(((const nv_cyclic *)self)->context);
+    nv_cyclic *self = resource;
+    Cblacs_gridexit(self->context);
+    MPI_Comm_free(&self->rows.comm);
+    MPI_Comm_free(&self->columns.comm);
 }
 
 natvi_status nv_cyclic_create(nv_arena *arena, const nv_crew *crew, int64_t n, nv_cyclic **cyclic,
@@ -67,6 +66,8 @@ natvi_status nv_cyclic_create(nv_arena *arena, const nv_crew *crew, int64_t n, n
     NV_TRY(nv_agree(crew->comm, nv_arena_check(arena, error), error));
     *self = shape_at(n, crew->size, crew->position);
     self->crew = crew;
+    MPI_Comm_split(crew->comm, self->columns.place, self->rows.place, &self->rows.comm);
+    MPI_Comm_split(crew->comm, self->rows.place, self->columns.place, &self->columns.comm);
     const int handle = self->context = Csys2blacs_handle(crew->comm);
     Cblacs_gridinit(&self->context, "Row", self->rows.places, self->columns.places);
     Cfree_blacs_system_handle(handle);
@@ -83,7 +84,7 @@ const double *nv_cyclic_diagonal(const nv_cyclic *self, const double *matrix, in
 {
     const nv_deal *rows = &self->rows;
     const int64_t whole = nv_deal_whole(&self->columns, column);
-    if (whole / rows->block % rows->places != rows->place)
+    if (nv_deal_owner(rows, whole) != rows->place)
         return NULL;
     return matrix + column * rows->most + nv_deal_before(rows, whole);
 }
@@ -155,25 +156,5 @@ void nv_cyclic_mirror(const nv_cyclic *self, double *matrix)
         const double *entry = nv_cyclic_diagonal(self, matrix, j);
         for (int64_t i = 1; entry && i < nv_deal_run(&self->columns, j).count; i++)
             matrix[entry - matrix + i] = entry[i * self->rows.most];
-    }
-}
-
-void nv_cyclic_gram(const nv_cyclic *self, double alpha, const double *a, double beta,
-                    double *product)
-{
-    pdsyrk_("U", "T", &self->n, &self->n, &alpha, a, &first_index, &first_index, self->descriptor,
-            &beta, product, &first_index, &first_index, self->descriptor);
-}
-
-void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right)
-{
-    const int64_t round = self->rows.block * self->rows.places;
-    const int64_t strip = (self->n / STRIPS / round + 1) * round;
-    for (int64_t done = 0; done < self->n; done += strip) {
-        const int first = nv_int(done + 1);
-        const int width = nv_int(self->n - done);
-        const int height = nv_int(nv_min(strip, width));
-        pdtrmm_("R", "U", "N", "N", &height, &width, &one, right, &first, &first, self->descriptor,
-                left, &first, &first, self->descriptor);
     }
 }

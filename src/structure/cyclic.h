@@ -19,6 +19,7 @@ typedef struct {
     int place, places;
     int64_t count; /* that this rank has */
     int64_t most;  /* that any rank has */
+    MPI_Comm comm; /* the ranks at all the places, with this one's share of the other side */
 } nv_deal;
 
 typedef struct {
@@ -57,6 +58,12 @@ static inline int64_t nv_deal_whole(const nv_deal *deal, int64_t local)
     return nv_deal_run(deal, local).whole;
 }
 
+/* The place that has this row or column. */
+static inline int nv_deal_owner(const nv_deal *deal, int64_t whole)
+{
+    return (int)(whole / deal->block % deal->places);
+}
+
 /* How many of the first `whole` this rank has. */
 int64_t nv_deal_before(const nv_deal *deal, int64_t whole);
 
@@ -79,11 +86,19 @@ void nv_cyclic_get(const nv_cyclic *self, nv_range columns, const double *matrix
 
 /* Copies the upper triangle to the lower. */
 void nv_cyclic_mirror(const nv_cyclic *self, double *matrix);
-/* The upper triangle of product = alpha a^T a + beta product. */
-void nv_cyclic_gram(const nv_cyclic *self, double alpha, const double *a, double beta,
-                    double *product);
+
+/* cyclic_sweep.c. U is upper triangular, with its zeros stored. `work` has room for a block, two
+ * blocks of rows and one of columns; nv_cyclic_root_work() is enough. */
+
+/* Turns the upper triangle of a symmetric matrix into the U of U^T U, if it has one. */
+bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work);
+/* symmetric <- U^-T symmetric U^-1 */
+void nv_cyclic_whiten(const nv_cyclic *self, const double *u, double *symmetric, double *work);
+/* product += alpha a^T a, at least in the upper triangle. `a` may be an upper `triangular` one. */
+void nv_cyclic_add_gram(const nv_cyclic *self, double alpha, const double *a, bool triangular,
+                        double *product, double *work);
 /* left <- left right, for upper triangular matrices */
-void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right);
+void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right, double *work);
 
 /* cyclic_root.c: the counterparts of root.h. Each sets `root` to an upper triangular U with a
  * positive diagonal. */

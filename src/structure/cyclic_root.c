@@ -11,7 +11,7 @@
 static const double largest_squared_step = 7;
 static const int first_index = 1;
 
-/* What pdsyevd, and the routines that it calls, need. It covers pdgeqrf too. */
+/* What pdsyevd, and the routines that it calls, need. It covers pdgeqrf and the sweeps too. */
 static int64_t solver_work(const nv_cyclic *self)
 {
     const int64_t block = self->rows.block;
@@ -24,7 +24,8 @@ static int64_t index_work(const nv_cyclic *self)
     return 7 * (int64_t)self->n + 8 * (int64_t)self->columns.places + 2;
 }
 
-/* A vector, then a matrix, then the solvers' own. The last is touched only when a floor binds. */
+/* A vector, then a matrix, then the solvers' own. Most of the last is touched only when a floor
+ * binds. */
 int64_t nv_cyclic_root_work(const nv_cyclic *self)
 {
     return self->n + 1 + self->size + solver_work(self) + index_work(self);
@@ -33,6 +34,11 @@ int64_t nv_cyclic_root_work(const nv_cyclic *self)
 static double *spare_matrix(const nv_cyclic *self, double *work)
 {
     return work + self->n + 1;
+}
+
+static double *solver_space(const nv_cyclic *self, double *work)
+{
+    return spare_matrix(self, work) + self->size;
 }
 
 /* A bound on a symmetric matrix's eigenvalues: the lesser of its Frobenius norm and its largest
@@ -55,11 +61,9 @@ static double bound_norm(const nv_cyclic *self, const double *x, double *sums)
     return nv_all_finite(self->n, sums) ? fmin(largest, sqrt(sums[self->n])) : NAN;
 }
 
-static bool cholesky(const nv_cyclic *self, double *matrix)
+static bool cholesky(const nv_cyclic *self, double *matrix, double *work)
 {
-    int info = 0;
-    pdpotrf_("U", &self->n, matrix, &first_index, &first_index, self->descriptor, &info, 1);
-    return nv_crew_all(self->crew, info == 0);
+    return nv_cyclic_cholesky(self, matrix, solver_space(self, work));
 }
 
 /* a = Q R. Leaves R, with no negative diagonal entry, in a's upper triangle. */
@@ -101,7 +105,7 @@ static bool factor_raised(const nv_cyclic *self, double floor, double *root, dou
 {
     const int *descriptor = self->descriptor;
     double *vectors = spare_matrix(self, work);
-    double *space = vectors + self->size;
+    double *space = solver_space(self, work);
     const int room = nv_int(solver_work(self));
     const int index_room = nv_int(index_work(self));
     int info = 0;
@@ -131,10 +135,10 @@ static bool factor_floored(const nv_cyclic *self, const double *x, double step, 
     bool above = 1 - norm >= floor;
     if (!above) {
         nv_cyclic_combine(self, step, x, 1 - floor, root);
-        above = cholesky(self, root);
+        above = cholesky(self, root, work);
     }
     nv_cyclic_combine(self, step, x, 1, root);
-    if (above && cholesky(self, root))
+    if (above && cholesky(self, root, work))
         return true;
     nv_cyclic_combine(self, -step, x, -1, root);
     return factor_raised(self, floor, root, work);
@@ -153,12 +157,13 @@ void nv_cyclic_retraction_root(const nv_cyclic *self, const double *x, double st
     double *h = spare_matrix(self, work);
     nv_cyclic_combine(self, step / 2, x, 0, root);
     nv_cyclic_combine(self, step / 2, x, 1, h);
-    nv_cyclic_gram(self, 0.5, root, 1, h);
+    nv_cyclic_add_gram(self, 0.5, root, false, h, solver_space(self, work));
     nv_cyclic_mirror(self, h);
     bool sound = nv_crew_all(self->crew, nv_all_finite(self->size, h));
     if (sound && norm <= largest_squared_step) {
-        nv_cyclic_gram(self, 1, h, 0, root);
-        sound = cholesky(self, root);
+        nv_fill(self->size, 0, root);
+        nv_cyclic_add_gram(self, 1, h, false, root, solver_space(self, work));
+        sound = cholesky(self, root, work);
     } else if (sound) {
         nv_copy(self->size, h, root);
         qr(self, root, work);

@@ -10,8 +10,6 @@ int Csys2blacs_handle(MPI_Comm comm);
 void Cfree_blacs_system_handle(int handle);
 void Cblacs_gridinit(int *context, const char *order, int rows, int columns);
 void Cblacs_gridexit(int context);
-void Cdgsum2d(int context, const char *scope, const char *topology, int m, int n, double *a,
-              int lda, int to_row, int to_column);
 
 /* PBLAS asks this how many columns to multiply at a time. It is meant to be replaced; see cyclic.c.
  */
@@ -24,20 +22,12 @@ typedef void nv_pblas_triangular(const char *side, const char *uplo, const char 
                                  double *b, const int *ib, const int *jb, const int *descb);
 nv_pblas_triangular pdtrmm_, pdtrsm_;
 
-void pdsyrk_(const char *uplo, const char *trans, const int *n, const int *k, const double *alpha,
-             const double *a, const int *ia, const int *ja, const int *desca, const double *beta,
-             double *c, const int *ic, const int *jc, const int *descc);
 void pdtran_(const int *m, const int *n, const double *alpha, const double *a, const int *ia,
              const int *ja, const int *desca, const double *beta, double *c, const int *ic,
              const int *jc, const int *descc);
 
-void pdpotrf_(const char *uplo, const int *n, double *a, const int *ia, const int *ja,
-              const int *desca, int *info, size_t);
 void pdtrtri_(const char *uplo, const char *diag, const int *n, double *a, const int *ia,
               const int *ja, const int *desca, int *info, size_t, size_t);
-void pdsygst_(const int *type, const char *uplo, const int *n, double *a, const int *ia,
-              const int *ja, const int *desca, const double *b, const int *ib, const int *jb,
-              const int *descb, double *scale, int *info, size_t);
 void pdgeqrf_(const int *m, const int *n, double *a, const int *ia, const int *ja, const int *desca,
               double *tau, double *work, const int *lwork, int *info);
 void pdsyevd_(const char *job, const char *uplo, const int *n, double *a, const int *ia,

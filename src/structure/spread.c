@@ -2,6 +2,7 @@
  * each in C order, is to ScaLAPACK a matrix with a vector in each column. */
 #include "structure/spread.h"
 
+#include "parallel/collective.h"
 #include "structure/scalapack.h"
 #include "structure/triangle.h"
 
@@ -97,7 +98,7 @@ static void precisions(const nv_structure *self, const double *factor, double *r
 static void dense_precision(const nv_structure *self, const double *factor, double *matrix)
 {
     nv_fill(self->tangent_size, 0, matrix);
-    nv_cyclic_gram(self->details, 1, factor, 0, matrix);
+    nv_cyclic_add_gram(self->details, 1, factor, true, matrix, self->scratch);
     nv_cyclic_mirror(self->details, matrix);
 }
 
@@ -176,8 +177,7 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
             units[v * p + columns.whole + mine.first + v] = 1;
         if (mine.count > 0)
             h->apply(h->context, mine.count, units, products + mine.first * p);
-        Cdgsum2d(cyclic->context, "Column", " ", cyclic->n, nv_int(columns.count), products,
-                 cyclic->n, -1, -1);
+        nv_sum(rows->comm, columns.count * p, products);
         for (int64_t v = 0; v < columns.count; v++) {
             for (int64_t i = 0; i < rows->count; i += rows->block) {
                 const nv_run run = nv_deal_run(rows, i);
@@ -190,28 +190,21 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
 
 static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
 {
-    const nv_cyclic *cyclic = self->details;
-    const int inverse_on_both_sides = 1;
-    double unit = 1;
-    int info = 0;
-    pdsygst_(&inverse_on_both_sides, "U", &cyclic->n, sketch, &first_index, &first_index,
-             cyclic->descriptor, factor, &first_index, &first_index, cyclic->descriptor, &unit,
-             &info, 1);
-    nv_cyclic_mirror(cyclic, sketch);
+    nv_cyclic_whiten(self->details, factor, sketch, self->scratch);
 }
 
 static void retract(const nv_structure *self, const double *factor, const double *tangent,
                     double step, double *updated)
 {
     nv_cyclic_retraction_root(self->details, tangent, step, updated, self->scratch);
-    nv_cyclic_multiply(self->details, updated, factor);
+    nv_cyclic_multiply(self->details, updated, factor, self->scratch);
 }
 
 static void advance(const nv_structure *self, const double *factor, const double *tangent,
                     double step, double floor, double *updated)
 {
     nv_cyclic_floored_root(self->details, tangent, step, floor, updated, self->scratch);
-    nv_cyclic_multiply(self->details, updated, factor);
+    nv_cyclic_multiply(self->details, updated, factor, self->scratch);
 }
 
 static const nv_structure_ops spread_ops = {

@@ -1,0 +1,246 @@
+/* Operations that sweep down the diagonal, a block at a time. At each step a panel or two is
+ * broadcast, and every rank updates its own part by a few large products (van de Geijn and Watts
+ * 1997). ScaLAPACK's routines for the same jobs leave far more to thin products and to dtrsm.
+ *
+ * "Row" and "column" are ScaLAPACK's. To nv_gemm() and nv_substitute(), which work in C order, a
+ * column is a row, and a diagonal block of U is a lower triangle. */
+#include "structure/cyclic.h"
+
+#include "parallel/collective.h"
+#include "structure/triangle.h"
+
+#include <math.h>
+
+/* Where a step's block lies among this rank's rows, or its columns. */
+typedef struct {
+    int64_t first, end; /* equal, unless the rank has the block */
+    int owner;          /* the place that has it */
+} cut;
+
+typedef struct {
+    const nv_cyclic *cyclic;
+    int64_t width;  /* of the block */
+    int64_t height; /* of the rank's array */
+    cut rows, columns;
+    double *diagonal; /* width x width */
+    double *tops[2];  /* `width` numbers for each of the rank's columns */
+    double *side;     /* and for each of its rows */
+} step;
+
+static cut cut_at(const nv_deal *deal, int64_t first, int64_t width)
+{
+    return (cut){nv_deal_before(deal, first), nv_deal_before(deal, first + width),
+                 nv_deal_owner(deal, first)};
+}
+
+static step step_at(const nv_cyclic *self, int64_t first, double *work)
+{
+    const int64_t block = self->rows.block;
+    const int64_t width = nv_min(block, self->n - first);
+    double *top = work + block * block;
+    const int64_t top_size = block * self->columns.most;
+    return (step){.cyclic = self,
+                  .width = width,
+                  .height = self->rows.most,
+                  .rows = cut_at(&self->rows, first, width),
+                  .columns = cut_at(&self->columns, first, width),
+                  .diagonal = work,
+                  .tops = {top, top + top_size},
+                  .side = top + 2 * top_size};
+}
+
+static bool has(cut part)
+{
+    return part.end > part.first;
+}
+
+static void copy_columns(int64_t count, int64_t length, const double *from, int64_t from_stride,
+                         double *to, int64_t to_stride)
+{
+    for (int64_t j = 0; j < count; j++)
+        nv_copy(length, from + j * from_stride, to + j * to_stride);
+}
+
+/* Whether this rank has the diagonal block. If so, it is copied to `block`. */
+static bool get_diagonal(const step *s, const double *matrix, double *block)
+{
+    const bool mine = has(s->rows) && has(s->columns);
+    if (mine)
+        copy_columns(s->width, s->width, matrix + s->columns.first * s->height + s->rows.first,
+                     s->height, block, s->width);
+    return mine;
+}
+
+static void put_diagonal(const step *s, const double *block, double *matrix)
+{
+    copy_columns(s->width, s->width, block, s->width,
+                 matrix + s->columns.first * s->height + s->rows.first, s->height);
+}
+
+static void share_diagonal(const step *s)
+{
+    nv_broadcast(s->cyclic->crew->comm,
+                 s->rows.owner * s->cyclic->columns.places + s->columns.owner, s->width * s->width,
+                 s->diagonal);
+}
+
+/* Gives `top` the step's rows of the matrix, in this rank's columns from `first` on. */
+static void share_rows(const step *s, const double *matrix, int64_t first, double *top)
+{
+    const int64_t count = s->cyclic->columns.count - first;
+    if (has(s->rows))
+        copy_columns(count, s->width, matrix + first * s->height + s->rows.first, s->height,
+                     top + first * s->width, s->width);
+    nv_broadcast(s->cyclic->rows.comm, s->rows.owner, count * s->width, top + first * s->width);
+}
+
+/* Gives `side` the step's columns of the matrix, down to the end of the diagonal block. */
+static void share_columns(const step *s, const double *matrix)
+{
+    if (has(s->columns))
+        copy_columns(s->width, s->rows.end, matrix + s->columns.first * s->height, s->height,
+                     s->side, s->rows.end);
+    nv_broadcast(s->cyclic->columns.comm, s->columns.owner, s->width * s->rows.end, s->side);
+}
+
+/* Gives `side` what the tops have for the columns with the numbers of this rank's rows, from
+ * `first` on. */
+static void turn(const step *s, const double *top, int64_t first)
+{
+    const nv_deal *columns = &s->cyclic->columns;
+    for (nv_run run = nv_deal_run(&s->cyclic->rows, first); run.count > 0;
+         run = nv_deal_run(&s->cyclic->rows, run.local + run.count)) {
+        const int owner = nv_deal_owner(columns, run.whole);
+        double *block = s->side + run.local * s->width;
+        if (owner == columns->place)
+            nv_copy(run.count * s->width, top + nv_deal_before(columns, run.whole) * s->width,
+                    block);
+        nv_broadcast(columns->comm, owner, run.count * s->width, block);
+    }
+}
+
+/* matrix += alpha (shared columns) top, in the columns from `first` on */
+static void update_above(const step *s, double alpha, const double *top, int64_t first,
+                         double *matrix)
+{
+    nv_gemm(NV_PLAIN, NV_PLAIN, s->cyclic->columns.count - first, s->rows.end, s->width, alpha,
+            top + first * s->width, s->width, s->side, s->rows.end, 1, matrix + first * s->height,
+            s->height);
+}
+
+/* matrix += alpha (turned rows) top, in the blocks on and above the diagonal, from local row `row`
+ * and in local columns `first` to `end`. Halving these stairs leaves a few large rectangles. */
+static void update_stairs(const step *s, double alpha, const double *top, int64_t row,
+                          int64_t first, int64_t end, double *matrix)
+{
+    const nv_cyclic *cyclic = s->cyclic;
+    const int64_t block = cyclic->columns.block;
+    if (first >= end)
+        return;
+    const int64_t middle = first + (end - first - 1) / block / 2 * block;
+    const nv_run run = nv_deal_run(&cyclic->columns, middle);
+    const int64_t below = nv_deal_before(&cyclic->rows, run.whole + run.count);
+    nv_gemm(NV_PLAIN, NV_TRANSPOSED, end - middle, below - row, s->width, alpha,
+            top + middle * s->width, s->width, s->side + row * s->width, s->width, 1,
+            matrix + middle * s->height + row, s->height);
+    update_stairs(s, alpha, top, row, first, middle, matrix);
+    update_stairs(s, alpha, top, below, middle + run.count, end, matrix);
+}
+
+/* matrix_22 += alpha left^T right, for two tops */
+static void update_rest(const step *s, double alpha, const double *left, const double *right,
+                        double *matrix)
+{
+    turn(s, left, s->rows.end);
+    update_stairs(s, alpha, right, s->rows.end, s->columns.end, s->cyclic->columns.count, matrix);
+}
+
+/* matrix_12 <- U_11^-T matrix_12 */
+static void solve_rows(const step *s, double *matrix)
+{
+    if (has(s->rows))
+        nv_substitute(s->width, s->diagonal, s->width, false,
+                      nv_rows(matrix + s->columns.end * s->height + s->rows.first,
+                              s->cyclic->columns.count - s->columns.end, s->height));
+}
+
+bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work)
+{
+    for (int64_t first = 0; first < self->n; first += self->rows.block) {
+        const step s = step_at(self, first, work);
+        if (get_diagonal(&s, matrix, s.diagonal)) {
+            if (!nv_cholesky(s.width, s.diagonal))
+                s.diagonal[0] = NAN;
+            put_diagonal(&s, s.diagonal, matrix);
+        }
+        share_diagonal(&s);
+        if (!nv_all_finite(s.width * s.width, s.diagonal))
+            return false;
+        solve_rows(&s, matrix);
+        share_rows(&s, matrix, s.columns.end, s.tops[0]);
+        update_rest(&s, -1, s.tops[0], s.tops[0], matrix);
+    }
+    return true;
+}
+
+/* With 0, 1 and 2 for the blocks before, at and after the step (Sears, Stanley and Henry 1998):
+ *
+ *     A_01 <- A_01 U_11^-1,      A_11 <- U_11^-T A_11 U_11^-1,   W = U_11^-T A_12,
+ *     A_02 <- A_02 - A_01 U_12,  A_12 <- W - A_11 U_12,          A_22 <- A_22 - W^T U_12 - U_12^T
+ * A_12
+ */
+void nv_cyclic_whiten(const nv_cyclic *self, const double *u, double *symmetric, double *work)
+{
+    for (int64_t first = 0; first < self->n; first += self->rows.block) {
+        const step s = step_at(self, first, work);
+        double *of_u = s.tops[0];
+        double *of_a = s.tops[1];
+        get_diagonal(&s, u, s.diagonal);
+        share_diagonal(&s);
+        if (has(s.columns))
+            nv_substitute(
+                s.width, s.diagonal, s.width, false,
+                nv_columns(symmetric + s.columns.first * s.height, s.rows.first, s.height));
+        if (get_diagonal(&s, symmetric, of_a)) {
+            nv_mirror_lower(s.width, of_a);
+            nv_triangle_whiten(s.width, s.diagonal, of_a);
+            put_diagonal(&s, of_a, symmetric);
+        }
+        solve_rows(&s, symmetric);
+        share_rows(&s, u, s.columns.end, of_u);
+        share_rows(&s, symmetric, s.columns.end, of_a);
+        update_rest(&s, -1, of_a, of_u, symmetric);
+        share_columns(&s, symmetric);
+        update_above(&s, -1, of_u, s.columns.end, symmetric);
+        share_rows(&s, symmetric, s.columns.end, of_a);
+        update_rest(&s, -1, of_u, of_a, symmetric);
+    }
+    nv_cyclic_mirror(self, symmetric);
+}
+
+void nv_cyclic_add_gram(const nv_cyclic *self, double alpha, const double *a, bool triangular,
+                        double *product, double *work)
+{
+    for (int64_t first = 0; first < self->n; first += self->rows.block) {
+        const step s = step_at(self, first, work);
+        const int64_t row = triangular ? s.rows.first : 0;
+        const int64_t column = triangular ? s.columns.first : 0;
+        share_rows(&s, a, column, s.tops[0]);
+        turn(&s, s.tops[0], row);
+        update_stairs(&s, alpha, s.tops[0], row, column, self->columns.count, product);
+    }
+}
+
+/* From the last block back, so that each panel of `left` is read before it is changed. */
+void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right, double *work)
+{
+    const int64_t block = self->rows.block;
+    for (int64_t first = (self->n - 1) / block * block; first >= 0; first -= block) {
+        const step s = step_at(self, first, work);
+        share_columns(&s, left);
+        share_rows(&s, right, s.columns.first, s.tops[0]);
+        for (int64_t j = s.columns.first; j < s.columns.end; j++)
+            nv_fill(s.rows.end, 0, left + j * s.height);
+        update_above(&s, 1, s.tops[0], s.columns.first, left);
+    }
+}
