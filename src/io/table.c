@@ -23,9 +23,10 @@ struct nv_table {
     nv_arena *scratch; /* holds one column at a time */
     nv_table_source source;
     nv_crew *crew;
-    int64_t first; /* of this rank's rows in the source */
-    int64_t rows;  /* in use */
-    int64_t *kept; /* rows: the source's row for each, in order; or NULL while all are in use */
+    int64_t first;    /* of this rank's rows in the source */
+    int64_t rows;     /* in use */
+    int64_t *kept;    /* rows: the source's row for each, in order; or NULL while all are in use */
+    int64_t sparsest; /* the column with the most gaps, when rows were last dropped */
     bool offers_dropping;
 };
 
@@ -273,9 +274,15 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
 {
     int64_t *kept = NV_NEW(table->arena, int64_t, table->rows); /* first, 1 for a row to drop */
     NV_TRY(nv_arena_check(table->arena, error));
-    for (int64_t j = 0; j < count; j++) {
+    for (int64_t j = 0, most = -1; j < count; j++) {
         view v;
         NV_TRY(load(table, columns[j], false, &v, error));
+        const int64_t gaps =
+            v.kinds[NV_WORD_MISSING] + (v.is_text ? 0 : v.kinds[NV_WORD_PLACEHOLDER]);
+        if (gaps > most) {
+            most = gaps;
+            table->sparsest = columns[j];
+        }
         for (int64_t i = 0; i < table->rows; i++)
             kept[i] |= is_missing(&v, nv_cell_word(v.words, v.cells[i]));
     }
@@ -286,13 +293,19 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
     int64_t totals[] = {rows, table->rows - rows};
     NV_TRY(nv_crew_count(table->crew, 2, totals, NULL, error));
     if (totals[0] == 0)
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s: every row has a missing value; leave out the columns with most gaps",
-                       table->source.name);
+        return NV_FAIL(
+            error, NATVI_BAD_INPUT,
+            "%s: every row has a missing value; leave out the columns with most gaps, such as '%s'",
+            table->source.name, nv_show(nv_table_sparsest(table)).text);
     *dropped = totals[1];
     table->kept = kept;
     table->rows = rows;
     return NATVI_OK;
+}
+
+const char *nv_table_sparsest(const nv_table *table)
+{
+    return nv_table_name(table, table->sparsest);
 }
 
 void nv_table_offer_dropping(nv_table *table)

@@ -44,6 +44,9 @@ natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *col
 natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
                                    int64_t *dropped, natvi_error *error);
 
+/* After that, the name of the column that had the most gaps. */
+const char *nv_table_sparsest(const nv_table *table);
+
 /* Has the error at a missing value suggest `missing: drop`, which not every model takes. */
 void nv_table_offer_dropping(nv_table *table);
 

@@ -50,6 +50,16 @@ natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const n
     return NATVI_OK;
 }
 
+natvi_status nv_blame_predictor(const nv_config *config, natvi_status status, natvi_error *error)
+{
+    if (status == NATVI_BAD_INPUT && !nv_config_has(config, "predictors"))
+        nv_error_set(
+            error, status,
+            "%s. If it is not meant as a predictor, list those that are in model.predictors",
+            error->message);
+    return status;
+}
+
 natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew *crew,
                                const int64_t *columns, int64_t count, nv_log *log,
                                natvi_error *error)
@@ -65,7 +75,12 @@ natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew
     NV_TRY(nv_table_drop_missing(table, columns, count, &dropped, error));
     int64_t kept = nv_table_rows(table);
     NV_TRY(nv_crew_count(crew, 1, &kept, NULL, error));
-    if (dropped > 0)
+    if (dropped > kept)
+        nv_warn(log,
+                "dropped %" PRId64 " of %" PRId64 " rows for missing values; the column with the "
+                                                  "most gaps is '%s', so consider leaving it out",
+                dropped, dropped + kept, nv_show(nv_table_sparsest(table)).text);
+    else if (dropped > 0)
         nv_note(log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,
                 dropped + kept);
     return NATVI_OK;

@@ -30,6 +30,10 @@ typedef struct {
 natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const nv_table *table,
                                nv_columns *columns, natvi_error *error);
 
+/* Returns `status`, that of reading a predictor's cells. If the column is at fault, and was taken
+ * only because the key `predictors` is absent, the error also says how to leave it out. */
+natvi_status nv_blame_predictor(const nv_config *config, natvi_status status, natvi_error *error);
+
 /* Follows the key `missing`, for the `count` columns that the model uses: drops the rows with a
  * gap, or has the error at a gap offer that. Collective over `crew`, which is the table's. */
 natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew *crew,

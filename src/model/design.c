@@ -127,7 +127,9 @@ static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
             continue;
         }
         nv_levels *levels = &r->levels[role];
-        NV_TRY(nv_table_levels(r->table, r->columns[role], r->scratch, levels, error));
+        const natvi_status status =
+            nv_table_levels(r->table, r->columns[role], r->scratch, levels, error);
+        NV_TRY(nv_blame_predictor(r->config, status, error));
         if (levels->count > MOST_LEVELS)
             return NV_REJECT(r->config, "predictors", error,
                              "the text column '%s' has %" PRId64 " levels, and the limit is %d; "
@@ -212,7 +214,7 @@ static natvi_status read_predictors(reader *r, nv_design *design, natvi_error *e
     for (int64_t role = FIRST_PREDICTOR; role < r->roles; role++) {
         const nv_levels *levels = &r->levels[role];
         if (levels->count == 0) {
-            NV_TRY(read_numbers(r, role, error));
+            NV_TRY(nv_blame_predictor(r->config, read_numbers(r, role, error), error));
             store_predictor(r, design, k++, nv_format(r->arena, "%s", r->names[role]));
         }
         for (int64_t level = 1; level < levels->count; level++) {

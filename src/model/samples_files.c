@@ -56,7 +56,8 @@ static natvi_status read_predictors(const reader *r, const nv_config *section,
         if (column == response)
             return NV_REJECT(r->config, "predictors", error, "'%s' is the response; remove it",
                              r->predictors[j]);
-        NV_TRY(nv_table_numbers(table, column, numbers + j, width, error));
+        const natvi_status status = nv_table_numbers(table, column, numbers + j, width, error);
+        NV_TRY(nv_blame_predictor(r->config, status, error));
     }
     return NATVI_OK;
 }

@@ -1,6 +1,7 @@
 #include "posterior/result.h"
 
 #include "family/form.h"
+#include "io/file.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_kronecker.h"
@@ -220,8 +221,21 @@ natvi_status nv_result_read_description(natvi_result *result, natvi_error *error
     return read_family(result, error);
 }
 
+const char *nv_checkpoint_name(nv_arena *arena, const char *output)
+{
+    const char *dot = strrchr(output, '.');
+    const size_t stem = dot && strcmp(dot, ".h5") == 0 ? (size_t)(dot - output) : strlen(output);
+    return nv_format(arena, "%.*s.ckpt.h5", (int)stem, output);
+}
+
 static natvi_status read_result(natvi_result *result, const char *path, natvi_error *error)
 {
+    const char *checkpoint = nv_checkpoint_name(&result->arena, path);
+    if (!nv_file_exists(path) && nv_file_exists(checkpoint))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s does not exist yet, but its run has the checkpoint %s; wait for the "
+                       "run, or if it has stopped continue it with `natvi run --resume`",
+                       path, checkpoint);
     NV_TRY(nv_netcdf_open(&result->arena, path, &result->file, error));
     NV_TRY(check_kind(&result->file, error));
     NV_TRY(nv_result_read_description(result, error));

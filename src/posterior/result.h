@@ -26,6 +26,9 @@ struct natvi_result {
 
 #define NV_SNAPSHOT_COMPONENTS "/arrays/components"
 
+/* Where the run that writes `output` keeps its checkpoint: out.ckpt.h5 for out.h5. */
+const char *nv_checkpoint_name(nv_arena *arena, const char *output);
+
 /* Reads the outcome, the layout and the family from result->file. */
 natvi_status nv_result_read_description(natvi_result *result, natvi_error *error);
 

@@ -68,6 +68,17 @@ static void missing_values_are_refused_or_dropped(void)
     CHECK_REFUSED(GAUSSIAN "missing: drop", "row");
 }
 
+static void a_column_of_notes_is_pointed_out(void)
+{
+    test_file("data.csv", "y,x,notes\n1,2,\n2,NA,\n3,5,late\n2,1,\n4,4,ill\n");
+    CHECK_REFUSED(GAUSSIAN, "model.predictors");
+    CHECK_REFUSED(GAUSSIAN "predictors: [notes]", "is missing");
+    CU_ASSERT_PTR_NULL(strstr(test_error->message, "model.predictors"));
+    nv_log notes = {.arena = test_arena};
+    CHECK_OK(try_model(GAUSSIAN "missing: drop", &notes, &(nv_model *){NULL}));
+    CU_ASSERT(noted(&notes, "most gaps is 'notes'") && notes.first->kind == NATVI_EVENT_WARNING);
+}
+
 /* In other units, y' = 100 y + 7 and x' = x / 1000, only the Jacobian of the change differs. */
 static void default_priors_are_noted_and_follow_the_units(void)
 {
@@ -221,6 +232,7 @@ int main(void)
     const test_case tests[] = {TEST(parameters_are_named_after_the_table),
                                TEST(text_predictors_are_indicators),
                                TEST(missing_values_are_refused_or_dropped),
+                               TEST(a_column_of_notes_is_pointed_out),
                                TEST(default_priors_are_noted_and_follow_the_units),
                                TEST(hashes_follow_the_density_and_not_the_file),
                                TEST(a_response_out_of_range_names_its_row),

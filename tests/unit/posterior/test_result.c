@@ -51,6 +51,8 @@ static void set_element(hid_t file, const char *name, int index, double value)
 static void other_files_are_named_for_what_they_are(void)
 {
     CHECK_REFUSED(test_path("absent.h5"), "absent.h5: No such file");
+    test_file("stopped.ckpt.h5", "");
+    CHECK_REFUSED(test_path("stopped.h5"), "--resume");
     CHECK_REFUSED(test_path(""), "not an HDF5 file");
     CHECK_REFUSED(test_file("empty.h5", ""), "not an HDF5 file");
     CHECK_REFUSED(test_file("in.yaml", "model:\n  kind: glm\n"), "not an HDF5 file");
