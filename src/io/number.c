@@ -10,41 +10,69 @@
 
 enum {
     EXACT_DIGITS = 19,    /* fit in 64 bits */
+    HUGE_POWER = 1 << 30, /* of ten: beyond what any line of digits can make up for */
     DECIDING_DIGITS = 768 /* the most that a point halfway between two doubles has */
 };
 
 /* The number is (the digits, without the mark) x 10^exponent. */
 typedef struct {
     nv_span digits;   /* with the mark */
-    uint64_t integer; /* the digits' value, if there are at most EXACT_DIGITS */
-    int64_t count;    /* digits, after leading zeros */
+    uint64_t integer; /* the digits' value, modulo 2^64 */
+    int64_t count;    /* digits */
     int64_t exponent;
 } decimal;
 
-static bool take_sign(nv_span *text)
+/* Signs come in no order, so this does not branch on them. */
+static inline bool take_sign(nv_span *text)
 {
     if (nv_span_starts(*text, "\u2212")) {
         *text = nv_span_after(*text, 3);
         return true;
     }
-    const bool negative = nv_span_starts(*text, "-");
-    *text = nv_span_after(*text, negative || nv_span_starts(*text, "+"));
-    return negative;
+    const int first = text->length > 0 ? text->start[0] : 0;
+    *text = nv_span_after(*text, (first == '-') + (first == '+'));
+    return first == '-';
 }
 
+/* Appends eight characters to *integer, if all are digits. Neighbours are joined in one word: into
+ * pairs, then fours, then the whole. */
+static inline bool take_eight(const char *start, uint64_t *integer)
+{
+    const uint64_t ones = UINT64_C(0x0101010101010101);
+    uint64_t word = 0;
+    memcpy(&word, start, sizeof word);
+    word ^= '0' * ones;
+    if (__BYTE_ORDER__ != __ORDER_LITTLE_ENDIAN__ || ((word + 6 * ones) | word) & 0xF0 * ones)
+        return false;
+    word = (word * 10 + (word >> 8U)) & UINT64_C(0x00FF00FF00FF00FF);
+    word = (word * 100 + (word >> 16U)) & UINT64_C(0x0000FFFF0000FFFF);
+    *integer = *integer * 100000000 + (uint32_t)(word * 10000 + (word >> 32U));
+    return true;
+}
+
+/* Adds the digits at the start of `text` to the number, and returns how many there are. */
 static inline int64_t take_digits(nv_span *text, decimal *number)
 {
     uint64_t integer = number->integer;
     int64_t i = 0;
-    while (number->count == 0 && i < text->length && text->start[i] == '0')
-        i++;
-    const int64_t zeros = i;
+    while (i + 8 <= text->length && take_eight(text->start + i, &integer))
+        i += 8;
     for (; i < text->length && nv_is_digit(text->start[i]); i++)
         integer = 10 * integer + (uint64_t)(text->start[i] - '0');
     number->integer = integer;
-    number->count += i - zeros;
+    number->count += i;
     *text = nv_span_after(*text, i);
     return i;
+}
+
+/* Whether `integer` holds all the digits, which it does however many zeros lead them. */
+static inline bool fits(const decimal *number)
+{
+    int64_t count = number->count;
+    for (const char *at = number->digits.start;
+         count > EXACT_DIGITS && (*at == '0' || !nv_is_digit(*at)); at++)
+        count -= *at == '0';
+    return count <= EXACT_DIGITS;
 }
 
 /* Fortran may write D for E, and drops the letter before an exponent of three digits. That form
@@ -57,10 +85,11 @@ static bool read_exponent(nv_span text, bool long_fraction, int64_t *exponent)
     else if (!long_fraction || text.length != 4 || (letter != '+' && letter != '-'))
         return false;
     const bool negative = take_sign(&text);
-    decimal power = {0};
+    decimal power = {.digits = text};
     if (take_digits(&text, &power) == 0 || text.length > 0)
         return false;
-    const int64_t size = power.count > 12 ? INT64_C(1000000000000) : (int64_t)power.integer;
+    const int64_t size =
+        fits(&power) && power.integer < HUGE_POWER ? (int64_t)power.integer : HUGE_POWER;
     *exponent += negative ? -size : size;
     return true;
 }
@@ -72,7 +101,7 @@ static bool convert_quickly(const decimal *number, double *value)
                                          1e14L, 1e15L, 1e16L, 1e17L, 1e18L, 1e19L, 1e20L,
                                          1e21L, 1e22L, 1e23L, 1e24L, 1e25L, 1e26L, 1e27L};
     const int64_t size = llabs(number->exponent);
-    if (number->count > EXACT_DIGITS || size > 27)
+    if (!fits(number) || size > 27)
         return false;
     if (number->integer <= UINT64_C(1) << 53 && size <= 22) {
         const double integer = (double)number->integer;
@@ -112,7 +141,7 @@ static double convert_slowly(const decimal *number)
 
 bool nv_number_parse(nv_span text, double *value, nv_notation *notation)
 {
-    const double sign = take_sign(&text) ? -1 : 1;
+    const double sign = 1 - 2 * take_sign(&text);
     decimal number = {.digits = text};
     nv_notation found = {0};
     const int64_t whole = take_digits(&text, &number);

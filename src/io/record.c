@@ -1,5 +1,5 @@
-/* libcsv reads each record that has a quoted field. The others are split where they lie, which is
- * several times quicker. */
+/* libcsv reads each record in which quotes hold a delimiter, a line break or another quotation
+ * mark. The others are split where they lie, which is several times quicker. */
 #include "io/record.h"
 
 #include <csv.h>
@@ -73,19 +73,33 @@ static int64_t field_length(nv_span rest, char delimiter)
     return length;
 }
 
-/* Gives up, and returns false, at a quoted field. */
-static bool split_plain(nv_records *records, nv_span rest)
+static int64_t count_quotes(nv_span line)
 {
+    int64_t count = 0;
+    for (const char *at; (at = memchr(line.start, '"', (size_t)line.length)); count++)
+        line = nv_span_after(line, at + 1 - line.start);
+    return count;
+}
+
+/* Gives up, and returns false, at a quoted field, unless the line's only quotation marks are those
+ * at both ends of its fields. */
+static bool split_plain(nv_records *records, nv_span line)
+{
+    int64_t quoted = 0;
     records->count = 0;
-    for (;;) {
+    for (nv_span rest = line;;) {
         const int64_t length = field_length(rest, records->delimiter);
         const nv_span field = nv_span_trim((nv_span){rest.start, length});
-        if (nv_span_starts(field, "\""))
-            return false;
-        if (field.length > 0 || records->delimiter != ' ')
+        if (nv_span_starts(field, "\"")) {
+            if (field.length < 2 || field.start[field.length - 1] != '"')
+                return false;
+            add_field(records, nv_span_trim((nv_span){field.start + 1, field.length - 2}));
+            quoted++;
+        } else if (field.length > 0 || records->delimiter != ' ') {
             add_field(records, field);
+        }
         if (length == rest.length)
-            return true;
+            return quoted == 0 || count_quotes(line) == 2 * quoted;
         rest = nv_span_after(rest, length + 1);
     }
 }

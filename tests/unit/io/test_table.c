@@ -108,6 +108,8 @@ static void broken_tables(void)
     check_refused("x,,y\n1,2,3\n", "field 2 holds a value, but has no name");
     check_refused("x,y\n1,2\n3,4\n5,\"6\n7,8\n", "d.csv:4: a quotation mark is never closed");
     check_refused("x,y\n\"a,1\n\"b\",2\nc,3\nd,4\n", "d.csv:2: a quotation mark is out of place");
+    check_refused("x,y\na,b\nc,d\n\"e\"f\",g\n", "d.csv:4: a quotation mark is out of place");
+    check_refused("x,y\na,b\nc,d\n\"e\",f\"g\n", "d.csv:4: a quotation mark is out of place");
     check_refused("x,y\n1,2\nx,y\n3,4\n", "d.csv:3: column x: 'x' is not a number");
     check_table_refused(test_path("none.csv"), "No such file");
 }

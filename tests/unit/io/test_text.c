@@ -93,6 +93,13 @@ static void numbers_in_their_usual_forms(void)
     CU_ASSERT(reads_as("\u22121e\u22122", -0.01) && reads_as("0.12345-100", 0.12345e-100));
     CU_ASSERT(reads_as("-Inf", -INFINITY) && reads_as("1e99999999999999999999", INFINITY));
     CU_ASSERT(reads_as("1e-99999999999999999999", 0) && reads_as("000", 0));
+    CU_ASSERT(
+        reads_as("000000000000000000000.00000000000000000000125e+0000000000000000000021", 1.25));
+    CU_ASSERT(reads_as("0.018446744073709551617", 0.018446744073709551617)); /* 2^64 + 1 */
+    CU_ASSERT(reads_as("1e18446744073709551617", INFINITY));
+    for (int byte = 1; byte < 256; byte++) /* among digits that are read eight at a time */
+        CU_ASSERT(nv_number_parse(nv_span_of(nv_format(test_arena, "0.123%c56789", byte)),
+                                  &(double){0}, NULL) == (strchr("0123456789eEdD", byte) != NULL));
     static const char *const wrong[] = {"",     "-",  ".",   "e5",    "1e",  "1e+",     "1.2.3",
                                         "0x10", "1 ", "1,5", "18-25", "nan", "0.5-100", "--1"};
     double value = 0;
