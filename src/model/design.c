@@ -134,12 +134,12 @@ static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
             return NV_REJECT(r->config, "predictors", error,
                              "the text column '%s' has %" PRId64 " levels, and the limit is %d; "
                              "make it the `group`, or list the predictors without it",
-                             r->names[role], levels->count, MOST_LEVELS);
+                             nv_show(r->names[role]).text, levels->count, MOST_LEVELS);
         *width += levels->count - 1;
         nv_note(r->log,
                 "the predictor '%s' is text, so it becomes an indicator for each level but the "
                 "baseline '%s': %" PRId64 " in all",
-                r->names[role], levels->labels[0], levels->count - 1);
+                nv_show(r->names[role]).text, nv_show(levels->labels[0]).text, levels->count - 1);
         NV_TRY(review_labels(r, role, levels, error));
     }
     return NATVI_OK;

@@ -91,7 +91,8 @@ static natvi_status read_responses(const reader *r, const nv_table *table, int64
         responses[i] = (double)(training ? levels.codes[i] : class_named(samples, label));
         if (responses[i] < 0)
             return NV_REJECT_CELL(table, i, column, error,
-                                  "the class '%s' is not in model.data; remove the row", label);
+                                  "the class '%s' is not in model.data; remove the row",
+                                  nv_show(label).text);
     }
     return NATVI_OK;
 }

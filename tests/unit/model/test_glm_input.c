@@ -197,6 +197,7 @@ static void labels_that_look_alike_are_pointed_out(void)
     CU_ASSERT(remarks_on(table, "missing: drop",
                          "csv:5: column arm: 'Ctl' (1 of the rows) and 'ctl' (2)"));
     CU_ASSERT(remarks_on(table, "missing: drop", "csv:5: column arm: the baseline 'Ctl' has only"));
+    CU_ASSERT(!remarks_on("y,arm\n1,\033[2Ja\n2,b\n3,b\n", "predictors: [arm]", "\033"));
     CU_ASSERT(!remarks_on(table, "missing: drop, group: arm", "baseline"));
 }
 
