@@ -12,7 +12,7 @@
 
 enum {
     NV_GLM_ROWS = 256,  /* in a block */
-    NV_GLM_POINTS = 128 /* the most that pass over the rows together */
+    NV_GLM_POINTS = 512 /* the most that pass over the rows together */
 };
 
 /* The rows that a batch sums over. */

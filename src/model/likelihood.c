@@ -1,45 +1,14 @@
-/* Each kernel is written once, and compiled for each order. Arguments of exp are clamped: beyond
- * about 708 libmvec leaves its vector path, and subnormal slopes would slow the matrix products. */
+/* Each kernel is written once, and compiled for each order. Arguments of exp are clamped to its
+ * range, and further, since subnormal slopes would slow the matrix products. */
 #include "model/likelihood.h"
+
+#include "base/exponential.h"
 
 #include <gsl/gsl_sf_gamma.h>
 
 #define LOWEST_EXPONENT (-500.0)
 #define HIGHEST_EXPONENT 700.0
 #define LARGEST_LOG_PHI 300.0
-
-enum {
-    WIDTH = 8 /* of the widest vector unit */
-};
-
-_Static_assert(NV_LONGEST_STRIP % WIDTH == 0, "a strip's padding fits");
-
-/* A loop over whole vectors makes no scalar calls. */
-NV_INLINE int64_t padded(int64_t count)
-{
-    return (count + WIDTH - 1) / WIDTH * WIDTH;
-}
-
-/* A loop of its own: in one with the clamp, GCC takes exp of the raw argument and selects later. */
-NV_INLINE void exponentiate(int64_t count, double *x)
-{
-    for (int64_t i = count; i < padded(count); i++)
-        x[i] = 0;
-#pragma omp simd
-    for (int64_t i = 0; i < padded(count); i++)
-        x[i] = exp(x[i]);
-}
-
-/* Replaces eta by z = eta + offset - origin, and sets e = exp(-|z|). */
-NV_INLINE void decay(nv_strip s, double origin, double *e)
-{
-#pragma omp simd
-    for (int64_t i = 0; i < s.count; i++) {
-        s.eta[i] += s.offset[i] - origin;
-        e[i] = nv_at_least(-fabs(s.eta[i]), LOWEST_EXPONENT);
-    }
-    exponentiate(s.count, e);
-}
 
 /* f = (eta - y)^2 / (2 sigma^2) */
 NV_INLINE nv_jet gaussian_rows(nv_strip s, nv_order order)
@@ -78,15 +47,13 @@ static nv_jet gaussian_shared(const nv_tally *tally, double d)
 /* f = max(z, 0) + log(1 + exp(-|z|)), where z = (1 - 2 y) eta. One log serves all the rows. */
 NV_INLINE nv_jet bernoulli_rows(nv_strip s, nv_order order)
 {
-    double decays[NV_LONGEST_STRIP];
-    decay(s, 0, decays);
     double sum = 0;
     double product = 1;
 #pragma omp simd reduction(+ : sum) reduction(* : product)
     for (int64_t i = 0; i < s.count; i++) {
         const double sign = 1 - 2 * s.y[i];
-        const double z = sign * s.eta[i];
-        const double e = decays[i];
+        const double z = sign * (s.eta[i] + s.offset[i]);
+        const double e = nv_exp(nv_at_least(-fabs(z), LOWEST_EXPONENT));
         const double larger = 1 / (1 + e); /* of the two probabilities */
         sum += nv_at_least(z, 0);
         product *= 1 + e;
@@ -110,16 +77,12 @@ NV_VECTORISED static nv_jet bernoulli_strip(const nv_strip *strip)
  * near the fit, however large the counts. */
 NV_INLINE nv_jet poisson_rows(nv_strip s, nv_order order)
 {
-    double e[NV_LONGEST_STRIP];
-#pragma omp simd
-    for (int64_t i = 0; i < s.count; i++)
-        e[i] = nv_at_most(nv_at_least(s.eta[i] + s.offset[i], LOWEST_EXPONENT), HIGHEST_EXPONENT);
-    exponentiate(s.count, e);
     double sum = 0;
 #pragma omp simd reduction(+ : sum)
     for (int64_t i = 0; i < s.count; i++) {
         const double z = s.eta[i] + s.offset[i];
-        const double mean = z > HIGHEST_EXPONENT ? INFINITY : nv_at_least(s.y[i], 1) * e[i];
+        const double e = nv_exp(nv_at_most(nv_at_least(z, LOWEST_EXPONENT), HIGHEST_EXPONENT));
+        const double mean = z > HIGHEST_EXPONENT ? INFINITY : nv_at_least(s.y[i], 1) * e;
         sum += mean - s.y[i] - s.y[i] * z;
         if (order >= NV_SLOPES)
             s.eta[i] = mean - s.y[i];
@@ -153,9 +116,13 @@ NV_INLINE nv_jet neg_binomial_rows(nv_strip s, nv_order order)
 {
     double decays[NV_LONGEST_STRIP];
     double logs[NV_LONGEST_STRIP];
-    decay(s, s.d, decays);
 #pragma omp simd
-    for (int64_t i = 0; i < padded(s.count); i++)
+    for (int64_t i = 0; i < s.count; i++) {
+        s.eta[i] += s.offset[i] - s.d;
+        decays[i] = nv_exp(nv_at_least(-fabs(s.eta[i]), LOWEST_EXPONENT));
+    }
+#pragma omp simd
+    for (int64_t i = 0; i < s.count; i++)
         logs[i] = log(1 + decays[i]);
     const double phi = exp(s.d);
     double value = 0;
