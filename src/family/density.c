@@ -1,23 +1,32 @@
 #include "family/density.h"
 
+#include "base/exponential.h"
 #include "base/simd.h"
 #include "family/reach.h"
 #include "family/standard.h"
 
 #include <math.h>
+#include <string.h>
 
 /* A component this far below log q at a point is left out of the sums there. */
 static const double negligible = 25;
 
+/* The least share of a point that makes a sharer, and the most that all the others can hold. */
+static const double least_share = 0.003;
+static const double most_unshared = 0.15;
+
 nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, int64_t capacity,
-                                    bool hessian)
+                                    bool hessian, bool exact)
 {
     if (mixture->count == 1)
         return (nv_density_work){0};
     const int64_t p = mixture->family.dimension;
     const bool dense = hessian && mixture->family.structure->ops->dense_precision;
     const int64_t block = nv_reach_block(mixture);
+    const double share = fmin(least_share, most_unshared / (double)mixture->count);
     return (nv_density_work){
+        .slight = exact ? negligible : -log(share),
+        .shares = NV_NEW(arena, double, capacity),
         .rows = NV_NEW(arena, double, capacity *p),
         .values = NV_NEW(arena, double, capacity),
         .chosen = NV_NEW(arena, int64_t, capacity),
@@ -68,76 +77,105 @@ static bool out_of_reach(const visitor *guest, const double *centre, const nv_cl
     return true;
 }
 
-/* Finds the points of `range` to which the visitor matters, and returns how many. For each, `work`
- * gets its index, log (pi q_visitor) and, with `scores`, grad log q_visitor. */
-static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range, bool scores,
-                     const nv_density_work *work)
+/* Sets the work's values to log (pi q_visitor) at the points, which may be its rows. With `scores`,
+ * it leaves B^-1 grad log q_visitor in the rows. */
+static void score(const visitor *guest, int64_t count, const double *points, bool scores,
+                  const nv_density_work *work)
 {
-    const nv_family *family = guest->family;
-    const int64_t p = family->dimension;
-    nv_component_whiten(family, guest->component, range.count, cloud->points + range.first * p,
-                        work->rows);
-    nv_standard_log_density(family, guest->component, range.count, work->rows, work->values,
+    nv_component_whiten(guest->family, guest->component, count, points, work->rows);
+    nv_standard_log_density(guest->family, guest->component, count, work->rows, work->values,
                             scores);
-    int64_t chosen = 0;
-    for (int64_t i = 0; i < range.count; i++) {
-        const double value = work->values[i] + guest->offset;
-        if (!(value > cloud->log_q[range.first + i] - negligible))
-            continue;
-        if (scores && chosen != i)
-            nv_copy(p, work->rows + i * p, work->rows + chosen * p);
-        work->values[chosen] = value;
-        work->chosen[chosen++] = range.first + i;
+    for (int64_t s = 0; s < count; s++)
+        work->values[s] += guest->offset;
+}
+
+/* sums = log (exp(sums) + exp(terms)), and shares = the terms' part of that. The last may be the
+ * first. */
+NV_VECTORISED static void add_logs(int64_t count, const double *terms, double *sums, double *shares)
+{
+#pragma omp simd
+    for (int64_t s = 0; s < count; s++) {
+        const double excess = terms[s] - sums[s];
+        const double ratio = nv_exp(fabs(excess) < 700 ? -fabs(excess) : -700);
+        const double sum = (excess > 0 ? terms[s] : sums[s]) + log(1 + ratio);
+        sums[s] = excess > -negligible ? sum : sums[s];
+        shares[s] = (excess > 0 ? 1 : ratio) / (1 + ratio);
     }
-    if (scores)
-        nv_component_act(family, guest->component, NV_B, chosen, work->rows);
+}
+
+/* Lists the points that the visitor shares, going by log q so far, and returns how many. */
+static int64_t choose(const nv_cloud *cloud, const nv_density_work *work)
+{
+    int64_t chosen = 0;
+    for (int64_t s = 0; s < cloud->count; s++) {
+        work->chosen[chosen] = s;
+        chosen += work->values[s] > cloud->log_q[s] - work->slight;
+    }
     return chosen;
 }
 
-/* Folds the visitor into the running log-sum-exp, and into the running mean of the scores. */
-NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_work *work,
+/* Folds the visitor into the running mean of the chosen points' scores. */
+NV_VECTORISED static void absorb(const visitor *guest, int64_t chosen, const nv_density_work *work,
                                  nv_cloud *cloud)
 {
+    const int64_t p = guest->family->dimension;
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        const double excess = work->values[i] - cloud->log_q[s];
-        const double ratio = exp(-fabs(excess));
-        cloud->log_q[s] = fmax(cloud->log_q[s], work->values[i]) + log(1 + ratio);
-        if (!cloud->scores)
-            continue;
-        const double share = (excess > 0 ? 1 : ratio) / (1 + ratio);
-        double *mean = cloud->scores + s * p;
+        if (s != i)
+            nv_copy(p, work->rows + s * p, work->rows + i * p);
+        work->shares[i] = work->values[s];
+        work->values[i] = cloud->log_shared[s];
+    }
+    nv_component_act(guest->family, guest->component, NV_B, chosen, work->rows);
+    add_logs(chosen, work->shares, work->values, work->shares);
+    for (int64_t i = 0; i < chosen; i++) {
+        const int64_t s = work->chosen[i];
+        const double share = work->shares[i];
         const double *row = work->rows + i * p;
+        double *mean = cloud->scores + s * p;
+        cloud->log_shared[s] = work->values[i];
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
             mean[j] += share * (row[j] - mean[j]);
     }
 }
 
-static bool meet(const nv_mixture *mixture, const visitor *guest, nv_cloud *cloud,
+static void meet(const nv_mixture *mixture, int64_t k, const visitor *guest, nv_cloud *cloud,
                  const nv_density_work *work)
 {
     const double *own = nv_mixture_record(mixture, cloud->own);
     if (cloud->count == 0 || out_of_reach(guest, own, cloud, work->vectors))
-        return false;
-    const nv_range all = {0, cloud->count};
-    int64_t chosen = score(guest, cloud, all, cloud->scores != NULL, work);
-    if (chosen > 0 && !cloud->overlapped && cloud->scores) {
-        /* The first neighbour: the own component's scores start the running mean. */
-        nv_component_log_density(guest->family, own, cloud->count, cloud->points, work->values,
+        return;
+    score(guest, cloud->count, cloud->points, cloud->scores != NULL, work);
+    const int64_t chosen = cloud->scores ? choose(cloud, work) : 0;
+    add_logs(cloud->count, work->values, cloud->log_q, work->shares);
+    if (chosen == 0)
+        return;
+    if (!cloud->overlapped) /* the own component's scores start the running mean */
+        nv_component_log_density(guest->family, own, cloud->count, cloud->points, work->shares,
                                  cloud->scores, true);
-        chosen = score(guest, cloud, all, true, work);
-    }
-    absorb(guest->family->dimension, chosen, work, cloud);
-    cloud->overlapped |= chosen > 0;
-    return chosen > 0;
+    cloud->overlapped = true;
+    absorb(guest, chosen, work, cloud);
+    for (int64_t i = 0; i < chosen && cloud->sharers; i++)
+        *nv_sharer_word(cloud, k, work->chosen[i]) |= UINT64_C(1) << (work->chosen[i] % 64);
+}
+
+static void begin_cloud(const nv_mixture *mixture, nv_cloud *cloud)
+{
+    cloud->overlapped = false;
+    if (mixture->count == 1 || !cloud->scores)
+        return;
+    nv_copy(cloud->count, cloud->log_q, cloud->log_shared);
+    if (cloud->sharers)
+        memset(cloud->sharers, 0,
+               (size_t)(mixture->count * nv_sharer_words(cloud->count)) * sizeof *cloud->sharers);
 }
 
 void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
                             const nv_density_work *work)
 {
     for (int64_t c = 0; c < count; c++)
-        clouds[c].overlapped = false;
+        begin_cloud(mixture, &clouds[c]);
     if (mixture->count == 1)
         return;
     nv_exchange_clear(mixture, &work->exchange);
@@ -145,13 +183,9 @@ void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
         const visitor guest = visit(mixture, k, work);
-        for (nv_cloud *cloud = clouds; cloud < clouds + count; cloud++) {
-            const bool near =
-                guest.component && nv_exchange_serves(mixture, &work->exchange, cloud->own, k);
-            const bool matters = cloud->own == k || (near && meet(mixture, &guest, cloud, work));
-            if (cloud->neighbours)
-                cloud->neighbours[k] = matters;
-        }
+        for (nv_cloud *cloud = clouds; cloud < clouds + count && guest.component; cloud++)
+            if (nv_exchange_serves(&work->exchange, cloud->own, k))
+                meet(mixture, k, &guest, cloud, work);
     }
     nv_exchange_end(&work->exchange, sends);
 }
@@ -211,17 +245,29 @@ static void add_dense_term(term *self, double *matrix)
     structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
 }
 
-NV_VECTORISED static void make_term(const nv_cloud_part *part, term *self)
+NV_VECTORISED static void make_term(const nv_cloud_part *part, int64_t k, term *self)
 {
     const nv_cloud *cloud = part->cloud;
+    const nv_density_work *work = self->work;
     const int64_t p = self->guest.family->dimension;
-    self->rows = score(&self->guest, cloud, part->range, true, self->work);
+    int64_t rows = 0;
+    for (int64_t s = part->range.first; s < part->range.first + part->range.count; s++) {
+        work->chosen[rows] = s;
+        rows += nv_shares_point(cloud, k, s);
+    }
+    self->rows = rows;
     self->mass = 0;
-    for (int64_t i = 0; i < self->rows; i++) {
-        const int64_t s = self->work->chosen[i];
-        const double weight = part->weights[s] * exp(self->work->values[i] - cloud->log_q[s]);
+    if (rows == 0)
+        return;
+    for (int64_t i = 0; i < rows; i++)
+        nv_copy(p, cloud->points + work->chosen[i] * p, work->rows + i * p);
+    score(&self->guest, rows, work->rows, true, work);
+    nv_component_act(self->guest.family, self->guest.component, NV_B, rows, work->rows);
+    for (int64_t i = 0; i < rows; i++) {
+        const int64_t s = work->chosen[i];
+        const double weight = part->weights[s] * exp(work->values[i] - cloud->log_shared[s]);
         const double root = sqrt(weight);
-        double *row = self->work->rows + i * p;
+        double *row = work->rows + i * p;
         const double *mean = cloud->scores + s * p;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
@@ -230,12 +276,13 @@ NV_VECTORISED static void make_term(const nv_cloud_part *part, term *self)
     }
 }
 
-static void want_neighbours(const nv_mixture *mixture, const nv_cloud *cloud,
-                            const nv_exchange *exchange)
+static void want_sharers(const nv_mixture *mixture, const nv_cloud *cloud,
+                         const nv_exchange *exchange)
 {
-    for (int64_t k = 0; k < mixture->count && cloud->overlapped; k++)
-        if (cloud->neighbours[k])
-            nv_exchange_want(mixture, exchange, cloud->own, k);
+    const int64_t words = nv_sharer_words(cloud->count);
+    for (int64_t i = 0; i < mixture->count * words && cloud->overlapped; i++)
+        if (cloud->sharers[i])
+            nv_exchange_want(exchange, cloud->own, i / words);
 }
 
 void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const nv_cloud_part *parts,
@@ -246,16 +293,18 @@ void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const n
         return;
     nv_exchange_clear(mixture, &work->exchange);
     for (int64_t i = 0; i < count; i++)
-        want_neighbours(mixture, parts[i].cloud, &work->exchange);
+        want_sharers(mixture, parts[i].cloud, &work->exchange);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
         term visiting = {.guest = visit(mixture, k, work), .work = work};
         const nv_operator hessian = {&visiting, term_apply, .diagonal = term_diagonal};
         for (const nv_cloud_part *part = parts; part < parts + count; part++) {
-            if (!part->cloud->overlapped || !part->cloud->neighbours[k])
+            const nv_cloud *cloud = part->cloud;
+            if (!cloud->overlapped ||
+                (cloud->own != k && !nv_exchange_serves(&work->exchange, cloud->own, k)))
                 continue;
-            make_term(part, &visiting);
-            const double *own = nv_mixture_record(mixture, part->cloud->own);
+            make_term(part, k, &visiting);
+            const double *own = nv_mixture_record(mixture, cloud->own);
             if (visiting.rows > 0 && structure->ops->dense_precision)
                 add_dense_term(&visiting, part->sketch);
             else if (visiting.rows > 0)

@@ -13,8 +13,6 @@ enum {
 
 nv_exchange nv_exchange_allocate(nv_arena *arena, const nv_mixture *mixture)
 {
-    if (mixture->grid.groups == 1)
-        return (nv_exchange){0};
     const int64_t words = (mixture->count + WORD_BITS - 1) / WORD_BITS;
     /* Groups differ by one member at most, so a rank serves up to two ranks of each. */
     const int64_t most_sends = 2 * mixture->owned * mixture->grid.groups;
@@ -25,13 +23,7 @@ nv_exchange nv_exchange_allocate(nv_arena *arena, const nv_mixture *mixture)
 
 void nv_exchange_clear(const nv_mixture *mixture, const nv_exchange *exchange)
 {
-    if (exchange->words > 0)
-        memset(exchange->wanted, 0, (size_t)(mixture->count * exchange->words) * sizeof(uint64_t));
-}
-
-static bool same_group(const nv_mixture *mixture, int64_t a, int64_t b)
-{
-    return a % mixture->grid.groups == b % mixture->grid.groups;
+    memset(exchange->wanted, 0, (size_t)(mixture->count * exchange->words) * sizeof(uint64_t));
 }
 
 static uint64_t bit_of(int64_t host)
@@ -44,20 +36,17 @@ static uint64_t *word_of(const nv_exchange *exchange, int64_t host, int64_t gues
     return exchange->wanted + guest * exchange->words + host / WORD_BITS;
 }
 
-void nv_exchange_want(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
-                      int64_t guest)
+void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t guest)
 {
-    if (!same_group(mixture, host, guest))
+    if (host != guest)
         *word_of(exchange, host, guest) |= bit_of(host);
 }
 
-bool nv_exchange_serves(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
-                        int64_t guest)
+bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t guest)
 {
-    return same_group(mixture, host, guest) || (*word_of(exchange, host, guest) & bit_of(host));
+    return *word_of(exchange, host, guest) & bit_of(host);
 }
 
-/* `group` is not the guest's own. */
 static bool group_wants(const nv_mixture *mixture, const nv_exchange *exchange, int group,
                         int64_t guest)
 {
@@ -94,7 +83,7 @@ static int64_t start_sends(const nv_mixture *mixture, const nv_exchange *exchang
 {
     const nv_grid *grid = &mixture->grid;
     for (int group = 0; group < grid->groups; group++) {
-        if (!group_wants(mixture, exchange, group, guest))
+        if (group == grid->group || !group_wants(mixture, exchange, group, guest))
             continue;
         const nv_range hosts = ranks_of(grid, group);
         for (int64_t member = grid->member; member < hosts.count; member += grid->members)
@@ -107,13 +96,15 @@ static int64_t start_sends(const nv_mixture *mixture, const nv_exchange *exchang
 int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange)
 {
     const nv_grid *grid = &mixture->grid;
+    if (grid->groups == 1)
+        return 0;
     const int64_t words = mixture->count * exchange->words;
     for (int64_t first = 0; first < words; first += LONGEST_MESSAGE)
         MPI_Allreduce(MPI_IN_PLACE, exchange->wanted + first,
                       nv_int(nv_min(words - first, LONGEST_MESSAGE)), MPI_UINT64_T, MPI_BOR,
                       grid->world);
     int64_t sends = 0;
-    for (int64_t k = grid->group; k < mixture->count && grid->groups > 1; k += grid->groups)
+    for (int64_t k = grid->group; k < mixture->count; k += grid->groups)
         if (!is_broadcast(mixture, exchange, k))
             sends = start_sends(mixture, exchange, k, sends);
     return sends;

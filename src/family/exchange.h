@@ -8,7 +8,7 @@
 /* A pass is: nv_exchange_clear(), any calls of nv_exchange_want(), nv_exchange_begin(),
  * nv_exchange_visit() for each component in increasing order, and nv_exchange_end(). */
 typedef struct {
-    int64_t words;      /* in a row of `wanted`; 0 if one group holds every component */
+    int64_t words;      /* in a row of `wanted` */
     uint64_t *wanted;   /* K x words: bit c of row k says that the points around c need k */
     MPI_Request *sends; /* room for all of this rank's */
 } nv_exchange;
@@ -18,9 +18,9 @@ nv_exchange nv_exchange_allocate(nv_arena *arena, const nv_mixture *mixture);
 
 void nv_exchange_clear(const nv_mixture *mixture, const nv_exchange *exchange);
 
-/* The points around component `host` need component `guest`. Any one rank may say so. */
-void nv_exchange_want(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
-                      int64_t guest);
+/* The points around component `host` need component `guest`. Any one rank may say so; but where
+ * there is one group, each rank speaks for its own points alone. */
+void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t guest);
 
 /* Collective. Returns how many sends it has started, for nv_exchange_end(). */
 int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange);
@@ -30,9 +30,8 @@ int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange
 const double *nv_exchange_visit(const nv_mixture *mixture, const nv_exchange *exchange,
                                 int64_t guest);
 
-/* Whether `host`, one of this group's components, wants `guest` or shares its group. */
-bool nv_exchange_serves(const nv_mixture *mixture, const nv_exchange *exchange, int64_t host,
-                        int64_t guest);
+/* Whether `host`, one of this group's components, wants `guest`, which is another. */
+bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t guest);
 
 void nv_exchange_end(const nv_exchange *exchange, int64_t sends);
 

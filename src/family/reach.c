@@ -3,6 +3,7 @@
  * with B, and it does not depend on the parameters' units. */
 #include "family/reach.h"
 
+#include "base/simd.h"
 #include "family/standard.h"
 #include "parallel/collective.h"
 
@@ -16,17 +17,16 @@ static const double rounding_margin = 1; /* nats */
 
 int64_t nv_reach_block(const nv_mixture *mixture)
 {
-    if (mixture->grid.groups == 1)
-        return 0;
     return nv_min(mixture->count, nv_max(1, BLOCK_NUMBERS / mixture->family.dimension));
 }
 
 /* A box is 2 p + 1 maxima: of w, of -w, and of -log q. Comparisons pass over a NaN, as no
  * component is ever scored at such a point. */
-static void enclose(int64_t p, const nv_cloud *cloud, double *box)
+NV_VECTORISED static void enclose(int64_t p, const nv_cloud *cloud, double *box)
 {
     for (int64_t s = 0; s < cloud->count; s++) {
         const double *point = cloud->points + s * p;
+#pragma omp simd
         for (int64_t i = 0; i < p; i++) {
             box[i] = point[i] > box[i] ? point[i] : box[i];
             box[p + i] = -point[i] > box[p + i] ? -point[i] : box[p + i];
@@ -51,10 +51,10 @@ static double least_radius(int64_t p, const double *mean, const double *box, con
     return radius > 0 && isfinite(radius) ? radius : 0;
 }
 
-/* A box needs a test if it has points, and is another group's. */
-static bool is_foreign(const nv_mixture *mixture, int64_t host, const double *box)
+/* A box needs a test if it has points, and is another component's. */
+static bool needs_test(int64_t p, int64_t host, int64_t guest, const double *box)
 {
-    return !nv_grid_owns(&mixture->grid, host) && box[2 * mixture->family.dimension] > -INFINITY;
+    return host != guest && box[2 * p] > -INFINITY;
 }
 
 static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts, double negligible,
@@ -66,7 +66,7 @@ static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
     int64_t rows = 0;
     for (int64_t c = 0; c < hosts.count; c++) {
         const double *box = work->boxes + c * (2 * p + 1);
-        if (!is_foreign(mixture, hosts.first + c, box))
+        if (!needs_test(p, hosts.first + c, guest, box))
             continue;
         for (int64_t i = 0; i < p; i++)
             work->normals[rows * p + i] = (box[i] - box[p + i]) / 2;
@@ -79,12 +79,12 @@ static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
     rows = 0;
     for (int64_t c = 0; c < hosts.count; c++) {
         const double *box = work->boxes + c * (2 * p + 1);
-        if (!is_foreign(mixture, hosts.first + c, box))
+        if (!needs_test(p, hosts.first + c, guest, box))
             continue;
         const double radius = least_radius(p, component, box, work->normals + p * rows++);
         const double highest = offset + nv_standard_bound(family, component, radius * radius);
         if (!(highest < -box[2 * p] - negligible - rounding_margin))
-            nv_exchange_want(mixture, &work->exchange, hosts.first + c, guest);
+            nv_exchange_want(&work->exchange, hosts.first + c, guest);
     }
 }
 
@@ -94,13 +94,14 @@ void nv_find_reach(const nv_mixture *mixture, int64_t count, const nv_cloud *clo
     const nv_grid *grid = &mixture->grid;
     const int64_t p = mixture->family.dimension;
     const int64_t block = nv_reach_block(mixture);
-    for (int64_t first = 0; first < mixture->count && block > 0; first += block) {
+    for (int64_t first = 0; first < mixture->count; first += block) {
         const nv_range hosts = {first, nv_min(block, mixture->count - first)};
         nv_fill(hosts.count * (2 * p + 1), -INFINITY, work->boxes);
         for (const nv_cloud *cloud = clouds; cloud < clouds + count; cloud++)
             if (cloud->own >= first && cloud->own < first + hosts.count)
                 enclose(p, cloud, work->boxes + (cloud->own - first) * (2 * p + 1));
-        nv_maximum(grid->world, hosts.count * (2 * p + 1), work->boxes);
+        if (grid->groups > 1)
+            nv_maximum(grid->world, hosts.count * (2 * p + 1), work->boxes);
         for (int64_t k = grid->group; k < mixture->count; k += grid->groups)
             test_boxes(mixture, k, hosts, negligible, work);
     }

@@ -60,7 +60,7 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
                    .loads = NV_NEW(arena, int64_t, mixture->grid.groups),
                    .limits = NV_NEW(arena, double, mixture->count),
                    .clouds = NV_NEW(arena, nv_cloud, mixture->owned),
-                   .density = nv_density_allocate(arena, mixture, room, false)};
+                   .density = nv_density_allocate(arena, mixture, room, false, true)};
 }
 
 /* The first of `count` rising limits that is above the number, or else the last. */

@@ -93,7 +93,8 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
                          .reports = NV_NEW(arena, nv_report, mixture->count),
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
     share_draws(&mixture->grid, &work);
-    work.density = nv_density_allocate(arena, mixture, work.draws, options->estimator->order == 2);
+    work.density = nv_density_allocate(arena, mixture, work.draws, options->estimator->order == 2,
+                                       options->step > 0);
     if (nv_may_grow(options, mixture->count)) {
         work.marked_weights = NV_NEW(arena, double, mixture->count);
         work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
@@ -111,8 +112,10 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
         work.vectors[v] = NV_NEW(arena, double, p + 2);
     for (int64_t i = 0; i < owned; i++) {
         const nv_slot slot = allocate_slot(arena, mixture, options, &work);
-        const nv_cloud cloud = {.log_q = NV_NEW(arena, double, work.draws),
-                                .neighbours = NV_NEW(arena, bool, mixture->count)};
+        const nv_cloud cloud = {
+            .log_q = NV_NEW(arena, double, work.draws),
+            .log_shared = NV_NEW(arena, double, work.draws),
+            .sharers = NV_NEW(arena, uint64_t, mixture->count * nv_sharer_words(work.draws))};
         if (arena->counting || arena->failed)
             continue;
         work.slots[i] = slot;

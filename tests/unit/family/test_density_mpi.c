@@ -37,11 +37,11 @@ static double *make_component(const nv_family *family, int64_t k)
     return component;
 }
 
-static void add_term(const nv_mixture *mixture, int64_t k, const double *points, double *values)
+static void add_term(const nv_mixture *mixture, int64_t k, const double *points, double *values,
+                     double *scores)
 {
-    double work[DRAWS * P];
     nv_component_log_density(&mixture->family, make_component(&mixture->family, k), DRAWS, points,
-                             values, work, false);
+                             values, scores, true);
     for (int64_t s = 0; s < DRAWS; s++)
         values[s] += mixture->log_weights[k];
 }
@@ -54,30 +54,47 @@ static nv_cloud make_cloud(const nv_mixture *mixture, int64_t k)
     nv_copy(mixture->family.size, make_component(&mixture->family, k), component);
     nv_component_draw(&mixture->family, component, (nv_stream){1, NV_RANDOM_FIT, test_rank(), k}, 0,
                       DRAWS, points);
-    add_term(mixture, k, points, log_q);
+    double *scores = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
+    add_term(mixture, k, points, log_q, scores);
     return (nv_cloud){.own = k,
                       .count = DRAWS,
                       .points = points,
                       .log_q = log_q,
-                      .neighbours = NV_NEW(test_arena, bool, K)};
+                      .scores = scores,
+                      .log_shared = NV_NEW(test_arena, double, DRAWS),
+                      .sharers = NV_NEW(test_arena, uint64_t, K * nv_sharer_words(DRAWS))};
 }
 
-static void check_cloud(const nv_mixture *mixture, const nv_cloud *cloud)
+/* Returns how many terms, of those that add to log q, are left out of its gradient. */
+static int64_t check_cloud(const nv_mixture *mixture, const nv_cloud *cloud, double least_share)
 {
     double terms[K][DRAWS];
+    double scores[K][DRAWS * P];
+    int64_t left_out = 0;
     for (int64_t k = 0; k < K; k++)
-        add_term(mixture, k, cloud->points, terms[k]);
+        add_term(mixture, k, cloud->points, terms[k], scores[k]);
     for (int64_t s = 0; s < DRAWS; s++) {
         double sum = 0;
+        double shared = 0;
+        double score[P] = {0};
         for (int64_t k = 0; k < K; k++) {
-            sum += exp(terms[k][s] - cloud->log_q[s]);
-            CU_ASSERT(cloud->neighbours[k] || terms[k][s] < cloud->log_q[s] - 24.99);
+            const double share = exp(terms[k][s] - cloud->log_q[s]);
+            const bool sharer = nv_shares_point(cloud, k, s);
+            CU_ASSERT(sharer || share < least_share);
+            left_out += !sharer && share > 1e-10;
+            sum += share;
+            shared += sharer ? share : 0;
+            nv_axpy(P, sharer ? share : 0, scores[k] + s * P, score);
         }
         CHECK_CLOSE(sum, 1, 1e-9);
+        CHECK_CLOSE(cloud->log_shared[s], cloud->log_q[s] + log(shared), 1e-9);
+        for (int64_t i = 0; i < P; i++)
+            CHECK_CLOSE(cloud->scores[s * P + i] * shared / score[i], 1, 1e-6);
     }
+    return left_out;
 }
 
-static void check_mixture(const nv_family_kind *kind, int groups)
+static void check_mixture(const nv_family_kind *kind, int groups, bool exact)
 {
     const nv_family family = full_family(kind);
     const nv_grid grid = nv_grid_create(test_arena, MPI_COMM_WORLD, groups);
@@ -87,13 +104,15 @@ static void check_mixture(const nv_family_kind *kind, int groups)
     nv_cloud clouds[K];
     for (int64_t i = 0; i < mixture.owned; i++)
         clouds[i] = make_cloud(&mixture, i * groups + grid.group);
-    const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, false);
+    const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, false, exact);
     nv_mixture_log_density(&mixture, mixture.owned, clouds, &work);
+    int64_t left_out = 0;
     for (int64_t i = 0; i < mixture.owned; i++)
-        check_cloud(&mixture, &clouds[i]);
-    if (groups > 1 && !kind->heavy) {
-        CU_ASSERT(nv_exchange_serves(&mixture, &work.exchange, 0, 1));
-        CU_ASSERT_FALSE(nv_exchange_serves(&mixture, &work.exchange, K - 1, K - 2));
+        left_out += check_cloud(&mixture, &clouds[i], exact ? exp(-24.99) : 0.003);
+    CU_ASSERT((left_out == 0) == exact);
+    if (!kind->heavy) {
+        CU_ASSERT(nv_exchange_serves(&work.exchange, 0, 1));
+        CU_ASSERT_FALSE(nv_exchange_serves(&work.exchange, K - 1, K - 2));
     }
 }
 
@@ -101,11 +120,19 @@ static void only_negligible_components_stay_away(void)
 {
     for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
         for (int groups = 1; groups <= test_ranks(); groups++)
-            check_mixture(*kind, groups);
+            check_mixture(*kind, groups, true);
+}
+
+static void scores_are_those_of_the_sharers(void)
+{
+    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
+        for (int groups = 1; groups <= test_ranks(); groups++)
+            check_mixture(*kind, groups, false);
 }
 
 int main(void)
 {
-    const test_case tests[] = {TEST(only_negligible_components_stay_away), {0}};
+    const test_case tests[] = {
+        TEST(only_negligible_components_stay_away), TEST(scores_are_those_of_the_sharers), {0}};
     return run_suite("density", tests);
 }
