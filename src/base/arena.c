@@ -1,11 +1,14 @@
+#define _DEFAULT_SOURCE /* NOLINT: for madvise() */
 #include "base/arena.h"
 
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 enum {
-    ALIGNMENT = 64
+    ALIGNMENT = 64,
+    HUGE_PAGE = 1 << 21
 };
 
 /* The head of each allocation. */
@@ -21,6 +24,16 @@ typedef struct nv_arena_entry {
 #else
 #define FORBID(start, bytes) ((void)0)
 #endif
+
+/* They spare a long array most of its page faults and address translations. */
+static void ask_for_huge_pages(char *start, size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    const size_t skipped = -(uintptr_t)start % HUGE_PAGE;
+    if (bytes >= skipped + HUGE_PAGE)
+        (void)madvise(start + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+#endif
+}
 
 void *nv_arena_allocate(nv_arena *arena, int64_t count, size_t size)
 {
@@ -39,6 +52,7 @@ void *nv_arena_allocate(nv_arena *arena, int64_t count, size_t size)
     arena->newest = head;
     char *start = (char *)(head + 1);
     const size_t padding = ALIGNMENT - (uintptr_t)start % ALIGNMENT;
+    ask_for_huge_pages(start + padding, (size_t)count * size);
     FORBID(start, padding);
     FORBID(start + padding + (size_t)count * size, ALIGNMENT - padding);
     return start + padding;
