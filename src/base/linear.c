@@ -5,7 +5,7 @@
 #include <cblas.h>
 #include <string.h>
 
-void nv_fill(int64_t n, double value, double *x)
+NV_VECTORISED void nv_fill(int64_t n, double value, double *x)
 {
     for (int64_t i = 0; i < n; i++)
         x[i] = value;

@@ -5,8 +5,9 @@
  * Without a slant, the factor 2 and the distribution function go. */
 #include "family/standard.h"
 
+#include "base/simd.h"
+
 #include <gsl/gsl_cdf.h>
-#include <math.h>
 
 /* Callers may use the stream's uniform numbers below this one. */
 static const int64_t first_uniform = INT64_C(1) << 62;
@@ -51,17 +52,35 @@ void nv_standard_sample(const nv_family *family, const double *component, nv_str
     apply_shape(family, component, stream, first, count, 1, z);
 }
 
+int64_t nv_fold_pairs(int64_t p, int64_t count, const double *rows, double *firsts)
+{
+    for (int64_t s = 0; s < count; s += 2)
+        nv_copy(p, rows + s * p, firsts + s / 2 * p);
+    return (count + 1) / 2;
+}
+
+NV_VECTORISED void nv_unfold_pairs(int64_t p, const double *centre, int64_t count, double *rows)
+{
+    for (int64_t pair = (count + 1) / 2 - 1; pair >= 0; pair--) {
+        const double *from = rows + pair * p;
+        double *first = rows + 2 * pair * p;
+        double *second = 2 * pair + 1 < count ? first + p : first;
+#pragma omp simd
+        for (int64_t i = 0; i < p; i++) {
+            const double middle = centre ? centre[i] : 0;
+            const double offset = from[i];
+            second[i] = middle - offset;
+            first[i] = middle + offset;
+        }
+    }
+}
+
 void nv_standard_pairs(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *z)
 {
     const int64_t p = family->dimension;
     nv_random_normals(stream, first * p, (count + 1) / 2 * p, z);
-    for (int64_t s = count - 1; s > 0; s--) {
-        const double sign = s % 2 ? -1 : 1;
-        const double *source = z + s / 2 * p;
-        for (int64_t i = 0; i < p; i++)
-            z[s * p + i] = sign * source[i];
-    }
+    nv_unfold_pairs(p, NULL, count, z);
     apply_shape(family, component, stream, first, count, 2, z);
 }
 
@@ -140,7 +159,31 @@ double nv_standard_bound(const nv_family *family, const double *component, doubl
                           .value;
 }
 
-/* grad log f = 2 by_q z + by_s a */
+/* There grad log f = 2 by_q z + by_s a. */
+static nv_standard_terms terms_at(const nv_standard *f, int64_t p, const double *a, const double *z)
+{
+    return nv_standard_evaluate(f, nv_dot(p, z, z), f->kind->slanted ? nv_dot(p, a, z) : 0);
+}
+
+void nv_standard_add_scores(const nv_family *family, const double *component, int64_t count,
+                            const double *z, double *sums)
+{
+    const int64_t p = family->dimension;
+    const bool slanted = family->kind->slanted;
+    if (!slanted && !family->kind->heavy) {
+        nv_axpy(count * p, -1, z, sums);
+        return;
+    }
+    const nv_standard f = nv_standard_make(family->kind, p, dof_of(family, component));
+    const double *a = component + family->slant;
+    for (int64_t s = 0; s < count; s++) {
+        const nv_standard_terms terms = terms_at(&f, p, a, z + s * p);
+        nv_axpy(p, 2 * terms.by_q, z + s * p, sums + s * p);
+        if (slanted)
+            nv_axpy(p, terms.by_s, a, sums + s * p);
+    }
+}
+
 void nv_standard_log_density(const nv_family *family, const double *component, int64_t count,
                              double *z, double *values, bool scores)
 {
@@ -157,8 +200,7 @@ void nv_standard_log_density(const nv_family *family, const double *component, i
     const double *a = component + family->slant;
     for (int64_t s = 0; s < count; s++) {
         double *row = z + s * p;
-        const nv_standard_terms terms =
-            nv_standard_evaluate(&f, nv_dot(p, row, row), slanted ? nv_dot(p, a, row) : 0);
+        const nv_standard_terms terms = terms_at(&f, p, a, row);
         values[s] = terms.value;
         if (scores)
             nv_scale(p, 2 * terms.by_q, row);

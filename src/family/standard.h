@@ -38,6 +38,17 @@ void nv_standard_sample(const nv_family *family, const double *component, nv_str
 void nv_standard_pairs(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *z);
 
+/* Turns the first (count + 1) / 2 rows x of a batch into `count` rows: centre + x and centre - x in
+ * turn. `centre` may be NULL, for 0. */
+void nv_unfold_pairs(int64_t p, const double *centre, int64_t count, double *rows);
+
+/* Copies the first of each pair of rows to the start of `firsts`, and returns how many. */
+int64_t nv_fold_pairs(int64_t p, int64_t count, const double *rows, double *firsts);
+
+/* sums += the gradients of log f at z; both are count x p. */
+void nv_standard_add_scores(const nv_family *family, const double *component, int64_t count,
+                            const double *z, double *sums);
+
 /* values = log f(z). With `scores`, each z is replaced by the gradient of log f there. */
 void nv_standard_log_density(const nv_family *family, const double *component, int64_t count,
                              double *z, double *values, bool scores);

@@ -6,6 +6,19 @@
 
 #include <math.h>
 
+void nv_place_draws(const nv_fit *fit, nv_slot *slot, const double *component)
+{
+    const int64_t p = fit->family.dimension;
+    const int64_t draws = fit->work.draws;
+    if (!nv_draws_mirror(fit)) {
+        nv_component_place(&fit->family, component, draws, slot->z, slot->points);
+        return;
+    }
+    const int64_t pairs = nv_fold_pairs(p, draws, slot->z, slot->points);
+    nv_component_act(&fit->family, component, NV_B_INVERSE_TRANSPOSED, pairs, slot->points);
+    nv_unfold_pairs(p, component, draws, slot->points);
+}
+
 void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
 {
     const nv_workspace *work = &fit->work;
@@ -17,7 +30,7 @@ void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
     }
     if (fit->options.at_mean)
         nv_fill(work->draws * p, 0, slot->z);
-    nv_component_place(&fit->family, component, work->draws, slot->z, slot->points);
+    nv_place_draws(fit, slot, component);
 }
 
 /* Every group makes the same draws, as the components visit. */

@@ -1,12 +1,11 @@
 /* From one component's draws to its natural gradient, and to how much of that is noise. */
 #include "fit/estimator.h"
 
+#include "base/simd.h"
 #include "family/standard.h"
 #include "fit/lockstep.h"
 #include "fit/shape.h"
 #include "fit/target.h"
-
-#include <math.h>
 
 /* Gives weight 0 to each draw where the model is not finite, and to its antithetic partner, whose
  * odd terms would no longer cancel. Returns whether there were any. */
@@ -71,12 +70,26 @@ static void find_residuals(nv_fit *fit, nv_slot *slot)
     else
         nv_copy(work->draws * p, work->gradients, slot->residuals);
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE, work->draws, slot->residuals);
-    for (int64_t s = 0; s < work->draws && !overlapped; s++) {
-        double value = 0;
-        nv_copy(p, slot->z + s * p, work->vectors[0]);
-        nv_standard_log_density(&fit->family, slot->component, 1, work->vectors[0], &value, true);
-        nv_axpy(p, 1, work->vectors[0], slot->residuals + s * p);
+    if (!overlapped)
+        nv_standard_add_scores(&fit->family, slot->component, work->draws, slot->z,
+                               slot->residuals);
+}
+
+NV_VECTORISED static void tally_radial(int64_t p, double weight, const double *z,
+                                       const double *residual, double *sums)
+{
+    double radius = 0;
+    double radial = 0;
+#pragma omp simd reduction(+ : radius, radial)
+    for (int64_t i = 0; i < p; i++) {
+        radius += z[i] * z[i];
+        radial += z[i] * (residual[i] + z[i]);
     }
+    sums[NV_TALLY_RADIAL] += weight * radial;
+    sums[NV_TALLY_RADIAL_SQUARES] += weight * radial * radial;
+    sums[NV_TALLY_RADIUS] += weight * radius;
+    sums[NV_TALLY_RADIUS_SQUARES] += weight * radius * radius;
+    sums[NV_TALLY_RADIAL_BY_RADIUS] += weight * radial * radius;
 }
 
 static void tally(nv_fit *fit, nv_slot *slot)
@@ -95,16 +108,8 @@ static void tally(nv_fit *fit, nv_slot *slot)
         sums[NV_TALLY_LOG_Q] += weight * slot->cloud->log_q[s];
         sums[NV_TALLY_RESPONSIBILITY] += weight * exp(slot->log_own[s] - slot->cloud->log_q[s]);
         sums[NV_TALLY_SQUARES] += weight * b * b;
-        if (fit->options.estimator->order == 0)
-            continue;
-        const double *z = slot->z + s * p;
-        const double radius = nv_dot(p, z, z);
-        const double radial = nv_dot(p, z, slot->residuals + s * p) + radius;
-        sums[NV_TALLY_RADIAL] += weight * radial;
-        sums[NV_TALLY_RADIAL_SQUARES] += weight * radial * radial;
-        sums[NV_TALLY_RADIUS] += weight * radius;
-        sums[NV_TALLY_RADIUS_SQUARES] += weight * radius * radius;
-        sums[NV_TALLY_RADIAL_BY_RADIUS] += weight * radial * radius;
+        if (fit->options.estimator->order > 0)
+            tally_radial(p, weight, slot->z + s * p, slot->residuals + s * p, sums);
     }
 }
 
@@ -131,7 +136,8 @@ typedef struct {
 
 /* Turns the sums `a` and `b` over two halves into their joint mean, in `a`. The halves are
  * independent, so the product of their means estimates the true squared length. */
-static comparison merge_halves(int64_t size, const double *kept, double *a, const double *b)
+NV_VECTORISED static comparison merge_halves(int64_t size, const double *kept, double *a,
+                                             const double *b)
 {
     const double total = kept[0] + kept[1];
     if (kept[0] == 0 || kept[1] == 0) {

@@ -32,6 +32,15 @@ void nv_draw(nv_fit *fit);
 /* Sets the slot's z and points from this iteration's random numbers, under `component`. */
 void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component);
 
+/* Sets the slot's points from its z, under `component`. */
+void nv_place_draws(const nv_fit *fit, nv_slot *slot, const double *component);
+
+/* Whether each odd draw's z is minus that of the draw before. */
+static inline bool nv_draws_mirror(const nv_fit *fit)
+{
+    return !fit->options.shared_draws && !fit->family.kind->slanted;
+}
+
 /* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
  * leaves the model's Hessian at the sum over the last half's draws. */
 void nv_estimate(nv_fit *fit, nv_slot *slot);

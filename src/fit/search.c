@@ -84,14 +84,20 @@ void nv_search_skip(nv_slot *slot)
 
 /* On a Gaussian target a small step along X changes a draw's term by -step (z^T X z - tr X) / 2.
  * That has mean zero, but X comes from the same draws, so it would condemn sound steps. This is
- * the sum of (z^T X z - tr X) / 2 over this rank's draws, to add back. */
+ * the sum of (z^T X z - tr X) / 2 over this rank's draws, to add back. It spends the points. */
 static double chance_slope(const nv_fit *fit, const nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
+    const int64_t draws = fit->work.draws;
+    const bool folded = nv_draws_mirror(fit) && draws % 2 == 0; /* a pair's terms are equal */
+    const int64_t count =
+        folded ? nv_fold_pairs(structure->dimension, draws, slot->z, slot->points) : draws;
+    const double *z = folded ? slot->points : slot->z;
     nv_fill(structure->tangent_size, 0, slot->tangents[1]);
-    structure->ops->add_outer(structure, fit->work.draws, slot->z, slot->z, slot->tangents[1]);
-    structure->ops->add_identity(structure, -(double)fit->work.draws, slot->tangents[1]);
-    double slope = nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / 2;
+    structure->ops->add_outer(structure, count, z, z, slot->tangents[1]);
+    structure->ops->add_identity(structure, -(double)count, slot->tangents[1]);
+    double slope =
+        nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / (folded ? 1 : 2);
     nv_crew_sum(structure->crew, 1, &slope);
     return slope;
 }
@@ -155,8 +161,8 @@ static void place_trial(nv_fit *fit, nv_slot *slot)
     slot->cloud->scores = NULL;
     if (slot->search.move == JOINT)
         nv_draw_pairs(fit, slot, slot->candidate);
-    else
-        nv_component_place(&fit->family, slot->candidate, draws, slot->z, slot->points);
+    else if (slot->search.move != DONE)
+        nv_place_draws(fit, slot, slot->candidate);
     if ((fit->mixture.count == 1 && slot->search.move != JOINT) || draws == 0)
         return;
     nv_component_log_density(&fit->family, slot->component, draws, slot->points, slot->log_own,

@@ -45,10 +45,25 @@ static void derivatives_match_differences(void)
         const nv_family family = bare(*kind);
         double z[] = {-1, 0.5, -1 + h, 0.5, -1 - h, 0.5, -1, 0.5 + h, -1, 0.5 - h};
         double values[5];
+        double sums[] = {3, 4};
+        nv_standard_add_scores(&family, shape, 1, z, sums);
         nv_standard_log_density(&family, shape, 5, z, values, true);
+        CHECK_CLOSE(sums[0], 3 + z[0], 1e-14);
+        CHECK_CLOSE(sums[1], 4 + z[1], 1e-14);
         CHECK_CLOSE(z[0], (values[1] - values[2]) / (2 * h), 1e-8);
         CHECK_CLOSE(z[1], (values[3] - values[4]) / (2 * h), 1e-8);
     }
+}
+
+static void pairs_fold_and_unfold(void)
+{
+    const double pairs[] = {1, 2, -1, -2, 3, 4, -3, -4, 5, 6};
+    const double expected[] = {11, 22, 9, 18, 13, 24, 7, 16, 15, 26, 0, 0};
+    double rows[12] = {0};
+    CU_ASSERT(nv_fold_pairs(P, 5, pairs, rows) == 3);
+    nv_unfold_pairs(P, (double[]){10, 20}, 5, rows);
+    for (int i = 0; i < 12; i++)
+        CU_ASSERT(rows[i] == expected[i]);
 }
 
 /* moments += weight (1, z_1, z_2, z_1^2, z_1 z_2, z_2^2) */
@@ -117,6 +132,7 @@ int main(void)
 {
     const test_case tests[] = {TEST(the_skew_t_matches_mpmath),
                                TEST(derivatives_match_differences),
+                               TEST(pairs_fold_and_unfold),
                                TEST(draws_have_the_moments_of_the_density),
                                TEST(draws_depend_on_their_number_and_smoothly_on_the_shape),
                                {0}};
