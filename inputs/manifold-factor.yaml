@@ -1,10 +1,10 @@
-# A covariance F F^T + D^2 with three columns of loadings, fitted on its quotient manifold.
+# A covariance F F^T + D^2 with four columns of loadings, fitted on its quotient manifold.
 model:
   kind: gaussian
   dimension: 40
 family:
   structure: factor
-  rank: 3
+  rank: 4
 fit:
   method: manifold
   estimator: stein
