@@ -1,4 +1,4 @@
-# Only the public headers are on the program's include path.
+# The program sees only the public headers.
 file(GLOB sources CONFIGURE_DEPENDS *.c)
 add_executable(natvi ${sources})
 target_include_directories(natvi PRIVATE ${PROJECT_SOURCE_DIR}/include)

@@ -2,17 +2,10 @@
  * -n100. Options may come before or after the file, and `--` ends them. */
 #include "command.h"
 
-/* The program's one use of the library beyond its public headers. */
-#include "../src/io/suggest.h"
-
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
-
-enum {
-    MOST_CHOICES = 16 /* commands, or options of one command */
-};
 
 const cli_command *const cli_commands[] = {&run_command,  &check_command,  &summary_command,
                                            &draw_command, &report_command, NULL};
@@ -100,16 +93,21 @@ natvi_status cli_number(const cli_line *line, const char *name, int64_t least, i
     return NATVI_OK;
 }
 
+/* There are few enough commands and options for a refusal to list them all. */
+static void list_choice(natvi_error *error, const char *name, const char *after)
+{
+    const size_t used = strlen(error->message);
+    (void)snprintf(error->message + used, sizeof error->message - used, " %s%s", name, after);
+}
+
 static natvi_status refuse_option(const cursor *at, natvi_error *error)
 {
-    const char *names[MOST_CHOICES] = {"--help"};
-    int count = 1;
+    cli_refuse(error, "%s has no option %.*s; choose from", at->command->name,
+               (int)strcspn(at->word, "="), at->word);
     for (const cli_option *option = at->command->options; option->name; option++)
-        names[count++] = option->name;
-    char typed[64];
-    (void)snprintf(typed, sizeof typed, "%.*s", (int)strcspn(at->word, "="), at->word);
-    return cli_refuse(error, "%s has no option %s; %s", at->command->name, typed,
-                      nv_suggest(typed, names, count).text);
+        list_choice(error, option->name, ",");
+    list_choice(error, "--help", "");
+    return NATVI_BAD_INPUT;
 }
 
 static natvi_status refuse_second_file(const cursor *at, const cli_line *line, natvi_error *error)
@@ -171,21 +169,18 @@ static natvi_status parse_options(cli_line *line, natvi_error *error)
 
 static natvi_status find_command(const char *word, cli_line *line, natvi_error *error)
 {
-    const char *names[MOST_CHOICES] = {0};
-    int count = 0;
-    for (const cli_command *const *command = cli_commands; *command; command++) {
+    for (const cli_command *const *command = cli_commands; *command; command++)
         if (strcmp((*command)->name, word) == 0) {
             line->command = *command;
             return NATVI_OK;
         }
-        names[count++] = (*command)->name;
-    }
-    names[count++] = "--help";
-    names[count++] = "--version";
     if (strstr(word, ".yaml") || strstr(word, ".yml"))
         return cli_refuse(error, "a command comes first; did you mean natvi run %s?", word);
-    return cli_refuse(error, "there is no command \"%s\"; %s", word,
-                      nv_suggest(word, names, count).text);
+    cli_refuse(error, "there is no command \"%s\"; choose from", word);
+    for (const cli_command *const *command = cli_commands; *command; command++)
+        list_choice(error, (*command)->name, ",");
+    list_choice(error, "--help, --version", "");
+    return NATVI_BAD_INPUT;
 }
 
 natvi_status cli_parse(char **words, cli_line *line, natvi_error *error)

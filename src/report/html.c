@@ -1,6 +1,6 @@
 #include "report/html.h"
 
-#include "io/netcdf_text.h"
+#include "io/span.h"
 
 #include <inttypes.h>
 #include <math.h>

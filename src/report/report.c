@@ -67,9 +67,7 @@ static natvi_status open_patiently(nv_arena *arena, const char *path, natvi_resu
 static natvi_status open_source(nv_arena *arena, const char *path, natvi_result **result,
                                 natvi_error *error)
 {
-    const char *dot = strrchr(path, '.');
-    const size_t stem = dot && strcmp(dot, ".h5") == 0 ? (size_t)(dot - path) : strlen(path);
-    const char *checkpoint = nv_format(arena, "%.*s.ckpt.h5", (int)stem, path);
+    const char *checkpoint = nv_checkpoint_name(arena, path);
     if (!nv_file_exists(path) && nv_file_exists(checkpoint))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s does not exist yet; to see the fit so far, report on %s", path,

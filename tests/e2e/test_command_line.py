@@ -6,12 +6,10 @@ import pytest
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("sumary out.h5", "did you mean 'summary'?"),
-        ("fit job.yaml", "choose from run, check, summary, draw, report"),
-        ("version", "did you mean '--version'?"),
+        ("fit job.yaml", "choose from run, check, summary, draw, report, --help, --version"),
         ("job.yaml", "did you mean natvi run job.yaml?"),
-        ("run job.yaml -force", "did you mean '--force'?"),
-        ("summary out.h5 --fromat=csv", "no option --fromat; did you mean '--format'?"),
+        ("run job.yaml -force", "no option -force; choose from --output, --set, --resume, --force"),
+        ("summary out.h5 --fromat=csv", "no option --fromat; choose from --format, --help"),
         ("check job.yaml -np 4", "--ranks"),
         ("run job.yaml fit.iterations=5", "did you mean --set fit.iterations=5?"),
         ("run job.yaml --resume --force", "keep one"),
