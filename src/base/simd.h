@@ -1,7 +1,7 @@
 /* Vector maths, chosen at run time.
  *
  * A function marked NV_VECTORISED is compiled once for each vector unit, and the loader picks the
- * best copy for the machine. Inside it, a `#pragma omp simd` loop that calls exp, log, sin or cos
+ * best copy for the machine. Inside it, a `#pragma omp simd` loop that calls exp or log
  * uses glibc's libmvec. Other compilers and processors get the same loops with scalar calls. */
 #ifndef NATVI_BASE_SIMD_H
 #define NATVI_BASE_SIMD_H
@@ -9,12 +9,14 @@
 #include <math.h>
 
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#if __GNUC__ >= 12 /* can choose AVX2 together with fused multiply-add */
+#define NV_VECTORISED __attribute__((target_clones("avx512f", "arch=x86-64-v3", "default")))
+#else
 #define NV_VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
+#endif
 #define NV_AVX512 __attribute__((target("avx512f"))) /* its caller checks the processor */
 __attribute__((simd("notinbranch"))) double exp(double);
 __attribute__((simd("notinbranch"))) double log(double);
-__attribute__((simd("notinbranch"))) double sin(double);
-__attribute__((simd("notinbranch"))) double cos(double);
 #else
 #define NV_VECTORISED
 #endif
