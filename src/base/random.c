@@ -77,7 +77,7 @@ NV_INLINE void fill_bits(const nv_stream *stream, int64_t block, int32_t *bits)
     }
 }
 
-/* sin(pi x) for |x| <= 1/2, by Taylor's series to the last bit. */
+/* sin(pi x) for |x| <= 1/2, by Taylor's series, whose remainder is below rounding. */
 NV_INLINE double sine(double x)
 {
     const double angle = M_PI * x;

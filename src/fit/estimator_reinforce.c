@@ -40,8 +40,7 @@ void nv_find_advantages(nv_fit *fit, const nv_slot *slot)
         fit->work.advantages[s] = advantage(slot, all, s, draws);
 }
 
-/* With -(b - c) grad log f in the place of the residual, this is Stein's form less a multiple of I.
- */
+/* With -(b - c) grad log f as the residual, this is Stein's form less a multiple of I. */
 static void accumulate(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;

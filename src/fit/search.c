@@ -12,12 +12,16 @@
 
 #include <math.h>
 
+/* What a search is moving. */
 enum {
     DONE,
     FACTOR,
     MEAN,
     SCALE,
-    JOINT,
+    JOINT
+};
+
+enum {
     MOST_TRIES = 8
 };
 

@@ -9,8 +9,7 @@
 /* The part of a matrix on the dense coordinates. */
 typedef struct {
     double *hh; /* k_h x k_h */
-    double
-        *th; /* k_t x k_h: the transpose of the block in the head's rows and the tail's columns */
+    double *th; /* k_t x k_h: the head's rows at the tail's columns, transposed */
     double *tt; /* k_t x k_t */
 } corner;
 
