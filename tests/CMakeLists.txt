@@ -75,9 +75,11 @@ foreach(suite ${suites})
 endforeach()
 target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
 
-# Built only when asked for: what bench/fashion.py compares with.
-add_executable(bench_adam EXCLUDE_FROM_ALL bench/adam.c)
-target_link_libraries(bench_adam PRIVATE natvi_core)
+# Built only when asked for: what bench/fashion.py and bench/hardware.py compare with.
+foreach(name adam floors)
+  add_executable(bench_${name} EXCLUDE_FROM_ALL bench/${name}.c)
+  target_link_libraries(bench_${name} PRIVATE natvi_core)
+endforeach()
 
 # One pytest run for each e2e/test_<name>.py. NATVI names the program.
 set(NATVI_PYTHON "" CACHE STRING

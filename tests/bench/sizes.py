@@ -1,34 +1,14 @@
-"""Time and memory as the dimension and the data grow. Usage: sizes.py [PART]..."""
+"""Time, memory and accuracy of a default fit with many random intercepts."""
 
-import sys
 import tempfile
 from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import header, measured, row, run, summary
+from runner import header, row, run, summary
 from scipy import special
 
 TRUTH = np.array([-0.5, 1, -0.5, 0.25, 1])  # intercept, coefficients, tau
-
-
-def iteration_seconds(folder):
-    with h5py.File(folder / "out.h5") as file:
-        return np.median(np.diff(file["trace/seconds"][:])[5:])
-
-
-def dimension(folder):
-    header("p", "Seconds an iteration", "Peak MB of the run", "Peak MB of `summary`")
-    for p in (100_000, 300_000, 1_000_000):
-        job = {
-            "model": {"kind": "gaussian", "dimension": p},
-            "family": {"structure": "upper", "rank": 8, "components": 1},
-            "fit": {"iterations": 25},
-        }
-        usage = run(folder, job)
-        reading = measured("summary", folder / "out.h5", "--format", "csv")
-        seconds = f"{iteration_seconds(folder):.3f}"
-        row(f"{p:,}", seconds, f"{usage.megabytes:.0f}", f"{reading.megabytes:.0f}")
 
 
 def simulate(path, groups):
@@ -57,6 +37,5 @@ def groups(folder):
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["dimension", "groups"]:
-        with tempfile.TemporaryDirectory() as scratch:
-            {"dimension": dimension, "groups": groups}[part](Path(scratch))
+    with tempfile.TemporaryDirectory() as scratch:
+        groups(Path(scratch))

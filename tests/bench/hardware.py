@@ -1,0 +1,228 @@
+"""natvi against what the hardware allows. Usage: hardware.py [PART]...
+
+The parts are batch, iteration, ranks, growth and checkpoint; one that has cases takes one alone as
+in ranks:rows. First run `cmake --build build --target natvi bench_floors`. Each floor is measured
+beside what it bounds. A cell is a median, with the least and the most in brackets. Files go to
+$TMPDIR, which should be on the disk of interest and have 4 GB free."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import h5py
+import numpy as np
+import yaml
+from runner import PROGRAM, ROOT, header, measured, row, run
+from scipy import special
+
+REPEATS = 3  # of a whole run
+
+
+def cell(values, scale=1.0):
+    middle, least, most = (scale * f(values) for f in (np.median, np.min, np.max))
+    digits = max(0, 2 - int(np.floor(np.log10(middle))))
+    return f"{middle:,.{digits}f} ({least:,.{digits}f} to {most:,.{digits}f})"
+
+
+def floors(*arguments):
+    """The columns of seconds that floors.c prints."""
+    command = [ROOT / "tests" / "launch.sh", 1, PROGRAM.parent / "tests" / "bench_floors"]
+    lines = subprocess.check_output([str(word) for word in (*command, *arguments)], text=True)
+    return np.loadtxt(lines.splitlines()).T
+
+
+def logistic(folder, rows, columns):
+    """The model of a simulated regression. One of its columns is the intercept."""
+    path = folder / f"{rows}x{columns}.h5"
+    if not path.exists():
+        chance = np.random.default_rng(1)
+        x = chance.normal(size=(columns - 1, rows))
+        eta = chance.normal(size=columns - 1) @ x / np.sqrt(columns)
+        with h5py.File(path, "w") as file:
+            file["y"] = (chance.random(rows) < special.expit(eta)).astype("i1")
+            for j, column in enumerate(x):
+                file[f"x{j}"] = column
+    return {"kind": "glm", "likelihood": "bernoulli", "data": str(path), "response": "y"}
+
+
+def one_component(model, **fit):
+    return {"model": model, "family": {"components": 1}, "fit": fit, "output": {"draws": 0}}
+
+
+def arrowhead(p, rank=8, **fit):
+    job = one_component({"kind": "gaussian", "dimension": p}, **fit)
+    job["family"] |= {"structure": "upper", "rank": rank} if rank else {"structure": "diagonal"}
+    return job
+
+
+def iteration_seconds(folder):
+    """Of all but the first, which also has the start and the first touch of the memory."""
+    with h5py.File(folder / "out.h5") as file:
+        return np.diff(file["trace/seconds"][:])
+
+
+def attribute(folder, name):
+    with h5py.File(folder / "out.h5") as file:
+        return file.attrs[name]
+
+
+def batch(folder, _):
+    """The floor is two dgemm, whole or by 256 rows if that is quicker, and an exp and a log, in
+    cache, for each row and point."""
+    header(
+        "Rows x columns", "Points", "ms", "Products, ms", "exp and log, ms", "Ratio, at most 1.3"
+    )
+    for rows, columns in ((1000, 50), (100_000, 100), (1_000_000, 20)):
+        (folder / "model.yaml").write_text(yaml.safe_dump(logistic(folder, rows, columns)))
+        for points in (8, 64):
+            model, products, functions = floors("batch", 7, folder / "model.yaml", points)
+            times = (cell(seconds, 1e3) for seconds in (model, products, functions))
+            row(f"{rows:,} x {columns}", points, *times, cell(model / (products + functions)))
+
+
+def passes(rank, draws, hessian, trials=None):
+    """Vectors of p doubles that an iteration must read or write, if each stage between two sums
+    over all the coordinates were one loop. A pair of draws shares its normal numbers."""
+    factor, normals, target = 1 + rank, draws // 2, 6
+    place = factor + 1 + normals + draws
+    stages = [
+        place,  # read the factor and the mean; write the normals and the points
+        draws + target + draws,  # the model's gradients
+        factor + draws + normals + 1 + factor,  # whiten them; write the natural gradient
+        3 * factor + 3,  # step the factor and the mean
+    ]
+    if hessian:
+        stages += [factor + rank]  # probes
+        stages += [rank + target - 1 + factor + factor] * 2  # each half's products, to whiten
+    if trials is not None:
+        stages += [3 * (factor + 2)]  # the mean's gradient, and its preconditioned direction
+        stages += [trials * (place + draws + target)]  # the line searches' values
+    return sum(stages)
+
+
+def trials_after_first(folder, job):
+    """Rounds of the line searches in the run just made, but for those of its first iteration."""
+    counts = [attribute(folder, "value_evaluations") - attribute(folder, "proposals")]
+    run(folder, job, "fit.iterations=1")
+    counts += [attribute(folder, "value_evaluations") - attribute(folder, "proposals")]
+    return (counts[0] - counts[1]) / job["fit"]["samples"]
+
+
+def iteration(folder, chosen):
+    """The floor is p (passes x the time to stream a double + draws / 2 x that of a normal). It
+    allows nothing for conjugate gradients, which the automatic step runs until the fit settles."""
+    p = 1_000_000
+    fixed = {"step": 1e-6, "iterations": 10}
+    cases = {
+        "diagonal": arrowhead(p, 0, estimator="stein", samples=8, **fixed),
+        "stein": arrowhead(p, estimator="stein", samples=8, **fixed),
+        "hessian": arrowhead(p, estimator="hessian", samples=4, **fixed),
+        "settled": arrowhead(p, estimator="hessian", samples=4, iterations=14),
+        "moving": arrowhead(p, estimator="hessian", samples=4, iterations=5),
+    }
+    names = "Case", "Rank", "Draws", "Step", "Passes", "GB/s", "ns a normal", "Floor, ms", "ms"
+    header(*names, "Ratio, at most 3")
+    for name, job in chosen(cases):
+        fit, rank = job["fit"], job["family"].get("rank", 0)
+        streamed, normal = floors("rates", 5)
+        run(folder, job)
+        seconds = iteration_seconds(folder)[4 if name == "settled" else 0 :]
+        trials = None if "step" in fit else 0
+        if name == "moving":
+            trials = trials_after_first(folder, job) / len(seconds)
+        count = passes(rank, fit["samples"], fit["estimator"] == "hessian", trials)
+        floor = p * (count * np.median(streamed) + fit["samples"] / 2 * np.median(normal))
+        what = name, rank, fit["samples"], "fixed" if "step" in fit else "auto", f"{count:.0f}"
+        rates = cell(8e-9 / streamed), cell(normal, 1e9)
+        row(*what, *rates, f"{1e3 * floor:.0f}", cell(seconds, 1e3), cell(seconds / floor))
+
+
+def timed(folder, job, ranks=1):
+    folder.mkdir(exist_ok=True)
+    run(folder, job, ranks=ranks)
+    work = [attribute(folder, f"{kind}_evaluations") for kind in ("gradient", "value")]
+    return iteration_seconds(folder).sum(), work
+
+
+def compare_ranks(folder, job):
+    """Seconds on one rank, on two, and of two runs on one rank each at the same time."""
+    one, work = timed(folder, job)
+    two, shared_work = timed(folder, job, ranks=2)
+    if not np.allclose(work, shared_work, rtol=1e-3):
+        raise RuntimeError(f"one rank made {work} evaluations, and two made {shared_work}")
+    with ThreadPoolExecutor() as pool:
+        copies = pool.map(lambda name: timed(folder / name, job)[0], "ab")
+        return one, two, np.mean(list(copies))
+
+
+def ranks(folder, chosen):
+    """Automatic iterations. The ceiling is the gain in throughput from running two copies."""
+    cases = {
+        "components": lambda: {
+            "model": {"kind": "student-t-mixture", "dimension": 200, "modes": 4},
+            "family": {"components": 8, "structure": "full"},
+            "fit": {"samples": 512, "iterations": 10},
+            "output": {"draws": 0},
+        },
+        "samples": lambda: one_component(logistic(folder, 20_000, 50), samples=1024, iterations=10),
+        "rows": lambda: one_component(logistic(folder, 200_000, 50), samples=64, iterations=10),
+    }
+    header("Shared out", "1 rank, s", "2 ranks, s", "Ratio, at least 1.8", "Two copies' ratio")
+    for name, make in chosen(cases):
+        job = make() | {"parallel": {"split": "rows" if name == "rows" else "samples"}}
+        one, two, copies = np.array([compare_ranks(folder, job) for _ in range(REPEATS)]).T
+        row(name, cell(one), cell(two), cell(one / two), cell(2 * one / copies))
+
+
+def costs(folder, job):
+    """Seconds of an iteration and of the process, and the peak MB of the run and of a summary."""
+    usage = run(folder, job)
+    reading = measured("summary", folder / "out.h5", "--format", "csv")
+    seconds = np.median(iteration_seconds(folder))
+    return seconds, usage.cpu_seconds, usage.megabytes, reading.megabytes
+
+
+def growth(folder, chosen):
+    cases = {
+        "rows": (100_000, lambda n: one_component(logistic(folder, n, 20), iterations=12)),
+        "dimension": (100_000, lambda n: arrowhead(n, iterations=12)),
+        "draws": (
+            400,
+            lambda n: one_component(logistic(folder, 10_000, 50), samples=n, iterations=12),
+        ),
+    }
+    measures = "An iteration, s", "The process's CPU, s", "Peak MB", "Peak MB of `summary`"
+    header("Ten times the", "From", "Measure", "Before", "After", "Ratio, at most 12")
+    for name, (size, make) in chosen(cases):
+        runs = [[costs(folder, make(n)) for n in (size, 10 * size)] for _ in range(REPEATS)]
+        for measure, (small, large) in zip(measures, np.transpose(runs), strict=True):
+            row(name, f"{size:,}", measure, cell(small), cell(large), cell(large / small))
+
+
+def checkpoint(folder, _):
+    """From the third on, a checkpoint also verifies the last one and removes the one before."""
+    header("Checkpoints of 1 GB", "Seconds", "Write and fsync, s", "Ratio, at most 1.5")
+    store, plain = floors("store", 7, folder, 1000)
+    for name, part in (("the first two", slice(2)), ("later ones", slice(2, None))):
+        row(name, cell(store[part]), cell(plain[part]), cell(store[part] / plain[part]))
+
+
+def main(words):
+    parts = {part.__name__: part for part in (batch, iteration, ranks, growth, checkpoint)}
+    if any(word.partition(":")[0] not in parts for word in words):
+        sys.exit(__doc__)
+    for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+        os.environ.pop(variable, None)
+    for word in words or parts:
+        name, _, case = word.partition(":")
+        with tempfile.TemporaryDirectory() as scratch:
+            parts[name](
+                Path(scratch), lambda cases, c=case: [(c, cases[c])] if c else cases.items()
+            )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
