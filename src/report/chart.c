@@ -99,8 +99,7 @@ static double tick(nv_axis axis, int index)
     return axis.step > 0 && value <= axis.high ? value : NAN;
 }
 
-/* Whether a narrow screen may drop the label: every other one, but never 0 or so that one is left.
- */
+/* Whether a narrow screen may drop the label: every other one, but 0 stays, and so do two. */
 static bool is_spare(nv_axis axis, int index)
 {
     if (isnan(tick(axis, 3)))

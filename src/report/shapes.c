@@ -76,8 +76,7 @@ static double correlation(int64_t draws, const nv_shown *x, const nv_shown *y, b
     return fabs(n * ab - sum_a * sum_b) / sqrt((n * aa - sum_a * sum_a) * (n * bb - sum_b * sum_b));
 }
 
-/* Negative for a pair that cannot be drawn. Noise counts as 0, so that the table's order decides.
- */
+/* Negative for a pair that cannot be drawn. Noise counts as 0, so the table's order decides. */
 static double dependence(const nv_selection *selection, const nv_shown *x, const nv_shown *y)
 {
     const int64_t draws = nv_min(selection->draws, 2000);
