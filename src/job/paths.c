@@ -3,6 +3,7 @@
 #include "io/file.h"
 #include "io/store.h"
 #include "parallel/collective.h"
+#include "posterior/result.h"
 
 #include <string.h>
 #include <strings.h>
@@ -30,11 +31,11 @@ static natvi_status name_files(const natvi_job *job, nv_arena *arena, const char
         NV_TRY(nv_config_mapping(job->input, "output", &section, error));
         NV_TRY(nv_config_path(section, "file", &output, error));
     }
-    /* Only .h5 is dropped, so that run.1 and run.2 do not share a checkpoint. */
+    /* Only .h5 is dropped, so that run.1 and run.2 do not share a stop file. */
     const int stem =
         strcmp(output + stem_length(output), ".h5") ? (int)strlen(output) : stem_length(output);
     *paths = (nv_paths){.output = output,
-                        .checkpoint = nv_format(arena, "%.*s.ckpt.h5", stem, output),
+                        .checkpoint = nv_checkpoint_name(arena, output),
                         .stop = nv_format(arena, "%.*s.stop", stem, output)};
     return nv_arena_check(arena, error);
 }
