@@ -8,6 +8,12 @@
 #include <math.h>
 #include <string.h>
 
+/* Small components visit in parties, which stay in cache while each cloud is fetched once. */
+enum {
+    LARGEST_PARTY = 16,
+    PARTY_NUMBERS = 1 << 15
+};
+
 /* A component this far below log q at a point is left out of the sums there. */
 static const double negligible = 25;
 
@@ -23,6 +29,8 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
     const int64_t p = mixture->family.dimension;
     const bool dense = hessian && mixture->family.structure->ops->dense_precision;
     const int64_t block = nv_reach_block(mixture);
+    const int64_t party =
+        nv_max(1, nv_min(LARGEST_PARTY, PARTY_NUMBERS / mixture->family.whole_size));
     const double share = fmin(least_share, most_unshared / (double)mixture->count);
     return (nv_density_work){
         .slight = exact ? negligible : -log(share),
@@ -31,7 +39,10 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
         .values = NV_NEW(arena, double, capacity),
         .chosen = NV_NEW(arena, int64_t, capacity),
         .vectors = NV_NEW(arena, double, p),
-        .precision = NV_NEW(arena, double, dense ? mixture->family.structure->tangent_size : 0),
+        .party = party,
+        .guests = NV_NEW(arena, double, party > 1 ? party * mixture->family.size : 0),
+        .precisions =
+            NV_NEW(arena, double, dense ? party * mixture->family.structure->tangent_size : 0),
         .boxes = NV_NEW(arena, double, block *(2 * p + 1)),
         .normals = NV_NEW(arena, double, block *p),
         .exchange = nv_exchange_allocate(arena, mixture)};
@@ -40,18 +51,31 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
 /* A component on its visit. */
 typedef struct {
     const nv_family *family;
-    const double *component; /* NULL if it has stayed away */
-    double offset;           /* log pi + log |det B| */
+    int64_t index;
+    const double *component;
+    double offset;      /* log pi + log |det B| */
+    bool has_precision; /* its place in work->precisions is filled */
 } visitor;
 
-static visitor visit(const nv_mixture *mixture, int64_t k, const nv_density_work *work)
+/* Collective. Receives the party that begins at component `first`, and returns how many came. */
+static int64_t receive(const nv_mixture *mixture, int64_t first, const nv_density_work *work,
+                       visitor *party)
 {
-    const double *component = nv_exchange_visit(mixture, &work->exchange, k);
-    if (!component)
-        return (visitor){&mixture->family, NULL, 0};
-    return (visitor){&mixture->family, component,
-                     mixture->log_weights[k] +
-                         nv_component_log_determinant(&mixture->family, component)};
+    const nv_family *family = &mixture->family;
+    int64_t came = 0;
+    for (int64_t k = first; k < nv_min(first + work->party, mixture->count); k++) {
+        const double *component = nv_exchange_visit(mixture, &work->exchange, k);
+        if (!component)
+            continue;
+        if (component == mixture->guest && work->party > 1) {
+            nv_copy(family->size, component, work->guests + came * family->size);
+            component = work->guests + came * family->size;
+        }
+        const double offset =
+            mixture->log_weights[k] + nv_component_log_determinant(family, component);
+        party[came++] = (visitor){family, k, component, offset, false};
+    }
+    return came;
 }
 
 /* Whether the visitor is negligible over the whole cloud, found at O(p) a point: for any unit
@@ -140,7 +164,7 @@ NV_VECTORISED static void absorb(const visitor *guest, int64_t chosen, const nv_
     }
 }
 
-static void meet(const nv_mixture *mixture, int64_t k, const visitor *guest, nv_cloud *cloud,
+static void meet(const nv_mixture *mixture, const visitor *guest, nv_cloud *cloud,
                  const nv_density_work *work)
 {
     const double *own = nv_mixture_record(mixture, cloud->own);
@@ -157,7 +181,8 @@ static void meet(const nv_mixture *mixture, int64_t k, const visitor *guest, nv_
     cloud->overlapped = true;
     absorb(guest, chosen, work, cloud);
     for (int64_t i = 0; i < chosen && cloud->sharers; i++)
-        *nv_sharer_word(cloud, k, work->chosen[i]) |= UINT64_C(1) << (work->chosen[i] % 64);
+        *nv_sharer_word(cloud, guest->index, work->chosen[i]) |= UINT64_C(1)
+                                                                 << (work->chosen[i] % 64);
 }
 
 static void begin_cloud(const nv_mixture *mixture, nv_cloud *cloud)
@@ -181,11 +206,13 @@ void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *
     nv_exchange_clear(mixture, &work->exchange);
     nv_find_reach(mixture, count, clouds, negligible, work);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
-    for (int64_t k = 0; k < mixture->count; k++) {
-        const visitor guest = visit(mixture, k, work);
-        for (nv_cloud *cloud = clouds; cloud < clouds + count && guest.component; cloud++)
-            if (nv_exchange_serves(&work->exchange, cloud->own, k))
-                meet(mixture, k, &guest, cloud, work);
+    for (int64_t first = 0; first < mixture->count; first += work->party) {
+        visitor party[LARGEST_PARTY];
+        const int64_t came = receive(mixture, first, work, party);
+        for (nv_cloud *cloud = clouds; cloud < clouds + count; cloud++)
+            for (int64_t i = 0; i < came; i++)
+                if (nv_exchange_serves(&work->exchange, cloud->own, party[i].index))
+                    meet(mixture, &party[i], cloud, work);
     }
     nv_exchange_end(&work->exchange, sends);
 }
@@ -198,7 +225,6 @@ typedef struct {
     const nv_density_work *work; /* its rows are R */
     int64_t rows;
     double mass;
-    bool has_precision; /* work->precision holds the visitor's */
 } term;
 
 static void term_apply(void *context, int64_t count, const double *vectors, double *products)
@@ -232,47 +258,71 @@ static void term_diagonal(void *context, double *diagonal)
             diagonal[j] += self->work->rows[i * p + j] * self->work->rows[i * p + j];
 }
 
-/* For a structure whose sketch is Proj(H), however that lies on the ranks. */
-static void add_dense_term(term *self, double *matrix)
-{
-    const nv_structure *structure = self->guest.family->structure;
-    const int64_t p = structure->dimension;
-    if (!self->has_precision)
-        structure->ops->dense_precision(structure, self->guest.component + p,
-                                        self->work->precision);
-    self->has_precision = true;
-    nv_axpy(structure->tangent_size, -self->mass, self->work->precision, matrix);
-    structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
-}
-
-NV_VECTORISED static void make_term(const nv_cloud_part *part, int64_t k, term *self)
+/* Fills the work's rows with the visitor's R, for the points of the part that it shares. */
+NV_VECTORISED static term make_term(const nv_cloud_part *part, const visitor *guest,
+                                    const nv_density_work *work)
 {
     const nv_cloud *cloud = part->cloud;
-    const nv_density_work *work = self->work;
-    const int64_t p = self->guest.family->dimension;
-    int64_t rows = 0;
+    const int64_t p = guest->family->dimension;
+    term self = {.guest = *guest, .work = work};
     for (int64_t s = part->range.first; s < part->range.first + part->range.count; s++) {
-        work->chosen[rows] = s;
-        rows += nv_shares_point(cloud, k, s);
+        work->chosen[self.rows] = s;
+        self.rows += nv_shares_point(cloud, guest->index, s);
     }
-    self->rows = rows;
-    self->mass = 0;
-    if (rows == 0)
-        return;
-    for (int64_t i = 0; i < rows; i++)
+    if (self.rows == 0)
+        return self;
+    for (int64_t i = 0; i < self.rows; i++)
         nv_copy(p, cloud->points + work->chosen[i] * p, work->rows + i * p);
-    score(&self->guest, rows, work->rows, true, work);
-    nv_component_act(self->guest.family, self->guest.component, NV_B, rows, work->rows);
-    for (int64_t i = 0; i < rows; i++) {
+    score(guest, self.rows, work->rows, true, work);
+    nv_component_act(guest->family, guest->component, NV_B, self.rows, work->rows);
+    double *roots = work->values;
+#pragma omp simd
+    for (int64_t i = 0; i < self.rows; i++) {
         const int64_t s = work->chosen[i];
-        const double weight = part->weights[s] * exp(work->values[i] - cloud->log_shared[s]);
-        const double root = sqrt(weight);
+        const double excess = roots[i] - cloud->log_shared[s];
+        roots[i] = sqrt(part->weights[s] * nv_exp(excess > -700 ? excess : -700));
+    }
+    for (int64_t i = 0; i < self.rows; i++) {
+        const double root = roots[i];
+        const double *mean = cloud->scores + work->chosen[i] * p;
         double *row = work->rows + i * p;
-        const double *mean = cloud->scores + s * p;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
             row[j] = root * (row[j] - mean[j]);
-        self->mass += weight;
+        self.mass += root * root;
+    }
+    return self;
+}
+
+/* For a structure whose sketch is Proj(H), however that lies on the ranks. */
+static void add_dense_term(const term *self, visitor *guest, double *precision, double *matrix)
+{
+    const nv_structure *structure = guest->family->structure;
+    if (!guest->has_precision)
+        structure->ops->dense_precision(structure, guest->component + structure->dimension,
+                                        precision);
+    guest->has_precision = true;
+    nv_axpy(structure->tangent_size, -self->mass, precision, matrix);
+    structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
+}
+
+static void add_terms(const nv_mixture *mixture, const nv_cloud_part *part, int64_t came,
+                      visitor *party, const nv_density_work *work)
+{
+    const nv_structure *structure = mixture->family.structure;
+    const int64_t own = part->cloud->own;
+    for (int64_t i = 0; i < came; i++) {
+        if (party[i].index != own && !nv_exchange_serves(&work->exchange, own, party[i].index))
+            continue;
+        term made = make_term(part, &party[i], work);
+        const nv_operator hessian = {&made, term_apply, .diagonal = term_diagonal};
+        if (made.rows > 0 && structure->ops->dense_precision)
+            add_dense_term(&made, &party[i], work->precisions + i * structure->tangent_size,
+                           part->sketch);
+        else if (made.rows > 0)
+            structure->ops->add_sketch(structure,
+                                       nv_mixture_record(mixture, own) + structure->dimension,
+                                       &hessian, part->sketch);
     }
 }
 
@@ -288,29 +338,18 @@ static void want_sharers(const nv_mixture *mixture, const nv_cloud *cloud,
 void nv_mixture_sketch_hessian(const nv_mixture *mixture, int64_t count, const nv_cloud_part *parts,
                                const nv_density_work *work)
 {
-    const nv_structure *structure = mixture->family.structure;
     if (mixture->count == 1)
         return;
     nv_exchange_clear(mixture, &work->exchange);
     for (int64_t i = 0; i < count; i++)
         want_sharers(mixture, parts[i].cloud, &work->exchange);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
-    for (int64_t k = 0; k < mixture->count; k++) {
-        term visiting = {.guest = visit(mixture, k, work), .work = work};
-        const nv_operator hessian = {&visiting, term_apply, .diagonal = term_diagonal};
-        for (const nv_cloud_part *part = parts; part < parts + count; part++) {
-            const nv_cloud *cloud = part->cloud;
-            if (!cloud->overlapped ||
-                (cloud->own != k && !nv_exchange_serves(&work->exchange, cloud->own, k)))
-                continue;
-            make_term(part, k, &visiting);
-            const double *own = nv_mixture_record(mixture, cloud->own);
-            if (visiting.rows > 0 && structure->ops->dense_precision)
-                add_dense_term(&visiting, part->sketch);
-            else if (visiting.rows > 0)
-                structure->ops->add_sketch(structure, own + structure->dimension, &hessian,
-                                           part->sketch);
-        }
+    for (int64_t first = 0; first < mixture->count; first += work->party) {
+        visitor party[LARGEST_PARTY];
+        const int64_t came = receive(mixture, first, work, party);
+        for (const nv_cloud_part *part = parts; part < parts + count; part++)
+            if (part->cloud->overlapped)
+                add_terms(mixture, part, came, party, work);
     }
     nv_exchange_end(&work->exchange, sends);
 }

@@ -41,15 +41,17 @@ static inline bool nv_shares_point(const nv_cloud *cloud, int64_t component, int
 }
 
 typedef struct {
-    double slight;     /* a component this many nats below log q is no sharer */
-    double *rows;      /* capacity x p */
-    double *values;    /* capacity */
-    double *shares;    /* capacity */
-    int64_t *chosen;   /* capacity */
-    double *vectors;   /* p */
-    double *precision; /* a tangent, for a structure that sketches dense matrices */
-    double *boxes;     /* nv_reach_block() x (2 p + 1) */
-    double *normals;   /* nv_reach_block() x p */
+    double slight;      /* a component this many nats below log q is no sharer */
+    double *rows;       /* capacity x p */
+    double *values;     /* capacity */
+    double *shares;     /* capacity */
+    int64_t *chosen;    /* capacity */
+    double *vectors;    /* p */
+    int64_t party;      /* components that visit together */
+    double *guests;     /* party x size, if other groups send more than one */
+    double *precisions; /* party tangents, for a structure that sketches dense matrices */
+    double *boxes;      /* nv_reach_block() x (2 p + 1) */
+    double *normals;    /* nv_reach_block() x p */
     nv_exchange exchange;
 } nv_density_work;
 
