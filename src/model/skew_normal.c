@@ -158,7 +158,7 @@ static natvi_status load(nv_arena *arena, const char *path, nv_model *model, nat
     NV_TRY(nv_arena_check(arena, error));
     if (nv_factor_precision(p, scale, t->precision, &t->constant, error))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: scale %s", path, error->message);
-    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'L', nv_int(p), t->precision, nv_int(p));
+    LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'U', nv_int(p), t->precision, nv_int(p));
     nv_mirror(p, t->precision);
     const size_t bytes = (size_t)p * sizeof(double);
     model->data_hash =

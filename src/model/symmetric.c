@@ -1,8 +1,8 @@
 #include "model/symmetric.h"
 
 #include "base/simd.h"
+#include "structure/triangle.h"
 
-#include <cblas.h>
 #include <inttypes.h>
 #include <lapacke.h>
 
@@ -32,13 +32,6 @@ nv_operator nv_symmetric_operator(nv_symmetric *matrix)
     return (nv_operator){matrix, apply, add_diagonal, .dense = add_dense};
 }
 
-static void add_gram(int64_t count, int64_t p, double sign, const double *vectors, double *matrix)
-{
-    if (count > 0 && p > 0)
-        cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, nv_int(p), nv_int(count), sign, vectors,
-                    nv_int(p), 1, matrix, nv_int(p));
-}
-
 /* A rank-k update has one sign, so the scratch fills from both ends. */
 NV_VECTORISED void nv_add_outer_products(int64_t count, int64_t p, const double *weights,
                                          const double *vectors, double *scratch, double *matrix)
@@ -54,15 +47,14 @@ NV_VECTORISED void nv_add_outer_products(int64_t count, int64_t p, const double 
         for (int64_t k = 0; k < p; k++)
             scaled[k] = root * vectors[i * p + k];
     }
-    add_gram(positive, p, 1, scratch, matrix);
-    add_gram(negative, p, -1, scratch + (count - negative) * p, matrix);
+    const double *last = scratch + (count - negative) * p;
+    nv_add_products(p, positive, 1, scratch, scratch, matrix);
+    nv_add_products(p, negative, -1, last, last, matrix);
 }
 
 void nv_mirror(int64_t p, double *matrix)
 {
-    for (int64_t i = 0; i < p; i++)
-        for (int64_t j = 0; j < i; j++)
-            matrix[i * p + j] = matrix[j * p + i];
+    nv_mirror_lower(p, matrix);
 }
 
 /* The tolerance passes a matrix that was inverted numerically, or stored in single precision. */
@@ -88,8 +80,8 @@ natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
 {
     NV_TRY(symmetrise(p, precision, error));
     nv_copy(p * p, precision, factor);
-    /* LAPACK's lower triangle is the upper one in C order. */
-    const int failed = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'L', nv_int(p), factor, nv_int(p));
+    /* LAPACK's upper triangle is the lower one in C order. */
+    const int failed = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', nv_int(p), factor, nv_int(p));
     if (failed)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "is not positive definite: its leading %d x %d block is not", failed,
@@ -102,7 +94,5 @@ natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
 
 void nv_whiten(int64_t count, int64_t p, const double *factor, int64_t ld, double *vectors)
 {
-    if (count > 0)
-        cblas_dtrmm(CblasRowMajor, CblasRight, CblasUpper, CblasTrans, CblasNonUnit, nv_int(count),
-                    nv_int(p), 1, factor, nv_int(ld), vectors, nv_int(p));
+    nv_multiply(p, factor, ld, true, nv_rows(vectors, count, p));
 }

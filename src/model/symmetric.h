@@ -15,21 +15,22 @@ typedef struct {
 /* The operator follows later changes to `matrix`. */
 nv_operator nv_symmetric_operator(nv_symmetric *matrix);
 
-/* The upper triangle of the p x p `matrix` += sum_i weights_i v_i v_i^T, over the count x p
+/* The lower triangle of the p x p `matrix` += sum_i weights_i v_i v_i^T, over the count x p
  * `vectors`. One of weight 0 is not read. `scratch` is count x p. */
 void nv_add_outer_products(int64_t count, int64_t p, const double *weights, const double *vectors,
                            double *scratch, double *matrix);
 
-/* Copies the upper triangle to the lower. */
+/* Copies the lower triangle to the upper. */
 void nv_mirror(int64_t p, double *matrix);
 
-/* Finds the upper triangular U with U^T U = precision, and log det U. Asymmetry within rounding is
+/* Finds the lower triangle L with L L^T = precision, and log det L. Asymmetry within rounding is
  * removed from `precision`. A failure is NATVI_BAD_INPUT, in words that follow the matrix's name.
  */
 natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
                                  double *log_determinant, natvi_error *error);
 
-/* Replaces each of the count x p `vectors` v by U v. U is upper triangular, with row stride ld. */
+/* Replaces each of the count x p `vectors` v by L^T v. L is lower triangular, with row stride ld.
+ */
 void nv_whiten(int64_t count, int64_t p, const double *factor, int64_t ld, double *vectors);
 
 #endif

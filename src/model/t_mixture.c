@@ -12,6 +12,7 @@
 #include "model/kinds.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
+#include "structure/substitute.h"
 
 #include <gsl/gsl_sf_gamma.h>
 #include <inttypes.h>
@@ -31,7 +32,7 @@ typedef struct {
     double *peaks;      /* f_c(m_c), C; the weights until the modes are factorised */
     double *means;      /* C x p */
     double *precisions; /* C x p x p */
-    double *factors;    /* U_c, C x p x p */
+    double *factors;    /* U_c^T, C x p x p */
     nv_symmetric hessian;
     double *shares; /* the weight of each P_c in the Hessian, C */
 
@@ -40,6 +41,9 @@ typedef struct {
     double *distances; /* Q_c, POINTS x C */
     double *vectors;   /* POINTS x p, a row for each chosen point */
     double *scratch;   /* POINTS x p */
+    double *whitened;  /* POINTS x p: U_c (w - m_c), for the last mode c that was scored in full */
+    int64_t last[POINTS];   /* that mode */
+    double squared[POINTS]; /* the weight that g g^T has yet to be given in the Hessian */
     int64_t chosen[POINTS];
     int64_t chosen_count;
 } mixture;
@@ -69,9 +73,14 @@ NV_VECTORISED static void score(mixture *m, int64_t c, const double *points, int
     for (int64_t s = 0; s < count; s++) {
         const double *z = m->vectors + s * width;
         double sum = 0;
+#pragma omp simd reduction(+ : sum)
         for (int64_t i = 0; i < width; i++)
             sum += z[i] * z[i];
         squares[s] = sum;
+        if (width == p) {
+            nv_copy(p, z, m->whitened + m->chosen[s] * p);
+            m->last[m->chosen[s]] = c;
+        }
     }
     const double dof = m->dof;
 #pragma omp simd
@@ -127,8 +136,33 @@ static double loss(int64_t modes, const double *f)
     return -top - log(sum);
 }
 
+/* Sets the vectors to P_c (w - m_c), for each chosen point. */
+static void find_slopes(mixture *m, int64_t c, const double *points)
+{
+    const int64_t p = m->p;
+    const double *factor = m->factors + c * p * p;
+    int64_t known = 0;
+    for (; known < m->chosen_count && m->last[m->chosen[known]] == c; known++)
+        nv_copy(p, m->whitened + m->chosen[known] * p, m->vectors + known * p);
+    if (known < m->chosen_count) {
+        deviations(m, c, points, p, m->vectors);
+        nv_whiten(m->chosen_count, p, factor, p, m->vectors);
+    }
+    nv_multiply(p, factor, p, false, nv_rows(m->vectors, m->chosen_count, p));
+}
+
+/* Whether no mode but c counts at a point with these logs and this loss. */
+static bool alone(int64_t modes, const double *f, double l, int64_t c)
+{
+    for (int64_t other = 0; other < modes; other++)
+        if (other != c && f[other] + l > NEGLIGIBLE)
+            return false;
+    return true;
+}
+
 /* With the responsibility r = exp(f_c + l), k = (nu + p) / (nu + Q_c) and a = P_c (w - m_c), mode c
- * adds r k a to the gradient, and r k P_c - r k^2 (1 + 2 / (nu + p)) a a^T to the Hessian. */
+ * adds r k a to the gradient, and r k P_c - r k^2 (1 + 2 / (nu + p)) a a^T to the Hessian. Where it
+ * is alone, g = r k a, and the same outer product takes in g g^T. */
 static void differentiate_mode(mixture *m, int64_t c, const nv_batch *part)
 {
     const int64_t p = m->p;
@@ -137,18 +171,20 @@ static void differentiate_mode(mixture *m, int64_t c, const nv_batch *part)
     for (int64_t s = 0; s < part->count; s++)
         if (m->logs[s * m->modes + c] + part->values[s] > NEGLIGIBLE)
             m->chosen[m->chosen_count++] = s;
-    deviations(m, c, part->points, p, m->scratch);
-    nv_gemm(NV_PLAIN, NV_PLAIN, m->chosen_count, p, p, 1, m->scratch, p, m->precisions + c * p * p,
-            p, 0, m->vectors, p);
+    find_slopes(m, c, part->points);
     double weights[POINTS];
     for (int64_t i = 0; i < m->chosen_count; i++) {
         const int64_t s = m->chosen[i];
         const double k = power / (m->dof + m->distances[s * m->modes + c]);
         const double rk = exp(m->logs[s * m->modes + c] + part->values[s]) * k;
         nv_axpy(p, rk, m->vectors + i * p, part->gradients + s * p);
-        if (part->hessian_weights) {
-            m->shares[c] += part->hessian_weights[s] * rk;
-            weights[i] = -part->hessian_weights[s] * rk * k * (1 + 2 / power);
+        if (!part->hessian_weights)
+            continue;
+        m->shares[c] += part->hessian_weights[s] * rk;
+        weights[i] = -part->hessian_weights[s] * rk * k * (1 + 2 / power);
+        if (alone(m->modes, m->logs + s * m->modes, part->values[s], c)) {
+            weights[i] += m->squared[s] * rk * rk;
+            m->squared[s] = 0;
         }
     }
     if (part->hessian_weights)
@@ -165,10 +201,12 @@ static void evaluate_part(mixture *m, const nv_batch *part)
     if (!part->gradients)
         return;
     nv_fill(part->count * m->p, 0, part->gradients);
+    if (part->hessian_weights)
+        nv_copy(part->count, part->hessian_weights, m->squared);
     for (int64_t c = 0; c < m->modes; c++)
         differentiate_mode(m, c, part);
     if (part->hessian_weights)
-        nv_add_outer_products(part->count, m->p, part->hessian_weights, part->gradients, m->scratch,
+        nv_add_outer_products(part->count, m->p, m->squared, part->gradients, m->scratch,
                               m->hessian.entries);
 }
 
@@ -187,8 +225,9 @@ static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error
     }
     if (batch->hessian_weights) {
         for (int64_t c = 0; c < m->modes; c++)
-            if (m->shares[c] != 0)
-                nv_axpy(p * p, m->shares[c], m->precisions + c * p * p, m->hessian.entries);
+            for (int64_t i = 0; i < p && m->shares[c] != 0; i++)
+                nv_axpy(i + 1, m->shares[c], m->precisions + (c * p + i) * p,
+                        m->hessian.entries + i * p);
         nv_mirror(p, m->hessian.entries);
     }
     return NATVI_OK;
@@ -203,6 +242,7 @@ static natvi_status allocate_work(nv_arena *arena, mixture *m, natvi_error *erro
     m->logs = NV_NEW(arena, double, (POINTS * m->modes));
     m->distances = NV_NEW(arena, double, (POINTS * m->modes));
     m->vectors = NV_NEW(arena, double, (POINTS * p));
+    m->whitened = NV_NEW(arena, double, (POINTS * p));
     m->scratch = NV_NEW(arena, double, (POINTS * p));
     return nv_arena_check(arena, error);
 }
