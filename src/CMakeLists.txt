@@ -15,8 +15,8 @@ if(NATVI_WERROR)
   target_compile_options(natvi_core PRIVATE -Werror)
 endif()
 
-# What other programs link: the same code, with only the natvi_* functions in view. Before
-# version 1, a new minor version may change them.
+# What other programs link: the same code, with only the natvi_* functions in view. Releases
+# only add to them, so the soname stays.
 set(exports ${CMAKE_CURRENT_SOURCE_DIR}/package/exports.map)
 file(CONFIGURE OUTPUT shared.c CONTENT "#include <natvi/natvi.h>\n") # a target needs a source
 add_library(natvi_shared SHARED ${CMAKE_CURRENT_BINARY_DIR}/shared.c)
@@ -28,5 +28,5 @@ target_link_options(natvi_shared PRIVATE -Wl,--version-script=${exports}
                     INTERFACE ${natvi_sanitizers})
 set_target_properties(natvi_shared PROPERTIES OUTPUT_NAME natvi EXPORT_NAME natvi
                       VERSION ${PROJECT_VERSION}
-                      SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR}
+                      SOVERSION 0
                       LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR} LINK_DEPENDS ${exports})

@@ -19,7 +19,7 @@ install(FILES README.md TYPE DOC OPTIONAL)
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/natvi)
 configure_file(${CMAKE_CURRENT_LIST_DIR}/natvi-config.cmake.in natvi-config.cmake @ONLY)
-write_basic_package_version_file(natvi-config-version.cmake COMPATIBILITY SameMinorVersion)
+write_basic_package_version_file(natvi-config-version.cmake COMPATIBILITY AnyNewerVersion)
 install(EXPORT natvi NAMESPACE natvi:: FILE natvi-targets.cmake DESTINATION ${package_folder})
 install(FILES ${PROJECT_BINARY_DIR}/natvi-config.cmake
               ${PROJECT_BINARY_DIR}/natvi-config-version.cmake DESTINATION ${package_folder})

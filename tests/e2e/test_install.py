@@ -46,7 +46,7 @@ def test_the_library_is_versioned_and_exports_just_the_api(prefix):
     library = library_of(prefix)
     version = call(prefix / "bin" / "natvi", "--version").split()[1]
     assert library.resolve().name == f"libnatvi.so.{version}"
-    assert f"[libnatvi.so.{version.rpartition('.')[0]}]" in call("readelf", "-d", library)
+    assert "[libnatvi.so.0]" in call("readelf", "-d", library)
 
     symbols = call("nm", "--dynamic", "--defined-only", library)
     exported = {line.split()[-1] for line in symbols.splitlines()}
