@@ -7,14 +7,6 @@
 static const int first_index = 1;
 static const double one = 1;
 
-/* The library's own answer, 32, is too thin a product for today's BLAS. */
-int pilaenv_(const int *context, const char *precision)
-{
-    (void)context;
-    (void)precision;
-    return 2 * NV_CYCLIC_BLOCK;
-}
-
 int64_t nv_deal_before(const nv_deal *deal, int64_t whole)
 {
     const int64_t round = deal->block * deal->places;

@@ -1,6 +1,6 @@
 /* Operations that sweep down the diagonal, a block at a time. At each step a panel or two is
- * broadcast, and every rank updates its own part by a few large products (van de Geijn and Watts
- * 1997). ScaLAPACK's routines for the same jobs leave far more to thin products and to dtrsm.
+ * broadcast, and every rank updates its own part by a few large products. ScaLAPACK's routines
+ * for the same jobs leave far more to thin products and to dtrsm.
  *
  * "Row" and "column" are ScaLAPACK's. To nv_gemm() and nv_substitute(), which work in C order, a
  * column is a row, and a diagonal block of U is a lower triangle. */
@@ -183,12 +183,34 @@ bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work)
     return true;
 }
 
-/* With 0, 1 and 2 for the blocks before, at and after the step (Sears, Stanley and Henry 1998):
+/* matrix_01 <- matrix_01 U_11^-1 */
+static void solve_columns(const step *s, double *matrix)
+{
+    if (has(s->columns))
+        nv_substitute(s->width, s->diagonal, s->width, false,
+                      nv_columns(matrix + s->columns.first * s->height, s->rows.first, s->height));
+}
+
+/* block <- U_11^-T block U_11^-1. The mean of the two triangles is exact for a block that differs
+ * only by rounding. Either triangle alone is not, and the later steps would magnify that. */
+static void whiten_diagonal(const step *s, double *block)
+{
+    const int64_t n = s->width;
+    nv_mirror_lower(n, block);
+    nv_substitute(n, s->diagonal, n, false, nv_columns(block, n, n));
+    nv_substitute(n, s->diagonal, n, false, nv_rows(block, n, n));
+    for (int64_t i = 0; i < n; i++)
+        for (int64_t j = 0; j < i; j++)
+            block[i * n + j] = block[j * n + i] = block[i * n + j] / 2 + block[j * n + i] / 2;
+}
+
+/* With 0, 1 and 2 for the blocks before, at and after the step, in this order:
  *
- *     A_01 <- A_01 U_11^-1,      A_11 <- U_11^-T A_11 U_11^-1,   W = U_11^-T A_12,
- *     A_02 <- A_02 - A_01 U_12,  A_12 <- W - A_11 U_12,          A_22 <- A_22 - W^T U_12 - U_12^T
- * A_12
- */
+ *     A_01 <- A_01 U_11^-1      A_11 <- U_11^-T A_11 U_11^-1      A_12 <- U_11^-T A_12
+ *     A_22 -= A_12^T U_12       A_02 -= A_01 U_12                 A_12 -= A_11 U_12
+ *     A_22 -= U_12^T A_12
+ *
+ * That is n^3 operations in all, where two solves would take 4 n^3 / 3. */
 void nv_cyclic_whiten(const nv_cyclic *self, const double *u, double *symmetric, double *work)
 {
     for (int64_t first = 0; first < self->n; first += self->rows.block) {
@@ -197,13 +219,9 @@ void nv_cyclic_whiten(const nv_cyclic *self, const double *u, double *symmetric,
         double *of_a = s.tops[1];
         get_diagonal(&s, u, s.diagonal);
         share_diagonal(&s);
-        if (has(s.columns))
-            nv_substitute(
-                s.width, s.diagonal, s.width, false,
-                nv_columns(symmetric + s.columns.first * s.height, s.rows.first, s.height));
+        solve_columns(&s, symmetric);
         if (get_diagonal(&s, symmetric, of_a)) {
-            nv_mirror_lower(s.width, of_a);
-            nv_triangle_whiten(s.width, s.diagonal, of_a);
+            whiten_diagonal(&s, of_a);
             put_diagonal(&s, of_a, symmetric);
         }
         solve_rows(&s, symmetric);

@@ -11,10 +11,6 @@ void Cfree_blacs_system_handle(int handle);
 void Cblacs_gridinit(int *context, const char *order, int rows, int columns);
 void Cblacs_gridexit(int context);
 
-/* PBLAS asks this how many columns to multiply at a time. It is meant to be replaced; see cyclic.c.
- */
-int pilaenv_(const int *context, const char *precision);
-
 /* Each matrix is an array, the row and column at which the part in use starts, and a descriptor. */
 typedef void nv_pblas_triangular(const char *side, const char *uplo, const char *trans,
                                  const char *diag, const int *m, const int *n, const double *alpha,

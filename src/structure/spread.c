@@ -157,6 +157,18 @@ static void add_identity(const nv_structure *self, double multiple, double *tang
     nv_cyclic_shift(self->details, multiple, NULL, tangent);
 }
 
+/* products += H's columns from `first` on. `units` is all zeros, before and after. */
+static void add_columns(const nv_operator *h, int64_t p, int64_t first, int64_t count,
+                        double *units, double *products)
+{
+    for (int64_t v = 0; v < count; v++)
+        units[v * p + first + v] = 1;
+    if (count > 0)
+        h->apply(h->context, count, units, products);
+    for (int64_t v = 0; v < count; v++)
+        units[v * p + first + v] = 0;
+}
+
 /* The ranks that hold a block of columns share out its products. Ranks apply the operator to
  * different vectors, so it must not communicate. */
 static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
@@ -168,15 +180,16 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
     const int64_t p = cyclic->n;
     double *products = self->scratch;
     double *units = products + rows->block * p;
+    nv_fill(rows->block * p, 0, units);
     for (int64_t j = 0; j < cyclic->columns.count; j += cyclic->columns.block) {
         const nv_run columns = nv_deal_run(&cyclic->columns, j);
+        if (rows->places == 1) { /* the rank has these columns whole */
+            add_columns(h, p, columns.whole, columns.count, units, sketch + j * p);
+            continue;
+        }
         const nv_range mine = nv_share(columns.count, rows->places, rows->place);
         nv_fill(columns.count * p, 0, products);
-        nv_fill(mine.count * p, 0, units);
-        for (int64_t v = 0; v < mine.count; v++)
-            units[v * p + columns.whole + mine.first + v] = 1;
-        if (mine.count > 0)
-            h->apply(h->context, mine.count, units, products + mine.first * p);
+        add_columns(h, p, columns.whole + mine.first, mine.count, units, products + mine.first * p);
         nv_sum(rows->comm, columns.count * p, products);
         for (int64_t v = 0; v < columns.count; v++) {
             for (int64_t i = 0; i < rows->count; i += rows->block) {

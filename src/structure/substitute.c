@@ -78,9 +78,10 @@ void nv_substitute(int64_t n, const double *l, int64_t stride, bool transposed, 
     if (n == 0 || x.count == 0)
         return;
     /* Halving does as well for many columns, which it need not copy. */
-    if (x.count > 1 && !(x.columns && x.count > n) &&
-        nv_tile_act(n, l, stride, transposed, true, x))
+    if (x.count > 1 && !(x.columns && x.count > n) && nv_tiles_suit(n)) {
+        nv_tile_act(n, l, stride, transposed, true, x);
         return;
+    }
     const int64_t along = x.columns ? x.stride : 1;
     const int64_t apart = x.columns ? 1 : x.stride;
     if (n <= LEAF) {
@@ -113,7 +114,9 @@ void nv_multiply(int64_t n, const double *l, int64_t stride, bool transposed, nv
     if (x.count == 1)
         cblas_dtrmv(CblasRowMajor, CblasLower, transposed ? CblasTrans : CblasNoTrans, CblasNonUnit,
                     nv_int(n), l, nv_int(stride), x.first, x.columns ? nv_int(x.stride) : 1);
-    else if (!nv_tile_act(n, l, stride, transposed, false, x))
+    else if (nv_tiles_suit(n))
+        nv_tile_act(n, l, stride, transposed, false, x);
+    else
         cblas_dtrmm(CblasRowMajor, x.columns ? CblasLeft : CblasRight, CblasLower,
                     transposed == x.columns ? CblasTrans : CblasNoTrans, CblasNonUnit,
                     nv_int(x.columns ? n : x.count), nv_int(x.columns ? x.count : n), 1, l,

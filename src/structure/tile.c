@@ -1,6 +1,6 @@
 /* A few vectors at a time are copied into a strip, whose row i has entry i of each. Eight rows of
- * a result, a tile, then stay in registers while the strip passes (Goto and van de Geijn 2008).
- * The other operand is read one number at a time, so it needs no packing, whichever way it lies. */
+ * a result, a tile, then stay in registers while the strip passes. The other operand is read one
+ * number at a time, so it needs no packing, whichever way it lies. */
 #include "structure/tile.h"
 
 #include "base/linear.h"
@@ -28,7 +28,7 @@ typedef struct {
     int64_t down, across;
 } operand;
 
-static bool suits(int64_t n)
+bool nv_tiles_suit(int64_t n)
 {
     return n >= LANES && n <= SIDE && __builtin_cpu_supports("avx512f");
 }
@@ -200,8 +200,8 @@ UNROLLED void act_on_strip(int width, int64_t n, const double *l, int64_t stride
         store_rows(n, x.first + v * LANES * x.stride, x.count - v * LANES, x.stride, strip, (int)v);
 }
 
-WIDE static void act(int64_t n, const double *l, int64_t stride, bool transposed, bool inverse,
-                     nv_vectors x)
+WIDE void nv_tile_act(int64_t n, const double *l, int64_t stride, bool transposed, bool inverse,
+                      nv_vectors x)
 {
     strip_row strip[SIDE];
     for (int64_t done = 0; done < x.count; done += NV_TILE_WIDTH) {
@@ -215,14 +215,6 @@ WIDE static void act(int64_t n, const double *l, int64_t stride, bool transposed
         else
             act_on_strip(1, n, l, stride, transposed, inverse, some, strip);
     }
-}
-
-bool nv_tile_act(int64_t n, const double *l, int64_t stride, bool transposed, bool inverse,
-                 nv_vectors x)
-{
-    if (suits(n))
-        act(n, l, stride, transposed, inverse, x);
-    return suits(n);
 }
 
 /* Adds to the triangle's entries in a strip's columns, and in LANES rows from `first` on. Where
@@ -263,28 +255,31 @@ WIDE static void add_products(int64_t n, int64_t count, double alpha, const doub
     }
 }
 
-bool nv_tile_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
+void nv_tile_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
                           double *matrix)
 {
-    for (int64_t done = 0; done < count && suits(n); done += DEPTH)
+    for (int64_t done = 0; done < count; done += DEPTH)
         add_products(n, nv_min(DEPTH, count - done), alpha, a + done * n, b + done * n, matrix);
-    return suits(n);
 }
 
 #else
 
-bool nv_tile_act(int64_t n, const double *l, int64_t stride, bool transposed, bool inverse,
-                 nv_vectors x)
+bool nv_tiles_suit(int64_t n)
 {
-    (void)n, (void)l, (void)stride, (void)transposed, (void)inverse, (void)x;
+    (void)n;
     return false;
 }
 
-bool nv_tile_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
+void nv_tile_act(int64_t n, const double *l, int64_t stride, bool transposed, bool inverse,
+                 nv_vectors x)
+{
+    (void)n, (void)l, (void)stride, (void)transposed, (void)inverse, (void)x;
+}
+
+void nv_tile_add_products(int64_t n, int64_t count, double alpha, const double *a, const double *b,
                           double *matrix)
 {
     (void)n, (void)count, (void)alpha, (void)a, (void)b, (void)matrix;
-    return false;
 }
 
 #endif

@@ -9,7 +9,7 @@
 #include <lapacke.h>
 
 enum {
-    PANEL = 64,        /* columns at a time */
+    PANEL = 64,        /* columns at a time, where BLAS does the work */
     MIRROR_ROWS = 8,   /* rows that are transposed together: a cache line of each column */
     CHOLESKY_LEAF = 24 /* the largest matrix that is left to dpotrf */
 };
@@ -20,10 +20,10 @@ void nv_triangle_act(int64_t n, const double *l, nv_action action, nv_vectors x)
                                                               x);
 }
 
-/* Thin panels skip the most zeros, but a large triangle is better read less often. */
+/* Thin panels skip the most zeros, but BLAS packs the triangle afresh for each. */
 static int64_t panel_width(int64_t n)
 {
-    return NV_TILE_WIDTH * (n < 400 ? 1 : n / 200);
+    return nv_tiles_suit(n) ? NV_TILE_WIDTH : PANEL * nv_max(1, n / PANEL / 8);
 }
 
 void nv_triangle_multiply(int64_t n, const double *l, double *right)
@@ -40,12 +40,13 @@ void nv_add_products(int64_t n, int64_t count, double alpha, const double *a, co
     if (n == 0 || count == 0)
         return;
     const int side = nv_int(n);
-    if (a == b) {
-        if (!nv_tile_add_products(n, count, alpha, a, a, matrix))
-            cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, side, nv_int(count), alpha, a, side,
-                        1, matrix, side);
-    } else if (nv_tile_add_products(n, count, alpha / 2, a, b, matrix)) {
-        nv_tile_add_products(n, count, alpha / 2, b, a, matrix);
+    if (nv_tiles_suit(n)) {
+        nv_tile_add_products(n, count, a == b ? alpha : alpha / 2, a, b, matrix);
+        if (a != b)
+            nv_tile_add_products(n, count, alpha / 2, b, a, matrix);
+    } else if (a == b) {
+        cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, side, nv_int(count), alpha, a, side, 1,
+                    matrix, side);
     } else {
         cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, side, nv_int(count), alpha / 2, a, side,
                      b, side, 1, matrix, side);

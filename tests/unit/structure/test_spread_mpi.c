@@ -155,6 +155,30 @@ static void tangents_are_those_of_the_whole(void)
     for_each_size(check_tangents);
 }
 
+/* A precision with a few very stiff directions, whitened by its own factor, should give I. */
+static void check_stiff_whitening(const pair *e)
+{
+    const int64_t p = e->p;
+    if (p < 100)
+        return;
+    double *h = new_array(p * p);
+    double *stiff = test_normals(16 * p, 10);
+    nv_scale(16 * p, 1e4 / sqrt((double)p), stiff);
+    e->full->ops->add_outer(e->full, 16, stiff, stiff, h);
+    e->full->ops->advance(e->full, identity(p), h, 1, 0.5, e->b);
+    e->full->ops->add_identity(e->full, 1, h);
+    double *part = cut(e, h);
+    e->spread->ops->whiten_sketch(e->spread, cut(e, e->b), part);
+    e->full->ops->whiten_sketch(e->full, e->b, h);
+    CHECK_SAME(p * p, h, identity(p), 1e-6);
+    CHECK_SAME(p * p, joined(e, part), identity(p), 3 * difference(p * p, h, identity(p)));
+}
+
+static void whitening_loses_no_more_digits_than_on_one_rank(void)
+{
+    for_each_size(check_stiff_whitening);
+}
+
 static void take_step(const nv_structure *s, const double *factor, const double *tangent,
                       double step, bool floored, double *updated)
 {
@@ -216,6 +240,7 @@ int main(void)
 {
     const test_case tests[] = {TEST(factors_read_as_whole_ones_do),
                                TEST(tangents_are_those_of_the_whole),
+                               TEST(whitening_loses_no_more_digits_than_on_one_rank),
                                TEST(steps_are_those_of_the_whole),
                                TEST(the_floor_holds_with_repeated_eigenvalues),
                                {0}};
