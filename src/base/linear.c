@@ -38,6 +38,26 @@ double nv_dot(int64_t n, const double *x, const double *y)
     return sum;
 }
 
+/* The lanes are spelt out, because OpenMP's reduction would add them up through memory. */
+NV_VECTORISED void nv_squared_lengths(int64_t count, int64_t p, const double *vectors,
+                                      double *squares)
+{
+    const int64_t whole = p / 8 * 8;
+    for (int64_t s = 0; s < count; s++) {
+        const double *x = vectors + s * p;
+        double lane[8] = {0};
+        double rest = 0;
+        for (int64_t i = 0; i < whole; i += 8)
+#pragma omp simd
+            for (int j = 0; j < 8; j++)
+                lane[j] += x[i + j] * x[i + j];
+        for (int64_t i = whole; i < p; i++)
+            rest += x[i] * x[i];
+        squares[s] = rest + (((lane[0] + lane[4]) + (lane[2] + lane[6])) +
+                             ((lane[1] + lane[5]) + (lane[3] + lane[7])));
+    }
+}
+
 NV_VECTORISED bool nv_all_finite(int64_t n, const double *x)
 {
     int64_t others = 0;

@@ -34,6 +34,8 @@ void nv_scale(int64_t n, double factor, double *x);
 /* y += a x */
 void nv_axpy(int64_t n, double a, const double *x, double *y);
 double nv_dot(int64_t n, const double *x, const double *y);
+/* Of each vector in a batch; quicker than nv_dot() where they are short. */
+void nv_squared_lengths(int64_t count, int64_t p, const double *vectors, double *squares);
 bool nv_all_finite(int64_t n, const double *x);
 /* log sum exp(x); minus infinity for no terms */
 double nv_log_sum_exp(int64_t n, const double *x);

@@ -190,8 +190,9 @@ void nv_standard_log_density(const nv_family *family, const double *component, i
     const int64_t p = family->dimension;
     const bool slanted = family->kind->slanted;
     if (!slanted && !family->kind->heavy) {
+        nv_squared_lengths(count, p, z, values);
         for (int64_t s = 0; s < count; s++)
-            values[s] = gaussian(p, nv_dot(p, z + s * p, z + s * p));
+            values[s] = gaussian(p, values[s]);
         if (scores)
             nv_scale(count * p, -1, z);
         return;

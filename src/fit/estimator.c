@@ -1,5 +1,7 @@
 #include "fit/estimator.h"
 
+#include "base/simd.h"
+
 enum {
     SPAN = 2048 /* coordinates of a sum that stay in cache while the draws pass */
 };
@@ -13,6 +15,17 @@ bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model)
     return estimator->order <= order;
 }
 
+NV_VECTORISED static void add_rows(int64_t p, int64_t count, const double *rows, double *sum)
+{
+    for (int64_t first = 0; first < p; first += SPAN) {
+        const int64_t end = nv_min(first + SPAN, p);
+        for (int64_t s = 0; s < count; s++)
+#pragma omp simd
+            for (int64_t i = first; i < end; i++)
+                sum[i] += rows[s * p + i];
+    }
+}
+
 void nv_add_residuals(nv_fit *fit, nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;
@@ -23,8 +36,8 @@ void nv_add_residuals(nv_fit *fit, nv_slot *slot)
         else if (slot->weights[s] != 1)
             nv_scale(p, slot->weights[s], residual);
     }
-    for (int64_t first = 0; first < p; first += SPAN)
-        for (int64_t s = 0; s < fit->work.draws; s++)
-            nv_axpy(nv_min(SPAN, p - first), 1, slot->residuals + s * p + first,
-                    slot->gradients[s >= fit->work.halves[1].first] + first);
+    for (int h = 0; h < NV_HALVES; h++) {
+        const nv_range half = fit->work.halves[h];
+        add_rows(p, half.count, slot->residuals + half.first * p, slot->gradients[h]);
+    }
 }

@@ -14,8 +14,11 @@ static void absorb(int64_t first, int64_t count, const double *x, double *bins)
         const double uniform = nv_random_uniform((nv_stream){0}, first + done - place);
         const int64_t turn = (int64_t)(uniform * NV_DIGEST * 2);
         const int64_t bin = (turn + place) % NV_DIGEST;
-        const int64_t run = nv_min(count - done, NV_DIGEST - nv_max(bin, place));
-        nv_axpy(run, turn < NV_DIGEST ? 1 : -1, x + done, bins + bin);
+        const int64_t run = nv_min(count - done, NV_DIGEST - place);
+        const int64_t straight = nv_min(run, NV_DIGEST - bin); /* before the bins wrap round */
+        const double sign = turn < NV_DIGEST ? 1 : -1;
+        nv_axpy(straight, sign, x + done, bins + bin);
+        nv_axpy(run - straight, sign, x + done + straight, bins);
         done += run;
     }
 }

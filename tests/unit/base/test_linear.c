@@ -27,6 +27,17 @@ static void vectors_of_every_length_match_plain_loops(void)
     }
 }
 
+static void squared_lengths_match_dot_products(void)
+{
+    for (int64_t p = 0; p < 35; p++) {
+        const double *x = test_normals(3 * p, 5);
+        double squares[3];
+        nv_squared_lengths(3, p, x, squares);
+        for (int s = 0; s < 3; s++)
+            CHECK_CLOSE(squares[s], nv_dot(p, x + s * p, x + s * p), 1e-14);
+    }
+}
+
 static void copies_may_overlap(void)
 {
     double x[] = {1, 2, 3, 4};
@@ -104,6 +115,7 @@ static void products_match_plain_loops(void)
 int main(void)
 {
     const test_case tests[] = {TEST(vectors_of_every_length_match_plain_loops),
+                               TEST(squared_lengths_match_dot_products),
                                TEST(copies_may_overlap),
                                TEST(a_number_that_is_not_finite_is_found_anywhere),
                                TEST(log_sum_exp_survives_extremes),
