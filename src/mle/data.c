@@ -24,7 +24,7 @@ typedef struct {
 
 static natvi_status choose_columns(reader *r, natvi_error *error)
 {
-    nv_columns chosen;
+    nv_column_list chosen;
     NV_TRY(nv_choose_columns(r->arena, r->config, r->table, &chosen, error));
     r->columns = chosen.places;
     r->data->columns = chosen.count;

@@ -29,13 +29,13 @@ natvi_status nv_choose_column(const nv_config *config, const char *key, const nv
 }
 
 natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const nv_table *table,
-                               nv_columns *columns, natvi_error *error)
+                               nv_column_list *columns, natvi_error *error)
 {
     const char *const *listed = NULL;
     int64_t d = nv_table_columns(table);
     NV_TRY(nv_config_texts(config, "columns", &listed, &d, error));
     int64_t *places = NV_NEW(arena, int64_t, d);
-    *columns = (nv_columns){d, places, NV_NEW(arena, const char *, d)};
+    *columns = (nv_column_list){d, places, NV_NEW(arena, const char *, d)};
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t j = 0; j < d; j++) {
         places[j] = j;
@@ -78,7 +78,7 @@ natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew
     if (dropped > kept)
         nv_warn(log,
                 "dropped %" PRId64 " of %" PRId64 " rows for missing values; the column with the "
-                                                  "most gaps is '%s', so consider leaving it out",
+                "most gaps is '%s', so consider leaving it out",
                 dropped, dropped + kept, nv_show(nv_table_sparsest(table)).text);
     else if (dropped > 0)
         nv_note(log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,

@@ -24,11 +24,11 @@ typedef struct {
     int64_t count;
     int64_t *places;    /* count: in the table */
     const char **names; /* count */
-} nv_columns;
+} nv_column_list;
 
 /* Those that the key `columns` lists, or else all. They live in `arena`. */
 natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const nv_table *table,
-                               nv_columns *columns, natvi_error *error);
+                               nv_column_list *columns, natvi_error *error);
 
 /* Returns `status`, that of reading a predictor's cells. If the column is at fault, and was taken
  * only because the key `predictors` is absent, the error also says how to leave it out. */

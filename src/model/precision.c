@@ -110,7 +110,7 @@ static natvi_status take_table(nv_arena *arena, nv_arena *scratch, const nv_conf
                                const nv_table *table, nv_model *model, natvi_error *error)
 {
     precision *self = model->state;
-    nv_columns columns;
+    nv_column_list columns;
     NV_TRY(nv_choose_columns(scratch, config, table, &columns, error));
     const int64_t d = self->d = columns.count;
     const int64_t rows = self->rows = nv_table_rows(table);

@@ -7,10 +7,6 @@
 
 #define NV_HALF_LOG_TWO_PI 0.91893853320467274178
 
-/* A part of an NV_VECTORISED function. It is compiled into each copy, and an argument that is a
- * constant there selects a loop of its own. */
-#define NV_INLINE static inline __attribute__((always_inline))
-
 /* A value with its first two derivatives. */
 typedef struct {
     double value, first, second;
