@@ -8,8 +8,6 @@
 
 enum {
     MOST_VARIABLES = 5,
-    MOST_ROOTS = 1 << 21, /* points x groups in working space */
-    FEWEST_POINTS = 4,
     SPARE_COLUMNS = 6 /* numbers a row besides the predictors, while the table is read */
 };
 
@@ -83,23 +81,38 @@ static nv_tally allocate_tally(nv_arena *arena, const nv_glm *glm)
         .counts = {.large = NV_NEW(arena, double, room), .repeats = NV_NEW(arena, double, room)}};
 }
 
+static void list_normal_priors(nv_glm *glm)
+{
+    for (int64_t k = 0; k < glm->q; k++) {
+        const nv_prior *prior = &glm->priors[k];
+        if (prior->family != NV_PRIOR_NORMAL)
+            continue;
+        glm->prior_means[k] = prior->location;
+        glm->prior_precisions[k] = 1 / (prior->scale * prior->scale);
+        glm->prior_constant += prior->constant;
+    }
+}
+
 static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi_error *error)
 {
     const nv_rows *rows = &glm->design.rows;
     const int64_t groups = glm->design.groups;
-    glm->points = nv_min(NV_GLM_POINTS, nv_max(FEWEST_POINTS, MOST_ROOTS / nv_max(groups, 1)));
+    nv_glm_prepare_blocks(arena, glm);
     /* A minibatch has a row from each stratum, and n rows in a run meet at most n + 1 strata. */
     glm->room =
         glm->design.crew ? nv_max(rows->count + groups + 1, glm->reduced.count) : rows->count;
     for (int i = 0; i < 2 && glm->design.crew; i++)
         glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
-    glm->tile = NV_NEW(arena, double, (int64_t)NV_GLM_POINTS *NV_GLM_ROWS);
+    glm->tile = NV_NEW(arena, double, glm->points *NV_GLM_ROWS);
     glm->roots = NV_NEW(arena, double, (glm->points * groups));
     glm->gathered = nv_rows_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
     glm->tally = allocate_tally(arena, glm);
     glm->mini_tally = allocate_tally(arena, glm);
+    glm->prior_means = NV_NEW(arena, double, glm->q);
+    glm->prior_precisions = NV_NEW(arena, double, glm->q);
     model->hessian = nv_glm_hessian_create(arena, glm);
     NV_TRY(nv_arena_check(arena, error));
+    list_normal_priors(glm);
     nv_likelihood_tally(glm->likelihood, rows->count, rows->y, NULL, &glm->tally);
     if (glm->reduced.count > 0)
         glm->tally.rows = (double)glm->design.total;

@@ -11,8 +11,9 @@
 #include "model/prior.h"
 
 enum {
-    NV_GLM_ROWS = 256,  /* in a block */
-    NV_GLM_POINTS = 512 /* the most that pass over the rows together */
+    NV_GLM_ROWS = 256,               /* in a block */
+    NV_GLM_STRIDE = NV_GLM_ROWS + 8, /* of its columns: a power of 2 would crowd the cache */
+    NV_GLM_POINTS = 512              /* the most that pass over the rows together */
 };
 
 /* The rows that a batch sums over. */
@@ -28,8 +29,9 @@ typedef struct {
 /* Consecutive rows of a selection, and their runs of one group. */
 typedef struct {
     nv_rows rows;
-    int64_t first; /* in the selection */
-    double scale;  /* the selection's */
+    const double *columns; /* q x NV_GLM_STRIDE: its x transposed; or NULL */
+    int64_t first;         /* in the selection */
+    double scale;          /* the selection's */
     int runs;
     int run_start[NV_GLM_ROWS + 1];
 } nv_glm_block;
@@ -65,15 +67,18 @@ typedef struct {
     nv_design design;
     nv_rows reduced; /* stands in for all the rows, if its count is not 0 */
     nv_tally tally;  /* of all the rows */
+    double *columns; /* each block's, if all the rows fit in cache; or NULL */
     int64_t p, q;
     int64_t d_at, t_at, w_at; /* coordinates, if the model has them; w_at is p without groups */
     nv_prior *priors;         /* of the coordinates before w_at */
-    double *information;      /* I_j, J */
+    /* The coefficients' normal priors, q each, with precision 0 for another kind. */
+    double *prior_means, *prior_precisions, prior_constant;
+    double *information; /* I_j, J */
     nv_glm_hessian hessian;
 
     /* Working space. */
     int64_t points;      /* that pass over the rows together */
-    double *tile;        /* NV_GLM_POINTS x NV_GLM_ROWS */
+    double *tile;        /* points x NV_GLM_ROWS */
     double *roots;       /* points x J */
     nv_rows gathered;    /* a block of a minibatch */
     nv_tally mini_tally; /* of a minibatch */
@@ -102,7 +107,9 @@ natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log
 /* glm_evaluate.c */
 natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error *error);
 
-/* glm_block.c. A minibatch's block lasts until the next call. */
+/* glm_block.c. Sets `points` and `columns`; a failure to allocate marks the arena. */
+void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm);
+/* A minibatch's block lasts until the next call. */
 void nv_glm_take_block(nv_glm *glm, const nv_glm_selection *selection, int64_t first,
                        nv_glm_block *block);
 /* tile = vectors x^T, and sums += scale tile x, on the first q columns of count x p matrices */

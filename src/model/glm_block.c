@@ -1,5 +1,29 @@
 #include "model/glm.h"
 
+enum {
+    MOST_ROOTS = 1 << 21, /* points x groups in working space */
+    FEWEST_POINTS = 4,
+    CACHED_NUMBERS = 1 << 17, /* in x */
+    CACHED_POINTS = 32
+};
+
+/* Data that stay in cache meet few points at a time, in small products that BLAS need not pack. It
+ * does those fastest with x transposed. Larger data meet many points on each trip from memory. */
+void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm)
+{
+    const nv_rows *rows = glm->reduced.count > 0 ? &glm->reduced : &glm->design.rows;
+    const int64_t q = glm->q;
+    const int64_t blocks = (rows->count + NV_GLM_ROWS - 1) / NV_GLM_ROWS;
+    const bool cached = blocks * NV_GLM_ROWS * q <= CACHED_NUMBERS;
+    glm->points = nv_min(cached ? CACHED_POINTS : NV_GLM_POINTS,
+                         nv_max(FEWEST_POINTS, MOST_ROOTS / nv_max(glm->design.groups, 1)));
+    glm->columns = cached ? NV_NEW(arena, double, blocks *q *NV_GLM_STRIDE) : NULL;
+    for (int64_t i = 0; i < rows->count && glm->columns; i++)
+        for (int64_t k = 0; k < q; k++)
+            glm->columns[(i / NV_GLM_ROWS * q + k) * NV_GLM_STRIDE + i % NV_GLM_ROWS] =
+                rows->x[i * q + k];
+}
+
 static nv_rows gather(const nv_rows *source, const int64_t *picks, int64_t count, nv_rows into)
 {
     const int64_t q = source->width;
@@ -32,6 +56,9 @@ void nv_glm_take_block(nv_glm *glm, const nv_glm_selection *selection, int64_t f
     block->rows = selection->picks
                       ? gather(selection->source, selection->picks + first, count, glm->gathered)
                       : slice(*selection->source, first, count);
+    block->columns = glm->columns && !selection->picks
+                         ? glm->columns + first / NV_GLM_ROWS * glm->q * NV_GLM_STRIDE
+                         : NULL;
     block->first = first;
     block->scale = selection->scale;
     const int64_t *group = block->rows.group;
@@ -46,8 +73,12 @@ void nv_glm_take_block(nv_glm *glm, const nv_glm_selection *selection, int64_t f
 
 void nv_glm_predict(nv_glm *glm, const nv_glm_block *block, int64_t count, const double *vectors)
 {
-    nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, block->rows.count, glm->q, 1, vectors, glm->p,
-            block->rows.x, glm->q, 0, glm->tile, NV_GLM_ROWS);
+    if (block->columns)
+        nv_gemm(NV_PLAIN, NV_PLAIN, count, block->rows.count, glm->q, 1, vectors, glm->p,
+                block->columns, NV_GLM_STRIDE, 0, glm->tile, NV_GLM_ROWS);
+    else
+        nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, block->rows.count, glm->q, 1, vectors, glm->p,
+                block->rows.x, glm->q, 0, glm->tile, NV_GLM_ROWS);
 }
 
 void nv_glm_project(nv_glm *glm, const nv_glm_block *block, int64_t count, double scale,

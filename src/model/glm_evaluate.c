@@ -54,6 +54,23 @@ static void add_term(nv_glm *glm, const nv_glm_point *point, int64_t k, double s
         glm->hessian.diagonal[k] += point->weight * scale * term.second;
 }
 
+NV_VECTORISED static void add_normal_priors(nv_glm *glm, const nv_glm_point *point)
+{
+    const int64_t q = glm->q;
+    const double *w = point->w;
+    const double *means = glm->prior_means;
+    const double *precisions = glm->prior_precisions;
+    double squares = 0;
+#pragma omp simd reduction(+ : squares)
+    for (int64_t k = 0; k < q; k++)
+        squares += precisions[k] * (w[k] - means[k]) * (w[k] - means[k]);
+    *point->value += squares / 2 + glm->prior_constant;
+    for (int64_t k = 0; k < q && point->gradient; k++)
+        point->gradient[k] += precisions[k] * (w[k] - means[k]);
+    if (point->weight != 0)
+        nv_axpy(q, point->weight, precisions, glm->hessian.diagonal);
+}
+
 /* Starts the sums of point s with every term that does not involve eta. */
 static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
                                 const nv_batch *part, int64_t s)
@@ -67,8 +84,11 @@ static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
     const bool priors = nv_crew_leads(selection->crew);
     if (point.gradient)
         nv_fill(priors ? glm->w_at : glm->p, 0, point.gradient);
+    if (priors)
+        add_normal_priors(glm, &point);
     for (int64_t k = 0; k < glm->w_at && priors; k++)
-        add_term(glm, &point, k, 1, nv_prior_loss(&glm->priors[k], point.w[k]));
+        if (k >= glm->q || glm->priors[k].family != NV_PRIOR_NORMAL)
+            add_term(glm, &point, k, 1, nv_prior_loss(&glm->priors[k], point.w[k]));
     if (glm->likelihood->shared)
         add_term(glm, &point, glm->d_at, selection->scale,
                  glm->likelihood->shared(selection->tally, point.w[glm->d_at]));

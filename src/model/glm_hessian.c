@@ -72,7 +72,7 @@ static const double *gram(nv_glm *glm)
     return h->gram;
 }
 
-/* products += vectors x^T diag(curvature) x, for at most NV_GLM_POINTS vectors */
+/* products += vectors x^T diag(curvature) x, for at most glm->points vectors */
 NV_VECTORISED static void apply_rows(nv_glm *glm, int64_t count, const double *vectors,
                                      double *products)
 {
@@ -125,8 +125,8 @@ static void apply(void *context, int64_t count, const double *vectors, double *p
     if (q <= WIDEST_QUICK_GRAM)
         nv_gemm(NV_PLAIN, NV_PLAIN, count, q, q, 1, vectors, p, gram(glm), q, 1, products, p);
     else
-        for (int64_t s = 0; s < count; s += NV_GLM_POINTS)
-            apply_rows(glm, nv_min(NV_GLM_POINTS, count - s), vectors + s * p, products + s * p);
+        for (int64_t s = 0; s < count; s += glm->points)
+            apply_rows(glm, nv_min(glm->points, count - s), vectors + s * p, products + s * p);
     const double *cross = glm->hessian.cross;
     nv_gemm(NV_PLAIN, NV_PLAIN, count, q, p - q, 1, vectors + q, p, cross, q, 1, products, p);
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, p - q, q, 1, vectors, p, cross, q, 1, products + q, p);

@@ -1,5 +1,6 @@
 #include "model/layout.h"
 
+#include "base/simd.h"
 #include "model/bounds.h"
 #include "model/definite.h"
 
@@ -56,10 +57,6 @@ static double natural(const nv_variable *variable, const double *point, int64_t 
         return 1 / (1 + exp(-w));
     case NV_REMAINDER:
         return (1 - point[variable->partner]) / (1 + exp(-w));
-    case NV_SHRUNK: {
-        const double scale = point[variable->partner];
-        return w / sqrt(1 / (scale * scale) + variable->information[element]);
-    }
     case NV_PART:
         return 1 / ((1 + exp(-w)) * (1 + exp(-point[variable->offset + 1])));
     case NV_OTHER_PART:
@@ -71,6 +68,15 @@ static double natural(const nv_variable *variable, const double *point, int64_t 
     }
 }
 
+NV_VECTORISED static void unshrink(int64_t count, double scale, const double *information,
+                                   double *w)
+{
+    const double precision = 1 / (scale * scale);
+#pragma omp simd
+    for (int64_t i = 0; i < count; i++)
+        w[i] /= sqrt(precision + information[i]);
+}
+
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
 {
     for (int v = 0; v < layout->variable_count; v++) {
@@ -79,6 +85,9 @@ void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
             double *point = points + s * layout->dimension;
             if (variable->transform == NV_DEFINITE)
                 nv_definite_constrain(nv_definite_side(variable->count), point + variable->offset);
+            else if (variable->transform == NV_SHRUNK)
+                unshrink(variable->count, point[variable->partner], variable->information,
+                         point + variable->offset);
             else
                 for (int64_t i = 0; i < variable->count; i++)
                     point[variable->offset + i] = natural(variable, point, i);
