@@ -23,7 +23,8 @@ static natvi_status prepare_workspace(nv_fit *fit, natvi_error *error)
         nv_workspace_allocate(fit->work_arena, &fit->mixture, &fit->options, fit->state.samples);
     natvi_status status = nv_arena_check(fit->work_arena, error);
     if (status == NATVI_OK && fit->options.estimator->order == 2)
-        status = nv_model_reserve(fit->model, fit->work.halves[0].count, error);
+        status = nv_model_reserve(
+            fit->model, nv_max(fit->work.halves[0].count, fit->work.halves[1].count), error);
     return nv_agree(fit->everyone, status, error);
 }
 

@@ -18,12 +18,15 @@ int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
            (family->kind->form ? nv_form_kept_size(family) : 0);
 }
 
-/* Draws come in antithetic pairs, and no pair is split between halves or ranks. */
-static void share_draws(const nv_grid *grid, nv_workspace *work)
+/* Draws come in antithetic pairs, and no pair is split between halves or ranks. A half's dense
+ * Hessian costs about the same however few its draws, so then a member takes only one half. */
+static void share_draws(const nv_grid *grid, bool dense_hessian, nv_workspace *work)
 {
+    const int sides = dense_hessian && grid->members % NV_HALVES == 0 ? NV_HALVES : 1;
     for (int h = 0; h < NV_HALVES; h++) {
         const nv_range half = nv_share((work->samples + 1) / 2, NV_HALVES, h);
-        const nv_range pairs = nv_share(half.count, grid->members, grid->member);
+        const int64_t offered = h % sides == grid->member % sides ? half.count : 0;
+        const nv_range pairs = nv_share(offered, grid->members / sides, grid->member / sides);
         const int64_t first = 2 * (half.first + pairs.first);
         const int64_t count = nv_max(0, nv_min(2 * pairs.count, work->samples - first));
         work->firsts[h] = first;
@@ -92,9 +95,9 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
                          .parts = NV_NEW(arena, nv_cloud_part, NV_HALVES * owned),
                          .reports = NV_NEW(arena, nv_report, mixture->count),
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
-    share_draws(&mixture->grid, &work);
-    work.density = nv_density_allocate(arena, mixture, work.draws, options->estimator->order == 2,
-                                       options->step > 0);
+    const bool hessian = options->estimator->order == 2;
+    share_draws(&mixture->grid, hessian && mixture->family.structure->complete, &work);
+    work.density = nv_density_allocate(arena, mixture, work.draws, hessian, options->step > 0);
     if (nv_may_grow(options, mixture->count)) {
         work.marked_weights = NV_NEW(arena, double, mixture->count);
         work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
