@@ -4,7 +4,6 @@
 #include "parallel/collective.h"
 #include "structure/scalapack.h"
 
-static const int first_index = 1;
 static const double one = 1;
 
 int64_t nv_deal_before(const nv_deal *deal, int64_t whole)
