@@ -57,7 +57,7 @@ static bool needs_test(int64_t p, int64_t host, int64_t guest, const double *box
     return host != guest && box[2 * p] > -INFINITY;
 }
 
-static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts, double negligible,
+static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
                        const nv_density_work *work)
 {
     const nv_family *family = &mixture->family;
@@ -83,13 +83,13 @@ static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
             continue;
         const double radius = least_radius(p, component, box, work->normals + p * rows++);
         const double highest = offset + nv_standard_bound(family, component, radius * radius);
-        if (!(highest < -box[2 * p] - negligible - rounding_margin))
+        if (!(highest < -box[2 * p] - NV_NEGLIGIBLE - rounding_margin))
             nv_exchange_want(&work->exchange, hosts.first + c, guest);
     }
 }
 
 void nv_find_reach(const nv_mixture *mixture, int64_t count, const nv_cloud *clouds,
-                   double negligible, const nv_density_work *work)
+                   const nv_density_work *work)
 {
     const nv_grid *grid = &mixture->grid;
     const int64_t p = mixture->family.dimension;
@@ -103,6 +103,6 @@ void nv_find_reach(const nv_mixture *mixture, int64_t count, const nv_cloud *clo
         if (grid->groups > 1)
             nv_maximum(grid->world, hosts.count * (2 * p + 1), work->boxes);
         for (int64_t k = grid->group; k < mixture->count; k += grid->groups)
-            test_boxes(mixture, k, hosts, negligible, work);
+            test_boxes(mixture, k, hosts, work);
     }
 }

@@ -8,8 +8,8 @@
 int64_t nv_reach_block(const nv_mixture *mixture);
 
 /* Collective. Asks work->exchange for each other component that may come within
- * `negligible` of a cloud's log q at any of its points. It never asks for too few. */
+ * NV_NEGLIGIBLE of a cloud's log q at any of its points. It never asks for too few. */
 void nv_find_reach(const nv_mixture *mixture, int64_t count, const nv_cloud *clouds,
-                   double negligible, const nv_density_work *work);
+                   const nv_density_work *work);
 
 #endif

@@ -94,6 +94,4 @@ void nv_draw(nv_fit *fit)
     nv_mixture_log_density(&fit->mixture, owned, work->clouds, &work->density);
     for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++)
         weigh(fit, slot);
-    if (fit->options.estimator->order == 2)
-        nv_mixture_sketch_hessian(&fit->mixture, NV_HALVES * owned, work->parts, &work->density);
 }

@@ -14,7 +14,7 @@ enum {
     ENOUGH = 4000,
     FEWEST = 128,
     MOST = 1 << 18,
-    CHUNK = 1024, /* for each rank */
+    CHUNK = 1024, /* for each rank; or 64 for each of its components, if that is more */
     CHUNK_NUMBERS = 1 << 20
 };
 
@@ -48,7 +48,8 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
 {
     const nv_mixture *mixture = &fit->mixture;
     const int64_t p = fit->family.dimension;
-    const int64_t each = nv_max(2, nv_min(affordable(fit, chunk_budget, CHUNK), CHUNK_NUMBERS / p));
+    const int64_t ample = nv_max(CHUNK, 64 * mixture->count / mixture->grid.groups);
+    const int64_t each = nv_max(2, nv_min(affordable(fit, chunk_budget, ample), CHUNK_NUMBERS / p));
     /* A rank's share of each of its group's components may round up. */
     const int64_t room = each + mixture->owned;
     return (chunk){.size = each * (mixture->grid.ranks / mixture->grid.groups),
@@ -60,7 +61,7 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
                    .loads = NV_NEW(arena, int64_t, mixture->grid.groups),
                    .limits = NV_NEW(arena, double, mixture->count),
                    .clouds = NV_NEW(arena, nv_cloud, mixture->owned),
-                   .density = nv_density_allocate(arena, mixture, room, false, true)};
+                   .density = nv_density_allocate(arena, mixture, room, NV_NO_HESSIAN)};
 }
 
 /* The first of `count` rising limits that is above the number, or else the last. */

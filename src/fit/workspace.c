@@ -72,14 +72,25 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
     slot->cloud = &work->clouds[i];
     slot->cloud->own = slot->index;
     slot->cloud->points = slot->points;
+    slot->cloud->log_own = slot->log_own;
+    slot->cloud->second_half = work->halves[1].first;
     slot->tally = slot->sums + work->sums_size - NV_TALLY_SIZE;
     for (int h = 0; h < NV_HALVES; h++) {
         slot->gradients[h] = slot->sums + h * nv_move_size(family);
         slot->tangents[h] = slot->gradients[h] + p;
         slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
-        work->parts[NV_HALVES * i + h] =
-            (nv_cloud_part){slot->cloud, work->halves[h], slot->weights, slot->tangents[h]};
+        slot->cloud->sketches[h] = slot->tangents[h];
     }
+}
+
+/* A fixed step is the papers' update to the letter. */
+static nv_hessian_sum hessian_sum(const nv_fit_options *options)
+{
+    if (options->estimator->order < 2)
+        return NV_NO_HESSIAN;
+    if (options->shared_draws)
+        return NV_WEIGHTED_HESSIAN;
+    return options->step > 0 ? NV_PLAIN_HESSIAN : NV_QUICK_HESSIAN;
 }
 
 nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
@@ -92,12 +103,12 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
                          .sums_size = NV_HALVES * move_size + NV_TALLY_SIZE,
                          .slots = NV_NEW(arena, nv_slot, owned),
                          .clouds = NV_NEW(arena, nv_cloud, owned),
-                         .parts = NV_NEW(arena, nv_cloud_part, NV_HALVES * owned),
+
                          .reports = NV_NEW(arena, nv_report, mixture->count),
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
     const bool hessian = options->estimator->order == 2;
     share_draws(&mixture->grid, hessian && mixture->family.structure->complete, &work);
-    work.density = nv_density_allocate(arena, mixture, work.draws, hessian, options->step > 0);
+    work.density = nv_density_allocate(arena, mixture, work.draws, hessian_sum(options));
     if (nv_may_grow(options, mixture->count)) {
         work.marked_weights = NV_NEW(arena, double, mixture->count);
         work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
@@ -115,10 +126,8 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
         work.vectors[v] = NV_NEW(arena, double, p + 2);
     for (int64_t i = 0; i < owned; i++) {
         const nv_slot slot = allocate_slot(arena, mixture, options, &work);
-        const nv_cloud cloud = {
-            .log_q = NV_NEW(arena, double, work.draws),
-            .log_shared = NV_NEW(arena, double, work.draws),
-            .sharers = NV_NEW(arena, uint64_t, mixture->count * nv_sharer_words(work.draws))};
+        const nv_cloud cloud = {.log_q = NV_NEW(arena, double, work.draws),
+                                .neighbours = NV_NEW(arena, bool, mixture->count)};
         if (arena->counting || arena->failed)
             continue;
         work.slots[i] = slot;

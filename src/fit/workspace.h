@@ -6,7 +6,6 @@
 #include "fit/options.h"
 
 enum {
-    NV_HALVES = 2, /* independent halves of the draws, whose difference measures the noise */
     NV_DIGEST = 128
 };
 
@@ -109,9 +108,8 @@ typedef struct {
     int64_t sums_size;
 
     nv_slot *slots;
-    nv_cloud *clouds;     /* one a slot */
-    nv_cloud_part *parts; /* two a slot */
-    nv_report *reports;   /* K */
+    nv_cloud *clouds;   /* one a slot */
+    nv_report *reports; /* K */
     nv_density_work density;
     double *values, *gradients;  /* the model's, for one slot's draws */
     double *advantages;          /* for one slot's draws */

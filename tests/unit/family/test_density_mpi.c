@@ -37,11 +37,11 @@ static double *make_component(const nv_family *family, int64_t k)
     return component;
 }
 
-static void add_term(const nv_mixture *mixture, int64_t k, const double *points, double *values,
-                     double *scores)
+static void add_term(const nv_mixture *mixture, int64_t k, const double *points, double *values)
 {
+    double work[DRAWS * P];
     nv_component_log_density(&mixture->family, make_component(&mixture->family, k), DRAWS, points,
-                             values, scores, true);
+                             values, work, false);
     for (int64_t s = 0; s < DRAWS; s++)
         values[s] += mixture->log_weights[k];
 }
@@ -54,47 +54,28 @@ static nv_cloud make_cloud(const nv_mixture *mixture, int64_t k)
     nv_copy(mixture->family.size, make_component(&mixture->family, k), component);
     nv_component_draw(&mixture->family, component, (nv_stream){1, NV_RANDOM_FIT, test_rank(), k}, 0,
                       DRAWS, points);
-    double *scores = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
-    add_term(mixture, k, points, log_q, scores);
-    return (nv_cloud){.own = k,
-                      .count = DRAWS,
-                      .points = points,
-                      .log_q = log_q,
-                      .scores = scores,
-                      .log_shared = NV_NEW(test_arena, double, DRAWS),
-                      .sharers = NV_NEW(test_arena, uint64_t, K * nv_sharer_words(DRAWS))};
+    add_term(mixture, k, points, log_q);
+    return (nv_cloud){.own = k, .count = DRAWS, .points = points, .log_q = log_q};
 }
 
-/* Returns how many terms, of those that add to log q, are left out of its gradient. */
-static int64_t check_cloud(const nv_mixture *mixture, const nv_cloud *cloud, double least_share)
+static void check_cloud(const nv_mixture *mixture, const nv_exchange *exchange,
+                        const nv_cloud *cloud)
 {
     double terms[K][DRAWS];
-    double scores[K][DRAWS * P];
-    int64_t left_out = 0;
     for (int64_t k = 0; k < K; k++)
-        add_term(mixture, k, cloud->points, terms[k], scores[k]);
+        add_term(mixture, k, cloud->points, terms[k]);
     for (int64_t s = 0; s < DRAWS; s++) {
         double sum = 0;
-        double shared = 0;
-        double score[P] = {0};
         for (int64_t k = 0; k < K; k++) {
-            const double share = exp(terms[k][s] - cloud->log_q[s]);
-            const bool sharer = nv_shares_point(cloud, k, s);
-            CU_ASSERT(sharer || share < least_share);
-            left_out += !sharer && share > 1e-10;
-            sum += share;
-            shared += sharer ? share : 0;
-            nv_axpy(P, sharer ? share : 0, scores[k] + s * P, score);
+            sum += exp(terms[k][s] - cloud->log_q[s]);
+            CU_ASSERT(k == cloud->own || nv_exchange_serves(exchange, cloud->own, k) ||
+                      terms[k][s] < cloud->log_q[s] - 24.99);
         }
         CHECK_CLOSE(sum, 1, 1e-9);
-        CHECK_CLOSE(cloud->log_shared[s], cloud->log_q[s] + log(shared), 1e-9);
-        for (int64_t i = 0; i < P; i++)
-            CHECK_CLOSE(cloud->scores[s * P + i] * shared / score[i], 1, 1e-6);
     }
-    return left_out;
 }
 
-static void check_mixture(const nv_family_kind *kind, int groups, bool exact)
+static void check_mixture(const nv_family_kind *kind, int groups)
 {
     const nv_family family = full_family(kind);
     const nv_grid grid = nv_grid_create(test_arena, MPI_COMM_WORLD, groups);
@@ -104,15 +85,59 @@ static void check_mixture(const nv_family_kind *kind, int groups, bool exact)
     nv_cloud clouds[K];
     for (int64_t i = 0; i < mixture.owned; i++)
         clouds[i] = make_cloud(&mixture, i * groups + grid.group);
-    const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, false, exact);
+    const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, NV_NO_HESSIAN);
     nv_mixture_log_density(&mixture, mixture.owned, clouds, &work);
-    int64_t left_out = 0;
     for (int64_t i = 0; i < mixture.owned; i++)
-        left_out += check_cloud(&mixture, &clouds[i], exact ? exp(-24.99) : 0.003);
-    CU_ASSERT((left_out == 0) == exact);
+        check_cloud(&mixture, &work.exchange, &clouds[i]);
     if (!kind->heavy) {
         CU_ASSERT(nv_exchange_serves(&work.exchange, 0, 1));
         CU_ASSERT_FALSE(nv_exchange_serves(&work.exchange, K - 1, K - 2));
+    }
+}
+
+/* The Hessians of each half, for draws around the first of the overlapping components. */
+static const double *hessians(nv_hessian_sum kind)
+{
+    const nv_family family = full_family(&nv_gaussian_family);
+    const nv_grid grid = nv_grid_create(test_arena, MPI_COMM_WORLD, 1);
+    nv_mixture mixture = nv_mixture_allocate(test_arena, family, grid, K, family.size);
+    nv_mixture_normalise(&mixture);
+    nv_cloud clouds[K];
+    for (int64_t k = 0; k < K; k++)
+        clouds[k] = make_cloud(&mixture, k);
+    double *sums = NV_NEW(test_arena, double, (int64_t)NV_HALVES *P *P);
+    nv_cloud *cloud = clouds;
+    cloud->scores = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
+    cloud->second_half = 14;
+    cloud->sketches[0] = sums;
+    cloud->sketches[1] = sums + (int64_t)P * P;
+    cloud->neighbours = NV_NEW(test_arena, bool, K);
+    /* With this in place of the own term, every weight is 1. */
+    double *log_own = NV_NEW(test_arena, double, DRAWS);
+    nv_cloud plain = make_cloud(&mixture, 0);
+    const nv_density_work values = nv_density_allocate(test_arena, &mixture, DRAWS, NV_NO_HESSIAN);
+    nv_mixture_log_density(&mixture, 1, &plain, &values);
+    for (int64_t s = 0; s < DRAWS; s++)
+        log_own[s] = plain.log_q[s] + mixture.log_weights[0];
+    cloud->log_own = log_own;
+    const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, kind);
+    CU_ASSERT((work.resident == NULL) == (kind == NV_WEIGHTED_HESSIAN));
+    nv_mixture_log_density(&mixture, 1, cloud, &work);
+    CU_ASSERT(cloud->overlapped);
+    for (int h = 0; h < NV_HALVES; h++)
+        family.structure->ops->whiten_sketch(family.structure, mixture.records + P,
+                                             cloud->sketches[h]);
+    return sums;
+}
+
+static void resident_components_give_the_hessians_of_visiting_ones(void)
+{
+    const double *visiting = hessians(NV_WEIGHTED_HESSIAN);
+    const double *resident = hessians(NV_PLAIN_HESSIAN);
+    const double *quick = hessians(NV_QUICK_HESSIAN);
+    for (int i = 0; i < NV_HALVES * P * P; i++) {
+        CHECK_CLOSE(resident[i], visiting[i], 1e-9);
+        CU_ASSERT(fabs(quick[i] - visiting[i]) < 0.005 * DRAWS / 2);
     }
 }
 
@@ -120,19 +145,13 @@ static void only_negligible_components_stay_away(void)
 {
     for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
         for (int groups = 1; groups <= test_ranks(); groups++)
-            check_mixture(*kind, groups, true);
-}
-
-static void scores_are_those_of_the_sharers(void)
-{
-    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
-        for (int groups = 1; groups <= test_ranks(); groups++)
-            check_mixture(*kind, groups, false);
+            check_mixture(*kind, groups);
 }
 
 int main(void)
 {
-    const test_case tests[] = {
-        TEST(only_negligible_components_stay_away), TEST(scores_are_those_of_the_sharers), {0}};
+    const test_case tests[] = {TEST(only_negligible_components_stay_away),
+                               TEST(resident_components_give_the_hessians_of_visiting_ones),
+                               {0}};
     return run_suite("density", tests);
 }
