@@ -39,12 +39,12 @@ def logistic(folder, rows, columns):
     path = folder / f"{rows}x{columns}.h5"
     if not path.exists():
         chance = np.random.default_rng(1)
-        x = chance.normal(size=(columns - 1, rows))
-        eta = chance.normal(size=columns - 1) @ x / np.sqrt(columns)
+        eta = np.zeros(rows)
         with h5py.File(path, "w") as file:
+            for j in range(columns - 1):
+                file[f"x{j}"] = x = chance.normal(size=rows)
+                eta += chance.normal() * x / np.sqrt(columns)
             file["y"] = (chance.random(rows) < special.expit(eta)).astype("i1")
-            for j, column in enumerate(x):
-                file[f"x{j}"] = column
     return {"kind": "glm", "likelihood": "bernoulli", "data": str(path), "response": "y"}
 
 
@@ -186,13 +186,15 @@ def costs(folder, job):
 
 
 def growth(folder, chosen):
+    def regression(rows, stored=0, **fit):
+        job = one_component(logistic(folder, rows, 20), iterations=12, **fit)
+        return job | {"output": {"draws": stored}}
+
     cases = {
-        "rows": (100_000, lambda n: one_component(logistic(folder, n, 20), iterations=12)),
+        "rows": (100_000, regression),
         "dimension": (100_000, lambda n: arrowhead(n, iterations=12)),
-        "draws": (
-            400,
-            lambda n: one_component(logistic(folder, 10_000, 50), samples=n, iterations=12),
-        ),
+        "draws": (400, lambda n: regression(10_000, samples=n)),
+        "stored-draws": (20_000, lambda n: regression(1000, stored=n)),
     }
     measures = "An iteration, s", "The process's CPU, s", "Peak MB", "Peak MB of `summary`"
     header("Ten times the", "From", "Measure", "Before", "After", "Ratio, at most 12")
