@@ -1,13 +1,18 @@
 /* What the hardware allows, for tests/bench/hardware.py. Each repeat prints a line of seconds.
  *
- *     bench_floors rates REPEATS                   a double streamed, and a normal number
- *     bench_floors batch REPEATS INPUT.yaml POINTS the model's values and gradients, and their
- * floor bench_floors store REPEATS FOLDER MEGABYTES  a store, and a plain write and fsync
+ *     bench_floors iterate REPEATS INPUT.yaml
+ *         an iteration, a double streamed and a normal number; then the iteration's counts of
+ *         values and of rounds of conjugate gradients
+ *     bench_floors batch REPEATS MODEL.yaml POINTS
+ *         the model's values and gradients, two matrix products, and an exp and a log
+ *     bench_floors store REPEATS FOLDER MEGABYTES
+ *         a store, and a plain write and fsync
  */
 #include "base/random.h"
 #include "base/simd.h"
+#include "fit/task.h"
 #include "io/store.h"
-#include "model/model.h"
+#include "job/job.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -17,6 +22,7 @@
 
 enum {
     STREAMED = 1 << 25,  /* doubles in each of two arrays, far more than a cache holds */
+    NORMALS = 1 << 22,   /* in a timing */
     CACHED = 2048,       /* doubles that stay in the first cache */
     BLOCK_ROWS = 256,    /* of a product whose result stays in the second */
     BATCH_WORK = 1 << 28 /* multiplications in a timing, at least */
@@ -32,20 +38,50 @@ static double *normals(nv_arena *arena, int64_t count, double scale)
     return x;
 }
 
-/* y += a x moves three doubles for each element. */
-static natvi_status rates(nv_arena *arena, int64_t repeats, natvi_error *error)
+static nv_operator hessian; /* the model's own */
+static int rounds;          /* of conjugate gradients, which alone multiply one vector by it */
+
+static void count_and_apply(void *context, int64_t count, const double *vectors, double *products)
 {
+    rounds += count == 1;
+    hessian.apply(context, count, vectors, products);
+}
+
+/* y += a x moves three doubles for each element. */
+static natvi_status compare_iteration(nv_fit *fit, const double *x, double *y, natvi_error *error)
+{
+    const int64_t values = fit->state.value_evaluations;
+    rounds = 0;
+    const double began = nv_now();
+    NV_TRY(nv_fit_iterate(fit, error));
+    const double iterated = nv_now();
+    nv_axpy(STREAMED, 1, x, y);
+    const double streamed = nv_now();
+    for (int64_t first = 0; first < NORMALS; first += CACHED)
+        nv_random_normals((nv_stream){0}, first, CACHED, y);
+    printf("%g %g %g %g %d\n", iterated - began, (streamed - iterated) / 3 / STREAMED,
+           (nv_now() - streamed) / NORMALS, (double)(fit->state.value_evaluations - values),
+           rounds);
+    return NATVI_OK;
+}
+
+static natvi_status iterate(natvi_job *job, int64_t repeats, natvi_error *error)
+{
+    nv_arena *arena = job->run_arena;
+    nv_log log = nv_job_log(job, arena);
+    nv_plan plan;
+    nv_fit *fit = NULL;
     const double *x = normals(arena, STREAMED, 1);
     double *y = normals(arena, STREAMED, 1);
     NV_TRY(nv_arena_check(arena, error));
-    for (int64_t r = 0; r < repeats; r++) {
-        const double began = nv_now();
-        nv_axpy(STREAMED, 1, x, y);
-        const double streamed = nv_now();
-        for (int64_t first = 0; first < STREAMED; first += CACHED)
-            nv_random_normals((nv_stream){0}, first, CACHED, y);
-        printf("%g %g\n", (streamed - began) / 3 / STREAMED, (nv_now() - streamed) / STREAMED);
-    }
+    NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
+    NV_TRY(nv_fit_create(arena, job->world, plan.model, plan.kind, plan.structure, &plan.options,
+                         &log, &fit, error));
+    hessian = plan.model->hessian;
+    plan.model->hessian.apply = hessian.apply ? count_and_apply : NULL;
+    NV_TRY(plan.options.task->start(fit, error));
+    for (int64_t i = 0; i < repeats && !nv_fit_done(fit); i++)
+        NV_TRY(compare_iteration(fit, x, y, error));
     return NATVI_OK;
 }
 
@@ -171,8 +207,13 @@ static natvi_status store(nv_arena *arena, int64_t repeats, const char *folder, 
 static natvi_status run(nv_arena *arena, int count, char **words, natvi_error *error)
 {
     const int64_t repeats = count > 2 ? strtoll(words[2], NULL, 10) : 0;
-    if (count == 3 && strcmp(words[1], "rates") == 0)
-        return rates(arena, repeats, error);
+    if (count == 4 && strcmp(words[1], "iterate") == 0) {
+        natvi_job *job = NULL;
+        NV_TRY(natvi_job_open(MPI_COMM_SELF, words[3], &job, error));
+        const natvi_status status = iterate(job, repeats, error);
+        natvi_job_close(job);
+        return status;
+    }
     if (count == 5 && strcmp(words[1], "batch") == 0)
         return batch(arena, repeats, words[3], strtoll(words[4], NULL, 10), error);
     if (count == 5 && strcmp(words[1], "store") == 0)

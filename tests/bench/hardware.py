@@ -24,6 +24,8 @@ REPEATS = 3  # of a whole run
 def cell(values, scale=1.0):
     middle, least, most = (scale * f(values) for f in (np.median, np.min, np.max))
     digits = max(0, 2 - int(np.floor(np.log10(middle))))
+    if least == most:
+        return f"{middle:,.{digits}f}"
     return f"{middle:,.{digits}f} ({least:,.{digits}f} to {most:,.{digits}f})"
 
 
@@ -64,11 +66,6 @@ def iteration_seconds(folder):
         return np.diff(file["trace/seconds"][:])
 
 
-def attribute(folder, name):
-    with h5py.File(folder / "out.h5") as file:
-        return file.attrs[name]
-
-
 def batch(folder, _):
     """The floor is two dgemm, whole or by 256 rows if that is quicker, and an exp and a log, in
     cache, for each row and point."""
@@ -83,10 +80,11 @@ def batch(folder, _):
             row(f"{rows:,} x {columns}", points, *times, cell(model / (products + functions)))
 
 
-def passes(rank, draws, hessian, trials=None):
-    """Vectors of p doubles that an iteration must read or write, if each stage between two sums
-    over all the coordinates were one loop. A pair of draws shares its normal numbers."""
-    factor, normals, target = 1 + rank, draws // 2, 6
+def passes(job, values, rounds):
+    """Vectors of p doubles that an iteration must read or write, if all that lies between two sums
+    over the coordinates, or calls of the model, were one loop."""
+    rank, draws = job["family"].get("rank", 0), job["fit"]["samples"]
+    factor, normals, target = 1 + rank, draws // 2, 6  # a pair of draws shares its normals
     place = factor + 1 + normals + draws
     stages = [
         place,  # read the factor and the mean; write the normals and the points
@@ -94,56 +92,51 @@ def passes(rank, draws, hessian, trials=None):
         factor + draws + normals + 1 + factor,  # whiten them; write the natural gradient
         3 * factor + 3,  # step the factor and the mean
     ]
-    if hessian:
-        stages += [factor + rank]  # probes
-        stages += [rank + target - 1 + factor + factor] * 2  # each half's products, to whiten
-    if trials is not None:
-        stages += [3 * (factor + 2)]  # the mean's gradient, and its preconditioned direction
-        stages += [trials * (place + draws + target)]  # the line searches' values
+    if job["fit"]["estimator"] == "hessian":
+        stages += [factor + rank]  # the vectors that the Hessians multiply
+        stages += [2 * (rank + target - 1 + 2 * factor)]  # each half's products, written and read
+    if "step" not in job["fit"]:
+        stages += [3 * (factor + 2)]  # the mean's gradient, whitened anew, and its direction
+        stages += [rounds * (2 * (factor + 2) + target + 1 + 6)]  # two solves, a product, updates
+        stages += [values / draws * (place + draws + target)]  # the line searches
     return sum(stages)
 
 
-def trials_after_first(folder, job):
-    """Rounds of the line searches in the run just made, but for those of its first iteration."""
-    counts = [attribute(folder, "value_evaluations") - attribute(folder, "proposals")]
-    run(folder, job, "fit.iterations=1")
-    counts += [attribute(folder, "value_evaluations") - attribute(folder, "proposals")]
-    return (counts[0] - counts[1]) / job["fit"]["samples"]
-
-
 def iteration(folder, chosen):
-    """The floor is p (passes x the time to stream a double + draws / 2 x that of a normal). It
-    allows nothing for conjugate gradients, which the automatic step runs until the fit settles."""
+    """The floor is p (passes x the time to stream a double + draws / 2 x that of a normal number).
+    The automatic step runs conjugate gradients and line searches only until the fit has settled.
+    The first iteration is left out, since it touches the memory for the first time."""
     p = 1_000_000
-    fixed = {"step": 1e-6, "iterations": 10}
+    fixed = {"step": 1e-6, "iterations": 12}
     cases = {
         "diagonal": arrowhead(p, 0, estimator="stein", samples=8, **fixed),
         "stein": arrowhead(p, estimator="stein", samples=8, **fixed),
         "hessian": arrowhead(p, estimator="hessian", samples=4, **fixed),
-        "settled": arrowhead(p, estimator="hessian", samples=4, iterations=14),
-        "moving": arrowhead(p, estimator="hessian", samples=4, iterations=5),
+        "automatic": arrowhead(p, estimator="hessian", samples=4, iterations=16),
     }
-    names = "Case", "Rank", "Draws", "Step", "Passes", "GB/s", "ns a normal", "Floor, ms", "ms"
+    names = "Case", "Rank", "Draws", "Passes", "GB/s", "ns a normal", "Floor, ms", "ms"
     header(*names, "Ratio, at most 3")
     for name, job in chosen(cases):
-        fit, rank = job["fit"], job["family"].get("rank", 0)
-        streamed, normal = floors("rates", 5)
-        run(folder, job)
-        seconds = iteration_seconds(folder)[4 if name == "settled" else 0 :]
-        trials = None if "step" in fit else 0
-        if name == "moving":
-            trials = trials_after_first(folder, job) / len(seconds)
-        count = passes(rank, fit["samples"], fit["estimator"] == "hessian", trials)
-        floor = p * (count * np.median(streamed) + fit["samples"] / 2 * np.median(normal))
-        what = name, rank, fit["samples"], "fixed" if "step" in fit else "auto", f"{count:.0f}"
-        rates = cell(8e-9 / streamed), cell(normal, 1e9)
-        row(*what, *rates, f"{1e3 * floor:.0f}", cell(seconds, 1e3), cell(seconds / floor))
+        (folder / "job.yaml").write_text(yaml.safe_dump(job))
+        rank, draws = job["family"].get("rank", 0), job["fit"]["samples"]
+        columns = floors("iterate", job["fit"]["iterations"], folder / "job.yaml")[:, 1:]
+        moving = columns[3:].any(axis=0)
+        for label, part in ((f"{name}, moving", moving), (name, ~moving)):
+            if not part.any():
+                continue
+            seconds, streamed, normal, values, rounds = columns[:, part]
+            count = passes(job, values, rounds)
+            floor = p * (count * streamed + draws / 2 * normal)
+            rates = cell(8e-9 / streamed), cell(normal, 1e9)
+            times = cell(floor, 1e3), cell(seconds, 1e3), cell(seconds / floor)
+            row(label, rank, draws, cell(count), *rates, *times)
 
 
 def timed(folder, job, ranks=1):
     folder.mkdir(exist_ok=True)
     run(folder, job, ranks=ranks)
-    work = [attribute(folder, f"{kind}_evaluations") for kind in ("gradient", "value")]
+    with h5py.File(folder / "out.h5") as file:
+        work = [int(file.attrs[f"{kind}_evaluations"]) for kind in ("gradient", "value")]
     return iteration_seconds(folder).sum(), work
 
 
