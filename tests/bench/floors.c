@@ -21,7 +21,7 @@
 #include <unistd.h>
 
 enum {
-    STREAMED = 1 << 25,  /* doubles in each of two arrays, far more than a cache holds */
+    STREAMED = 30000000, /* doubles in each of three arrays, far more than a cache holds */
     NORMALS = 1 << 22,   /* in a timing */
     CACHED = 2048,       /* doubles that stay in the first cache */
     BLOCK_ROWS = 256,    /* of a product whose result stays in the second */
@@ -47,18 +47,27 @@ static void count_and_apply(void *context, int64_t count, const double *vectors,
     hessian.apply(context, count, vectors, products);
 }
 
-/* y += a x moves three doubles for each element. */
-static natvi_status compare_iteration(nv_fit *fit, const double *x, double *y, natvi_error *error)
+/* The triad of the STREAM benchmark (McCalpin), on three arrays that lie one after another. */
+NV_VECTORISED static void triad(double *x)
+{
+    const double *y = x + STREAMED;
+    const double *z = y + STREAMED;
+#pragma omp simd
+    for (int i = 0; i < STREAMED; i++)
+        x[i] = y[i] + 3 * z[i];
+}
+
+static natvi_status compare_iteration(nv_fit *fit, double *x, natvi_error *error)
 {
     const int64_t values = fit->state.value_evaluations;
     rounds = 0;
     const double began = nv_now();
     NV_TRY(nv_fit_iterate(fit, error));
     const double iterated = nv_now();
-    nv_axpy(STREAMED, 1, x, y);
+    triad(x);
     const double streamed = nv_now();
     for (int64_t first = 0; first < NORMALS; first += CACHED)
-        nv_random_normals((nv_stream){0}, first, CACHED, y);
+        nv_random_normals((nv_stream){0}, first, CACHED, x);
     printf("%g %g %g %g %d\n", iterated - began, (streamed - iterated) / 3 / STREAMED,
            (nv_now() - streamed) / NORMALS, (double)(fit->state.value_evaluations - values),
            rounds);
@@ -71,8 +80,7 @@ static natvi_status iterate(natvi_job *job, int64_t repeats, natvi_error *error)
     nv_log log = nv_job_log(job, arena);
     nv_plan plan;
     nv_fit *fit = NULL;
-    const double *x = normals(arena, STREAMED, 1);
-    double *y = normals(arena, STREAMED, 1);
+    double *x = normals(arena, (int64_t)3 * STREAMED, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
     NV_TRY(nv_fit_create(arena, job->world, plan.model, plan.kind, plan.structure, &plan.options,
@@ -81,7 +89,7 @@ static natvi_status iterate(natvi_job *job, int64_t repeats, natvi_error *error)
     plan.model->hessian.apply = hessian.apply ? count_and_apply : NULL;
     NV_TRY(plan.options.task->start(fit, error));
     for (int64_t i = 0; i < repeats && !nv_fit_done(fit); i++)
-        NV_TRY(compare_iteration(fit, x, y, error));
+        NV_TRY(compare_iteration(fit, x, error));
     return NATVI_OK;
 }
 

@@ -82,7 +82,7 @@ def batch(folder, _):
 
 def passes(job, values, rounds):
     """Vectors of p doubles that an iteration must read or write, if all that lies between two sums
-    over the coordinates, or calls of the model, were one loop."""
+    over the coordinates, or calls of the model, were one loop. An update in place counts once."""
     rank, draws = job["family"].get("rank", 0), job["fit"]["samples"]
     factor, normals, target = 1 + rank, draws // 2, 6  # a pair of draws shares its normals
     place = factor + 1 + normals + draws
@@ -90,20 +90,20 @@ def passes(job, values, rounds):
         place,  # read the factor and the mean; write the normals and the points
         draws + target + draws,  # the model's gradients
         factor + draws + normals + 1 + factor,  # whiten them; write the natural gradient
-        3 * factor + 3,  # step the factor and the mean
+        2 * (factor + 1),  # step the factor and the mean
     ]
     if job["fit"]["estimator"] == "hessian":
         stages += [factor + rank]  # the vectors that the Hessians multiply
         stages += [2 * (rank + target - 1 + 2 * factor)]  # each half's products, written and read
     if "step" not in job["fit"]:
         stages += [3 * (factor + 2)]  # the mean's gradient, whitened anew, and its direction
-        stages += [rounds * (2 * (factor + 2) + target + 1 + 6)]  # two solves, a product, updates
+        stages += [rounds * (2 * (factor + 2) + target + 1 + 3)]  # two solves, a product, updates
         stages += [values / draws * (place + draws + target)]  # the line searches
     return sum(stages)
 
 
 def iteration(folder, chosen):
-    """The floor is p (passes x the time to stream a double + draws / 2 x that of a normal number).
+    """The floor is p (passes x a double's time in STREAM's triad + draws / 2 x a normal number's).
     The automatic step runs conjugate gradients and line searches only until the fit has settled.
     The first iteration is left out, since it touches the memory for the first time."""
     p = 1_000_000
