@@ -5,9 +5,21 @@
 #include <cblas.h>
 #include <string.h>
 
+enum {
+    LINE = 8,   /* doubles in a line of the cache */
+    AHEAD = 256 /* doubles */
+};
+
+/* Processors fetch ahead of a run of loads far better than of stores alone. */
 NV_VECTORISED void nv_fill(int64_t n, double value, double *x)
 {
-    for (int64_t i = 0; i < n; i++)
+    int64_t i = 0;
+    for (; i + AHEAD < n; i += LINE) {
+        __builtin_prefetch(x + i + AHEAD);
+        for (int j = 0; j < LINE; j++)
+            x[i + j] = value;
+    }
+    for (; i < n; i++)
         x[i] = value;
 }
 

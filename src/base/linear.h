@@ -11,6 +11,9 @@
 /* The longest side of any matrix: dimension, rows of data, draws. Input beyond it is refused. */
 #define NV_LARGEST_SIDE INT_MAX
 
+/* Coordinates of a few long vectors that stay in cache while the rows of a batch pass. */
+#define NV_SPAN 2048
+
 /* A side of a matrix, for BLAS, LAPACK or MPI. One that does not fit becomes -1, which they all
  * report as an error. */
 static inline int nv_int(int64_t side)

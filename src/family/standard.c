@@ -59,18 +59,21 @@ int64_t nv_fold_pairs(int64_t p, int64_t count, const double *rows, double *firs
     return (count + 1) / 2;
 }
 
-NV_VECTORISED void nv_unfold_pairs(int64_t p, const double *centre, int64_t count, double *rows)
+NV_VECTORISED void nv_unfold_pairs(int64_t p, const double *centre, int64_t count,
+                                   const double *firsts, double *rows)
 {
-    for (int64_t pair = (count + 1) / 2 - 1; pair >= 0; pair--) {
-        const double *from = rows + pair * p;
-        double *first = rows + 2 * pair * p;
-        double *second = 2 * pair + 1 < count ? first + p : first;
+    for (int64_t start = 0; start < p; start += NV_SPAN) {
+        const int64_t end = nv_min(start + NV_SPAN, p);
+        for (int64_t pair = (count + 1) / 2 - 1; pair >= 0; pair--) {
+            double *first = rows + 2 * pair * p;
+            double *second = 2 * pair + 1 < count ? first + p : first;
 #pragma omp simd
-        for (int64_t i = 0; i < p; i++) {
-            const double middle = centre ? centre[i] : 0;
-            const double offset = from[i];
-            second[i] = middle - offset;
-            first[i] = middle + offset;
+            for (int64_t i = start; i < end; i++) {
+                const double middle = centre ? centre[i] : 0;
+                const double offset = firsts[pair * p + i];
+                second[i] = middle - offset;
+                first[i] = middle + offset;
+            }
         }
     }
 }
@@ -80,7 +83,7 @@ void nv_standard_pairs(const nv_family *family, const double *component, nv_stre
 {
     const int64_t p = family->dimension;
     nv_random_normals(stream, first * p, (count + 1) / 2 * p, z);
-    nv_unfold_pairs(p, NULL, count, z);
+    nv_unfold_pairs(p, NULL, count, z, z);
     apply_shape(family, component, stream, first, count, 2, z);
 }
 
@@ -170,10 +173,6 @@ void nv_standard_add_scores(const nv_family *family, const double *component, in
 {
     const int64_t p = family->dimension;
     const bool slanted = family->kind->slanted;
-    if (!slanted && !family->kind->heavy) {
-        nv_axpy(count * p, -1, z, sums);
-        return;
-    }
     const nv_standard f = nv_standard_make(family->kind, p, dof_of(family, component));
     const double *a = component + family->slant;
     for (int64_t s = 0; s < count; s++) {

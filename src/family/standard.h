@@ -38,9 +38,10 @@ void nv_standard_sample(const nv_family *family, const double *component, nv_str
 void nv_standard_pairs(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *z);
 
-/* Turns the first (count + 1) / 2 rows x of a batch into `count` rows: centre + x and centre - x in
- * turn. `centre` may be NULL, for 0. */
-void nv_unfold_pairs(int64_t p, const double *centre, int64_t count, double *rows);
+/* Makes `count` rows from the (count + 1) / 2 rows x of `firsts`: centre + x and centre - x in
+ * turn. `centre` may be NULL, for 0. The two batches may be the same array. */
+void nv_unfold_pairs(int64_t p, const double *centre, int64_t count, const double *firsts,
+                     double *rows);
 
 /* Copies the first of each pair of rows to the start of `firsts`, and returns how many. */
 int64_t nv_fold_pairs(int64_t p, int64_t count, const double *rows, double *firsts);

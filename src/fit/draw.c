@@ -6,31 +6,49 @@
 
 #include <math.h>
 
+/* The slot's points start with the z of each pair's first draw. */
+static void place_pairs(const nv_fit *fit, nv_slot *slot, const double *component)
+{
+    const int64_t draws = fit->work.draws;
+    nv_component_act(&fit->family, component, NV_B_INVERSE_TRANSPOSED, (draws + 1) / 2,
+                     slot->points);
+    nv_unfold_pairs(fit->family.dimension, component, draws, slot->points, slot->points);
+}
+
 void nv_place_draws(const nv_fit *fit, nv_slot *slot, const double *component)
 {
-    const int64_t p = fit->family.dimension;
-    const int64_t draws = fit->work.draws;
     if (!nv_draws_mirror(fit)) {
-        nv_component_place(&fit->family, component, draws, slot->z, slot->points);
+        nv_component_place(&fit->family, component, fit->work.draws, slot->z, slot->points);
         return;
     }
-    const int64_t pairs = nv_fold_pairs(p, draws, slot->z, slot->points);
-    nv_component_act(&fit->family, component, NV_B_INVERSE_TRANSPOSED, pairs, slot->points);
-    nv_unfold_pairs(p, component, draws, slot->points);
+    nv_fold_pairs(fit->family.dimension, fit->work.draws, slot->z, slot->points);
+    place_pairs(fit, slot, component);
 }
 
 void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
 {
     const nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
+    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_FIT, slot->index);
+    const bool mirror = nv_draws_mirror(fit) && !fit->options.at_mean;
     for (int h = 0; h < NV_HALVES; h++) {
-        nv_standard_pairs(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, slot->index),
-                          work->firsts[h] / 2, work->halves[h].count,
-                          slot->z + work->halves[h].first * p);
+        const nv_range half = work->halves[h];
+        const int64_t pair = work->firsts[h] / 2;
+        if (fit->options.at_mean)
+            nv_fill(half.count * p, 0, slot->z + half.first * p);
+        else if (mirror)
+            nv_standard_sample(&fit->family, component, stream, pair, (half.count + 1) / 2,
+                               slot->points + half.first / 2 * p);
+        else
+            nv_standard_pairs(&fit->family, component, stream, pair, half.count,
+                              slot->z + half.first * p);
     }
-    if (fit->options.at_mean)
-        nv_fill(work->draws * p, 0, slot->z);
-    nv_place_draws(fit, slot, component);
+    if (mirror) {
+        nv_unfold_pairs(p, NULL, work->draws, slot->points, slot->z);
+        place_pairs(fit, slot, component);
+    } else {
+        nv_place_draws(fit, slot, component);
+    }
 }
 
 /* Every group makes the same draws, as the components visit. */

@@ -59,29 +59,47 @@ static void evaluate_half(nv_fit *fit, nv_slot *slot, int h)
                                    &fit->model->hessian, slot->tangents[h]);
 }
 
-/* residual = B^-1 (grad l + grad log q). A component alone has B^-1 grad log q = grad log f(z). */
+/* Whether grad log f(z) = -z is all that the mixture adds to the residuals. */
+static bool is_lone_gaussian(const nv_fit *fit, const nv_slot *slot)
+{
+    return !slot->cloud->overlapped && fit->family.kind == &nv_gaussian_family;
+}
+
+/* residual = B^-1 (grad l + grad log q). A component alone has B^-1 grad log q = grad log f(z); a
+ * lone Gaussian's is left to tally_radial(), which saves a pass over the draws. */
 static void find_residuals(nv_fit *fit, nv_slot *slot)
 {
-    const nv_workspace *work = &fit->work;
+    nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
     const bool overlapped = slot->cloud->overlapped;
-    if (overlapped)
-        nv_axpy(work->draws * p, 1, work->gradients, slot->residuals);
-    else
-        nv_copy(work->draws * p, work->gradients, slot->residuals);
+    /* The next slot may want the gradients, and so may Newton's differences. */
+    const bool wanted =
+        fit->options.shared_draws || (fit->options.estimator->order == 1 && fit->options.step == 0);
+    double *gradients = work->gradients;
+    if (overlapped) {
+        nv_axpy(work->draws * p, 1, gradients, slot->residuals);
+    } else if (wanted) {
+        nv_copy(work->draws * p, gradients, slot->residuals);
+    } else {
+        work->gradients = slot->residuals;
+        slot->residuals = gradients;
+    }
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE, work->draws, slot->residuals);
-    if (!overlapped)
+    if (!overlapped && !is_lone_gaussian(fit, slot))
         nv_standard_add_scores(&fit->family, slot->component, work->draws, slot->z,
                                slot->residuals);
 }
 
-NV_VECTORISED static void tally_radial(int64_t p, double weight, const double *z,
-                                       const double *residual, double *sums)
+/* With `finish`, it first takes z from the residual. */
+NV_VECTORISED static void tally_radial(int64_t p, double weight, const double *z, bool finish,
+                                       double *residual, double *sums)
 {
     double radius = 0;
     double radial = 0;
 #pragma omp simd reduction(+ : radius, radial)
     for (int64_t i = 0; i < p; i++) {
+        if (finish)
+            residual[i] -= z[i];
         radius += z[i] * z[i];
         radial += z[i] * (residual[i] + z[i]);
     }
@@ -109,7 +127,8 @@ static void tally(nv_fit *fit, nv_slot *slot)
         sums[NV_TALLY_RESPONSIBILITY] += weight * exp(slot->log_own[s] - slot->cloud->log_q[s]);
         sums[NV_TALLY_SQUARES] += weight * b * b;
         if (fit->options.estimator->order > 0)
-            tally_radial(p, weight, slot->z + s * p, slot->residuals + s * p, sums);
+            tally_radial(p, weight, slot->z + s * p, is_lone_gaussian(fit, slot),
+                         slot->residuals + s * p, sums);
     }
 }
 

@@ -2,10 +2,6 @@
 
 #include "base/simd.h"
 
-enum {
-    SPAN = 2048 /* coordinates of a sum that stay in cache while the draws pass */
-};
-
 const nv_estimator *const nv_estimators[] = {&nv_hessian_estimator, &nv_stein_estimator,
                                              &nv_reinforce_estimator, &nv_mean_estimator, NULL};
 
@@ -17,8 +13,8 @@ bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model)
 
 NV_VECTORISED static void add_rows(int64_t p, int64_t count, const double *rows, double *sum)
 {
-    for (int64_t first = 0; first < p; first += SPAN) {
-        const int64_t end = nv_min(first + SPAN, p);
+    for (int64_t first = 0; first < p; first += NV_SPAN) {
+        const int64_t end = nv_min(first + NV_SPAN, p);
         for (int64_t s = 0; s < count; s++)
 #pragma omp simd
             for (int64_t i = first; i < end; i++)

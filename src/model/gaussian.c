@@ -12,8 +12,7 @@
 
 enum {
     HEAD = 4,
-    SPAN = 2048, /* coordinates of a generated L that stay in cache while the points pass */
-    POINTS = 64  /* taken together through a dense L */
+    POINTS = 64 /* taken together through a dense L */
 };
 
 typedef struct {
@@ -65,8 +64,8 @@ NV_INLINE double arrow_rows(const gaussian *g, int64_t first, int64_t end, const
 NV_VECTORISED static void evaluate_arrow(const gaussian *g, const nv_batch *batch)
 {
     const int64_t p = g->p;
-    for (int64_t first = 0; first < p; first += SPAN) {
-        const int64_t end = nv_min(first + SPAN, p);
+    for (int64_t first = 0; first < p; first += NV_SPAN) {
+        const int64_t end = nv_min(first + NV_SPAN, p);
         for (int64_t s = 0; s < batch->count; s++) {
             const double *w = batch->points + s * p;
             if (batch->gradients) {
@@ -84,9 +83,9 @@ NV_VECTORISED static void apply_arrow(void *context, int64_t count, const double
                                       double *products)
 {
     const gaussian *g = context;
-    for (int64_t first = 0; first < g->p; first += SPAN)
+    for (int64_t first = 0; first < g->p; first += NV_SPAN)
         for (int64_t s = 0; s < count; s++)
-            arrow_rows(g, first, nv_min(first + SPAN, g->p), vectors + s * g->p, false,
+            arrow_rows(g, first, nv_min(first + NV_SPAN, g->p), vectors + s * g->p, false,
                        g->hessian.factor, products + s * g->p);
 }
 

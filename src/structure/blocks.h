@@ -38,6 +38,12 @@ typedef struct {
     int64_t width; /* of the widest tile */
 } nv_blocks;
 
+/* Dense coordinate j, counting the head's first. */
+static inline int64_t nv_dense_at(const nv_blocks *blocks, int64_t j)
+{
+    return j < blocks->head.size ? blocks->head.at[j] : blocks->tail.at[j - blocks->head.size];
+}
+
 /* The coordinates from `first` to first + width - 1. */
 typedef struct {
     int64_t first, width;
@@ -85,6 +91,8 @@ void nv_blocks_keep_middle(const nv_structure *self, nv_tile tile, int64_t rows,
 int64_t nv_blocks_read_work(const nv_structure *self);
 void nv_blocks_act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
                    double *vectors);
+/* probes (k x p) = sqrt(2) B^-T e_j, for each dense coordinate j */
+void nv_blocks_probes(const nv_structure *self, const double *factor, double *probes);
 void nv_blocks_variances(const nv_structure *self, const double *factor, double *variances);
 void nv_blocks_precisions(const nv_structure *self, const double *factor, double *precisions);
 

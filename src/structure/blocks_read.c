@@ -25,6 +25,7 @@ typedef struct {
     double *reciprocals;                     /* of a tile of the diagonal */
     int64_t count;
     double *vectors; /* count x p */
+    bool sparse; /* they are zero but for their dense coordinates, and the rest is not yet set */
 } sweep;
 
 /* x += sign (source entries)^T strip */
@@ -109,6 +110,8 @@ static void solve(const sweep *s)
                     nv_columns(s->source_entries, s->count, s->count));
     for (int64_t first = 0; first < s->self->dimension; first += NV_TILE_WIDTH) {
         const nv_tile tile = nv_tile_at(s->self, first);
+        for (int64_t row = 0; row < s->count && s->sparse; row++)
+            nv_fill(tile.width, 0, s->vectors + row * s->self->dimension + first);
         spread(s, tile, -1);
         drain_sink(s, tile);
         invert(tile.width, s->factor + first, s->reciprocals);
@@ -121,14 +124,15 @@ static void solve(const sweep *s)
     nv_block_scatter(s->self, s->sink, s->count, s->sink_entries, s->vectors);
 }
 
-void nv_blocks_act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
-                   double *vectors)
+static void act(const nv_structure *self, const double *factor, nv_action action, bool sparse,
+                int64_t count, double *vectors)
 {
     const nv_blocks *blocks = self->details;
     const bool transposed = nv_action_transposes(action);
     sweep s = {.self = self,
                .factor = factor,
                .action = action,
+               .sparse = sparse,
                .source = transposed ? &blocks->head : &blocks->tail,
                .sink = transposed ? &blocks->tail : &blocks->head};
     double *space = self->scratch;
@@ -145,9 +149,27 @@ void nv_blocks_act(const nv_structure *self, const double *factor, nv_action act
         s.count = nv_min(NV_TILE_HEIGHT, count - first);
         s.vectors = vectors + first * self->dimension;
         nv_block_gather(self, s.source, s.count, s.vectors, s.source_entries);
-        nv_fill(s.sink->size * s.count, 0, s.sink_entries);
+        if (sparse)
+            nv_block_gather(self, s.sink, s.count, s.vectors, s.sink_entries);
+        else
+            nv_fill(s.sink->size * s.count, 0, s.sink_entries);
         (nv_action_inverts(action) ? solve : multiply)(&s);
     }
+}
+
+void nv_blocks_act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
+                   double *vectors)
+{
+    act(self, factor, action, false, count, vectors);
+}
+
+void nv_blocks_probes(const nv_structure *self, const double *factor, double *probes)
+{
+    const nv_blocks *blocks = self->details;
+    for (int64_t j = 0; j < blocks->rank; j++)
+        for (int64_t i = 0; i < blocks->rank; i++)
+            probes[j * self->dimension + nv_dense_at(blocks, i)] = i == j ? M_SQRT2 : 0;
+    act(self, factor, NV_B_INVERSE_TRANSPOSED, true, blocks->rank, probes);
 }
 
 /* Variance i is |B^-1 e_i|^2, which in the middle is (1 + |A^-1 B_hi|^2) / d_i^2. */

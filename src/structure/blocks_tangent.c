@@ -61,8 +61,7 @@ void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, co
     for (int64_t i = 0; i < p; i++)
         product[i] = tangent[i] * vector[i];
     for (int64_t j = 0; j < blocks->rank; j++) {
-        const int64_t k_h = blocks->head.size;
-        const int64_t at = j < k_h ? blocks->head.at[j] : blocks->tail.at[j - k_h];
+        const int64_t at = nv_dense_at(blocks, j);
         const double *strip = tangent + (1 + j) * p;
         nv_axpy(p, M_SQRT1_2 * vector[at], strip, product);
         product[at] += M_SQRT1_2 * nv_dot(p, strip, vector);
@@ -78,12 +77,7 @@ void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const 
     if (blocks->rank == 0)
         return;
     double *probes = self->scratch + self->read_scratch_size;
-    nv_fill(blocks->rank * p, 0, probes);
-    for (int64_t j = 0; j < blocks->head.size; j++)
-        probes[j * p + blocks->head.at[j]] = M_SQRT2;
-    for (int64_t j = 0; j < blocks->tail.size; j++)
-        probes[(blocks->head.size + j) * p + blocks->tail.at[j]] = M_SQRT2;
-    nv_blocks_act(self, factor, NV_B_INVERSE_TRANSPOSED, blocks->rank, probes);
+    nv_blocks_probes(self, factor, probes);
     h->apply(h->context, blocks->rank, probes, sketch + p);
 }
 

@@ -38,6 +38,16 @@ static void squared_lengths_match_dot_products(void)
     }
 }
 
+static void a_long_fill_stops_at_its_end(void)
+{
+    double x[300] = {0};
+    for (int n = 250; n < 299; n++) {
+        nv_fill(n, n, x);
+        for (int i = 0; i < 300; i++)
+            CU_ASSERT(x[i] == (i < n ? n : 0));
+    }
+}
+
 static void copies_may_overlap(void)
 {
     double x[] = {1, 2, 3, 4};
@@ -116,6 +126,7 @@ int main(void)
 {
     const test_case tests[] = {TEST(vectors_of_every_length_match_plain_loops),
                                TEST(squared_lengths_match_dot_products),
+                               TEST(a_long_fill_stops_at_its_end),
                                TEST(copies_may_overlap),
                                TEST(a_number_that_is_not_finite_is_found_anywhere),
                                TEST(log_sum_exp_survives_extremes),

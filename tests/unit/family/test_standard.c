@@ -61,7 +61,7 @@ static void pairs_fold_and_unfold(void)
     const double expected[] = {11, 22, 9, 18, 13, 24, 7, 16, 15, 26, 0, 0};
     double rows[12] = {0};
     CU_ASSERT(nv_fold_pairs(P, 5, pairs, rows) == 3);
-    nv_unfold_pairs(P, (double[]){10, 20}, 5, rows);
+    nv_unfold_pairs(P, (double[]){10, 20}, 5, rows, rows);
     for (int i = 0; i < 12; i++)
         CU_ASSERT(rows[i] == expected[i]);
 }
