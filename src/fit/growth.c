@@ -17,7 +17,7 @@ enum {
     MOST_NUMBERS = 1 << 25 /* in all the components of `components: auto` */
 };
 
-static const double overlap_budget = 2.5e6;
+static const double overlap_budget = 4.2e6;
 static const double least_gain = 0.02;
 static const double large_gain = 0.15;
 static const double largest_correction = 0.07;
@@ -65,7 +65,9 @@ static double last_doubling(const nv_fit *fit)
 static double last_gain(const nv_fit *fit)
 {
     const bool known = fit->options.components == 0 && fit->state.splits > 0;
-    return known ? (fit->proposals.elbo - fit->state.best_elbo) / last_doubling(fit) : 0;
+    return known ? (fit->proposals.elbo + nv_jitter_loss(fit) - fit->state.best_elbo) /
+                       last_doubling(fit)
+                 : 0;
 }
 
 bool nv_growth_was_cut_short(const nv_fit *fit)

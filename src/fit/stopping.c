@@ -13,6 +13,7 @@ enum {
     MOST_SAMPLES = 4096,
     NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
     NUMBERS_IN_ALL = 1 << 26,
+    CROWD = 8, /* components on a mode */
     SHORTEST_MIXTURE_STAGE = 6,
     LONGEST_DRIFT = 40,
     SHORTEST_WINDOW = 8,
@@ -57,6 +58,12 @@ static bool provisional(const nv_fit *fit)
     return count > 1 && count != fit->options.components && !fit->state.polishing;
 }
 
+/* A crowd's draws are dear, and the errors of its members largely cancel. */
+static bool crowded(const nv_fit *fit)
+{
+    return fit->state.splits > 0 && fit->mixture.count >= CROWD * nv_max(1, fit->state.modes);
+}
+
 /* Polishing is idle far below the KL that the family cannot remove. */
 static double tolerance(const nv_fit *fit, const nv_findings *findings)
 {
@@ -65,8 +72,8 @@ static double tolerance(const nv_fit *fit, const nv_findings *findings)
     /* Minibatches add to the variance of b, so that it overstates that KL. */
     const double ceiling =
         (0.05 + 1e-3 * (double)fit->family.dimension) / (fit->options.batch > 0 ? 4 : 1);
-    const double usual =
-        fmax(least_tolerance, (provisional(fit) ? 5 : 1) * fmin(0.03 * findings->gap, ceiling));
+    const double slack = (provisional(fit) ? 5 : 1) * (crowded(fit) ? 2.5 : 1);
+    const double usual = fmax(least_tolerance, slack * fmin(0.03 * findings->gap, ceiling));
     /* A single shape is asked for to remove the last hundredth of a nat. */
     return fit->state.shaped && fit->mixture.count == 1 ? usual / 5 : usual;
 }
@@ -88,8 +95,10 @@ static void quieten(nv_fit *fit)
 {
     nv_fit_state *state = &fit->state;
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    /* A mixture that only needs polishing is in place, and averaging wastes no draws. */
-    if (state->samples < most && !state->polishing)
+    /* A mixture that only needs polishing is in place, and averaging wastes no draws. A crowd
+     * shortens its step once before it asks for more. */
+    const bool averages = state->polishing || (crowded(fit) && state->damping > 0.7);
+    if (state->samples < most && !averages)
         state->samples = nv_min(2 * state->samples, most);
     else if (fit->options.step == 0)
         state->damping = 1 / (1 / state->damping + 0.5);
@@ -181,10 +190,15 @@ nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
     return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
 }
 
+double nv_jitter_loss(const nv_fit *fit)
+{
+    return (fit->mixture.count > 1 ? 0.7 : 1) * fit->state.jitter;
+}
+
 double nv_recent_elbo(const nv_fit *fit)
 {
     const int64_t count = fit->mixture.count > 1 ? SHORTEST_MIXTURE_STAGE / 2 : 2;
-    return average_elbo(fit, fit->state.iteration - count, count).mean;
+    return average_elbo(fit, fit->state.iteration - count, count).mean + nv_jitter_loss(fit);
 }
 
 double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings)
