@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,12 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(os.environ.get("NATVI", ROOT / "build" / "natvi")).resolve()
+
+# A process's peak memory starts from its parent's, so a small one starts natvi and reports on it.
+STARTER = """import os, sys
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
+print("\\n", usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime, file=sys.stderr)
+sys.exit(os.waitstatus_to_exitcode(status))"""
 
 
 @dataclass
@@ -23,14 +30,13 @@ class Usage:
 def measured(*arguments, ranks=1, stdout=subprocess.DEVNULL, statuses=(0, 3)):
     """Run a natvi command, which by default may end unconverged."""
     command = [str(word) for word in (ROOT / "tests" / "launch.sh", ranks, PROGRAM, *arguments)]
-    with tempfile.TemporaryFile("w+") as log:
-        process = subprocess.Popen(command, stdout=stdout, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        log.seek(0)
-        if process.returncode not in statuses:
-            raise RuntimeError(log.read())
-    return Usage(usage.ru_maxrss * 1024 / 1e6, usage.ru_utime + usage.ru_stime, process.returncode)
+    starter = [sys.executable, "-S", "-c", STARTER]
+    done = subprocess.run(
+        starter + command, stdout=stdout, stderr=subprocess.PIPE, text=True, check=False
+    )
+    if done.returncode not in statuses:
+        raise RuntimeError(done.stderr)
+    return Usage(*map(float, done.stderr.split()[-2:]), done.returncode)
 
 
 def run(folder, job, *settings, **options):
