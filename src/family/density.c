@@ -210,20 +210,24 @@ NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_cloud *c
 {
     const nv_density_work *work = self->work;
     const int64_t p = mixture->family.dimension;
-    self->rows = score(&self->guest, cloud, range, true, work);
+    const int64_t chosen = score(&self->guest, cloud, range, true, work);
+    self->rows = 0;
     self->mass = 0;
-    for (int64_t i = 0; i < self->rows; i++) {
+    for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        double log_weight = work->values[i] - cloud->log_q[s];
+        double weight = exp(work->values[i] - cloud->log_q[s]);
         if (work->hessian == NV_WEIGHTED_HESSIAN)
-            log_weight += cloud->log_own[s] - mixture->log_weights[cloud->own] - cloud->log_q[s];
-        const double root = exp(log_weight / 2);
-        double *row = work->rows + i * p;
+            weight *= exp(cloud->log_own[s] - mixture->log_weights[cloud->own] - cloud->log_q[s]);
+        self->mass += weight;
+        if (weight <= nv_least_share(work->hessian))
+            continue;
+        const double root = sqrt(weight);
+        const double *scores = work->rows + i * p;
         const double *mean = cloud->scores + s * p;
+        double *row = work->rows + p * self->rows++;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
-            row[j] = root * (row[j] - mean[j]);
-        self->mass += root * root;
+            row[j] = root * (scores[j] - mean[j]);
     }
 }
 
@@ -236,9 +240,9 @@ static void add_terms(const nv_mixture *mixture, const nv_cloud *cloud, term *vi
                                {cloud->second_half, cloud->count - cloud->second_half}};
     for (int h = 0; h < NV_HALVES; h++) {
         make_term(mixture, cloud, halves[h], visiting);
-        if (visiting->rows > 0 && structure->ops->dense_precision)
+        if (visiting->mass > 0 && structure->ops->dense_precision)
             add_dense_term(visiting, cloud->sketches[h]);
-        else if (visiting->rows > 0)
+        else if (visiting->mass > 0)
             structure->ops->add_sketch(structure, factor, &hessian, cloud->sketches[h]);
     }
 }

@@ -16,9 +16,6 @@ enum {
     LARGEST_DIMENSION = 128
 };
 
-/* Of 50 components that overlap, two thirds have less of a point than this, and 0.1% together. */
-static const double slight_share = 3e-4;
-
 /* A component that has come. */
 typedef struct {
     const double *parameters; /* NULL if it has not */
@@ -200,7 +197,7 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
                                              nv_range lanes, int64_t count)
 {
     const int64_t p = structure->dimension;
-    const double least = self->hessian == NV_QUICK_HESSIAN ? slight_share : 0;
+    const double least = nv_least_share(self->hessian);
     for (int64_t n = 0; n < count; n++) {
         const term *t = &self->terms[n];
         int64_t chosen[LANES];

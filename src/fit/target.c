@@ -46,7 +46,7 @@ static bool anchor_is_near(nv_fit *fit, const nv_slot *slot)
 }
 
 /* A new anchor costs a pass over all the data, so it waits until the mean has left the old. The
- * loop of a form gives its anchor up by itself. */
+ * step of a form gives its anchor up by itself. */
 static void move_anchor(nv_fit *fit, nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;

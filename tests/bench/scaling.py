@@ -36,6 +36,11 @@ class Workload:
     trials: int | None = None  # rounds of the line search; None for a fixed step
     cost: float = 0  # the model's operations for a draw
 
+    @property
+    def second_pass(self):
+        small = self.p <= 128 and self.components * self.p * (self.p + 32) <= 2**19
+        return self.hessian and not small
+
 
 def traffic(work, ranks):
     """Rank 0's calls, as (kind, doubles, ranks that take part). Counts divide evenly here."""
@@ -52,7 +57,7 @@ def traffic(work, ranks):
     if groups > 1:
         calls += [("allreduce", count * (2 * p + 1), ranks)] * passes
         exchange = [("allreduce", count * math.ceil(count / 64), ranks)]
-        calls += (exchange + visits(work, ranks, groups)) * (passes + work.hessian)
+        calls += (exchange + visits(work, ranks, groups)) * (passes + work.second_pass)
     return [call for call in calls if call[2] > 1]
 
 
@@ -62,7 +67,7 @@ def visits(work, ranks, groups):
     for guest in range(work.components):
         first = guest - guest % work.on_a_mode
         hosts = [k % groups for k in range(first, first + work.on_a_mode) if (k - guest) % groups]
-        if groups > 8 and 2 * len(hosts) >= work.components:
+        if groups > 8 and 2 * (work.on_a_mode - 1) >= work.components:
             calls += [("broadcast", size, ranks)]
         elif guest % groups == 0:
             calls += [("send", size, 2)] * len(set(hosts))
@@ -198,6 +203,7 @@ def project(work, ranks=1024):
 def main(program, *rank_counts):
     counted = [
         Workload("32 components, 4 on a mode", 16, 32, 4, hessian=True),
+        Workload("The same at p = 130", 130, 32, 4, hessian=True),
         Workload("32 components on one mode", 16, 32, 32),
         Workload("2 components on one mode", 16, 2, 2, samples=64),
         Workload("4 components, 2 on a mode, automatic step", 16, 4, 2, samples=64, trials=0),
