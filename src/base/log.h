@@ -28,4 +28,10 @@ void nv_progress(const nv_log *log, double fraction, const char *format, ...) NV
 /* Seconds on a steady clock. */
 double nv_now(void);
 
+/* The ending of a noun after this count. */
+static inline const char *nv_plural(int64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 #endif

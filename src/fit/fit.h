@@ -38,7 +38,8 @@ typedef struct {
     int64_t idle;   /* successive reviews that found no progress */
     int64_t adrift; /* successive reviews that found a direction in which l does not rise */
 
-    /* The growth of the mixture. */
+    /* The growth of the mixture. Under minimize, `splits` counts a search's restarts, and
+     * `best_elbo` is the objective before the last. */
     int64_t modes;     /* how many were found; 0 before the search */
     int64_t splits;    /* rounds of splitting */
     int64_t fruitless; /* successive rounds that did not pay */
@@ -75,7 +76,8 @@ typedef struct nv_fit {
     bool (*wants_stop)(void *context); /* collective; or NULL */
     void *stop_context;
     nv_fit_state marked; /* what a checkpoint would hold, if the fit stopped now */
-    void *task_work;     /* in place of `work`, for a task other than vi; in work_arena, or NULL */
+    void *
+        task_work; /* in place of `work`, for mle, evolution and training; in work_arena, or NULL */
 
     /* Two arenas take turns to hold the mixture, so that one can be built from the other. */
     nv_arena *mixture_arena, *spare_arena, *work_arena;

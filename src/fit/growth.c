@@ -173,7 +173,7 @@ static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_e
             "elbo %.2f, KL about %.2f and Pareto k %.2f with %" PRId64
             " component%s; trying %" PRId64,
             fit->proposals.elbo, kl_estimate(&fit->proposals), fit->proposals.pareto_k, kept,
-            kept == 1 ? "" : "s", kept + splits);
+            nv_plural(kept), kept + splits);
     return split(fit, kept, splits, error);
 }
 

@@ -15,7 +15,7 @@ typedef struct {
     uint64_t seed;
     int64_t components;
     bool uniform_weights;
-    const nv_estimator *estimator; /* always set */
+    const nv_estimator *estimator; /* always set, except under mle */
     int64_t samples;
     bool shared_draws;       /* one set of draws from q, importance-weighted for each component */
     bool surrogate;          /* fit.method */

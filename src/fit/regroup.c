@@ -48,7 +48,7 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
     nv_modes modes;
     NV_TRY(nv_find_modes(fit, arena, old.records, scales, &modes, error));
     nv_note(fit->log, "found %" PRId64 " mode%s from %" PRId64 " dispersed starts", modes.count,
-            modes.count == 1 ? "" : "s", modes.starts);
+            nv_plural(modes.count), modes.starts);
     fit->state.modes = modes.count;
     *added = modes.count > 1;
     if (!*added)

@@ -4,6 +4,7 @@
 
 #include "base/hash.h"
 #include "base/linear.h"
+#include "base/log.h"
 #include "io/cell.h"
 
 #include <inttypes.h>
@@ -315,6 +316,6 @@ natvi_status nv_dialect_misfit(const nv_dialect *dialect, int64_t width, const c
                    " field%s, but the header on line %" PRId64 " calls for %" PRId64
                    ", separated by %s; give each row a value for each name (NA "
                    "if it is missing), quote values that contain %s, and start any note with #",
-                   path, record->line, record->count, record->count == 1 ? "" : "s",
+                   path, record->line, record->count, nv_plural(record->count),
                    dialect->header_line, width, name, name);
 }

@@ -16,11 +16,6 @@ enum {
     NV_MOST_STORED_NUMBERS = 1 << 24 /* in the draws that are stored by default */
 };
 
-static inline const char *nv_plural(int64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 /* The input's mappings; one that is absent is NULL. */
 typedef struct nv_sections {
     const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;

@@ -2,6 +2,7 @@
 
 #include "manifold/square.h"
 #include "model/symmetric.h"
+#include "structure/triangle.h"
 
 #include <math.h>
 
@@ -40,7 +41,7 @@ void nv_scale_gradient(const nv_part *part, double *scatter)
 {
     const int64_t d = part->family->dimension;
     const double *factor = part->component + d;
-    nv_mirror(d, scatter);
+    nv_mirror_lower(d, scatter);
     nv_shift_diagonal(d, -part->mass, scatter);
     nv_scale(d * d, 0.5, scatter);
     nv_triangle_act(d, factor, NV_B, nv_rows(scatter, d, d));

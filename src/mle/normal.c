@@ -203,7 +203,7 @@ static void factor_bends(const nv_part *part, double wall_curvature)
     const sums sum = sums_of(part);
     const double squared = squared_slant(part);
     const double ridge = ridge_weight * part->mass / (1 + squared);
-    nv_mirror(d, sum.bends);
+    nv_mirror_lower(d, sum.bends);
     nv_shift_diagonal(d, ridge, sum.bends);
     add_outer(d, (wall_curvature / (1 + squared) - ridge) / (1 + squared), slant_of(part),
               sum.bends);

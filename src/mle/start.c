@@ -7,6 +7,7 @@
 #include "mle/ascent.h"
 #include "model/symmetric.h"
 #include "parallel/collective.h"
+#include "structure/triangle.h"
 
 #include <math.h>
 
@@ -139,7 +140,7 @@ static void begin_component(const clustering *self, int64_t k)
         for (int64_t j = i; j < d; j++)
             covariance[i * d + j] *= data->spreads[i] * data->spreads[j] / (centre[d] + extra);
     }
-    nv_mirror(d, covariance);
+    nv_mirror_lower(d, covariance);
     mle->point[k * mle->width] = log((centre[d] + extra) / (double)data->rows);
     mle->surrogate->begin(&mle->parts[k], self->row, covariance);
 }

@@ -40,9 +40,10 @@ typedef struct {
     double *values;     /* the column in hand, n */
 } reader;
 
-nv_rows nv_rows_allocate(nv_arena *arena, int64_t count, int64_t width, bool grouped)
+nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
+                                         bool grouped)
 {
-    nv_rows rows = {.count = count, .width = width};
+    nv_observations rows = {.count = count, .width = width};
     rows.x = NV_NEW(arena, double, (count * width));
     rows.y = NV_NEW(arena, double, count);
     rows.offset = NV_NEW(arena, double, count);
@@ -253,7 +254,7 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     NV_TRY(nv_crew_count(r->crew, 1, &design->total, &r->hashed, error));
     int64_t width = design->intercept;
     NV_TRY(read_levels(r, &width, error));
-    design->rows = nv_rows_allocate(r->arena, n, width, r->columns[GROUP] != NV_NO_COLUMN);
+    design->rows = nv_observations_allocate(r->arena, n, width, r->columns[GROUP] != NV_NO_COLUMN);
     design->labels = NV_NEW(r->arena, const char *, width);
     design->columns = NV_NEW(r->arena, nv_moments, width);
     r->position = NV_NEW(r->scratch, int64_t, n);

@@ -15,12 +15,12 @@ typedef struct {
     double *y;      /* n */
     double *offset; /* n */
     int64_t *group; /* n, or NULL */
-} nv_rows;
+} nv_observations;
 
 typedef struct {
-    nv_rows rows;  /* this rank's, in the table's order or stably sorted by group */
-    nv_crew *crew; /* shares out the rows; or NULL */
-    int64_t total; /* rows of the whole crew, which the moments, groups and hash are of */
+    nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
+    nv_crew *crew;        /* shares out the rows; or NULL */
+    int64_t total;        /* rows of the whole crew, which the moments, groups and hash are of */
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
@@ -43,6 +43,7 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
 int64_t nv_design_find(const nv_design *design, int64_t row);
 
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
-nv_rows nv_rows_allocate(nv_arena *arena, int64_t count, int64_t width, bool grouped);
+nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
+                                         bool grouped);
 
 #endif

@@ -185,7 +185,7 @@ static void describe(nv_arena *scratch, const nv_field_input *input, nv_log *log
     const char *padded = is_line(input) ? "" : nv_format(scratch, "%" PRId64 " x ", grid[0]);
     const bool periodic = memcmp(shape, grid, sizeof input->grid) == 0;
     nv_note(log, "the data are %s%" PRId64 " cells, with %" PRId64 " gap%s; %s", sides, shape[1],
-            gaps, gaps == 1 ? "" : "s",
+            gaps, nv_plural(gaps),
             periodic ? "their ends are joined"
                      : nv_format(scratch, "f has %s%" PRId64 ", with the padding last", padded,
                                  grid[1]));

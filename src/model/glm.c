@@ -95,7 +95,7 @@ static void list_normal_priors(nv_glm *glm)
 
 static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi_error *error)
 {
-    const nv_rows *rows = &glm->design.rows;
+    const nv_observations *rows = &glm->design.rows;
     const int64_t groups = glm->design.groups;
     nv_glm_prepare_blocks(arena, glm);
     /* A minibatch has a row from each stratum, and n rows in a run meet at most n + 1 strata. */
@@ -105,7 +105,7 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
         glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
     glm->tile = NV_NEW(arena, double, glm->points *NV_GLM_ROWS);
     glm->roots = NV_NEW(arena, double, (glm->points * groups));
-    glm->gathered = nv_rows_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
+    glm->gathered = nv_observations_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
     glm->tally = allocate_tally(arena, glm);
     glm->mini_tally = allocate_tally(arena, glm);
     glm->prior_means = NV_NEW(arena, double, glm->q);

@@ -18,7 +18,7 @@ enum {
 
 /* The rows that a batch sums over. */
 typedef struct {
-    const nv_rows *source;
+    const nv_observations *source;
     const int64_t *picks; /* count indices into source, or NULL for all of it */
     int64_t count;
     double scale; /* multiplies their likelihood */
@@ -28,7 +28,7 @@ typedef struct {
 
 /* Consecutive rows of a selection, and their runs of one group. */
 typedef struct {
-    nv_rows rows;
+    nv_observations rows;
     const double *columns; /* q x NV_GLM_STRIDE: its x transposed; or NULL */
     int64_t first;         /* in the selection */
     double scale;          /* the selection's */
@@ -65,9 +65,9 @@ typedef struct {
 typedef struct {
     const nv_likelihood *likelihood;
     nv_design design;
-    nv_rows reduced; /* stands in for all the rows, if its count is not 0 */
-    nv_tally tally;  /* of all the rows */
-    double *columns; /* each block's, if all the rows fit in cache; or NULL */
+    nv_observations reduced; /* stands in for all the rows, if its count is not 0 */
+    nv_tally tally;          /* of all the rows */
+    double *columns;         /* each block's, if all the rows fit in cache; or NULL */
     int64_t p, q;
     int64_t d_at, t_at, w_at; /* coordinates, if the model has them; w_at is p without groups */
     nv_prior *priors;         /* of the coordinates before w_at */
@@ -77,13 +77,13 @@ typedef struct {
     nv_glm_hessian hessian;
 
     /* Working space. */
-    int64_t points;      /* that pass over the rows together */
-    double *tile;        /* points x NV_GLM_ROWS */
-    double *roots;       /* points x J */
-    nv_rows gathered;    /* a block of a minibatch */
-    nv_tally mini_tally; /* of a minibatch */
-    int64_t room;        /* the most rows in a selection */
-    int64_t *picks[2];   /* with a crew: this rank's rows of a minibatch, and of the Hessian's */
+    int64_t points;           /* that pass over the rows together */
+    double *tile;             /* points x NV_GLM_ROWS */
+    double *roots;            /* points x J */
+    nv_observations gathered; /* a block of a minibatch */
+    nv_tally mini_tally;      /* of a minibatch */
+    int64_t room;             /* the most rows in a selection */
+    int64_t *picks[2]; /* with a crew: this rank's rows of a minibatch, and of the Hessian's */
     double curvature[NV_GLM_ROWS], mixed[NV_GLM_ROWS];
 } nv_glm;
 

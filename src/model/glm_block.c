@@ -11,7 +11,7 @@ enum {
  * does those fastest with x transposed. Larger data meet many points on each trip from memory. */
 void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm)
 {
-    const nv_rows *rows = glm->reduced.count > 0 ? &glm->reduced : &glm->design.rows;
+    const nv_observations *rows = glm->reduced.count > 0 ? &glm->reduced : &glm->design.rows;
     const int64_t q = glm->q;
     const int64_t blocks = (rows->count + NV_GLM_ROWS - 1) / NV_GLM_ROWS;
     const bool cached = blocks * NV_GLM_ROWS * q <= CACHED_NUMBERS;
@@ -24,7 +24,8 @@ void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm)
                 rows->x[i * q + k];
 }
 
-static nv_rows gather(const nv_rows *source, const int64_t *picks, int64_t count, nv_rows into)
+static nv_observations gather(const nv_observations *source, const int64_t *picks, int64_t count,
+                              nv_observations into)
 {
     const int64_t q = source->width;
     into.count = count;
@@ -38,7 +39,7 @@ static nv_rows gather(const nv_rows *source, const int64_t *picks, int64_t count
     return into;
 }
 
-static nv_rows slice(nv_rows rows, int64_t first, int64_t count)
+static nv_observations slice(nv_observations rows, int64_t first, int64_t count)
 {
     rows.count = count;
     rows.x += first * rows.width;

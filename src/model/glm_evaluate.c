@@ -29,7 +29,7 @@ static natvi_status select_rows(nv_glm *glm, const nv_batch *batch, nv_glm_selec
     const nv_design *design = &glm->design;
     if (!batch->rows) {
         const bool reduced = glm->reduced.count > 0;
-        const nv_rows *rows = reduced ? &glm->reduced : &design->rows;
+        const nv_observations *rows = reduced ? &glm->reduced : &design->rows;
         *selection = (nv_glm_selection){rows, NULL,        rows->count,
                                         1,    &glm->tally, reduced ? NULL : design->crew};
         return NATVI_OK;

@@ -2,6 +2,7 @@
  * are so few coefficients that their own block is quick to form. */
 #include "model/glm.h"
 #include "model/symmetric.h"
+#include "structure/triangle.h"
 
 enum {
     WIDEST_QUICK_GRAM = 128,
@@ -67,7 +68,7 @@ static const double *gram(nv_glm *glm)
         nv_add_outer_products(block.rows.count, glm->q, h->curvature + first, block.rows.x,
                               h->scaled, h->gram);
     }
-    nv_mirror(glm->q, h->gram);
+    nv_mirror_lower(glm->q, h->gram);
     h->gram_ready = true;
     return h->gram;
 }

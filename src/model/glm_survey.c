@@ -25,7 +25,7 @@ static double group_size(const nv_design *design, int64_t j)
 static natvi_status response_moments(nv_arena *scratch, const nv_design *design,
                                      nv_moments *moments, natvi_error *error)
 {
-    const nv_rows *rows = &design->rows;
+    const nv_observations *rows = &design->rows;
     double *net = NV_NEW(scratch, double, rows->count);
     NV_TRY(nv_arena_check(scratch, error));
     for (int64_t i = 0; i < rows->count; i++)
@@ -51,7 +51,7 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
     survey->centre = response.mean;
     survey->spread = nv_spread(response, design->intercept);
     double sigma = nv_spread(response, true) * M_SQRT1_2;
-    nv_rows reduced = {0};
+    nv_observations reduced = {0};
     if (spare > 0) {
         NV_TRY(nv_least_squares_reduce(design->groups ? scratch : arena, design, &reduced, error));
         survey->noisy = stands_out(reduced.y[q], response, n);

@@ -21,13 +21,13 @@ typedef struct {
     double *centres;    /* J x m: the groups' means */
 } folding;
 
-static double entry(const nv_rows *rows, int64_t i, int64_t k)
+static double entry(const nv_observations *rows, int64_t i, int64_t k)
 {
     return k < rows->width ? rows->x[i * rows->width + k] : rows->y[i] - rows->offset[i];
 }
 
 /* A column that is constant in the group gets exactly that mean. */
-static void find_centre(const nv_rows *rows, int64_t first, int64_t end, double *centre)
+static void find_centre(const nv_observations *rows, int64_t first, int64_t end, double *centre)
 {
     if (end == first)
         return;
@@ -46,7 +46,7 @@ static void absorb(int64_t m, int64_t count, int64_t triangular, const folding *
                         f->reflectors, PANEL, f->work);
 }
 
-static void fold(const nv_rows *rows, int64_t first, int64_t count, const folding *f)
+static void fold(const nv_observations *rows, int64_t first, int64_t count, const folding *f)
 {
     const int64_t m = rows->width + 1;
     for (int64_t i = first; i < first + count; i++)
@@ -75,12 +75,12 @@ static void fold_crew(const nv_crew *crew, int64_t m, const folding *f)
     nv_crew_align(crew, m * m, f->triangle);
 }
 
-natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design, nv_rows *reduced,
-                                     natvi_error *error)
+natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
+                                     nv_observations *reduced, natvi_error *error)
 {
     const int64_t q = design->rows.width;
     const int64_t m = q + 1;
-    *reduced = nv_rows_allocate(arena, m, q, false);
+    *reduced = nv_observations_allocate(arena, m, q, false);
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
     const folding f = {.triangle = NV_NEW(scratch, double, (m * m)),

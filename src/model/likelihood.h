@@ -40,11 +40,11 @@ typedef enum {
     NV_LINK_IDENTITY,
     NV_LINK_LOGIT, /* the response is 0 or 1 */
     NV_LINK_LOG    /* the response is a count */
-} nv_link;
+} nv_link_kind;
 
 typedef struct {
     const char *name;
-    nv_link link;
+    nv_link_kind link;
     const char *dispersion; /* the parameter's name, or NULL */
     double cost;            /* rough floating-point operations a row */
     /* The sum of f, with its derivatives in d as far as the order asks. */

@@ -11,6 +11,7 @@
 #include "model/kinds.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
+#include "structure/triangle.h"
 
 #include <lapacke.h>
 
@@ -159,7 +160,7 @@ static natvi_status load(nv_arena *arena, const char *path, nv_model *model, nat
     if (nv_factor_precision(p, scale, t->precision, &t->constant, error))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: scale %s", path, error->message);
     LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'U', nv_int(p), t->precision, nv_int(p));
-    nv_mirror(p, t->precision);
+    nv_mirror_lower(p, t->precision);
     const size_t bytes = (size_t)p * sizeof(double);
     model->data_hash =
         nv_hash(nv_hash(nv_hash(0, t->location, bytes), t->slant, bytes), scale, bytes * (size_t)p);

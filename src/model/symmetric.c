@@ -52,11 +52,6 @@ NV_VECTORISED void nv_add_outer_products(int64_t count, int64_t p, const double 
     nv_add_products(p, negative, -1, last, last, matrix);
 }
 
-void nv_mirror(int64_t p, double *matrix)
-{
-    nv_mirror_lower(p, matrix);
-}
-
 /* The tolerance passes a matrix that was inverted numerically, or stored in single precision. */
 static natvi_status symmetrise(int64_t p, double *matrix, natvi_error *error)
 {

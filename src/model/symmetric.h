@@ -20,9 +20,6 @@ nv_operator nv_symmetric_operator(nv_symmetric *matrix);
 void nv_add_outer_products(int64_t count, int64_t p, const double *weights, const double *vectors,
                            double *scratch, double *matrix);
 
-/* Copies the lower triangle to the upper. */
-void nv_mirror(int64_t p, double *matrix);
-
 /* Finds the lower triangle L with L L^T = precision, and log det L. Asymmetry within rounding is
  * removed from `precision`. A failure is NATVI_BAD_INPUT, in words that follow the matrix's name.
  */

@@ -13,6 +13,7 @@
 #include "model/scalar.h"
 #include "model/symmetric.h"
 #include "structure/substitute.h"
+#include "structure/triangle.h"
 
 #include <gsl/gsl_sf_gamma.h>
 #include <inttypes.h>
@@ -228,7 +229,7 @@ static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error
             for (int64_t i = 0; i < p && m->shares[c] != 0; i++)
                 nv_axpy(i + 1, m->shares[c], m->precisions + (c * p + i) * p,
                         m->hessian.entries + i * p);
-        nv_mirror(p, m->hessian.entries);
+        nv_mirror_lower(p, m->hessian.entries);
     }
     return NATVI_OK;
 }

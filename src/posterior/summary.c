@@ -41,11 +41,6 @@ static int64_t shown(const summary *self, int variable, int64_t rows)
 
 /* ---- Table ---- */
 
-static const char *plural(int64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 static void table_remarks(const summary *self, natvi_event_kind kind, const char *title)
 {
     for (const nv_remark *remark = self->result->outcome.remarks; remark; remark = remark->next) {
@@ -67,14 +62,15 @@ static void table_status(FILE *stream, const nv_outcome *outcome)
     nv_print(stream, "Status: ");
     nv_print_visible(stream, outcome->status);
     nv_print(stream, " after %" PRId64 " iteration%s, in %.*f s.%s\n", outcome->iterations,
-             plural(outcome->iterations), outcome->seconds < 10 ? 3 : 0, outcome->seconds, meaning);
+             nv_plural(outcome->iterations), outcome->seconds < 10 ? 3 : 0, outcome->seconds,
+             meaning);
 }
 
 static void table_diagnostics(FILE *stream, const natvi_result *result)
 {
     const nv_outcome *outcome = &result->outcome;
     nv_print(stream, "\nApproximation   %" PRId64 " %s component%s, structure %s\n",
-             result->components, result->family.kind->name, plural(result->components),
+             result->components, result->family.kind->name, nv_plural(result->components),
              result->family.structure->spec.name);
     if (!isnan(outcome->elbo))
         nv_print(stream, "ELBO            %.3f (standard error %.2g)\n", outcome->elbo,
@@ -89,12 +85,12 @@ static void table_diagnostics(FILE *stream, const natvi_result *result)
                  outcome->effective_sample_size, outcome->proposals);
     if (outcome->rejected_evaluations > 0)
         nv_print(stream, "Rejected        %" PRId64 " evaluation%s: the model was not finite\n",
-                 outcome->rejected_evaluations, plural(outcome->rejected_evaluations));
+                 outcome->rejected_evaluations, nv_plural(outcome->rejected_evaluations));
     if (nv_figures_exact(result))
         nv_print(stream, "Figures from    the approximation's marginals\n");
     else
         nv_print(stream, "Figures from    %" PRId64 " draw%s%s\n", result->draws,
-                 plural(result->draws),
+                 nv_plural(result->draws),
                  outcome->resampled ? ", resampled by importance weights"
                                     : " of the approximation, not resampled");
 }
@@ -103,8 +99,8 @@ static void table_fitted(FILE *stream, const natvi_result *result)
 {
     const nv_estimates *fitted = result->fitted;
     nv_print(stream, "\nDistribution    %" PRId64 " %s component%s, %" PRId64 " free parameter%s\n",
-             result->components, fitted->distribution->name, plural(result->components),
-             fitted->free_parameters, plural(fitted->free_parameters));
+             result->components, fitted->distribution->name, nv_plural(result->components),
+             fitted->free_parameters, nv_plural(fitted->free_parameters));
     nv_print(stream, "Log likelihood  %.5f, over %" PRId64 " rows\n", fitted->log_likelihood,
              fitted->rows);
     nv_print(stream,
@@ -115,8 +111,8 @@ static void table_minimum(FILE *stream, const nv_outcome *outcome)
 {
     nv_print(stream, "\nObjective       %.12g\n", outcome->objective);
     nv_print(stream, "Evaluations     %" PRId64 " gradient%s and %" PRId64 " value%s\n",
-             outcome->gradient_evaluations, plural(outcome->gradient_evaluations),
-             outcome->value_evaluations, plural(outcome->value_evaluations));
+             outcome->gradient_evaluations, nv_plural(outcome->gradient_evaluations),
+             outcome->value_evaluations, nv_plural(outcome->value_evaluations));
 }
 
 /* Long variables are cut first, so that the scalars after them keep their rows. */

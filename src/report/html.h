@@ -2,6 +2,7 @@
 #ifndef NATVI_REPORT_HTML_H
 #define NATVI_REPORT_HTML_H
 
+#include "base/log.h"
 #include "posterior/print.h"
 
 /* Safe between tags and in a quoted attribute. Control characters other than the line break are
@@ -24,10 +25,5 @@ nv_phrase nv_html_seconds(double seconds);
 
 /* The significant digits that tell apart numbers near `value` that differ by `gap`. */
 int nv_digits_for(double value, double gap);
-
-static inline const char *nv_plural(int64_t count)
-{
-    return count == 1 ? "" : "s";
-}
 
 #endif
