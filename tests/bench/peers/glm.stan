@@ -1,4 +1,5 @@
 // natvi's glm, through Stan's *_glm functions. The intercept is the design's first column.
+// In Stan 2.21 `~ poisson_log_glm` leaves the likelihood out of the target, so it is not used.
 functions {
   // A prior is its kind (flat, normal, student-t or gamma, from 0) and up to three numbers.
   real prior_lpdf(vector x, vector prior) {
@@ -40,10 +41,10 @@ model {
     else v ~ std_normal();
     if (likelihood == 0) y ~ normal_id_glm(x, u[group], z, sigma[1]);
     else if (likelihood == 1) counts ~ bernoulli_logit_glm(x, u[group], z);
-    else counts ~ poisson_log_glm(x, u[group], z);
+    else counts ~ poisson_log(x * z + u[group]);
   } else {
     if (likelihood == 0) y ~ normal_id_glm(x, 0.0, z, sigma[1]);
     else if (likelihood == 1) counts ~ bernoulli_logit_glm(x, 0.0, z);
-    else counts ~ poisson_log_glm(x, 0.0, z);
+    else counts ~ poisson_log(x * z);
   }
 }

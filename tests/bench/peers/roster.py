@@ -43,7 +43,6 @@ WARMUPS = [
     ("unit", 50),
     ("unit", 100),
     ("diag", 150),
-    ("dense", 150),
     ("dense", 400),
     ("dense", 1000),
 ]

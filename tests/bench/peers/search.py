@@ -11,7 +11,7 @@ from peers.case import Case, Errors
 from peers.roster import Peer
 from peers.worker import Record, Worker
 
-HOPELESS = 2  # a seed that misses by this factor fails its rung alone
+HOPELESS = 2  # a first seed that misses, or overspends, by this factor fails its rung alone
 EXTENSION = 4  # times the cap, for the best settings of a peer that has not passed
 
 
@@ -69,14 +69,14 @@ class Search:
 
         if key(effort) not in self.trials:
             reach = max(2000, 1.5 * effort) if self.peer.samples else effort
-            efforts = [rung for rung in self.peer.ladder if effort <= rung <= reach]
+            efforts = [effort, *(rung for rung in self.peer.ladder if effort < rung <= reach)]
             reply = attempt(self.worker, self.case, settings, efforts, seed=seed, cores=1)
             self.trials |= zip(map(key, efforts), reply["rungs"], strict=True)
             self.path.write_text(json.dumps(self.trials))
         cost, errors = self.trials[key(effort)]
         return cost, Errors(**errors)
 
-    def rung(self, settings: Record, effort: int) -> Rung:
+    def rung(self, settings: Record, effort: int, limit: float) -> Rung:
         needed, seeds = quorum(self.peer, self.case)
         costs, errors, passes = [], [], 0
         for seed in range(1, seeds + 1):
@@ -84,7 +84,7 @@ class Search:
             costs.append(cost)
             errors.append(error)
             passes += error.excess <= 1
-            hopeless = error.excess > HOPELESS and passes == 0
+            hopeless = seed == 1 and (error.excess > HOPELESS or cost > HOPELESS * limit)
             if passes == needed or seed - passes > seeds - needed or hopeless:
                 break
         median = sorted(errors, key=lambda error: error.excess)[len(errors) // 2]
@@ -93,7 +93,7 @@ class Search:
     def climb(self, settings: Record, limit: float) -> Iterator[Rung]:
         """Up to a pass, or until the next rung would cost over the limit."""
         for effort in self.peer.ladder:
-            rung = self.rung(settings, effort)
+            rung = self.rung(settings, effort, limit)
             print(f"  {rung}", file=sys.stderr, flush=True)
             yield rung
             if rung.passed or rung.cost * (1.1 if self.peer.samples else 1.5) > limit:
@@ -112,5 +112,5 @@ class Search:
             rungs += self.climb(nearest.settings, EXTENSION * most)
         nearest = min(rungs, key=merit)
         if nearest.passed and not self.peer.samples:  # these ladders double, so try between rungs
-            rungs.append(self.rung(nearest.settings, round(0.7 * nearest.effort)))
+            rungs.append(self.rung(nearest.settings, round(0.7 * nearest.effort), nearest.cost))
         return min(rungs, key=merit)
