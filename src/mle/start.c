@@ -102,7 +102,7 @@ static void lloyd_round(const clustering *self)
         nv_scale(d, 1 / fmax(centre_of(self, k)[d], 1), centre_of(self, k));
 }
 
-/* The sum of squares and products about cluster k's centre, in the upper triangle. */
+/* The sum of squares and products about cluster k's centre, in the lower triangle. */
 static void find_scatter(const clustering *self, int64_t k, double *scatter)
 {
     const nv_mle *mle = self->mle;
@@ -137,7 +137,7 @@ static void begin_component(const clustering *self, int64_t k)
     for (int64_t i = 0; i < d; i++) {
         self->row[i] = data->centres[i] + data->spreads[i] * centre[i];
         covariance[i * d + i] = covariance[i * d + i] * (1 + 2e-14) + extra;
-        for (int64_t j = i; j < d; j++)
+        for (int64_t j = 0; j <= i; j++)
             covariance[i * d + j] *= data->spreads[i] * data->spreads[j] / (centre[d] + extra);
     }
     nv_mirror_lower(d, covariance);
