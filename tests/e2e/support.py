@@ -80,6 +80,12 @@ class Folder:
         self.run(job, *settings, output=output, **options)
         return self.summary(output)
 
+    def quartiles_of_draws(self, output, count):
+        """Those of `natvi draw`: three rows, with a column for each of the file's."""
+        self.call("draw", output, "-n", count, "-o", "new.csv", "--force")
+        draws = np.loadtxt(self / "new.csv", delimiter=",", skiprows=1, ndmin=2)
+        return np.quantile(draws, [0.25, 0.5, 0.75], axis=0)
+
     def arrays(self, output="out.h5"):
         """Every array of reals in an output, by path, except the timings."""
         found = {}
