@@ -7,6 +7,7 @@ kept in the work folder, and only what is missing there is run. Delete it if a c
 
 import argparse
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -84,6 +85,7 @@ def print_versions(book: Notebook) -> None:
 
 def main() -> None:
     options = parse()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the workers are ended too
     for name in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
         os.environ.pop(name, None)
     book = Notebook(options.work.resolve())

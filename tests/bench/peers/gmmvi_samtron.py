@@ -24,12 +24,15 @@ TUNED = {
     },
 }
 ITERATIONS = 1500  # as there
+# In more dimensions those take many seconds an iteration, and the defaults get further.
+LEAN = {"sample_selector_config": {"ratio_reused_samples_to_desired": 0.0}}
 KL_DRAWS = 10_000
 
 
 def build(target: Any, seed: int) -> Any:
     tf.keras.utils.set_random_seed(seed)
-    config = update_config(get_default_config("SAMTRON", "stm20"), TUNED)
+    changes = TUNED if target.get_num_dimensions() <= 20 else LEAN
+    config = update_config(get_default_config("SAMTRON", "stm20"), changes)
     del config["environment_config"]
     return GMMVI.build_from_config(config, *init_experiment(config | {"target_fn": target}))
 

@@ -12,7 +12,7 @@ from peers.notebook import Notebook, figure, spread
 from peers.worker import Record, Worker
 from runner import header, row
 
-LIMITS = {20: 120, 80: 240}  # GMMVI's seconds, for each dimension
+LIMITS = {20: 180, 80: 120}  # GMMVI's seconds, for each dimension
 MODES, SPREAD = 10, 20
 NEAR = 1.1  # GMMVI has arrived when its KL is within this factor of its last ones, or
 NOISE = 0.005  # within this much
