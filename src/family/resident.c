@@ -13,7 +13,7 @@ enum {
     LANES = 32,
     ROWS = 128, /* outer products that are added together */
     MOST_NUMBERS = 1 << 19,
-    LARGEST_DIMENSION = 128
+    LARGEST_DIMENSION = 64 /* a tile and a factor then fit in the first cache */
 };
 
 /* A component that has come. */

@@ -20,7 +20,7 @@ void nv_unpack(int64_t d, bool diagonal, double off, const double *packed, doubl
  * part's last matrix. */
 bool nv_place_scale(const nv_part *part, const double *scale);
 
-/* Turns the upper triangle of Z = sum r w z z^T, where w = -2 d log f / dQ, into the whole of the
+/* Turns the lower triangle of Z = sum r w z z^T, where w = -2 d log f / dQ, into the whole of the
  * gradient in Omega, B (Z - N I) B^T / 2. */
 void nv_scale_gradient(const nv_part *part, double *scatter);
 

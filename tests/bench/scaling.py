@@ -38,7 +38,7 @@ class Workload:
 
     @property
     def second_pass(self):
-        small = self.p <= 128 and self.components * self.p * (self.p + 32) <= 2**19
+        small = self.p <= 64 and self.components * self.p * (self.p + 32) <= 2**19
         return self.hessian and not small
 
 
