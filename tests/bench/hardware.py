@@ -151,15 +151,23 @@ def compare_ranks(folder, job):
         return one, two, np.mean(list(copies))
 
 
+def mixture(folder):
+    """Eight components on four modes. The modes are found once, so that all runs start alike."""
+    job = {
+        "model": {"kind": "student-t-mixture", "dimension": 200, "modes": 4},
+        "family": {"components": 8, "structure": "full"},
+        "fit": {"samples": 512, "iterations": 16},
+        "output": {"draws": 0},
+    }
+    run(folder, job, "fit.iterations=1")
+    job["fit"]["init"] = {"from": str((folder / "out.h5").rename(folder / "start.h5"))}
+    return job
+
+
 def ranks(folder, chosen):
     """Automatic iterations. The ceiling is the gain in throughput from running two copies."""
     cases = {
-        "components": lambda: {
-            "model": {"kind": "student-t-mixture", "dimension": 200, "modes": 4},
-            "family": {"components": 8, "structure": "full"},
-            "fit": {"samples": 512, "iterations": 10},
-            "output": {"draws": 0},
-        },
+        "components": lambda: mixture(folder),
         "samples": lambda: one_component(logistic(folder, 20_000, 50), samples=1024, iterations=10),
         "rows": lambda: one_component(logistic(folder, 200_000, 50), samples=64, iterations=10),
     }
