@@ -8,7 +8,7 @@ from peers import natvi
 from peers.case import Case, Errors
 from peers.notebook import Notebook, figure, spread
 from peers.roster import PEERS
-from peers.search import Search, attempt, quorum
+from peers.search import Search, attempt
 from peers.worker import Record, Worker
 from runner import header, row
 
@@ -102,8 +102,7 @@ def print_case(book: Notebook, case: Case) -> None:
             row(peer.title, describe(name, case, choice), *timing_cells(timing))
         elif choice and not choice["passed"]:
             errors = (f"{choice['errors'][key]:.3f}" for key in ("mean", "sd"))
-            missed = "misses {} of {}".format(*quorum(peer, case))
-            row(peer.title, describe(name, case, choice), missed, *errors, "", "")
+            row(peer.title, describe(name, case, choice), "misses", *errors, "", "")
         else:
             row(peer.title, "not timed", *[""] * 5)
 
