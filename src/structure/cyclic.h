@@ -87,8 +87,8 @@ void nv_cyclic_get(const nv_cyclic *self, nv_range columns, const double *matrix
 /* Copies the upper triangle to the lower. */
 void nv_cyclic_mirror(const nv_cyclic *self, double *matrix);
 
-/* cyclic_sweep.c. U is upper triangular, with its zeros stored. `work` has room for a block, two
- * blocks of rows and one of columns; nv_cyclic_root_work() is enough. */
+/* cyclic_sweep.c. U is upper triangular, with its zeros stored. `work` has room for a block and
+ * three panels each of rows and of columns; nv_cyclic_root_work() is enough. */
 
 /* Turns the upper triangle of a symmetric matrix into the U of U^T U, if it has one. */
 bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work);

@@ -23,8 +23,13 @@ typedef struct {
     int64_t height; /* of the rank's array */
     cut rows, columns;
     double *diagonal; /* width x width */
-    double *tops[2];  /* `width` numbers for each of the rank's columns */
-    double *side;     /* and for each of its rows */
+    double *above;    /* the step's columns, down to the end of the diagonal block */
+
+    /* `top` has the step's rows of one matrix or of three: `stride` numbers for each of the rank's
+     * columns. An update multiplies the first `depth` of them, turned, by the last `depth`. */
+    int64_t stride, depth;
+    double *top, *right; /* `right` is where the last `depth` start */
+    double *turned;      /* `depth` numbers for each of the rank's rows */
 } step;
 
 static cut cut_at(const nv_deal *deal, int64_t first, int64_t width)
@@ -33,20 +38,22 @@ static cut cut_at(const nv_deal *deal, int64_t first, int64_t width)
                  nv_deal_owner(deal, first)};
 }
 
-static step step_at(const nv_cyclic *self, int64_t first, double *work)
+static step step_at(const nv_cyclic *self, int64_t first, int panels, double *work)
 {
-    const int64_t block = self->rows.block;
-    const int64_t width = nv_min(block, self->n - first);
-    double *top = work + block * block;
-    const int64_t top_size = block * self->columns.most;
-    return (step){.cyclic = self,
-                  .width = width,
-                  .height = self->rows.most,
-                  .rows = cut_at(&self->rows, first, width),
-                  .columns = cut_at(&self->columns, first, width),
-                  .diagonal = work,
-                  .tops = {top, top + top_size},
-                  .side = top + 2 * top_size};
+    const int64_t width = nv_min(self->rows.block, self->n - first);
+    step s = {.cyclic = self,
+              .width = width,
+              .height = self->rows.most,
+              .rows = cut_at(&self->rows, first, width),
+              .columns = cut_at(&self->columns, first, width),
+              .diagonal = work,
+              .above = work + width * width,
+              .stride = panels * width,
+              .depth = (panels + 1) / 2 * width};
+    s.top = s.above + width * s.height;
+    s.right = s.top + s.stride - s.depth;
+    s.turned = s.top + s.stride * self->columns.most;
+    return s;
 }
 
 static bool has(cut part)
@@ -84,54 +91,59 @@ static void share_diagonal(const step *s)
                  s->diagonal);
 }
 
-/* Gives `top` the step's rows of the matrix, in this rank's columns from `first` on. */
-static void share_rows(const step *s, const double *matrix, int64_t first, double *top)
+/* Copies the step's rows of the matrix, in this rank's columns from `first` on, into the top. */
+static void get_rows(const step *s, const double *matrix, int64_t first, int panel)
 {
-    const int64_t count = s->cyclic->columns.count - first;
     if (has(s->rows))
-        copy_columns(count, s->width, matrix + first * s->height + s->rows.first, s->height,
-                     top + first * s->width, s->width);
-    nv_broadcast(s->cyclic->rows.comm, s->rows.owner, count * s->width, top + first * s->width);
+        copy_columns(s->cyclic->columns.count - first, s->width,
+                     matrix + first * s->height + s->rows.first, s->height,
+                     s->top + first * s->stride + panel * s->width, s->stride);
 }
 
-/* Gives `side` the step's columns of the matrix, down to the end of the diagonal block. */
-static void share_columns(const step *s, const double *matrix)
+static void share_top(const step *s, int64_t first)
+{
+    nv_broadcast(s->cyclic->rows.comm, s->rows.owner,
+                 (s->cyclic->columns.count - first) * s->stride, s->top + first * s->stride);
+}
+
+static void share_above(const step *s, const double *matrix)
 {
     if (has(s->columns))
         copy_columns(s->width, s->rows.end, matrix + s->columns.first * s->height, s->height,
-                     s->side, s->rows.end);
-    nv_broadcast(s->cyclic->columns.comm, s->columns.owner, s->width * s->rows.end, s->side);
+                     s->above, s->rows.end);
+    nv_broadcast(s->cyclic->columns.comm, s->columns.owner, s->width * s->rows.end, s->above);
 }
 
-/* Gives `side` what the tops have for the columns with the numbers of this rank's rows, from
- * `first` on. */
-static void turn(const step *s, const double *top, int64_t first)
+/* Each of this rank's rows, from `first` on, gets the top of the column with the same number. */
+static void turn(const step *s, int64_t first)
 {
     const nv_deal *columns = &s->cyclic->columns;
     for (nv_run run = nv_deal_run(&s->cyclic->rows, first); run.count > 0;
          run = nv_deal_run(&s->cyclic->rows, run.local + run.count)) {
         const int owner = nv_deal_owner(columns, run.whole);
-        double *block = s->side + run.local * s->width;
+        double *block = s->turned + run.local * s->depth;
         if (owner == columns->place)
-            nv_copy(run.count * s->width, top + nv_deal_before(columns, run.whole) * s->width,
-                    block);
-        nv_broadcast(columns->comm, owner, run.count * s->width, block);
+            copy_columns(run.count, s->depth,
+                         s->top + nv_deal_before(columns, run.whole) * s->stride, s->stride, block,
+                         s->depth);
+        nv_broadcast(columns->comm, owner, run.count * s->depth, block);
     }
 }
 
-/* matrix += alpha (shared columns) top, in the columns from `first` on */
-static void update_above(const step *s, double alpha, const double *top, int64_t first,
+/* matrix += alpha above right, in the local rows from `row` to `end`, and columns from `first` on
+ */
+static void update_above(const step *s, double alpha, int64_t row, int64_t end, int64_t first,
                          double *matrix)
 {
-    nv_gemm(NV_PLAIN, NV_PLAIN, s->cyclic->columns.count - first, s->rows.end, s->width, alpha,
-            top + first * s->width, s->width, s->side, s->rows.end, 1, matrix + first * s->height,
-            s->height);
+    nv_gemm(NV_PLAIN, NV_PLAIN, s->cyclic->columns.count - first, end - row, s->width, alpha,
+            s->right + first * s->stride, s->stride, s->above + row, s->rows.end, 1,
+            matrix + first * s->height + row, s->height);
 }
 
-/* matrix += alpha (turned rows) top, in the blocks on and above the diagonal, from local row `row`
- * and in local columns `first` to `end`. Halving these stairs leaves a few large rectangles. */
-static void update_stairs(const step *s, double alpha, const double *top, int64_t row,
-                          int64_t first, int64_t end, double *matrix)
+/* matrix += alpha turned right, in the blocks on and above the diagonal, from local row `row` and
+ * in local columns `first` to `end`. Halving these stairs leaves a few large rectangles. */
+static void update_stairs(const step *s, double alpha, int64_t row, int64_t first, int64_t end,
+                          double *matrix)
 {
     const nv_cyclic *cyclic = s->cyclic;
     const int64_t block = cyclic->columns.block;
@@ -140,19 +152,19 @@ static void update_stairs(const step *s, double alpha, const double *top, int64_
     const int64_t middle = first + (end - first - 1) / block / 2 * block;
     const nv_run run = nv_deal_run(&cyclic->columns, middle);
     const int64_t below = nv_deal_before(&cyclic->rows, run.whole + run.count);
-    nv_gemm(NV_PLAIN, NV_TRANSPOSED, end - middle, below - row, s->width, alpha,
-            top + middle * s->width, s->width, s->side + row * s->width, s->width, 1,
+    nv_gemm(NV_PLAIN, NV_TRANSPOSED, end - middle, below - row, s->depth, alpha,
+            s->right + middle * s->stride, s->stride, s->turned + row * s->depth, s->depth, 1,
             matrix + middle * s->height + row, s->height);
-    update_stairs(s, alpha, top, row, first, middle, matrix);
-    update_stairs(s, alpha, top, below, middle + run.count, end, matrix);
+    update_stairs(s, alpha, row, first, middle, matrix);
+    update_stairs(s, alpha, below, middle + run.count, end, matrix);
 }
 
-/* matrix_22 += alpha left^T right, for two tops */
-static void update_rest(const step *s, double alpha, const double *left, const double *right,
-                        double *matrix)
+/* Shares the top, and adds alpha times its product to the stairs from `row` and `column` on. */
+static void update_rest(const step *s, double alpha, int64_t row, int64_t column, double *matrix)
 {
-    turn(s, left, s->rows.end);
-    update_stairs(s, alpha, right, s->rows.end, s->columns.end, s->cyclic->columns.count, matrix);
+    share_top(s, column);
+    turn(s, row);
+    update_stairs(s, alpha, row, column, s->cyclic->columns.count, matrix);
 }
 
 /* matrix_12 <- U_11^-T matrix_12 */
@@ -167,7 +179,7 @@ static void solve_rows(const step *s, double *matrix)
 bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work)
 {
     for (int64_t first = 0; first < self->n; first += self->rows.block) {
-        const step s = step_at(self, first, work);
+        const step s = step_at(self, first, 1, work);
         if (get_diagonal(&s, matrix, s.diagonal)) {
             if (!nv_cholesky(s.width, s.diagonal))
                 s.diagonal[0] = NAN;
@@ -177,8 +189,8 @@ bool nv_cyclic_cholesky(const nv_cyclic *self, double *matrix, double *work)
         if (!nv_all_finite(s.width * s.width, s.diagonal))
             return false;
         solve_rows(&s, matrix);
-        share_rows(&s, matrix, s.columns.end, s.tops[0]);
-        update_rest(&s, -1, s.tops[0], s.tops[0], matrix);
+        get_rows(&s, matrix, s.columns.end, 0);
+        update_rest(&s, -1, s.rows.end, s.columns.end, matrix);
     }
     return true;
 }
@@ -206,32 +218,32 @@ static void whiten_diagonal(const step *s, double *block)
 
 /* With 0, 1 and 2 for the blocks before, at and after the step, in this order:
  *
- *     A_01 <- A_01 U_11^-1      A_11 <- U_11^-T A_11 U_11^-1      A_12 <- U_11^-T A_12
- *     A_22 -= A_12^T U_12       A_02 -= A_01 U_12                 A_12 -= A_11 U_12
- *     A_22 -= U_12^T A_12
+ *     A_01 <- A_01 U_11^-1      A_11 <- U_11^-T A_11 U_11^-1
+ *     W = U_11^-T A_12          A_12 <- W - A_11 U_12
+ *     A_22 <- A_22 - [W; U_12]^T [U_12; A_12]
+ *     A_02 <- A_02 - A_01 U_12
  *
  * That is n^3 operations in all, where two solves would take 4 n^3 / 3. */
 void nv_cyclic_whiten(const nv_cyclic *self, const double *u, double *symmetric, double *work)
 {
     for (int64_t first = 0; first < self->n; first += self->rows.block) {
-        const step s = step_at(self, first, work);
-        double *of_u = s.tops[0];
-        double *of_a = s.tops[1];
+        const step s = step_at(self, first, 3, work);
+        const int64_t later = s.columns.end;
         get_diagonal(&s, u, s.diagonal);
         share_diagonal(&s);
         solve_columns(&s, symmetric);
-        if (get_diagonal(&s, symmetric, of_a)) {
-            whiten_diagonal(&s, of_a);
-            put_diagonal(&s, of_a, symmetric);
+        if (get_diagonal(&s, symmetric, s.above)) {
+            whiten_diagonal(&s, s.above);
+            put_diagonal(&s, s.above, symmetric);
         }
         solve_rows(&s, symmetric);
-        share_rows(&s, u, s.columns.end, of_u);
-        share_rows(&s, symmetric, s.columns.end, of_a);
-        update_rest(&s, -1, of_a, of_u, symmetric);
-        share_columns(&s, symmetric);
-        update_above(&s, -1, of_u, s.columns.end, symmetric);
-        share_rows(&s, symmetric, s.columns.end, of_a);
-        update_rest(&s, -1, of_u, of_a, symmetric);
+        get_rows(&s, symmetric, later, 0);
+        get_rows(&s, u, later, 1);
+        share_above(&s, symmetric);
+        update_above(&s, -1, s.rows.first, s.rows.end, later, symmetric);
+        get_rows(&s, symmetric, later, 2);
+        update_rest(&s, -1, s.rows.end, later, symmetric);
+        update_above(&s, -1, 0, s.rows.first, later, symmetric);
     }
     nv_cyclic_mirror(self, symmetric);
 }
@@ -240,12 +252,11 @@ void nv_cyclic_add_gram(const nv_cyclic *self, double alpha, const double *a, bo
                         double *product, double *work)
 {
     for (int64_t first = 0; first < self->n; first += self->rows.block) {
-        const step s = step_at(self, first, work);
+        const step s = step_at(self, first, 1, work);
         const int64_t row = triangular ? s.rows.first : 0;
         const int64_t column = triangular ? s.columns.first : 0;
-        share_rows(&s, a, column, s.tops[0]);
-        turn(&s, s.tops[0], row);
-        update_stairs(&s, alpha, s.tops[0], row, column, self->columns.count, product);
+        get_rows(&s, a, column, 0);
+        update_rest(&s, alpha, row, column, product);
     }
 }
 
@@ -254,11 +265,12 @@ void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right
 {
     const int64_t block = self->rows.block;
     for (int64_t first = (self->n - 1) / block * block; first >= 0; first -= block) {
-        const step s = step_at(self, first, work);
-        share_columns(&s, left);
-        share_rows(&s, right, s.columns.first, s.tops[0]);
+        const step s = step_at(self, first, 1, work);
+        get_rows(&s, right, s.columns.first, 0);
+        share_top(&s, s.columns.first);
+        share_above(&s, left);
         for (int64_t j = s.columns.first; j < s.columns.end; j++)
             nv_fill(s.rows.end, 0, left + j * s.height);
-        update_above(&s, 1, s.tops[0], s.columns.first, left);
+        update_above(&s, 1, 0, s.rows.end, s.columns.first, left);
     }
 }
