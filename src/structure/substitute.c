@@ -111,11 +111,11 @@ void nv_multiply(int64_t n, const double *l, int64_t stride, bool transposed, nv
 {
     if (n == 0 || x.count == 0)
         return;
-    if (x.count == 1)
+    if (nv_tiles_suit(n)) /* even for one vector, which then rounds as it would in any batch */
+        nv_tile_act(n, l, stride, transposed, false, x);
+    else if (x.count == 1)
         cblas_dtrmv(CblasRowMajor, CblasLower, transposed ? CblasTrans : CblasNoTrans, CblasNonUnit,
                     nv_int(n), l, nv_int(stride), x.first, x.columns ? nv_int(x.stride) : 1);
-    else if (nv_tiles_suit(n))
-        nv_tile_act(n, l, stride, transposed, false, x);
     else
         cblas_dtrmm(CblasRowMajor, x.columns ? CblasLeft : CblasRight, CblasLower,
                     transposed == x.columns ? CblasTrans : CblasNoTrans, CblasNonUnit,
