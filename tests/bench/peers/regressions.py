@@ -83,7 +83,8 @@ def describe(name: str, case: Case, choice: Record) -> str:
     settings, words = choice["settings"], [f"{choice['effort']} {PEERS[name].unit}"]
     if "metric" in settings:
         words += [f"{settings['chains']} x {settings['warmup']} warm-up", settings["metric"]]
-    words += [f"{key} {settings[key]}" for key in ("step", "fall", "particles") if key in settings]
+    keys = "step", "fall", "particles", "paths", "proposals"
+    words += [f"{key} {settings[key]}" for key in keys if key in settings]
     words += ["centred" if settings["centred"] else "non-centred"] * (case.groups > 0)
     return ", ".join(words)
 

@@ -50,7 +50,11 @@ NUTS = [{"chains": 2, "metric": metric, "warmup": warmup} for metric, warmup in 
 DEFAULT_NUTS = [{"qr": False, "chains": 4, "metric": "diag", "warmup": 1000}]
 SCHEDULES = [(0.03, 1e-3), (0.1, 1e-3), (0.03, 1e-2), (0.5, 1e-4)]  # first step, last over first
 SVI = [{"particles": 8, "step": step, "fall": fall} for step, fall in SCHEDULES]
-PATHFINDER = [{"particles": count} for count in (10, 200)]
+PATHFINDER = [
+    {"particles": 10, "paths": 1, "proposals": 4000},
+    {"particles": 25, "paths": 4, "proposals": 32000},
+    {"particles": 200},
+]
 
 PEERS = {
     "numpyro-nuts": Peer("NumPyro NUTS", "jax", "numpyro_nuts.py", NUTS, DRAWS, "draws"),
@@ -60,6 +64,6 @@ PEERS = {
     "stan-fullrank": Peer("Stan ADVI, full", "R", "stan.R", advi("fullrank"), STEPS, "steps"),
     "stan-meanfield": Peer("Stan ADVI, diagonal", "R", "stan.R", advi("meanfield"), STEPS, "steps"),
     "pathfinder": Peer(
-        "BlackJAX Pathfinder", "jax", "pathfinder.py", PATHFINDER, (10, 20, 40, 120), "iterations"
+        "BlackJAX Pathfinder", "jax", "pathfinder.py", PATHFINDER, (20, 40, 120), "iterations"
     ),
 }
