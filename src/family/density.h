@@ -25,7 +25,8 @@ typedef struct {
 nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, int64_t capacity,
                                     nv_hessian_sum hessian);
 
-/* Collective. Each rank has a cloud at least, and all have scores or none has. */
+/* Collective. Each rank has a cloud at least, and all have scores or none has, even if
+ * they are empty. */
 void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
                             const nv_density_work *work);
 

@@ -1,5 +1,5 @@
 /* Each cloud is summed up by a box around its points, and by their lowest log q. Boxes go to all
- * ranks, and each component's owner tests it against them. That needs no variances, only products
+ * groups, and each component's owner tests it against them. That needs no variances, only products
  * with B, and it does not depend on the parameters' units. */
 #include "family/reach.h"
 
@@ -21,7 +21,7 @@ int64_t nv_reach_block(const nv_mixture *mixture)
 }
 
 /* A box is 2 p + 1 maxima: of w, of -w, and of -log q. Comparisons pass over a NaN, as no
- * component is ever scored at such a point. */
+ * component adds to log q at such a point. */
 NV_VECTORISED static void enclose(int64_t p, const nv_cloud *cloud, double *box)
 {
     for (int64_t s = 0; s < cloud->count; s++) {

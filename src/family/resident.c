@@ -151,7 +151,7 @@ NV_VECTORISED static void normalise(int64_t count, term *terms, double *restrict
         for (int s = 0; s < LANES; s++) {
             const double excess = t->shares[s] - log_q[s];
             const double ratio = nv_exp(excess > -300 ? excess : -300);
-            t->shares[s] = t->shares[s] > lowest[s] ? ratio : 0;
+            t->shares[s] = t->shares[s] >= lowest[s] ? ratio : 0;
             sums[s] += t->shares[s];
         }
 #pragma omp simd
@@ -191,7 +191,8 @@ static void flush(const nv_structure *structure, nv_resident *self, const nv_clo
     self->filled[h] = 0;
 }
 
-/* For the points of half h, which are the tile's `lanes`. Their t is minus their scores. */
+/* For the points of half h, which are the tile's `lanes`. Their t is minus their scores, whose
+ * first entry shows a point that is not finite. */
 NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_resident *self,
                                              const nv_cloud *cloud, int h, int64_t first,
                                              nv_range lanes, int64_t count)
@@ -205,7 +206,7 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
         double mass = 0;
         for (int64_t s = lanes.first; s < lanes.first + lanes.count; s++) {
             chosen[rows] = s;
-            rows += t->shares[s] > least;
+            rows += t->shares[s] > least && isfinite(self->mean[s]);
             mass += t->shares[s];
         }
         self->guests[t->index].masses[h] += mass;

@@ -32,7 +32,7 @@ typedef struct {
     /* The stopping rule, which begins again with each change of the components. */
     int64_t stage_start;
     int64_t calm;   /* successive iterations that met the rule */
-    double damping; /* on every step, once the draws cannot grow: 1, 2/3, 1/2, ... */
+    double damping; /* on every step, in place of more draws: 1, 2/3, 1/2, ... */
     double signal;  /* the KL that a full step without noise would cover */
     double jitter;  /* the KL that noise has left in the iterate */
     int64_t idle;   /* successive reviews that found no progress */

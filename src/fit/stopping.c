@@ -1,6 +1,7 @@
 /* The fit has converged when a full step without noise would move q by less than a tolerance in
  * KL, and noise has left less than that in the iterate. While noise hides the step the draws
- * double. At their limit the steps shrink like 1 / t instead, which averages the iterates. */
+ * double. At their limit, or sooner for some mixtures, the steps shrink like 1 / t instead, which
+ * averages the iterates. */
 #include "fit/stopping.h"
 
 #include "base/trace.h"

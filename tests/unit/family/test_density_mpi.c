@@ -95,8 +95,9 @@ static void check_mixture(const nv_family_kind *kind, int groups)
     }
 }
 
-/* The Hessians of each half, for draws around the first of the overlapping components. */
-static const double *hessians(nv_hessian_sum kind)
+/* The Hessians of each half, for draws around the first of the overlapping components. One
+ * coordinate of one draw is moved by `slip`. */
+static const double *hessians(nv_hessian_sum kind, double slip)
 {
     const nv_family family = full_family(&nv_gaussian_family);
     const nv_grid grid = nv_grid_create(test_arena, MPI_COMM_WORLD, 1);
@@ -120,6 +121,7 @@ static const double *hessians(nv_hessian_sum kind)
     for (int64_t s = 0; s < DRAWS; s++)
         log_own[s] = plain.log_q[s] + mixture.log_weights[0];
     cloud->log_own = log_own;
+    ((double *)cloud->points)[2 * P - 1] += slip;
     const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, kind);
     CU_ASSERT((work.resident == NULL) == (kind == NV_WEIGHTED_HESSIAN));
     nv_mixture_log_density(&mixture, 1, cloud, &work);
@@ -132,13 +134,19 @@ static const double *hessians(nv_hessian_sum kind)
 
 static void resident_components_give_the_hessians_of_visiting_ones(void)
 {
-    const double *visiting = hessians(NV_WEIGHTED_HESSIAN);
-    const double *resident = hessians(NV_PLAIN_HESSIAN);
-    const double *quick = hessians(NV_QUICK_HESSIAN);
+    const double *visiting = hessians(NV_WEIGHTED_HESSIAN, 0);
+    const double *resident = hessians(NV_PLAIN_HESSIAN, 0);
+    const double *quick = hessians(NV_QUICK_HESSIAN, 0);
     for (int i = 0; i < NV_HALVES * P * P; i++) {
         CHECK_CLOSE(resident[i], visiting[i], 1e-9);
         CU_ASSERT(fabs(quick[i] - visiting[i]) < 0.005 * DRAWS / 2);
     }
+}
+
+static void a_point_that_overflowed_spoils_no_sum(void)
+{
+    const double *sums = hessians(NV_QUICK_HESSIAN, INFINITY);
+    CU_ASSERT(nv_all_finite((int64_t)NV_HALVES * P * P, sums));
 }
 
 static void only_negligible_components_stay_away(void)
@@ -152,6 +160,7 @@ int main(void)
 {
     const test_case tests[] = {TEST(only_negligible_components_stay_away),
                                TEST(resident_components_give_the_hessians_of_visiting_ones),
+                               TEST(a_point_that_overflowed_spoils_no_sum),
                                {0}};
     return run_suite("density", tests);
 }
