@@ -146,7 +146,7 @@ NV_VECTORISED static void normalise(int64_t count, term *terms, double *restrict
 #pragma omp simd
         for (int s = 0; s < LANES; s++)
             log_q[s] = t->shares[s] > log_q[s] ? t->shares[s] : log_q[s];
-    for (term *t = terms; t < terms + count; t++)
+    for (term *t = terms; t < terms + count; t++) {
 #pragma omp simd
         for (int s = 0; s < LANES; s++) {
             const double excess = t->shares[s] - log_q[s];
@@ -154,6 +154,7 @@ NV_VECTORISED static void normalise(int64_t count, term *terms, double *restrict
             t->shares[s] = t->shares[s] >= lowest[s] ? ratio : 0;
             sums[s] += t->shares[s];
         }
+    }
 #pragma omp simd
     for (int s = 0; s < LANES; s++) {
         log_q[s] += log(sums[s]);
