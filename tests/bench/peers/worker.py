@@ -18,6 +18,9 @@ from typing import Any
 HERE = Path(__file__).resolve().parent
 PATIENCE = 3600  # seconds for any one request
 
+# Pathfinder's batched factorisations wait on XLA's threads, and deadlock if there are only two.
+VARIABLES = {"pathfinder.py": {"NPROC": "8"}}
+
 Record = dict[str, Any]
 
 
@@ -37,6 +40,7 @@ class Worker:
                 stderr=log,
                 text=True,
                 process_group=0,
+                env=os.environ | VARIABLES.get(script, {}),
             )
 
     def __enter__(self) -> "Worker":
