@@ -254,6 +254,19 @@ static void score_tile(const nv_structure *structure, nv_resident *self, nv_clou
         add_outer_products(structure, self, cloud, h, first, halves[h], count);
 }
 
+/* Takes masses[h] times a precision from each half's sketch. */
+NV_VECTORISED static void subtract(int64_t p, const double *precision, const double *masses,
+                                   double *restrict first, double *restrict second)
+{
+    const double a = masses[0];
+    const double b = masses[1];
+#pragma omp simd
+    for (int64_t i = 0; i < p * p; i++) {
+        first[i] -= a * precision[i];
+        second[i] -= b * precision[i];
+    }
+}
+
 static void finish_sketches(const nv_mixture *mixture, nv_resident *self, const nv_cloud *cloud)
 {
     const nv_structure *structure = mixture->family.structure;
@@ -263,15 +276,13 @@ static void finish_sketches(const nv_mixture *mixture, nv_resident *self, const 
     for (int64_t k = 0; k < mixture->count; k++) {
         guest *component = &self->guests[k];
         double *precision = self->precisions + k * p * p;
-        for (int h = 0; h < NV_HALVES; h++) {
-            if (component->masses[h] == 0)
-                continue;
-            if (!component->has_precision)
-                structure->ops->dense_precision(structure, component->parameters + p, precision);
-            component->has_precision = true;
-            nv_axpy(p * p, -component->masses[h], precision, cloud->sketches[h]);
-            component->masses[h] = 0;
-        }
+        if (component->masses[0] + component->masses[1] == 0)
+            continue;
+        if (!component->has_precision)
+            structure->ops->dense_precision(structure, component->parameters + p, precision);
+        component->has_precision = true;
+        subtract(p, precision, component->masses, cloud->sketches[0], cloud->sketches[1]);
+        nv_fill(NV_HALVES, 0, component->masses);
     }
 }
 

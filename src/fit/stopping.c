@@ -14,7 +14,10 @@ enum {
     MOST_SAMPLES = 4096,
     NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
     NUMBERS_IN_ALL = 1 << 26,
-    CROWD = 8, /* components on a mode */
+    CROWD = 8,   /* components on a mode */
+    THRONG = 32, /* so many that a split changes q little, and soon settles */
+    CROWD_SAMPLES = 64,
+    SHORTEST_THRONG_STAGE = 4,
     SHORTEST_MIXTURE_STAGE = 6,
     LONGEST_DRIFT = 40,
     SHORTEST_WINDOW = 8,
@@ -60,9 +63,9 @@ static bool provisional(const nv_fit *fit)
 }
 
 /* A crowd's draws are dear, and the errors of its members largely cancel. */
-static bool crowded(const nv_fit *fit)
+static bool crowded(const nv_fit *fit, int64_t on_a_mode)
 {
-    return fit->state.splits > 0 && fit->mixture.count >= CROWD * nv_max(1, fit->state.modes);
+    return fit->state.splits > 0 && fit->mixture.count >= on_a_mode * nv_max(1, fit->state.modes);
 }
 
 /* Polishing is idle far below the KL that the family cannot remove. */
@@ -73,7 +76,7 @@ static double tolerance(const nv_fit *fit, const nv_findings *findings)
     /* Minibatches add to the variance of b, so that it overstates that KL. */
     const double ceiling =
         (0.05 + 1e-3 * (double)fit->family.dimension) / (fit->options.batch > 0 ? 4 : 1);
-    const double slack = (provisional(fit) ? 5 : 1) * (crowded(fit) ? 2.5 : 1);
+    const double slack = (provisional(fit) ? 5 : 1) * (crowded(fit, CROWD) ? 2.5 : 1);
     const double usual = fmax(least_tolerance, slack * fmin(0.03 * findings->gap, ceiling));
     /* A single shape is asked for to remove the last hundredth of a nat. */
     return fit->state.shaped && fit->mixture.count == 1 ? usual / 5 : usual;
@@ -86,7 +89,8 @@ void nv_stopping_reset(nv_fit *fit)
     /* Too much noise would undo a split. */
     const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    state->samples = nv_max(first, nv_min(state->samples / 8 * 4, most));
+    const int64_t least = crowded(fit, CROWD) ? CROWD_SAMPLES : 0;
+    state->samples = nv_max(first, nv_min(nv_max(state->samples / 8 * 4, least), most));
     state->calm = state->idle = state->adrift = 0;
     state->damping = 1;
     state->signal = state->jitter = 0;
@@ -98,7 +102,7 @@ static void quieten(nv_fit *fit)
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
     /* A mixture that only needs polishing is in place, and averaging wastes no draws. A crowd
      * shortens its step once before it asks for more. */
-    const bool averages = state->polishing || (crowded(fit) && state->damping > 0.7);
+    const bool averages = state->polishing || (crowded(fit, CROWD) && state->damping > 0.7);
     if (state->samples < most && !averages)
         state->samples = nv_min(2 * state->samples, most);
     else if (fit->options.step == 0)
@@ -140,6 +144,8 @@ static bool stalled(nv_fit *fit, bool averaging, double limit)
 static bool drifting(const nv_fit *fit, const nv_findings *findings)
 {
     const int64_t length = fit->state.iteration - fit->state.stage_start;
+    if (crowded(fit, THRONG))
+        return length < SHORTEST_THRONG_STAGE;
     if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
         return fit->mixture.count > 1;
     if (length > LONGEST_DRIFT || fit->state.polishing)

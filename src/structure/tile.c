@@ -204,10 +204,14 @@ WIDE void nv_tile_act(int64_t n, const double *l, int64_t stride, bool transpose
                       nv_vectors x)
 {
     strip_row strip[SIDE];
-    for (int64_t done = 0; done < x.count; done += NV_TILE_WIDTH) {
+    for (int64_t done = 0; done < x.count;) {
         nv_vectors some = x;
         some.first += x.columns ? done : done * x.stride;
         some.count -= done;
+        /* A strip of one register waits on its loads, so the last four go as two and two. */
+        const bool four = some.count > NV_TILE_WIDTH && some.count <= NV_TILE_WIDTH + LANES;
+        some.count = nv_min(some.count, four ? 2 * LANES : NV_TILE_WIDTH);
+        done += some.count;
         if (some.count > NV_TILE_WIDTH - LANES)
             act_on_strip(3, n, l, stride, transposed, inverse, some, strip);
         else if (some.count > LANES)
