@@ -50,6 +50,20 @@ static double mass_found(const nv_fit *fit)
     return fit->state.splits > 0 ? rise - 2.5 * sqrt(fmax(variance, 0)) : 0;
 }
 
+static double kl_estimate(const nv_proposals *proposals)
+{
+    return proposals->log_evidence - proposals->elbo;
+}
+
+/* What noise in the iterate costs the ELBO: all of the jitter for a component that is alone, and
+ * less for those that overlap, whose errors partly cancel. One wild draw can make the jitter spike,
+ * so it is believed only for a small part of the whole KL. */
+static double jitter_loss(const nv_fit *fit)
+{
+    const double loss = (fit->mixture.count > 1 ? 0.7 : 1) * fit->state.jitter;
+    return fmin(loss, kl_estimate(&fit->proposals) / 5);
+}
+
 /* How much of a doubling the last change of the components was, from a quarter to 1. */
 static double last_doubling(const nv_fit *fit)
 {
@@ -65,7 +79,7 @@ static double last_doubling(const nv_fit *fit)
 static double last_gain(const nv_fit *fit)
 {
     const bool known = fit->options.components == 0 && fit->state.splits > 0;
-    return known ? (fit->proposals.elbo + nv_jitter_loss(fit) - fit->state.best_elbo) /
+    return known ? (fit->proposals.elbo + jitter_loss(fit) - fit->state.best_elbo) /
                        last_doubling(fit)
                  : 0;
 }
@@ -111,11 +125,6 @@ static natvi_status grow_to_count(nv_fit *fit, bool *changed, natvi_error *error
     return split(fit, kept, nv_min(splittable(fit, kept), wanted - kept), error);
 }
 
-static double kl_estimate(const nv_proposals *proposals)
-{
-    return proposals->log_evidence - proposals->elbo;
-}
-
 /* Good enough for importance weights to finish the job cheaply. A KL that is spread over many
  * parameters harms each less. `slack` widens the limits. */
 static bool fits_well(const nv_fit *fit, double slack)
@@ -141,7 +150,7 @@ static natvi_status assess(nv_fit *fit, bool *good, natvi_error *error)
 static bool pays(nv_fit *fit, int64_t components, double gap)
 {
     nv_fit_state *state = &fit->state;
-    const double elbo = nv_recent_elbo(fit);
+    const double elbo = nv_recent_elbo(fit) + jitter_loss(fit);
     const double kl = fmin(gap, kl_estimate(&fit->proposals)); /* either can spike */
     const bool paid = state->splits == 0 || elbo - state->best_elbo > fmax(least_gain, 0.06 * kl);
     state->best_elbo = state->splits == 0 ? elbo : fmax(state->best_elbo, elbo);

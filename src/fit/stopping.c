@@ -197,15 +197,10 @@ nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
     return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
 }
 
-double nv_jitter_loss(const nv_fit *fit)
-{
-    return (fit->mixture.count > 1 ? 0.7 : 1) * fit->state.jitter;
-}
-
 double nv_recent_elbo(const nv_fit *fit)
 {
     const int64_t count = fit->mixture.count > 1 ? SHORTEST_MIXTURE_STAGE / 2 : 2;
-    return average_elbo(fit, fit->state.iteration - count, count).mean + nv_jitter_loss(fit);
+    return average_elbo(fit, fit->state.iteration - count, count).mean;
 }
 
 double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings)

@@ -16,12 +16,8 @@ void nv_stopping_reset(nv_fit *fit);
 /* Whether the present components have converged or stalled; otherwise NV_RUNNING. */
 nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings);
 
-/* The ELBO over the last iterations of a stage that has ended, plus nv_jitter_loss(). */
+/* The ELBO over the last iterations of a stage that has ended. */
 double nv_recent_elbo(const nv_fit *fit);
-
-/* What noise in the iterate costs the ELBO: all of the jitter for a component that is alone, and
- * less for those that overlap, whose errors partly cancel. */
-double nv_jitter_loss(const nv_fit *fit);
 
 /* A guess at the share of the present components' work that is done. */
 double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings);

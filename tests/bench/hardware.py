@@ -18,7 +18,7 @@ import yaml
 from runner import PROGRAM, ROOT, header, measured, row, run
 from scipy import special
 
-REPEATS = 3  # of a whole run
+REPEATS = 5  # of a whole run
 
 
 def cell(values, scale=1.0):

@@ -13,7 +13,7 @@ from peers.worker import Record, Worker
 from runner import header, row
 
 SEEDS = range(1, 6)
-PATIENCE = 10  # seconds of a peer's fits, after which no more seeds are timed
+PATIENCE = 25  # seconds of a peer's fits, after which no more seeds are timed
 
 
 def search(book: Notebook, name: str, case: Case) -> Record:
