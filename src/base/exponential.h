@@ -3,12 +3,14 @@
 #ifndef NATVI_BASE_EXPONENTIAL_H
 #define NATVI_BASE_EXPONENTIAL_H
 
+#include "base/simd.h"
+
 #include <stdint.h>
 #include <string.h>
 
 /* For |x| <= 708 or NaN, to within 2 ulps. With x = k log 2 + r and |r| <= log(2) / 2, it is 2^k
  * times the Taylor polynomial of degree 13 in r. */
-static inline __attribute__((always_inline)) double nv_exp(double x)
+NV_INLINE double nv_exp(double x)
 {
     const double rounder = 0x1.8p52; /* the sum's last bits are those of k */
     const double shifted = x * 0x1.71547652b82fep0 + rounder;

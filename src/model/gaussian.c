@@ -9,6 +9,7 @@
 #include "model/kinds.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
+#include "structure/substitute.h"
 
 enum {
     HEAD = 4,
@@ -111,7 +112,7 @@ static void evaluate_dense(const gaussian *g, const nv_batch *batch)
         if (batch->gradients)
             nv_gemm(NV_PLAIN, NV_PLAIN, count, p, p, 1, g->deviations, p, g->hessian.entries, p, 0,
                     batch->gradients + first * p, p);
-        nv_whiten(count, p, g->factor, p, g->deviations);
+        nv_multiply(p, g->factor, p, true, nv_rows(g->deviations, count, p));
         for (int64_t s = 0; s < count; s++)
             batch->values[first + s] += nv_dot(p, g->deviations + s * p, g->deviations + s * p) / 2;
     }

@@ -86,8 +86,3 @@ natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
         *log_determinant += log(factor[i * p + i]);
     return NATVI_OK;
 }
-
-void nv_whiten(int64_t count, int64_t p, const double *factor, int64_t ld, double *vectors)
-{
-    nv_multiply(p, factor, ld, true, nv_rows(vectors, count, p));
-}

@@ -26,8 +26,4 @@ void nv_add_outer_products(int64_t count, int64_t p, const double *weights, cons
 natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
                                  double *log_determinant, natvi_error *error);
 
-/* Replaces each of the count x p `vectors` v by L^T v. L is lower triangular, with row stride ld.
- */
-void nv_whiten(int64_t count, int64_t p, const double *factor, int64_t ld, double *vectors);
-
 #endif

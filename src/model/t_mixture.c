@@ -68,7 +68,8 @@ NV_VECTORISED static void score(mixture *m, int64_t c, const double *points, int
     const int64_t p = m->p;
     const int64_t count = m->chosen_count;
     deviations(m, c, points, width, m->vectors);
-    nv_whiten(count, width, m->factors + c * p * p + (p - width) * (p + 1), p, m->vectors);
+    nv_multiply(width, m->factors + c * p * p + (p - width) * (p + 1), p, true,
+                nv_rows(m->vectors, count, width));
     double squares[POINTS];
     double logs[POINTS];
     for (int64_t s = 0; s < count; s++) {
@@ -147,7 +148,7 @@ static void find_slopes(mixture *m, int64_t c, const double *points)
         nv_copy(p, m->whitened + m->chosen[known] * p, m->vectors + known * p);
     if (known < m->chosen_count) {
         deviations(m, c, points, p, m->vectors);
-        nv_whiten(m->chosen_count, p, factor, p, m->vectors);
+        nv_multiply(p, factor, p, true, nv_rows(m->vectors, m->chosen_count, p));
     }
     nv_multiply(p, factor, p, false, nv_rows(m->vectors, m->chosen_count, p));
 }
