@@ -6,7 +6,7 @@
 #ifndef NATVI_FAMILY_DENSITY_H
 #define NATVI_FAMILY_DENSITY_H
 
-#include "family/resident.h"
+#include "family/replicated.h"
 
 typedef struct {
     nv_hessian_sum hessian;

@@ -1,7 +1,7 @@
 #include "family/family.h"
 
 #include "base/simd.h"
-#include "family/form.h"
+#include "family/general.h"
 #include "family/standard.h"
 
 #include <string.h>

@@ -17,8 +17,8 @@ typedef struct nv_form nv_form;
 typedef struct {
     const char *name; /* family.kind */
     bool slanted, heavy;
-    /* Only for a family that is none of this: see form.h. Of the nv_component functions below, it
-     * has just is_finite() and draw(). */
+    /* Only for a family that is none of this: see general.h. Of the nv_component functions below,
+     * it has just is_finite() and draw(). */
     const nv_form *form;
     const void *details; /* the form's own */
 } nv_family_kind;

@@ -1,5 +1,5 @@
 /* A mixture whose components are spread over the grid. Every rank knows all the weights, but holds
- * only its group's components, and one guest at a time from another group. Only resident.h keeps
+ * only its group's components, and one guest at a time from another group. Only replicated.h keeps
  * copies of guests, and only of small ones. */
 #ifndef NATVI_FAMILY_MIXTURE_H
 #define NATVI_FAMILY_MIXTURE_H

@@ -12,7 +12,7 @@
 #ifndef NATVI_FAMILY_NEURAL_H
 #define NATVI_FAMILY_NEURAL_H
 
-#include "family/form.h"
+#include "family/general.h"
 #include "family/unit.h"
 #include "manifold/momentum.h"
 

@@ -6,7 +6,7 @@
  * sums follow the gradient. */
 #include "family/univariate.h"
 
-#include "io/span.h"
+#include "io/text/span.h"
 
 #include <math.h>
 

@@ -1,10 +1,10 @@
 /* Univariate exponential families, as independent factors (Lin et al. 2021, appendix G). Each has
- * one or two parameters tau, which are its natural ones up to sign and shift. laws.c has the
- * distributions, and univariate.c the form that they share. */
+ * one or two parameters tau, which are its natural ones up to sign and shift. distributions.c has
+ * the distributions, and univariate.c the form that they share. */
 #ifndef NATVI_FAMILY_UNIVARIATE_H
 #define NATVI_FAMILY_UNIVARIATE_H
 
-#include "family/form.h"
+#include "family/general.h"
 
 typedef enum {
     NV_HALF_LINE, /* w = log x */

@@ -2,7 +2,7 @@
 #ifndef NATVI_FAMILY_WISHART_H
 #define NATVI_FAMILY_WISHART_H
 
-#include "family/form.h"
+#include "family/general.h"
 
 extern const nv_family_kind nv_wishart_family;
 

@@ -1,9 +1,9 @@
 /* natvi_job_check(): everything but the fit. */
 #include "job/memory.h"
-#include "job/tasks.h"
+#include "job/tasks/tasks.h"
 
-#include "fit/estimator.h"
-#include "fit/stopping.h"
+#include "fit/estimate/estimator.h"
+#include "fit/phases/stopping.h"
 #include "job/sharing.h"
 #include "model/derivatives.h"
 #include "parallel/collective.h"

@@ -3,7 +3,7 @@
 #ifndef NATVI_JOB_CHECKPOINT_H
 #define NATVI_JOB_CHECKPOINT_H
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 
 /* With `afresh`, the checkpoints on disk are another run's, and go once this one is written. */
 natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, natvi_error *error);

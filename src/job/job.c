@@ -1,7 +1,7 @@
 #include "job/job.h"
 
 #include "base/hash.h"
-#include "fit/task.h"
+#include "fit/loop/task.h"
 #include "job/sharing.h"
 #include "parallel/collective.h"
 

@@ -2,7 +2,7 @@
 #ifndef NATVI_JOB_JOB_H
 #define NATVI_JOB_JOB_H
 
-#include "job/plan.h"
+#include "job/plan/plan.h"
 
 #include <stdatomic.h>
 

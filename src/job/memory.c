@@ -1,6 +1,6 @@
 #include "job/memory.h"
 
-#include "fit/stopping.h"
+#include "fit/phases/stopping.h"
 #include "job/sharing.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"

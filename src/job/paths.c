@@ -1,7 +1,7 @@
 #include "job/paths.h"
 
 #include "io/file.h"
-#include "io/store.h"
+#include "io/store/store.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"
 

@@ -2,10 +2,10 @@
 #ifndef NATVI_JOB_PUBLISH_H
 #define NATVI_JOB_PUBLISH_H
 
-#include "fit/fit.h"
-#include "job/plan.h"
-#include "posterior/draws.h"
+#include "fit/loop/fit.h"
+#include "job/plan/plan.h"
 #include "posterior/output.h"
+#include "sample/draws.h"
 
 /* Whether the fit was to converge, and has not. */
 bool nv_fell_short(const nv_fit *fit);

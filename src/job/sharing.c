@@ -2,10 +2,10 @@
  * ranks that share draws each repeat the factor's step and the Hessian's passes over the data. */
 #include "job/sharing.h"
 
-#include "fit/stopping.h"
+#include "fit/phases/stopping.h"
 #include "job/memory.h"
 #include "job/node.h"
-#include "job/tasks.h"
+#include "job/tasks/tasks.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
 

@@ -4,7 +4,7 @@
 
 #include "job/job.h"
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 
 /* In order of gravity. */
 typedef enum {

@@ -7,7 +7,7 @@
 #include "minimize/evolution.h"
 
 #include "family/standard.h"
-#include "fit/target.h"
+#include "fit/estimate/target.h"
 #include "parallel/collective.h"
 
 #include <gsl/gsl_sort_double.h>

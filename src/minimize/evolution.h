@@ -1,9 +1,9 @@
 /* Natural evolution strategies: `task: minimize` from values alone. The loop's entries are as in
- * fit/task.h. A record ends with the best point so far. */
+ * fit/loop/task.h. A record ends with the best point so far. */
 #ifndef NATVI_MINIMIZE_EVOLUTION_H
 #define NATVI_MINIMIZE_EVOLUTION_H
 
-#include "fit/findings.h"
+#include "fit/estimate/statistics.h"
 
 /* The default number of points in a generation. */
 int64_t nv_population(int64_t dimension);

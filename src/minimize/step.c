@@ -1,8 +1,8 @@
 #include "minimize/step.h"
 
-#include "fit/rule.h"
-#include "fit/target.h"
-#include "fit/task.h"
+#include "fit/estimate/target.h"
+#include "fit/loop/task.h"
+#include "fit/step/rule.h"
 #include "minimize/evolution.h"
 #include "parallel/collective.h"
 

@@ -1,10 +1,11 @@
-/* The loop's entries for `task: minimize`; see fit/task.h. The mixture is one Gaussian. The state's
- * `objective` is the model's value at the answer so far, and the trace has it in place of the ELBO.
+/* The loop's entries for `task: minimize`; see fit/loop/task.h. The mixture is one Gaussian. The
+ * state's `objective` is the model's value at the answer so far, and the trace has it in place of
+ * the ELBO.
  */
 #ifndef NATVI_MINIMIZE_STEP_H
 #define NATVI_MINIMIZE_STEP_H
 
-#include "fit/findings.h"
+#include "fit/estimate/statistics.h"
 
 /* With derivatives: an iteration of `task: vi` under the estimator `mean`. The findings' `signal`
  * is how much further the objective is expected to fall. */

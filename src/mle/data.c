@@ -1,7 +1,7 @@
 #include "mle/data.h"
 
 #include "base/hash.h"
-#include "model/columns.h"
+#include "model/data/columns.h"
 
 #include <gsl/gsl_sort_double.h>
 #include <inttypes.h>

@@ -2,7 +2,7 @@
 #ifndef NATVI_MLE_ESTIMATES_H
 #define NATVI_MLE_ESTIMATES_H
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 #include "mle/distribution.h"
 
 typedef struct {

@@ -6,7 +6,7 @@
 #ifndef NATVI_MLE_LIKELIHOOD_H
 #define NATVI_MLE_LIKELIHOOD_H
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 #include "mle/data.h"
 
 /* The values of nv_fit_state.stage, which checkpoints hold. A slant is kicked off 0 between one

@@ -1,8 +1,8 @@
-/* The loop's entries for `task: mle`; see fit/task.h. */
+/* The loop's entries for `task: mle`; see fit/loop/task.h. */
 #ifndef NATVI_MLE_STEP_H
 #define NATVI_MLE_STEP_H
 
-#include "fit/findings.h"
+#include "fit/estimate/statistics.h"
 
 natvi_status nv_mle_start(nv_fit *fit, natvi_error *error);
 void nv_mle_resume(nv_fit *fit);

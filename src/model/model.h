@@ -8,8 +8,8 @@
 
 #include "base/linear.h"
 #include "base/log.h"
-#include "io/config.h"
-#include "io/table.h"
+#include "io/config/config.h"
+#include "io/table/table.h"
 #include "model/held_out.h"
 #include "model/layout.h"
 

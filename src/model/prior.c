@@ -1,9 +1,9 @@
 #include "model/prior.h"
 
 #include "base/hash.h"
-#include "io/number.h"
-#include "io/span.h"
-#include "io/suggest.h"
+#include "io/text/number.h"
+#include "io/text/span.h"
+#include "io/text/suggest.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_gamma.h>

@@ -3,7 +3,7 @@
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 
-#include "io/span.h"
+#include "io/text/span.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 #include "posterior/export.h"
 
 #include "io/file.h"
-#include "io/store.h"
+#include "io/store/store.h"
 #include "posterior/print.h"
 
 #include <errno.h>

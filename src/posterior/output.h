@@ -5,10 +5,10 @@
 
 #include "base/log.h"
 #include "family/family.h"
-#include "fit/predictions.h"
-#include "io/netcdf.h"
+#include "io/hdf5/netcdf.h"
 #include "mle/estimates.h"
 #include "model/layout.h"
+#include "train/predictions.h"
 
 /* The root attributes. A figure that is not available is NaN. */
 typedef struct {

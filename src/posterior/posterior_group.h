@@ -2,7 +2,7 @@
 #ifndef NATVI_POSTERIOR_POSTERIOR_GROUP_H
 #define NATVI_POSTERIOR_POSTERIOR_GROUP_H
 
-#include "io/netcdf.h"
+#include "io/hdf5/netcdf.h"
 #include "model/layout.h"
 
 typedef struct {

@@ -2,9 +2,9 @@
 #ifndef NATVI_POSTERIOR_PREDICTED_H
 #define NATVI_POSTERIOR_PREDICTED_H
 
-#include "fit/predictions.h"
-#include "io/netcdf.h"
-#include "posterior/draws.h"
+#include "io/hdf5/netcdf.h"
+#include "sample/draws.h"
+#include "train/predictions.h"
 
 /* Collective. Averages over the first stored draws, or takes the mean of the first component if
  * there are none, and notes the scores. *predictions is NULL if the model holds nothing out. */

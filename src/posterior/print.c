@@ -1,6 +1,6 @@
 #include "posterior/print.h"
 
-#include "io/span.h"
+#include "io/text/span.h"
 
 #include <inttypes.h>
 #include <locale.h>

@@ -1,6 +1,6 @@
 #include "posterior/result.h"
 
-#include "family/form.h"
+#include "family/general.h"
 #include "io/file.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
@@ -22,7 +22,7 @@ static const char dof_path[] = "/approximation/dof";
 
 static natvi_status check_kind(const nv_netcdf_reader *file, natvi_error *error)
 {
-    if (nv_netcdf_has(file, "arrays") && !nv_netcdf_has(file, group)) /* see io/store.h */
+    if (nv_netcdf_has(file, "arrays") && !nv_netcdf_has(file, group)) /* see io/store/store.h */
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is a checkpoint, not a result; name the run's output, which is OUT.h5 "
                        "for OUT.ckpt.h5, or finish the run with `natvi run --resume`",

@@ -3,7 +3,7 @@
 #ifndef NATVI_POSTERIOR_RESULT_H
 #define NATVI_POSTERIOR_RESULT_H
 
-#include "io/netcdf_read.h"
+#include "io/hdf5/netcdf_read.h"
 #include "posterior/output.h"
 
 struct natvi_result {

@@ -1,7 +1,7 @@
 #include "posterior/snapshot.h"
 
-#include "fit/estimator.h"
-#include "io/store.h"
+#include "fit/estimate/estimator.h"
+#include "io/store/store.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_layout.h"

@@ -6,7 +6,7 @@
 #ifndef NATVI_POSTERIOR_SNAPSHOT_H
 #define NATVI_POSTERIOR_SNAPSHOT_H
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 #include "posterior/result.h"
 
 #define NV_DESCRIPTION "description"

@@ -2,7 +2,7 @@
  */
 #include "posterior/result.h"
 
-#include "io/span.h"
+#include "io/text/span.h"
 #include "model/model.h"
 
 /* Sets model.<key> to a path, whatever characters it has. */

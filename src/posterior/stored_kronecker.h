@@ -2,8 +2,8 @@
 #ifndef NATVI_POSTERIOR_STORED_KRONECKER_H
 #define NATVI_POSTERIOR_STORED_KRONECKER_H
 
-#include "io/netcdf.h"
-#include "io/netcdf_read.h"
+#include "io/hdf5/netcdf.h"
+#include "io/hdf5/netcdf_read.h"
 #include "structure/structure.h"
 
 void nv_kronecker_write(nv_netcdf *file, hid_t group, const nv_kronecker_spec *spec);

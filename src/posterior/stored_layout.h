@@ -2,7 +2,7 @@
 #ifndef NATVI_POSTERIOR_STORED_LAYOUT_H
 #define NATVI_POSTERIOR_STORED_LAYOUT_H
 
-#include "io/netcdf_read.h"
+#include "io/hdf5/netcdf_read.h"
 #include "model/layout.h"
 
 static inline bool nv_has_partner(const nv_variable *variable)

@@ -1,7 +1,7 @@
 #include "posterior/verdict.h"
 
-#include "fit/growth.h"
-#include "fit/shape.h"
+#include "fit/phases/growth.h"
+#include "fit/step/shape.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -2,7 +2,7 @@
 #ifndef NATVI_POSTERIOR_VERDICT_H
 #define NATVI_POSTERIOR_VERDICT_H
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 
 /* "converged", "completed" or "not-converged". */
 const char *nv_fit_status(const nv_fit *fit);

@@ -1,6 +1,6 @@
 #include "report/html.h"
 
-#include "io/span.h"
+#include "io/text/span.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,8 +1,8 @@
 /* What a report says in words: the verdict at its top, and the record of the run at its foot. */
 #include "report/sections.h"
 
-#include "fit/proposals.h"
 #include "posterior/snapshot.h"
+#include "sample/proposals.h"
 
 #include <inttypes.h>
 #include <math.h>

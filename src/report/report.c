@@ -2,7 +2,7 @@
 #include "report/sections.h"
 
 #include "io/file.h"
-#include "io/store.h"
+#include "io/store/store.h"
 #include "posterior/export.h"
 #include "posterior/snapshot.h"
 

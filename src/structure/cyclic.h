@@ -7,7 +7,7 @@
 #ifndef NATVI_STRUCTURE_CYCLIC_H
 #define NATVI_STRUCTURE_CYCLIC_H
 
-#include "parallel/crew.h"
+#include "parallel/subcomm.h"
 
 enum {
     NV_CYCLIC_BLOCK = 128 /* the side of a block, at most */

@@ -1,5 +1,6 @@
 /* The structure `factor`: a covariance F F^T + D^2, with k columns of loadings F. These matrices
- * form no group, so it has only the functions that read a factor; fit/geometry_factor.c moves it.
+ * form no group, so it has only the functions that read a factor; fit/step/geometry_factor.c moves
+ * it.
  *
  * A factor is diag D and then F^T. With G = D^-1 F and L L^T = I + G^T G,
  *     B^-T = D S,   S = I + G (I + L)^-1 G^T,   S^-1 = I - G (I + L)^-T L^-1 G^T,   det S = det L.

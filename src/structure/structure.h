@@ -28,7 +28,7 @@
 
 #include "base/arena.h"
 #include "base/linear.h"
-#include "parallel/crew.h"
+#include "parallel/subcomm.h"
 
 typedef struct nv_structure nv_structure;
 
@@ -51,7 +51,8 @@ typedef struct {
                              first rank[0] and the last rank[1] */
     int64_t grid[2];      /* for circulant: rows and columns, or zeros for one row */
     int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
-    int64_t settings[NV_SETTINGS]; /* for a family with a form, which has no group: family/form.h */
+    int64_t
+        settings[NV_SETTINGS]; /* for a family with a form, which has no group: family/general.h */
     nv_kronecker_spec kronecker;
 } nv_structure_spec;
 

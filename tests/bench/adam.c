@@ -6,9 +6,9 @@
  * are natvi's own. It prints the held-out accuracy and log loss after each epoch, and at the end.
  */
 #include "base/simd.h"
-#include "fit/epochs.h"
-#include "fit/predictions.h"
 #include "model/model.h"
+#include "train/epochs.h"
+#include "train/predictions.h"
 
 #include <stdio.h>
 #include <stdlib.h>

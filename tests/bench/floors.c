@@ -10,8 +10,8 @@
  */
 #include "base/random.h"
 #include "base/simd.h"
-#include "fit/task.h"
-#include "io/store.h"
+#include "fit/loop/task.h"
+#include "io/store/store.h"
 #include "job/job.h"
 
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 #ifndef NATVI_TESTS_FUZZ_H
 #define NATVI_TESTS_FUZZ_H
 
-#include "io/text.h"
+#include "io/text/text.h"
 
 #include <stdio.h>
 #include <stdlib.h>

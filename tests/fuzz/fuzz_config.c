@@ -2,7 +2,7 @@
  * every level, and the tree must read back from its own YAML. */
 #include "fuzz.h"
 
-#include "io/config.h"
+#include "io/config/config.h"
 
 static const char *const keys[] = {"a", "b", NULL};
 

@@ -1,7 +1,7 @@
 /* A text table. Names and labels must be UTF-8, numbers finite and codes in range. */
 #include "fuzz.h"
 
-#include "io/table.h"
+#include "io/table/table.h"
 
 #include <math.h>
 #include <unistd.h>

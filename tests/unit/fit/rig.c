@@ -1,6 +1,6 @@
 #include "rig.h"
 
-#include "job/tasks.h"
+#include "job/tasks/tasks.h"
 
 #include <math.h>
 

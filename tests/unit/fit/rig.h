@@ -4,7 +4,7 @@
 
 #include "harness.h"
 
-#include "fit/fit.h"
+#include "fit/loop/fit.h"
 
 enum {
     P = 6

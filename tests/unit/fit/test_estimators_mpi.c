@@ -1,7 +1,7 @@
 /* The conformance suite for estimators: every one, in every structure. */
 #include "rig.h"
 
-#include "fit/estimator.h"
+#include "fit/estimate/estimator.h"
 
 #include <math.h>
 

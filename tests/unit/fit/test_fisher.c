@@ -1,7 +1,7 @@
 /* The Fisher metric of the shaped families, against the variance of numerical scores. */
 #include "rig.h"
 
-#include "fit/fisher.h"
+#include "fit/step/fisher.h"
 
 #include <math.h>
 

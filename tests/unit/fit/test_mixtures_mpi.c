@@ -1,7 +1,7 @@
 /* The sharded log q and its derivatives, against plain sums and finite differences. */
 #include "rig.h"
 
-#include "fit/estimator.h"
+#include "fit/estimate/estimator.h"
 #include "parallel/collective.h"
 
 #include <math.h>

@@ -1,7 +1,7 @@
 #include "describe.h"
 
 #include "harness.h"
-#include "io/span.h"
+#include "io/text/span.h"
 
 #include <inttypes.h>
 

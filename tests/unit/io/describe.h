@@ -2,7 +2,7 @@
 #ifndef NATVI_TESTS_DESCRIBE_H
 #define NATVI_TESTS_DESCRIBE_H
 
-#include "io/table.h"
+#include "io/table/table.h"
 
 nv_table *open_table(const char *source);
 

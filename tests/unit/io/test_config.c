@@ -1,7 +1,7 @@
 #include "harness.h"
 
-#include "io/config.h"
-#include "io/span.h"
+#include "io/config/config.h"
+#include "io/text/span.h"
 
 #include <limits.h>
 #include <unistd.h>

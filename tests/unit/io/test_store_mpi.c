@@ -2,8 +2,8 @@
 
 #include "base/linear.h"
 #include "io/file.h"
-#include "io/hdf5.h"
-#include "io/store.h"
+#include "io/hdf5/hdf5.h"
+#include "io/store/store.h"
 #include "parallel/collective.h"
 
 #include <fcntl.h>

@@ -2,8 +2,8 @@
 #include "describe.h"
 #include "harness.h"
 
-#include "io/array.h"
-#include "io/hdf5.h"
+#include "io/hdf5/array.h"
+#include "io/hdf5/hdf5.h"
 
 #include <math.h>
 #include <unistd.h>

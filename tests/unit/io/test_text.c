@@ -2,10 +2,10 @@
 #include "harness.h"
 
 #include "base/random.h"
-#include "io/duration.h"
-#include "io/number.h"
-#include "io/suggest.h"
-#include "io/text.h"
+#include "io/text/duration.h"
+#include "io/text/number.h"
+#include "io/text/suggest.h"
+#include "io/text/text.h"
 
 #include <locale.h>
 #include <math.h>

@@ -2,7 +2,7 @@
 #include "harness.h"
 
 #include "family/standard.h"
-#include "job/tasks.h"
+#include "job/tasks/tasks.h"
 #include "minimize/evolution.h"
 
 #include <gsl/gsl_linalg.h>

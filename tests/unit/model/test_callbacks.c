@@ -3,8 +3,8 @@
 #include "examples.h"
 
 #include "model/bounds.h"
-#include "model/library.h"
-#include "model/stan_names.h"
+#include "model/external/library.h"
+#include "model/external/stan_names.h"
 
 #include <natvi/model.h>
 

@@ -1,8 +1,8 @@
 /* The network against a plain implementation, and its files and keys. */
 #include "examples.h"
 
-#include "io/tensor.h"
-#include "model/layers.h"
+#include "io/hdf5/tensor.h"
+#include "model/network/layers.h"
 
 #include <math.h>
 #include <zlib.h>

@@ -1,7 +1,7 @@
 /* Opening results. Files that are not whole ones get a clear refusal. */
 #include "sample_file.h"
 
-#include "io/store.h"
+#include "io/store/store.h"
 
 #include <hdf5_hl.h>
 #include <math.h>

@@ -1,0 +1,115 @@
+/* An iteration's draws: antithetic pairs from each component, or one set from the whole mixture
+ * that every component weights by q_k / q (Lin et al. 2021, appendix H). */
+#include "fit/estimate/estimator.h"
+
+#include "family/standard.h"
+
+#include <math.h>
+
+/* The slot's points start with the z of each pair's first draw. */
+static void place_pairs(const nv_fit *fit, nv_slot *slot, const double *component)
+{
+    const int64_t draws = fit->work.draws;
+    nv_component_act(&fit->family, component, NV_B_INVERSE_TRANSPOSED, (draws + 1) / 2,
+                     slot->points);
+    nv_unfold_pairs(fit->family.dimension, component, draws, slot->points, slot->points);
+}
+
+void nv_place_draws(const nv_fit *fit, nv_slot *slot, const double *component)
+{
+    if (!nv_draws_mirror(fit)) {
+        nv_component_place(&fit->family, component, fit->work.draws, slot->z, slot->points);
+        return;
+    }
+    nv_fold_pairs(fit->family.dimension, fit->work.draws, slot->z, slot->points);
+    place_pairs(fit, slot, component);
+}
+
+void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
+{
+    const nv_workspace *work = &fit->work;
+    const int64_t p = fit->family.dimension;
+    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_FIT, slot->index);
+    const bool mirror = nv_draws_mirror(fit) && !fit->options.at_mean;
+    for (int h = 0; h < NV_HALVES; h++) {
+        const nv_range half = work->halves[h];
+        const int64_t pair = work->firsts[h] / 2;
+        if (fit->options.at_mean)
+            nv_fill(half.count * p, 0, slot->z + half.first * p);
+        else if (mirror)
+            nv_standard_sample(&fit->family, component, stream, pair, (half.count + 1) / 2,
+                               slot->points + half.first / 2 * p);
+        else
+            nv_standard_pairs(&fit->family, component, stream, pair, half.count,
+                              slot->z + half.first * p);
+    }
+    if (mirror) {
+        nv_unfold_pairs(p, NULL, work->draws, slot->points, slot->z);
+        place_pairs(fit, slot, component);
+    } else {
+        nv_place_draws(fit, slot, component);
+    }
+}
+
+/* Every group makes the same draws, as the components visit. */
+static void draw_shared(nv_fit *fit)
+{
+    const nv_workspace *work = &fit->work;
+    const int64_t p = fit->family.dimension;
+    double *points = work->slots[0].points;
+    for (int64_t k = 0; k < fit->mixture.count; k++) {
+        const double *component = nv_mixture_visit(&fit->mixture, k);
+        for (int64_t s = 0; s < work->draws; s++) {
+            const int h = s >= work->halves[1].first;
+            const int64_t index = work->firsts[h] + s - work->halves[h].first;
+            const double uniform =
+                nv_random_uniform(nv_fit_stream(fit, NV_RANDOM_CHOICE, 0), index);
+            if (nv_mixture_pick(&fit->mixture, uniform) == k)
+                nv_component_draw(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, k),
+                                  index, 1, points + s * p);
+        }
+    }
+    for (nv_slot *slot = work->slots; slot < work->slots + fit->mixture.owned; slot++) {
+        nv_copy(work->draws * p, points, slot->points);
+        nv_component_whiten(&fit->family, slot->component, work->draws, points, slot->z);
+    }
+}
+
+static void prepare_cloud(nv_fit *fit, nv_slot *slot)
+{
+    const int64_t draws = fit->work.draws;
+    const double offset = fit->mixture.log_weights[slot->index] +
+                          nv_component_log_determinant(&fit->family, slot->component);
+    nv_standard_log_density(&fit->family, slot->component, draws, slot->z, slot->log_own, false);
+    for (int64_t s = 0; s < draws; s++)
+        slot->log_own[s] += offset;
+    nv_copy(draws, slot->log_own, slot->cloud->log_q);
+    slot->cloud->count = draws;
+    slot->cloud->scores = fit->options.estimator->order > 0 ? slot->residuals : NULL;
+}
+
+static void weigh(const nv_fit *fit, nv_slot *slot)
+{
+    const double log_weight = fit->mixture.log_weights[slot->index];
+    for (int64_t s = 0; s < fit->work.draws; s++)
+        slot->weights[s] = fit->options.shared_draws
+                               ? exp(slot->log_own[s] - log_weight - slot->cloud->log_q[s])
+                               : 1;
+}
+
+void nv_draw(nv_fit *fit)
+{
+    nv_workspace *work = &fit->work;
+    const int64_t owned = fit->mixture.owned;
+    if (fit->options.shared_draws)
+        draw_shared(fit);
+    for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++) {
+        if (!fit->options.shared_draws)
+            nv_draw_pairs(fit, slot, slot->component);
+        prepare_cloud(fit, slot);
+        nv_fill(work->sums_size, 0, slot->sums);
+    }
+    nv_mixture_log_density(&fit->mixture, owned, work->clouds, &work->density);
+    for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++)
+        weigh(fit, slot);
+}

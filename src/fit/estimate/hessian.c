@@ -1,0 +1,35 @@
+/* The second-order estimator: g = B^-1 grad b and X = Proj(B^-1 (hess b) B^-T). */
+#include "fit/estimate/estimator.h"
+
+static void accumulate(nv_fit *fit, nv_slot *slot)
+{
+    const nv_structure *structure = fit->family.structure;
+    nv_add_residuals(fit, slot);
+    for (int h = 0; h < NV_HALVES; h++) {
+        const nv_range half = fit->work.halves[h];
+        double kept = 0;
+        double rejected = 0;
+        for (int64_t s = half.first; s < half.first + half.count; s++) {
+            kept += slot->weights[s];
+            rejected += slot->weights[s] == 0 && !fit->options.shared_draws;
+        }
+        if (half.count > 0)
+            structure->ops->whiten_sketch(structure, slot->component + structure->dimension,
+                                          slot->tangents[h]);
+        /* Alone, the component has hess log q = -B B^T. Among others, the sketch holds hess log q
+         * from before any draw was rejected, so that much of it is taken out again. */
+        structure->ops->add_identity(structure, slot->cloud->overlapped ? rejected : -kept,
+                                     slot->tangents[h]);
+    }
+}
+
+static int64_t first_samples(const nv_structure *structure)
+{
+    return structure->dimension < 10000 ? 16 : 4;
+}
+
+const nv_estimator nv_hessian_estimator = {"hessian", 2, accumulate, first_samples};
+
+/* Its one draw is the mean itself; see nv_fit_options.at_mean (Lin et al. 2021, eq. 10 of the
+ * second-order paper). */
+const nv_estimator nv_mean_estimator = {"mean", 2, accumulate, first_samples};

@@ -1,0 +1,101 @@
+#include "fit/estimate/statistics.h"
+
+#include "parallel/collective.h"
+
+#include <math.h>
+
+/* A component's step does not depend on its weight, so one held at this floor can recover. */
+static const double lowest_log_weight = -20;
+
+/* For this many iterations a component on a new mode counts in full, whatever its weight. */
+static const double infancy = 20;
+
+bool nv_weights_are_uniform(const nv_fit *fit)
+{
+    return fit->options.uniform_weights && fit->mixture.count == fit->options.components;
+}
+
+/* One at the floor may be wildly off, so it counts for nothing. */
+static double weight_of(const nv_fit *fit, int64_t k)
+{
+    const double log_weight = fit->mixture.log_weights[k];
+    return log_weight > lowest_log_weight + 1 ? exp(log_weight) : 0;
+}
+
+static double mean_b(const nv_report *report)
+{
+    return report->loss + report->log_q;
+}
+
+static void add_means(const nv_fit *fit, nv_findings *findings)
+{
+    double mass = 0;
+    for (int64_t k = 0; k < fit->mixture.count; k++) {
+        const nv_report *report = &fit->work.reports[k];
+        const double weight = weight_of(fit, k);
+        findings->kept = fmin(findings->kept, report->kept);
+        if (!isfinite(mean_b(report)))
+            continue;
+        mass += weight;
+        findings->objective += weight * mean_b(report);
+        findings->elbo -= weight * (fit->options.entropy * report->loss + report->log_q);
+    }
+    findings->objective /= mass;
+    findings->elbo /= mass;
+}
+
+static void add_report(const nv_fit *fit, int64_t k, nv_findings *findings)
+{
+    const nv_report *report = &fit->work.reports[k];
+    const double weight = weight_of(fit, k);
+    const double say =
+        report->age < infancy ? fmax(weight, 1 / (double)fit->mixture.count) : weight;
+    const double excess = mean_b(report) - findings->objective;
+    if (say == 0 || report->kept < 0.25 || !isfinite(excess)) {
+        findings->signal += say;
+        return;
+    }
+    findings->gap += weight * report->spread / 2;
+    findings->signal += say * report->signal;
+    findings->noise += say * report->noise;
+    findings->step += weight * report->step;
+    findings->scale_gain += say * report->scale_gain;
+    findings->worst = fmax(findings->worst, sqrt(say) * report->worst);
+    if (fit->mixture.count == 1 || nv_weights_are_uniform(fit))
+        return;
+    /* The weights' full step covers KL = sum_k pi_k excess_k^2 / 2, while the excess is small. */
+    const double noise = weight * report->spread / (double)fit->work.samples;
+    findings->signal += weight * fmin(excess * excess / 2, 1 + fabs(excess)) - noise;
+    findings->noise += noise;
+}
+
+nv_findings nv_gather_findings(nv_fit *fit)
+{
+    const nv_mixture *mixture = &fit->mixture;
+    for (int64_t k = 0; k < mixture->count; k++)
+        if (mixture->grid.member != 0 || !nv_grid_owns(&mixture->grid, k))
+            fit->work.reports[k] = (nv_report){0};
+    nv_sum(fit->world, mixture->count * (int64_t)(sizeof(nv_report) / sizeof(double)),
+           (double *)fit->work.reports);
+    nv_findings findings = {.kept = 1};
+    add_means(fit, &findings);
+    for (int64_t k = 0; k < mixture->count; k++)
+        add_report(fit, k, &findings);
+    return findings;
+}
+
+void nv_step_weights(nv_fit *fit, const nv_findings *findings, double step)
+{
+    nv_mixture *mixture = &fit->mixture;
+    if (nv_weights_are_uniform(fit))
+        return;
+    for (int64_t k = 0; k < mixture->count; k++) {
+        const double excess = mean_b(&fit->work.reports[k]) - findings->objective;
+        if (isfinite(excess))
+            mixture->log_weights[k] -= step * excess;
+    }
+    nv_mixture_normalise(mixture);
+    for (int64_t k = 0; k < mixture->count; k++)
+        mixture->log_weights[k] = fmax(mixture->log_weights[k], lowest_log_weight);
+    nv_mixture_normalise(mixture);
+}

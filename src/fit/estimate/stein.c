@@ -1,0 +1,22 @@
+/* The first-order estimator: g = B^-1 grad b and, by Stein's identity, X = Proj(sym(z g^T)). */
+#include "fit/estimate/estimator.h"
+
+static void accumulate(nv_fit *fit, nv_slot *slot)
+{
+    const nv_structure *structure = fit->family.structure;
+    nv_add_residuals(fit, slot);
+    for (int h = 0; h < NV_HALVES; h++) {
+        const int64_t offset = fit->work.halves[h].first * structure->dimension;
+        structure->ops->add_outer(structure, fit->work.halves[h].count, slot->z + offset,
+                                  slot->residuals + offset, slot->tangents[h]);
+    }
+}
+
+/* A pair of draws measures one combination of the columns of X. */
+static int64_t first_samples(const nv_structure *structure)
+{
+    const int64_t columns = structure->whole_tangent_size / structure->dimension;
+    return 16 + 4 * nv_min(columns, 256);
+}
+
+const nv_estimator nv_stein_estimator = {"stein", 1, accumulate, first_samples};

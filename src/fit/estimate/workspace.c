@@ -1,0 +1,138 @@
+#include "fit/estimate/workspace.h"
+
+#include "fit/estimate/estimator.h"
+#include "fit/step/fisher.h"
+#include "fit/step/geometry.h"
+#include "fit/step/rule_general.h"
+
+static bool uses_anchors(const nv_fit_options *options)
+{
+    return options->batch > 0 && options->step == 0;
+}
+
+int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
+{
+    return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) +
+           (uses_anchors(options) ? 2 * family->dimension + 1 : 0) +
+           nv_geometry_record_size(family, options) +
+           (family->kind->form ? nv_form_kept_size(family) : 0);
+}
+
+/* Draws come in antithetic pairs, and no pair is split between halves or ranks. A half's dense
+ * Hessian costs about the same however few its draws, so then a member takes only one half. */
+static void share_draws(const nv_grid *grid, bool dense_hessian, nv_workspace *work)
+{
+    const int sides = dense_hessian && grid->members % NV_HALVES == 0 ? NV_HALVES : 1;
+    for (int h = 0; h < NV_HALVES; h++) {
+        const nv_range half = nv_share((work->samples + 1) / 2, NV_HALVES, h);
+        const int64_t offered = h % sides == grid->member % sides ? half.count : 0;
+        const nv_range pairs = nv_share(offered, grid->members / sides, grid->member / sides);
+        const int64_t first = 2 * (half.first + pairs.first);
+        const int64_t count = nv_max(0, nv_min(2 * pairs.count, work->samples - first));
+        work->firsts[h] = first;
+        work->halves[h] = (nv_range){work->draws, count};
+        work->draws += count;
+    }
+}
+
+static nv_slot allocate_slot(nv_arena *arena, const nv_mixture *mixture,
+                             const nv_fit_options *options, const nv_workspace *work)
+{
+    const int64_t p = mixture->family.dimension;
+    const int64_t draws = work->draws;
+    nv_slot slot = {.z = NV_NEW(arena, double, draws *p),
+                    .points = NV_NEW(arena, double, draws *p),
+                    .residuals = NV_NEW(arena, double, draws *p),
+                    .weights = NV_NEW(arena, double, draws),
+                    .loss = NV_NEW(arena, double, draws),
+                    .log_own = NV_NEW(arena, double, draws),
+                    .sums = NV_NEW(arena, double, work->sums_size),
+                    .candidate = NV_NEW(arena, double, mixture->stride),
+                    .search.objective = NV_NEW(arena, double, draws),
+                    .search.trial = NV_NEW(arena, double, draws)};
+    for (int h = 0; h < NV_HALVES && options->batch > 0; h++) {
+        slot.rows[h] = NV_NEW(arena, int64_t, options->batch);
+        slot.shifts[h] = NV_NEW(arena, double, p + 1);
+    }
+    return slot;
+}
+
+/* Points slot `i` at its record, and at its parts of the shared arrays. */
+static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv_workspace *work,
+                    int64_t i)
+{
+    const nv_family *family = &mixture->family;
+    const int64_t p = family->dimension;
+    nv_slot *slot = &work->slots[i];
+    slot->index = i * mixture->grid.groups + mixture->grid.group;
+    slot->component = nv_mixture_record(mixture, slot->index);
+    slot->memory = nv_record_memory(family, slot->component);
+    slot->anchor = uses_anchors(options) ? (double *)(slot->memory + 1) : NULL;
+    slot->report = &work->reports[slot->index];
+    slot->cloud = &work->clouds[i];
+    slot->cloud->own = slot->index;
+    slot->cloud->points = slot->points;
+    slot->cloud->log_own = slot->log_own;
+    slot->cloud->second_half = work->halves[1].first;
+    slot->tally = slot->sums + work->sums_size - NV_TALLY_SIZE;
+    for (int h = 0; h < NV_HALVES; h++) {
+        slot->gradients[h] = slot->sums + h * nv_move_size(family);
+        slot->tangents[h] = slot->gradients[h] + p;
+        slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
+        slot->cloud->sketches[h] = slot->tangents[h];
+    }
+}
+
+/* A fixed step is the papers' update to the letter. */
+static nv_hessian_sum hessian_sum(const nv_fit_options *options)
+{
+    if (options->estimator->order < 2)
+        return NV_NO_HESSIAN;
+    if (options->shared_draws)
+        return NV_WEIGHTED_HESSIAN;
+    return options->step > 0 ? NV_PLAIN_HESSIAN : NV_QUICK_HESSIAN;
+}
+
+nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
+                                   const nv_fit_options *options, int64_t samples)
+{
+    const int64_t p = mixture->family.dimension;
+    const int64_t owned = mixture->owned;
+    const int64_t move_size = nv_move_size(&mixture->family);
+    nv_workspace work = {.samples = samples,
+                         .sums_size = NV_HALVES * move_size + NV_TALLY_SIZE,
+                         .slots = NV_NEW(arena, nv_slot, owned),
+                         .clouds = NV_NEW(arena, nv_cloud, owned),
+
+                         .reports = NV_NEW(arena, nv_report, mixture->count),
+                         .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
+    const bool hessian = options->estimator->order == 2;
+    share_draws(&mixture->grid, hessian && mixture->family.structure->complete, &work);
+    work.density = nv_density_allocate(arena, mixture, work.draws, hessian_sum(options));
+    if (nv_may_grow(options, mixture->count)) {
+        work.marked_weights = NV_NEW(arena, double, mixture->count);
+        work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
+    }
+    work.values = NV_NEW(arena, double, work.draws);
+    work.gradients = NV_NEW(arena, double, work.draws *p);
+    work.hessian_weights = NV_NEW(arena, double, work.draws);
+    work.advantages = NV_NEW(arena, double, work.draws);
+    if (nv_may_move_jointly(options, mixture->family.kind)) {
+        work.move = NV_NEW(arena, double, 2 * move_size);
+        work.fisher = NV_NEW(arena, double, NV_FISHER_VECTORS *p + NV_FISHER_MOVES * move_size);
+    }
+    work.geometry = NV_NEW(arena, double, nv_geometry_work_size(&mixture->family, options));
+    for (int v = 0; v < NV_VECTORS; v++)
+        work.vectors[v] = NV_NEW(arena, double, p + 2);
+    for (int64_t i = 0; i < owned; i++) {
+        const nv_slot slot = allocate_slot(arena, mixture, options, &work);
+        const nv_cloud cloud = {.log_q = NV_NEW(arena, double, work.draws),
+                                .neighbours = NV_NEW(arena, bool, mixture->count)};
+        if (arena->counting || arena->failed)
+            continue;
+        work.slots[i] = slot;
+        work.clouds[i] = cloud;
+        connect(mixture, options, &work, i);
+    }
+    return work;
+}

@@ -1,0 +1,136 @@
+/* What an iteration works in. None of it outlives the iteration, except each slot's record. */
+#ifndef NATVI_FIT_ESTIMATE_WORKSPACE_H
+#define NATVI_FIT_ESTIMATE_WORKSPACE_H
+
+#include "family/density.h"
+#include "fit/options.h"
+
+enum {
+    NV_DIGEST = 128
+};
+
+/* How one kind of step has fared. */
+typedef struct {
+    double gain;              /* the step size to try next, at most 1 */
+    double slope;             /* digest . (digest of its gradient); 0 if noise dominated */
+    double digest[NV_DIGEST]; /* a random projection of the last direction */
+} nv_pace;
+
+/* What the fit keeps of a component, after its parameters. Checkpoints hold it as it is. With
+ * minibatches it is followed by the anchor: a point, the full gradient there, and the full loss. */
+typedef struct {
+    nv_pace mean, factor;
+    double radius;   /* the trust region: the most KL that the mean may move */
+    double born;     /* the iteration at which it was placed on a mode of its own */
+    double anchored; /* 1 once the anchor is set */
+} nv_memory;
+
+/* One iteration's findings for a component. All ranks learn all of them. */
+typedef struct {
+    double kept;           /* the share of the draws that was usable */
+    double loss, log_q;    /* means of l / gamma and of log q */
+    double responsibility; /* its own mean share of q, over its draws */
+    double spread;         /* the variance of b */
+    double signal, noise;  /* the KL of a full step: its true part, and its Monte Carlo part */
+    double worst;          /* the largest true part of one whitened coordinate's gradient */
+    double step;           /* the factor's step size */
+    double scale_gain;     /* what the search on the overall scale won */
+    double age;            /* iterations since it was born */
+} nv_report;
+
+/* A line search in progress. */
+typedef struct {
+    int move, tries;
+    double size, accepted;         /* of the move: on trial, and the best so far */
+    double factor_kl, mean_kl;     /* of steps of size 1 */
+    double joint_kl, joint_step;   /* for a move of all parameters at once */
+    double mean_slope;             /* the objective's, along the mean's direction */
+    double chance_slope;           /* the part of its slope along X that is known to be chance */
+    double factor_step, mean_step; /* the sizes to begin with */
+    double *objective, *trial;     /* one term for each draw: at the accepted point, and on trial */
+} nv_search;
+
+/* One of this group's components. Arrays over draws hold this rank's part of both halves. */
+typedef struct {
+    int64_t index;
+    double *component;
+    nv_memory *memory;
+    double *anchor; /* 2 p + 1, with minibatches */
+    nv_report *report;
+
+    double *z, *points;        /* draws x p */
+    double *residuals;         /* draws x p: B^-1 grad b */
+    double *weights;           /* 1, or an importance ratio; 0 for a rejected draw */
+    double *loss, *log_own;    /* l / gamma, and log (pi q_own) */
+    nv_cloud *cloud;           /* with log q */
+    int64_t *rows[NV_HALVES];  /* minibatches */
+    double *shifts[NV_HALVES]; /* p + 1: their control variates' gradient and value */
+
+    double *sums;                 /* everything that the group adds up: */
+    double *gradients[NV_HALVES]; /* p. Afterwards [0] is g, and [1] the mean's direction. */
+    double *tangents[NV_HALVES];  /* Afterwards [0] is X, and [1] is free. */
+    double *shapes[NV_HALVES];    /* the shape's gradient. Each half is one move, as in fisher.h. */
+    double *tally;
+    double mean_signal, mean_noise, factor_signal, factor_noise;
+    double scale_slope; /* dE[b] / d log scale where a search on it should pay, else 0 */
+
+    double *candidate; /* a record */
+    nv_search search;
+} nv_slot;
+
+/* Sums over a component's draws, weighted except for the counts. */
+enum {
+    NV_TALLY_KEPT,                  /* one for each half */
+    NV_TALLY_DOF_SCORE = NV_HALVES, /* likewise */
+    NV_TALLY_WEIGHT = 2 * NV_HALVES,
+    NV_TALLY_LOSS,
+    NV_TALLY_LOG_Q,
+    NV_TALLY_RESPONSIBILITY,
+    NV_TALLY_SQUARES, /* of b less the reference */
+    NV_TALLY_RADIAL,  /* z . B^-1 grad (b - log q_own) */
+    NV_TALLY_RADIAL_SQUARES,
+    NV_TALLY_RADIUS, /* |z|^2 */
+    NV_TALLY_RADIUS_SQUARES,
+    NV_TALLY_RADIAL_BY_RADIUS,
+    NV_TALLY_SIZE
+};
+
+enum {
+    NV_VECTORS = 5,
+    NV_TRIAL_SUMS = 4
+};
+
+typedef struct {
+    int64_t samples;            /* S; 0 while there is no workspace */
+    int64_t draws;              /* this rank's share of them */
+    nv_range halves[NV_HALVES]; /* where each half lies in this rank's arrays */
+    int64_t firsts[NV_HALVES];  /* and the index among all S of its first draw */
+    int64_t sums_size;
+
+    nv_slot *slots;
+    nv_cloud *clouds;   /* one a slot */
+    nv_report *reports; /* K */
+    nv_density_work density;
+    double *values, *gradients;  /* the model's, for one slot's draws */
+    double *advantages;          /* for one slot's draws */
+    double *hessian_weights;     /* for one slot's draws */
+    double *vectors[NV_VECTORS]; /* p + 2 each */
+    double *move, *fisher;       /* two moves, and nv_fisher_make()'s work; for joint moves only */
+    double *geometry;            /* see fit/step/geometry.h */
+    double *trial_sums;          /* NV_TRIAL_SUMS a slot */
+    double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
+} nv_workspace;
+
+/* Doubles in a component's record. */
+int64_t nv_record_size(const nv_family *family, const nv_fit_options *options);
+
+static inline nv_memory *nv_record_memory(const nv_family *family, double *record)
+{
+    return (nv_memory *)(record + family->size);
+}
+
+/* The caller checks the arena, which may be a counting one. */
+nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
+                                   const nv_fit_options *options, int64_t samples);
+
+#endif

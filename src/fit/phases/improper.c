@@ -1,0 +1,168 @@
+#include "fit/phases/improper.h"
+
+#include "fit/estimate/target.h"
+
+#include <math.h>
+#include <string.h>
+
+enum {
+    MOST_NAMED = 8
+};
+
+/* Far beyond any real log scale or log odds. */
+static const double largest_transformed = 200;
+
+typedef struct {
+    nv_fit *fit;
+    const double *component;
+    double loss;       /* at the mean */
+    double *sd;        /* p: q's marginal standard deviations */
+    double *direction; /* p */
+    double *point;     /* p */
+    double *guilt;     /* p: positive for a parameter that runs off */
+} probe;
+
+static double loss_along(const probe *self, double distance)
+{
+    const int64_t p = self->fit->family.dimension;
+    double value = 0;
+    nv_copy(p, self->component, self->point);
+    nv_axpy(p, distance, self->direction, self->point);
+    nv_target(self->fit, 1, self->point, &value, NULL);
+    return value;
+}
+
+/* Even a Cauchy tail rises by 4 nats between 30 and 200 standard deviations. A minimum is unique
+ * if the objective rises at all. */
+static bool is_plateau(const probe *self)
+{
+    const int64_t p = self->fit->family.dimension;
+    const double rise = self->fit->options.minimizes ? 1e-3 : 1;
+    for (int sign = -1; sign <= 1; sign += 2) {
+        const double near = loss_along(self, 30 * sign);
+        if (!(near < self->loss + rise && fabs(loss_along(self, 200 * sign) - near) < rise))
+            continue;
+        for (int64_t i = 0; i < p; i++)
+            if (fabs(self->direction[i]) > 0.5 * self->sd[i])
+                self->guilt[i] =
+                    fmax(self->guilt[i], self->sd[i] / self->fit->options.start_scale[i]);
+        return true;
+    }
+    return false;
+}
+
+/* Moves the coordinate by one standard deviation, and the others as q correlates them with it;
+ * failing that, only those that are tied to it. */
+static void try_coordinate(const probe *self, int64_t coordinate)
+{
+    const nv_family *family = &self->fit->family;
+    nv_fill(family->dimension, 0, self->direction);
+    self->direction[coordinate] = 1 / self->sd[coordinate];
+    nv_component_act(family, self->component, NV_B_INVERSE, 1, self->direction);
+    nv_component_act(family, self->component, NV_B_INVERSE_TRANSPOSED, 1, self->direction);
+    if (is_plateau(self))
+        return;
+    for (int64_t i = 0; i < family->dimension; i++)
+        if (fabs(self->direction[i]) < 0.95 * self->sd[i])
+            self->direction[i] = 0;
+    is_plateau(self);
+}
+
+/* The widest coordinates, beside where they began. */
+static void try_widest(const probe *self)
+{
+    const int64_t p = self->fit->family.dimension;
+    const double *scale = self->fit->options.start_scale;
+    double ceiling = INFINITY;
+    for (int tried = 0; tried < 3 && tried < p; tried++) {
+        int64_t widest = -1;
+        for (int64_t i = 0; i < p; i++)
+            if (self->sd[i] / scale[i] < ceiling &&
+                (widest < 0 || self->sd[i] / scale[i] > self->sd[widest] / scale[widest]))
+                widest = i;
+        if (widest < 0)
+            return;
+        ceiling = self->sd[widest] / scale[widest];
+        try_coordinate(self, widest);
+    }
+}
+
+/* Separated data push the mean out along its own direction. */
+static void try_outwards(const probe *self)
+{
+    const int64_t p = self->fit->family.dimension;
+    double reach = 0;
+    for (int64_t i = 0; i < p; i++)
+        reach = fmax(reach, fabs(self->component[i]) / self->sd[i]);
+    nv_copy(p, self->component, self->direction);
+    nv_scale(p, 1 / reach, self->direction);
+    is_plateau(self);
+}
+
+static void try_transforms(const probe *self)
+{
+    const nv_layout *layout = &self->fit->model->layout;
+    for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
+         v++) {
+        if (v->transform == NV_IDENTITY || v->transform == NV_SHRUNK || v->transform == NV_DEFINITE)
+            continue;
+        for (int64_t i = v->offset; i < v->offset + v->count; i++)
+            if (fabs(self->component[i]) + self->sd[i] > largest_transformed)
+                self->guilt[i] = INFINITY;
+    }
+}
+
+static void investigate(probe *self)
+{
+    const nv_structure *structure = self->fit->family.structure;
+    structure->ops->variances(structure, self->component + structure->dimension, self->sd);
+    for (int64_t i = 0; i < structure->dimension; i++)
+        self->sd[i] = sqrt(self->sd[i]);
+    nv_target(self->fit, 1, self->component, &self->loss, NULL);
+    try_widest(self);
+    try_outwards(self);
+    try_transforms(self);
+}
+
+static void list_guilty(const probe *self, char *names, size_t size)
+{
+    const nv_layout *layout = &self->fit->model->layout;
+    for (int named = 0; named <= MOST_NAMED; named++) {
+        int64_t worst = 0;
+        for (int64_t i = 0; i < layout->dimension; i++)
+            worst = self->guilt[i] > self->guilt[worst] ? i : worst;
+        if (!(self->guilt[worst] > 0))
+            return;
+        self->guilt[worst] = 0;
+        char name[96] = "others";
+        if (named < MOST_NAMED)
+            nv_layout_name(layout, worst, name, sizeof name);
+        const size_t used = strlen(names);
+        (void)snprintf(names + used, size - used, "%s%s", named ? ", " : "", name);
+    }
+}
+
+natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error)
+{
+    names[0] = '\0';
+    if (fit->model->proper || fit->family.kind->form)
+        return NATVI_OK;
+    const int64_t p = fit->family.dimension;
+    int64_t heaviest = 0;
+    for (int64_t k = 0; k < fit->mixture.count; k++)
+        heaviest = fit->mixture.log_weights[k] > fit->mixture.log_weights[heaviest] ? k : heaviest;
+    MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, fit->world);
+    const double *component = nv_mixture_visit(&fit->mixture, heaviest);
+    nv_arena arena = {0};
+    double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
+    const natvi_status status = nv_arena_check(&arena, &fit->failure);
+    if (nv_crew_agree(fit->options.crew, status, &fit->failure) == NATVI_OK && room &&
+        fit->mixture.grid.rank == 0) {
+        probe self = {fit, component, 0, room, room + p, room + 2 * p, room + 3 * p};
+        investigate(&self);
+        list_guilty(&self, names, size);
+    }
+    nv_arena_release(&arena);
+    MPI_Bcast(names, (int)size, MPI_CHAR, 0, fit->world);
+    return nv_fit_agree(fit, error);
+}

@@ -1,0 +1,16 @@
+/* Placing new components. */
+#ifndef NATVI_FIT_PHASES_START_H
+#define NATVI_FIT_PHASES_START_H
+
+#include "fit/loop/fit.h"
+
+/* Clears what the fit remembers of a component. */
+void nv_forget(const nv_fit *fit, double *record, double born);
+
+/* Not collective. Makes `record` a component at `mean` with independent coordinates of these
+ * scales. Under the automatic step it then shrinks until the model is tame over its draws. `work`
+ * holds 2 p doubles. */
+void nv_place_component(nv_fit *fit, const double *mean, const double *scales, double *record,
+                        double *work);
+
+#endif

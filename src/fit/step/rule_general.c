@@ -1,0 +1,311 @@
+/* An iteration for a form. With gradients g and directions d = F^-1 g from two halves of the draws,
+ * a full step covers a KL of g . d / 2: its signal is g_0 . d_1 / 2, and the rest is noise.
+ *
+ * The automatic step has a trust region in KL. A large step must lower the mean of b over the
+ * iteration's own random numbers, and a secant rule catches overshoots in small ones. Under
+ * `task: minimize` b is l alone, whose scale is arbitrary: every step is checked, and may exceed 1.
+ */
+#include "fit/step/rule_general.h"
+
+#include "family/general.h"
+#include "fit/estimate/estimator.h"
+#include "fit/estimate/replicas.h"
+#include "fit/estimate/target.h"
+#include "fit/phases/start.h"
+#include "fit/phases/stopping.h"
+#include "parallel/collective.h"
+
+enum {
+    MOST_TRIES = 12
+};
+
+static const double unchecked_kl = 0.25;
+
+static int64_t few_samples(const nv_structure *structure)
+{
+    (void)structure;
+    return 16;
+}
+
+static int64_t many_samples(const nv_structure *structure)
+{
+    (void)structure;
+    return 256;
+}
+
+/* A pair in each half, which may have its own minibatch. */
+static int64_t fewest_samples(const nv_structure *structure)
+{
+    (void)structure;
+    return 4;
+}
+
+const nv_estimator nv_centre_estimator = {
+    .name = "mean", .order = 1, .first_samples = fewest_samples};
+const nv_estimator nv_path_estimator = {.name = "path", .order = 1, .first_samples = few_samples};
+const nv_estimator nv_score_estimator = {.name = "reinforce", .first_samples = many_samples};
+
+/* The end of a record. The last direction follows it, and then the form's memory. */
+typedef struct {
+    double size, slope; /* of the last step: its size, and g . d */
+    double travelled;   /* the roots of the steps' KLs, summed since the anchor was set */
+} history;
+
+enum {
+    HISTORY_SIZE = sizeof(history) / sizeof(double)
+};
+
+_Static_assert(HISTORY_SIZE == 3, "checkpoints hold a history as it is");
+
+int64_t nv_form_kept_size(const nv_family *family)
+{
+    const nv_form_sizes sizes = family->kind->form->sizes(family);
+    return HISTORY_SIZE + sizes.gradient + sizes.memory;
+}
+
+typedef struct {
+    nv_fit *fit;
+    nv_slot *slot;
+    const nv_form *form;
+    nv_form_sizes sizes;
+    history *last;
+    double *last_direction;
+    int64_t memory; /* where the form's lies in a record */
+} iteration;
+
+natvi_status nv_form_start(nv_fit *fit, natvi_error *error)
+{
+    NV_TRY(nv_fit_reshape(fit, 1, error));
+    nv_fit_rest(fit);
+    double *record = fit->mixture.records;
+    fit->family.kind->form->start(&fit->family, fit->options.start_mean, fit->options.start_scale,
+                                  record);
+    nv_forget(fit, record, 0);
+    nv_broadcast(fit->everyone, 0, fit->family.size, record);
+    nv_stopping_reset(fit);
+    return NATVI_OK;
+}
+
+static nv_form_draws draws_of(const iteration *self, int half)
+{
+    const nv_fit *fit = self->fit;
+    const nv_range mine = fit->work.halves[half];
+    const int64_t p = fit->family.dimension;
+    return (nv_form_draws){.stream = nv_fit_stream(fit, NV_RANDOM_FIT, 0),
+                           .first = fit->work.firsts[half],
+                           .count = mine.count,
+                           .paired = fit->options.estimator->order > 0,
+                           .at_mean = fit->options.at_mean,
+                           .points = self->slot->points + mine.first * p,
+                           .log_q = self->slot->log_own + mine.first,
+                           .notes = self->slot->z + mine.first * p};
+}
+
+/* Sets the slot's points, log q and loss under `component`, and maybe the loss's gradients. */
+static void evaluate(const iteration *self, const double *component, bool gradients)
+{
+    nv_fit *fit = self->fit;
+    for (int h = 0; h < NV_HALVES; h++) {
+        const nv_form_draws draws = draws_of(self, h);
+        const int64_t first = fit->work.halves[h].first;
+        self->form->draw(&fit->family, component, &draws);
+        if (fit->options.minimizes)
+            nv_fill(draws.count, 0, draws.log_q);
+        double *slopes = self->slot->residuals + first * fit->family.dimension;
+        nv_target_half(fit, self->slot, h,
+                       (nv_batch){.count = draws.count,
+                                  .points = draws.points,
+                                  .values = self->slot->loss + first,
+                                  .gradients = gradients ? slopes : NULL});
+    }
+}
+
+static double b_of(const iteration *self, int64_t s)
+{
+    return self->slot->loss[s] + self->slot->log_own[s];
+}
+
+/* Over the usable draws of a half. */
+typedef struct {
+    double kept, loss, log_q, squares;
+} tally;
+
+/* Rejects draws, and fills in the report's means. */
+static void take_tally(const iteration *self, tally halves[NV_HALVES])
+{
+    nv_fit *fit = self->fit;
+    nv_slot *slot = self->slot;
+    const int64_t p = fit->family.dimension;
+    const int64_t checked = fit->options.estimator->order > 0 ? p : 0;
+    for (int64_t s = 0; s < fit->work.draws; s++) {
+        const double b = slot->search.objective[s] = b_of(self, s);
+        slot->weights[s] = isfinite(b) && nv_all_finite(checked, slot->residuals + s * p);
+        fit->rejected += slot->weights[s] == 0;
+        if (slot->weights[s] == 0)
+            continue;
+        tally *half = &halves[s >= fit->work.halves[1].first];
+        half->kept++;
+        half->loss += slot->loss[s];
+        half->log_q += slot->log_own[s];
+        half->squares += pow(b - nv_reference(fit), 2);
+    }
+    nv_group_sum(fit, NV_HALVES * (int64_t)(sizeof(tally) / sizeof(double)), &halves->kept);
+    const double kept = halves[0].kept + halves[1].kept;
+    nv_report *report = slot->report;
+    *report = (nv_report){.kept = kept / (double)fit->work.samples,
+                          .loss = (halves[0].loss + halves[1].loss) / kept,
+                          .log_q = (halves[0].log_q + halves[1].log_q) / kept,
+                          .responsibility = 1};
+    const double excess = report->loss + report->log_q - nv_reference(fit);
+    report->spread = fmax((halves[0].squares + halves[1].squares) / kept - excess * excess, 0);
+}
+
+/* A draw's baseline is the mean of b over the rest of its half. */
+static void accumulate(const iteration *self, int h, const tally *half)
+{
+    nv_fit *fit = self->fit;
+    nv_slot *slot = self->slot;
+    const nv_range mine = fit->work.halves[h];
+    const double mean = (half->loss + half->log_q) / half->kept;
+    for (int64_t s = mine.first; s < mine.first + mine.count; s++)
+        fit->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
+    nv_form_losses losses = {.weights = slot->weights + mine.first,
+                             .plain = fit->options.step > 0,
+                             .searching = fit->options.minimizes};
+    if (fit->options.estimator->order > 0)
+        losses.gradients = slot->residuals + mine.first * fit->family.dimension;
+    else
+        losses.advantages = fit->work.advantages + mine.first;
+    const nv_form_draws draws = draws_of(self, h);
+    self->form->accumulate(&fit->family, slot->component, &draws, &losses, slot->tangents[h]);
+}
+
+/* Leaves g in the slot's first tangent, and d in the workspace's `move`. A half without draws
+ * repeats the other. */
+static void estimate(const iteration *self)
+{
+    nv_fit *fit = self->fit;
+    nv_slot *slot = self->slot;
+    const int64_t n = self->sizes.gradient;
+    const int64_t size = fit->family.structure->tangent_size;
+    tally halves[NV_HALVES] = {0};
+    evaluate(self, slot->component, fit->options.estimator->order > 0);
+    take_tally(self, halves);
+    nv_fill(fit->work.sums_size, 0, slot->sums);
+    for (int h = 0; h < NV_HALVES; h++)
+        accumulate(self, h, &halves[h]);
+    nv_group_sum(fit, fit->work.sums_size, slot->sums);
+    double *const *g = slot->tangents;
+    for (int h = 0; h < NV_HALVES; h++)
+        nv_scale(size, 1 / fmax(halves[h].kept, 1), g[h]);
+    for (int h = 0; h < NV_HALVES; h++)
+        if (halves[h].kept == 0)
+            nv_copy(size, g[1 - h], g[h]);
+    double *const d[] = {fit->work.move, fit->work.move + n};
+    self->form->solve(&fit->family, slot->component, (const double *const *)g, d);
+    slot->report->signal = (nv_dot(n, g[0], d[1]) + nv_dot(n, g[1], d[0])) / 4;
+    for (int64_t i = 0; i < n; i++) {
+        slot->report->noise += (g[0][i] - g[1][i]) * (d[0][i] - d[1][i]) / 8;
+        g[0][i] = (g[0][i] + g[1][i]) / 2;
+        d[0][i] = (d[0][i] + d[1][i]) / 2;
+    }
+}
+
+static void move_candidate(const iteration *self, double size)
+{
+    const nv_fit *fit = self->fit;
+    double *candidate = self->slot->candidate;
+    nv_copy(fit->mixture.stride, self->slot->component, candidate);
+    const nv_form_move move = {fit->options.euclidean ? self->slot->tangents[0] : fit->work.move,
+                               size, fit->options.step > 0, fit->options.momentum};
+    self->form->step(&fit->family, move, candidate, candidate + self->memory);
+}
+
+/* Whether the candidate lowers b on the same random numbers, and loses few of the draws. */
+static bool improves(const iteration *self)
+{
+    nv_slot *slot = self->slot;
+    double sums[2] = {0};
+    evaluate(self, slot->candidate, false);
+    for (int64_t s = 0; s < self->fit->work.draws; s++) {
+        const double change = b_of(self, s) - slot->search.objective[s];
+        if (slot->weights[s] > 0)
+            sums[!isfinite(change)] += isfinite(change) ? change : 1;
+    }
+    nv_group_sum(self->fit, 2, sums);
+    return sums[0] < 0 && sums[1] <= 0.25 * slot->report->kept * (double)self->fit->work.samples;
+}
+
+/* With r the slope along the last direction, over what it was, that step's best size was its own
+ * over 1 - r. */
+static void adapt_gain(const iteration *self)
+{
+    double *gain = &self->slot->memory->factor.gain;
+    const double r = nv_dot(self->sizes.gradient, self->slot->tangents[0], self->last_direction) /
+                     self->last->slope;
+    if (r < -0.5 && self->last->size > 0)
+        *gain *= fmax(1 / (1 - r), 0.25);
+    else if (r > 0)
+        *gain = fmin(self->fit->options.minimizes ? INFINITY : 1, *gain * (1 + fmin(r, 1) / 2));
+}
+
+/* Returns the size of the step that the candidate has taken. */
+static double search(const iteration *self, double kl)
+{
+    nv_memory *memory = self->slot->memory;
+    adapt_gain(self);
+    const double wanted = memory->factor.gain * self->fit->state.damping;
+    double size = fmin(wanted, sqrt(memory->radius / kl));
+    for (int tries = 0; tries < MOST_TRIES; tries++) {
+        move_candidate(self, size);
+        if ((size * size * kl <= unchecked_kl && !self->fit->options.minimizes) || improves(self)) {
+            if (tries == 0 && size < wanted)
+                memory->radius *= 9;
+            return size;
+        }
+        size /= 3;
+        if (self->fit->options.minimizes)
+            memory->factor.gain = size;
+        memory->radius = fmax(size * size * kl, unchecked_kl);
+    }
+    move_candidate(self, 0);
+    return 0;
+}
+
+void nv_form_propose(nv_fit *fit, nv_slot *slot)
+{
+    const nv_form *form = fit->family.kind->form;
+    const nv_form_sizes sizes = form->sizes(&fit->family);
+    double *kept = slot->component + fit->mixture.stride - nv_form_kept_size(&fit->family);
+    const iteration self = {fit,
+                            slot,
+                            form,
+                            sizes,
+                            (history *)kept,
+                            kept + HISTORY_SIZE,
+                            fit->mixture.stride - sizes.memory};
+    if (pow(self.last->travelled, 2) > 1 + 0.1 * (double)fit->family.dimension)
+        slot->memory->anchored = self.last->travelled = 0;
+    nv_target_choose_rows(fit, slot);
+    estimate(&self);
+    const double kl = nv_dot(sizes.gradient, slot->tangents[0], fit->work.move) / 2;
+    nv_copy(fit->family.size, slot->component, slot->candidate);
+    if (slot->report->kept == 0 || !isfinite(kl)) {
+        slot->report->kept = 0;
+        return;
+    }
+    double size = fit->options.step * fit->options.entropy; /* as in rule_plain.c */
+    if (size > 0)
+        move_candidate(&self, size);
+    else
+        size = search(&self, kl);
+    if (!nv_all_finite(fit->family.size, slot->candidate)) {
+        slot->report->kept = 0;
+        return;
+    }
+    slot->report->step = fit->options.step > 0 ? fit->options.step : size;
+    slot->mean_signal = (fit->options.step > 0 ? size : slot->memory->factor.gain) * kl;
+    *self.last = (history){size, 2 * kl, self.last->travelled + size * sqrt(fmax(kl, 0))};
+    nv_copy(sizes.gradient, fit->work.move, self.last_direction);
+    nv_copy(sizes.memory, slot->candidate + self.memory, slot->component + self.memory);
+}

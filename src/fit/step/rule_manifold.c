@@ -1,0 +1,191 @@
+/* The Riemannian natural gradient with momentum (Tran, Nguyen and Nguyen 2021, algorithm 1), over
+ * any geometry. A fixed step is the paper's update. The automatic one gives each part of the
+ * product its own step, which is short enough for the draws' noise and stays within a trust region
+ * in KL.
+ */
+#include "fit/step/geometry.h"
+#include "fit/step/rule.h"
+#include "manifold/square.h"
+
+/* What an iteration learns of each part. */
+typedef struct {
+    double signal[NV_MOST_MANIFOLDS], noise[NV_MOST_MANIFOLDS]; /* the KL of a full natural step */
+    double steps[NV_MOST_MANIFOLDS];
+    double trusted[NV_MOST_MANIFOLDS]; /* the share of the direction that was kept */
+} survey;
+
+static double part_dot(const nv_product *space, int i, const double *a, const double *b)
+{
+    const int64_t at = space->offsets[i];
+    return nv_dot(nv_manifold_size(&space->parts[i]), a + at, b + at);
+}
+
+static void scale_part(const nv_product *space, int i, double factor, double *vector)
+{
+    nv_scale(nv_manifold_size(&space->parts[i]), factor, vector + space->offsets[i]);
+}
+
+static double first_radius(const nv_view *view, int i)
+{
+    const int64_t p = view->family->dimension;
+    return i == 0 ? (double)p : nv_trusted_kl(p);
+}
+
+static void begin(const nv_view *view)
+{
+    view->fit->options.geometry->lift(view);
+    nv_fill(view->space.size, 0, view->momentum);
+    for (int i = 0; i < view->space.count; i++)
+        view->course->strides[i] = (nv_stride){.gain = 1, .radius = first_radius(view, i)};
+    view->course->lifted = 1;
+}
+
+static survey differentiate(const nv_view *view, double *gradient, double *natural)
+{
+    const nv_geometry *geometry = view->fit->options.geometry;
+    survey parts = {0};
+    nv_separate_noise(view->space.size, view->slot);
+    geometry->differentiate(view, view->slot->gradients[1], gradient, natural);
+    for (int i = 0; i < view->space.count; i++)
+        parts.noise[i] = part_dot(&view->space, i, gradient, natural) / 2;
+    geometry->differentiate(view, view->slot->gradients[0], gradient, natural);
+    for (int i = 0; i < view->space.count; i++)
+        parts.signal[i] = part_dot(&view->space, i, gradient, natural) / 2 - parts.noise[i];
+    return parts;
+}
+
+/* The noise in a part's natural gradient is about r times its signal, where r is the number of
+ * things to be measured for each pair of draws. The step that gains most is then 1 / (1 + r). */
+static double steady_step(const nv_view *view, int i)
+{
+    const double p = (double)view->family->dimension;
+    const double size = (double)nv_manifold_size(&view->space.parts[i]);
+    const double unknowns[] = {i == 0 ? p : size / 2, size / p, 0};
+    const double pairs = view->slot->report->kept * (double)view->fit->work.samples / 2;
+    return 0.7 / (1 + unknowns[view->fit->options.estimator->order] / pairs);
+}
+
+/* A clear gradient against the momentum shows an overshoot: the part stops, and slows down. */
+static void adapt(const nv_view *view, const double *gradient, survey *parts)
+{
+    double kl[NV_MOST_MANIFOLDS];
+    view->fit->options.geometry->measure(view, view->momentum, kl);
+    for (int i = 0; i < view->space.count; i++) {
+        nv_stride *stride = &view->course->strides[i];
+        const double lengths = 2 * sqrt(kl[i] * (parts->signal[i] + parts->noise[i]));
+        const double cosine = part_dot(&view->space, i, gradient, view->momentum) / lengths;
+        const double step = steady_step(view, i);
+        const bool hemmed = step * step * kl[i] > stride->radius / 4;
+        /* The smaller a part is, the more roughly its noise is measured. */
+        const double margin = fmax(1, 32 / (double)nv_manifold_size(&view->space.parts[i]));
+        if (cosine < -0.3 && parts->signal[i] > margin * parts->noise[i]) {
+            stride->gain *= 0.6;
+            stride->radius = fmax(stride->radius / 4, first_radius(view, i));
+            scale_part(&view->space, i, 0, view->momentum);
+        } else if (cosine > 0) {
+            stride->gain = fmin(1, 1.05 * stride->gain);
+            stride->radius *= i == 0 && hemmed && cosine > 0.3 ? 2 : 1;
+        }
+        parts->steps[i] = fmin(stride->gain * step, view->fit->state.damping);
+    }
+}
+
+/* Shortens each part of a tangent until its step lies in the trust region. */
+static void confine(const nv_view *view, const double *steps, double *tangent, double *shares)
+{
+    view->fit->options.geometry->measure(view, tangent, shares);
+    for (int i = 0; i < view->space.count; i++) {
+        shares[i] = fmin(1, sqrt(view->course->strides[i].radius / shares[i]) / steps[i]);
+        scale_part(&view->space, i, shares[i], tangent);
+    }
+}
+
+static void steer(const nv_view *view, double omega, const double *gradient, double *direction,
+                  survey *parts)
+{
+    const nv_fit_options *options = &view->fit->options;
+    if (options->step > 0) {
+        nv_fill(view->space.count, options->step * options->entropy, parts->steps);
+        nv_fill(view->space.count, 1, parts->trusted);
+        scale_part(&view->space, 1, options->euclidean ? 1 : options->geometry->plain_share,
+                   direction);
+        nv_product_blend(&view->space, omega, direction, view->momentum);
+        return;
+    }
+    double shares[NV_MOST_MANIFOLDS];
+    adapt(view, gradient, parts);
+    confine(view, parts->steps, direction, parts->trusted);
+    nv_product_blend(&view->space, omega, direction, view->momentum);
+    confine(view, parts->steps, view->momentum, shares);
+}
+
+/* The step that is reported would leave as much noise as the parts' own do. */
+static void report_on(const nv_view *view, const survey *parts)
+{
+    nv_report *report = view->slot->report;
+    double left = 0;
+    report->signal = report->noise = 0;
+    for (int i = 0; i < view->space.count; i++) {
+        report->signal += parts->signal[i];
+        report->noise += parts->noise[i];
+        left += parts->noise[i] * pow(parts->steps[i] * parts->trusted[i], 2);
+    }
+    report->step = report->noise > 0 ? sqrt(left / report->noise) : parts->steps[1];
+    if (view->fit->options.step > 0)
+        report->step = view->fit->options.step;
+}
+
+/* Returns whether the candidate is usable. */
+static bool move(const nv_view *view)
+{
+    const nv_fit_options *options = &view->fit->options;
+    double *gradient = view->vectors[0];
+    double *direction = view->vectors[1];
+    double *next = view->vectors[2];
+    const bool first = view->course->lifted == 0;
+    if (first)
+        begin(view);
+    survey parts = differentiate(view, gradient, direction);
+    if (options->euclidean)
+        nv_copy(view->space.size, gradient, direction);
+    nv_product_project(&view->space, view->point, direction, view->work);
+    steer(view, first ? 0 : options->momentum, gradient, direction, &parts);
+    report_on(view, &parts);
+    nv_product_step(&view->space, parts.steps, view->point, view->momentum, next, view->work);
+    nv_copy(view->space.size, next, view->point);
+    options->geometry->settle(view, next, view->slot->candidate);
+    return nv_all_finite(view->space.size, view->momentum) &&
+           nv_component_is_finite(view->family, view->slot->candidate);
+}
+
+/* A component that has lost most of its draws halves its scale, and begins again. */
+static void propose(nv_fit *fit, nv_slot *slot)
+{
+    const nv_view view = nv_view_of(fit, slot);
+    const nv_structure *structure = fit->family.structure;
+    const bool automatic = fit->options.step == 0;
+    const bool usable = slot->report->kept > (automatic ? 0.25 : 0);
+    nv_copy(fit->family.size, slot->component, slot->candidate);
+    if (usable && move(&view))
+        return;
+    slot->report->kept *= !usable;
+    view.course->lifted = 0;
+    nv_copy(fit->family.size, slot->component, slot->candidate);
+    if (automatic)
+        structure->ops->scale(structure, 2, slot->candidate + structure->dimension);
+}
+
+static double weight_step(const nv_fit *fit)
+{
+    return fit->options.step > 0 ? fit->options.step * fit->options.entropy : fit->state.damping;
+}
+
+const nv_rule nv_manifold_rule = {.propose = propose,
+                                  .weight_step = weight_step,
+                                  .patience = 40,
+                                  .remedy = "Give a start where the model is finite in fit.init"};
+
+const nv_rule nv_plain_manifold_rule = {
+    .propose = propose,
+    .weight_step = weight_step,
+    .remedy = "The fixed step may have diverged: lower fit.step, or set it to auto"};

@@ -1,0 +1,88 @@
+/* Tables of data, from a delimited text file or from HDF5.
+ *
+ * Failures are NATVI_BAD_INPUT, and name the file, the row and the column. */
+#ifndef NATVI_IO_TABLE_TABLE_H
+#define NATVI_IO_TABLE_TABLE_H
+
+#include "io/table/levels.h"
+#include "parallel/subcomm.h"
+
+typedef struct nv_table nv_table;
+
+/* `source` is a text file, or FILE.h5[:/path] with a group of a data set per column or one matrix.
+ * The table lives in `arena`; use a child arena, and release it once the columns are copied. */
+natvi_status nv_table_open(nv_arena *arena, const char *source, nv_table **table,
+                           natvi_error *error);
+
+/* The shape of an HDF5 table, without reading it. False for any other source, sound or not. */
+bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns);
+
+/* Which rows a rank reads. Zeros mean all. */
+typedef struct {
+    nv_crew *crew;     /* shares them out, in order */
+    int64_t most_rows; /* only the first so many count */
+} nv_portion;
+
+/* Collective, straight after opening. From then on rows are this rank's, of which there may be
+ * none. Whatever reads cells is collective too, in the way of nv_crew_agree(), and judges a column
+ * by all the crew's rows. */
+natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *error);
+
+/* Whether the whole file was parsed when it was opened. */
+bool nv_table_is_parsed(const nv_table *table);
+
+int64_t nv_table_rows(const nv_table *table);
+int64_t nv_table_columns(const nv_table *table);
+const char *nv_table_name(const nv_table *table, int64_t column);
+
+/* Prefers an exact match to one that ignores case and padding. Failure suggests the nearest. */
+natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *column,
+                           natvi_error *error);
+
+/* Drops every row in which one of `columns` is missing. Later calls see only the rest.
+ * *dropped counts those of the whole crew. */
+natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
+                                   int64_t *dropped, natvi_error *error);
+
+/* After that, the name of the column that had the most gaps. */
+const char *nv_table_sparsest(const nv_table *table);
+
+/* Has the error at a missing value suggest `missing: drop`, which not every model takes. */
+void nv_table_offer_dropping(nv_table *table);
+
+/* Whether a column holds categories. One of numbers with a few stray words does not, so that
+ * nv_table_numbers() reports the first of them. */
+bool nv_table_is_text(const nv_table *table, int64_t column);
+
+/* Writes row i to values[i * stride]. TRUE/FALSE and yes/no read as 1/0. A cell that is missing,
+ * infinite or other text fails. */
+natvi_status nv_table_numbers(const nv_table *table, int64_t column, double *values, int64_t stride,
+                              natvi_error *error);
+
+/* Likewise, but a missing cell reads as NaN. */
+natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, double *values,
+                                        natvi_error *error);
+
+/* The levels live in `arena`. A missing cell fails. */
+natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
+                             nv_levels *levels, natvi_error *error);
+
+/* Where a cell is, for a message: "data.csv:12: column y". */
+typedef struct {
+    char text[sizeof((natvi_error){0}).message];
+} nv_place;
+
+/* Collective. The place of the first of the rows that the ranks give. A rank that has none gives
+ * nv_table_rows(), but one rank must have one. */
+natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t column,
+                                  nv_place *place, natvi_error *error);
+
+/* Rejects a cell for a reason that the caller gives: "data.csv:12: column y: <reason>". Has the
+ * value NATVI_BAD_INPUT. */
+#define NV_REJECT_CELL(table, row, column, error, ...)                                             \
+    (nv_table_reject((table), (row), (column), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+
+void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_error *error,
+                     const char *format, ...) NV_PRINTF(5);
+
+#endif

@@ -1,0 +1,97 @@
+/* The plan for a family that has a form (see family/general.h). */
+#include "job/plan/plan.h"
+
+#include "family/univariate.h"
+#include "fit/estimate/estimator.h"
+#include "fit/step/rule_general.h"
+#include "posterior/result.h"
+
+#include <string.h>
+
+enum {
+    MOST_KEYS = 16
+};
+
+static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const nv_family_kind *kind = plan->kind;
+    const char *keys[MOST_KEYS] = {"kind", "components"};
+    for (int i = 0; kind->form->keys && kind->form->keys[i]; i++)
+        keys[2 + i] = kind->form->keys[i];
+    if (nv_config_has(in->family, "structure"))
+        return NV_REJECT(
+            in->family, "structure", error,
+            "the %s family has no structure, since it has no Gaussian factor to shape; "
+            "remove this key, or choose a kind such as gaussian",
+            kind->name);
+    NV_TRY(nv_config_allow(in->family, keys, error));
+    if (plan->options.components > 1)
+        return NV_REJECT(in->family, "components", error,
+                         "the %s family has one component; remove this key", kind->name);
+    plan->options.components = 1;
+    if (plan->options.surrogate || plan->options.shared_draws)
+        return NV_REJECT(in->fit, plan->options.surrogate ? "method" : "sampling", error,
+                         "this is not for the %s family; remove it", kind->name);
+    if (plan->split == NV_SPLIT_FACTOR)
+        return NV_REJECT(in->parallel, "split", error,
+                         "the %s family has no factor to spread; use auto", kind->name);
+    return NATVI_OK;
+}
+
+static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_error *error)
+{
+    const nv_form *form = plan->kind->form;
+    const bool path = form->by_path && plan->model->has_gradient;
+    enum {
+        AUTO,
+        PATH,
+        REINFORCE,
+        MEAN
+    };
+    int choice = AUTO;
+    NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce", "mean"), &choice,
+                            error));
+    const bool scored = choice == REINFORCE || (choice == AUTO && !path);
+    plan->options.at_mean = choice == MEAN;
+    plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
+    if (plan->options.at_mean)
+        plan->options.estimator = &nv_centre_estimator;
+    if (scored ? form->by_score : path && (form->searches || !plan->options.at_mean))
+        return NATVI_OK;
+    if (form->by_path && !path)
+        return NV_REJECT(fit, "estimator", error, "the %s model has no gradient; use %s",
+                         plan->model->kind->name,
+                         form->by_score ? "reinforce or auto" : "a Gaussian family");
+    return NV_REJECT(fit, "estimator", error, "the %s family does not have this one; use auto",
+                     plan->kind->name);
+}
+
+natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error)
+{
+    if (plan->kind != &nv_bernoulli_family && nv_layout_has(&plan->model->layout, NV_BINARY))
+        return NV_REJECT(
+            in->family, "kind", error,
+            "the model has binary parameters, which only bernoulli fits, under task vi");
+    return NATVI_OK;
+}
+
+natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const nv_family_kind *kind = plan->kind;
+    nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
+    NV_TRY(check_keys(in, plan, error));
+    NV_TRY(kind->form->read(in->family, kind, &plan->model->layout, &spec, error));
+    NV_TRY(choose_estimator(in->fit, plan, error));
+    const nv_fit_options *options = &plan->options;
+    if (options->batch > 0 && options->step == 0 && (options->at_mean || options->minimizes))
+        return NV_REJECT(in->fit, "batch", error, "with %s, minibatches need a number in fit.step",
+                         options->at_mean ? "the estimator mean" : "task minimize");
+    NV_TRY(nv_plan_start(arena, in->init, plan, error));
+    NV_TRY(nv_form_create(arena, kind, &spec, &plan->structure, error));
+    const char *name = plan->structure->spec.name;
+    const char *earlier = plan->earlier ? plan->earlier->family.structure->spec.name : name;
+    if (strcmp(earlier, name) != 0)
+        return NV_REJECT(in->init, "from", error, "its family is \"%s\", and this one is \"%s\"",
+                         earlier, name);
+    return NATVI_OK;
+}

@@ -1,0 +1,203 @@
+/* The job's side of `task: vi`; see fit/loop/task.h. */
+#include "family/general.h"
+#include "fit/estimate/estimator.h"
+#include "fit/phases/improper.h"
+#include "job/publish.h"
+#include "job/tasks/tasks.h"
+#include "posterior/verdict.h"
+
+#include <inttypes.h>
+
+enum {
+    USUAL_DRAWS = 4000,
+    FEWEST_EXTERNAL = 200
+};
+
+static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const char *kinds[NV_MOST_CHOICES] = {0};
+    int count = 0;
+    for (int i = 0; nv_family_kinds[i]; i++)
+        kinds[count++] = nv_family_kinds[i]->name;
+    for (int i = 0; nv_form_kinds[i]; i++)
+        kinds[count++] = nv_form_kinds[i]->name;
+    int kind = 0;
+    int uniform = 0;
+    NV_TRY(nv_config_choice(in->family, "kind", kinds, &kind, error));
+    NV_TRY(nv_config_choice(in->family, "weights", WORDS("learned", "uniform"), &uniform, error));
+    plan->kind = nv_family_find(kinds[kind]);
+    plan->options.uniform_weights = uniform;
+    if (uniform && plan->options.components == 0)
+        return NV_REJECT(in->family, "weights", error,
+                         "uniform weights need a count in family.components");
+    return NATVI_OK;
+}
+
+static natvi_status read_method(const nv_config *fit, nv_fit_options *options, natvi_error *error)
+{
+    int method = 0;
+    int shared = 0;
+    for (const char *const *key = WORDS("target", "tolerance", "jacobian"); *key; key++)
+        if (nv_config_has(fit, *key))
+            return NV_REJECT(fit, *key, error, "this is for `task: minimize`; remove it");
+    for (const char *const *key = WORDS("epochs", "schedule"); *key; key++)
+        if (nv_config_has(fit, *key))
+            return NV_REJECT(fit, *key, error,
+                             "this is for a network with `fit.estimator: gauss-newton`; remove it");
+    NV_TRY(nv_config_choice(fit, "method", WORDS("auto", "local", "surrogate", "manifold"), &method,
+                            error));
+    NV_TRY(nv_config_choice(fit, "sampling", WORDS("per-component", "shared"), &shared, error));
+    NV_TRY(nv_config_positive(fit, "entropy", &options->entropy, error));
+    options->surrogate = nv_config_is(fit, "method", "surrogate");
+    options->shared_draws = shared;
+    if (shared && options->step == 0)
+        return NV_REJECT(fit, "sampling", error,
+                         "shared draws need a number in fit.step, since the automatic step's line "
+                         "searches use each component's own draws");
+    const bool plain = options->step > 0 && options->iterations > 0;
+    if (!plain && options->samples > 0 && options->samples < 4)
+        return NV_REJECT(
+            fit, "samples", error,
+            "it takes 4 draws to measure the noise; raise it, or fix both fit.step and "
+            "fit.iterations");
+    return NATVI_OK;
+}
+
+/* Leaves the estimator NULL for "auto". */
+static natvi_status read_estimator(const nv_config *fit, nv_fit_options *options,
+                                   natvi_error *error)
+{
+    const char *names[NV_MOST_CHOICES] = {"auto"};
+    for (int i = 0; nv_estimators[i]; i++)
+        names[i + 1] = nv_estimators[i]->name;
+    int choice = 0;
+    NV_TRY(nv_config_choice(fit, "estimator", names, &choice, error));
+    options->estimator = choice > 0 ? nv_estimators[choice - 1] : NULL;
+    return NATVI_OK;
+}
+
+static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    const nv_model *model = plan->model;
+    nv_fit_options *options = &plan->options;
+    const nv_estimator *const *best = nv_estimators;
+    while (!nv_estimator_suits(*best, model) || ((*best)->order == 2 && model->slow_hessian))
+        best++;
+    if (!options->estimator)
+        options->estimator = *best;
+    if (!nv_estimator_suits(options->estimator, model))
+        return NV_REJECT(in->fit, "estimator", error, "the %s model has no %s; use %s or auto",
+                         model->kind->name, model->has_gradient ? "Hessian" : "gradient",
+                         (*best)->name);
+    if (options->estimator->order == 0 && options->samples > 0 && options->samples < 4)
+        return NV_REJECT(in->fit, "samples", error, "reinforce needs 4 draws for its baseline");
+    if (options->batch > 0 && model->rows == 0)
+        return NV_REJECT(in->fit, "batch", error,
+                         "the %s model has no independent rows to choose from; remove this key",
+                         model->kind->name);
+    if (options->batch >= model->rows)
+        options->batch = 0;
+    return NATVI_OK;
+}
+
+/* Some maps, and any form, have no exact marginals, so its summary always comes from draws. */
+static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
+{
+    const nv_layout *layout = &plan->model->layout;
+    nv_fit_options *options = &plan->options;
+    const bool given = nv_config_has(output, "draws");
+    const bool drawn = layout->external || nv_layout_needs_draws(layout) || plan->kind->form;
+    const int64_t width = nv_max(layout->dimension, nv_layout_natural(layout)->dimension);
+    if (!given)
+        options->draws = nv_min(
+            USUAL_DRAWS, nv_max(drawn ? FEWEST_EXTERNAL : 4, NV_MOST_STORED_NUMBERS / width));
+    if (drawn && options->draws < 2)
+        return NV_REJECT(output, "draws", error, "%s summary needs 2 or more",
+                         layout->external ? "a Stan program's" : "this fit's");
+    plan->exact_marginals = !drawn && options->draws < (given ? 2 : NV_SUMMARY_DRAWS);
+    options->resample &= options->entropy == 1 && !plan->exact_marginals;
+    return NATVI_OK;
+}
+
+static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                            natvi_error *error)
+{
+    const nv_fit_options *options = &plan->options;
+    const bool form = plan->kind->form;
+    const nv_default defaults[] = {
+        {in->root, "", "task", "vi"},
+        {in->root, "", "seed", "1"},
+        {in->family, "family.", "kind", plan->kind->name},
+        {in->family, "family.", "components", "auto"},
+        {in->fit, "fit.", "estimator", options->estimator->name},
+        {in->fit, "fit.", "samples", "auto"},
+        {in->fit, "fit.", "step", "auto"},
+        {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
+        {in->fit, "fit.", "entropy", "1"},
+        {in->output, "output.", "resample", "auto"},
+        {in->family, "family.", "weights", form ? NULL : "learned"},
+        {in->family, "family.", "structure", form ? NULL : "auto"}};
+    return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
+}
+
+natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                        natvi_error *error)
+{
+    NV_TRY(read_family(in, plan, error));
+    NV_TRY(read_method(in->fit, &plan->options, error));
+    if (!plan->kind->form)
+        NV_TRY(read_estimator(in->fit, &plan->options, error));
+    NV_TRY(nv_plan_manifold(in, plan, error));
+    NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
+    plan->loaded = nv_now();
+    NV_TRY(nv_plan_continuous(in, plan, error));
+    if (plan->options.estimator == &nv_mean_estimator)
+        NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));
+    if (plan->kind->form)
+        NV_TRY(nv_plan_form(arena, in, plan, error));
+    NV_TRY(suit_model(in, plan, error));
+    NV_TRY(choose_draws(in->output, plan, error));
+    if (plan->kind->form)
+        return resolve(arena, in, plan, error);
+    NV_TRY(nv_plan_start(arena, in->init, plan, error));
+    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_sketches(in->fit, plan, error));
+    NV_TRY(nv_plan_geometry(in, plan, error));
+    return resolve(arena, in, plan, error);
+}
+
+static void add_diagnostics(const nv_fit *fit, nv_outcome *outcome)
+{
+    const nv_proposals *proposals = &fit->proposals;
+    outcome->elbo = proposals->elbo;
+    outcome->elbo_se = proposals->elbo_se;
+    outcome->pareto_k = proposals->pareto_k;
+    outcome->effective_sample_size = proposals->effective_size;
+    outcome->log_evidence = proposals->log_evidence;
+    outcome->proposals = proposals->count;
+    outcome->resampled = nv_can_resample(fit);
+    outcome->value_evaluations += proposals->count;
+    outcome->rejected_evaluations += proposals->rejected;
+}
+
+natvi_status nv_vi_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                           natvi_error *error)
+{
+    const double began = nv_now();
+    char runaways[1024] = "";
+    nv_draws draws;
+    nv_fit_rest(fit);
+    if (nv_fell_short(fit))
+        NV_TRY(nv_find_runaway(fit, runaways, sizeof runaways, error));
+    NV_TRY(nv_proposals_complete(fit, error));
+    NV_TRY(nv_take_draws(arena, fit, nv_can_resample(fit), &draws, error));
+    nv_outcome outcome = nv_final_outcome(fit, plan, began);
+    add_diagnostics(fit, &outcome);
+    nv_give_verdict(fit, runaways);
+    NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
+    const int64_t count = fit->mixture.count;
+    const char *figures = nv_format(arena, "%" PRId64 " component%s, elbo %.3f, Pareto k %.2f",
+                                    count, nv_plural(count), outcome.elbo, outcome.pareto_k);
+    nv_announce(fit, &outcome, figures, path);
+    return NATVI_OK;
+}

@@ -1,0 +1,75 @@
+#include "model/data/pool.h"
+
+#include <math.h>
+
+static double size_at(nv_pool pool, int64_t i)
+{
+    const int64_t set = i / pool.width;
+    return (double)(pool.starts[set + 1] - pool.starts[set]);
+}
+
+/* Sums differences from the largest of the ranks' means. `work` is twice as long as `means`. */
+static void average(nv_pool pool, double *means, double *work)
+{
+    const int64_t count = pool.sets * pool.width;
+    double *sizes = work + count;
+    for (int64_t i = 0; i < count; i++) {
+        sizes[i] = size_at(pool, i);
+        work[i] = sizes[i] > 0 ? means[i] : -INFINITY;
+    }
+    nv_crew_maximum(pool.crew, count, work);
+    for (int64_t i = 0; i < count; i++)
+        means[i] = sizes[i] > 0 ? sizes[i] * (means[i] - work[i]) : 0;
+    nv_crew_sum(pool.crew, count, means);
+    nv_crew_sum(pool.crew, count, sizes);
+    for (int64_t i = 0; i < count; i++)
+        means[i] = work[i] + means[i] / sizes[i];
+}
+
+natvi_status nv_pool_means(nv_pool pool, double *means, natvi_error *error)
+{
+    if (!pool.crew)
+        return NATVI_OK;
+    nv_arena arena = {0};
+    double *work = NV_NEW(&arena, double, 2 * pool.sets * pool.width);
+    const natvi_status status = nv_crew_agree(pool.crew, nv_arena_check(&arena, error), error);
+    if (status == NATVI_OK && work)
+        average(pool, means, work);
+    nv_arena_release(&arena);
+    return status;
+}
+
+/* The variance is the mean of each rank's, plus that of their means. */
+static void combine(nv_pool pool, nv_moments *moments, double *values)
+{
+    const int64_t count = pool.sets * pool.width;
+    for (int64_t i = 0; i < count; i++)
+        values[i] = moments[i].mean;
+    average(pool, values, values + count);
+    for (int64_t i = 0; i < count; i++) {
+        const double shift = moments[i].mean - values[i];
+        moments[i].mean = values[i];
+        values[i] = moments[i].sd * moments[i].sd + shift * shift;
+    }
+    average(pool, values, values + count);
+    for (int64_t i = 0; i < count; i++) {
+        moments[i].sd = sqrt(values[i]);
+        values[i] = size_at(pool, i) > 0 ? moments[i].largest : 0;
+    }
+    nv_crew_maximum(pool.crew, count, values);
+    for (int64_t i = 0; i < count; i++)
+        moments[i].largest = values[i];
+}
+
+natvi_status nv_pool_moments(nv_pool pool, nv_moments *moments, natvi_error *error)
+{
+    if (!pool.crew)
+        return NATVI_OK;
+    nv_arena arena = {0};
+    double *values = NV_NEW(&arena, double, 3 * pool.sets * pool.width);
+    const natvi_status status = nv_crew_agree(pool.crew, nv_arena_check(&arena, error), error);
+    if (status == NATVI_OK && values)
+        combine(pool, moments, values);
+    nv_arena_release(&arena);
+    return status;
+}

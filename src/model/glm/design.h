@@ -1,0 +1,49 @@
+/* A regression's data, read from the table and the columns that the input names. */
+#ifndef NATVI_MODEL_GLM_DESIGN_H
+#define NATVI_MODEL_GLM_DESIGN_H
+
+#include "base/log.h"
+#include "io/config/config.h"
+#include "io/table/table.h"
+#include "model/data/moments.h"
+#include "model/glm/likelihood.h"
+
+typedef struct {
+    int64_t count;  /* n */
+    int64_t width;  /* q */
+    double *x;      /* n x q; an intercept is a first column of ones */
+    double *y;      /* n */
+    double *offset; /* n */
+    int64_t *group; /* n, or NULL */
+} nv_observations;
+
+typedef struct {
+    nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
+    nv_crew *crew;        /* shares out the rows; or NULL */
+    int64_t total;        /* rows of the whole crew, which the moments, groups and hash are of */
+    bool intercept;
+    const char **labels;             /* of the columns of x, q */
+    nv_moments *columns;             /* of x, q */
+    int64_t constants;               /* predictors with an sd of 0, beside an intercept */
+    int64_t groups;                  /* J, or 0 */
+    const char *const *group_labels; /* J */
+    /* For each group, or for all the rows as one if there are none: its first row on this rank,
+     * and in the design as one rank would hold it (J + 1 each); its rows on earlier ranks (J). */
+    int64_t *group_start, *whole_start, *earlier;
+    uint64_t hash;
+} nv_design;
+
+/* Reads the keys data, response, predictors, intercept, offset, group and missing. Collective
+ * over the portion's crew, in the way of nv_crew_agree(). */
+natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
+                            const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
+                            nv_design *design, natvi_error *error);
+
+/* This rank's row for row `row` of the whole design, or -1 if another rank has it. */
+int64_t nv_design_find(const nv_design *design, int64_t row);
+
+/* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
+nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
+                                         bool grouped);
+
+#endif

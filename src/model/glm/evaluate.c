@@ -1,0 +1,164 @@
+/* A batch is cut into tiles of points by rows that stay in cache. One matrix product fills a tile
+ * with linear predictors, the likelihood turns them into slopes in place, and a second product
+ * adds those to the gradients. */
+#include "model/glm/glm.h"
+
+_Static_assert(NV_GLM_ROWS <= NV_LONGEST_STRIP, "a block is one strip");
+
+/* Narrows a minibatch to this rank's rows. */
+static natvi_status keep_own(const nv_glm *glm, int64_t *own, nv_glm_selection *selection,
+                             natvi_error *error)
+{
+    int64_t count = 0;
+    for (int64_t i = 0; i < selection->count; i++) {
+        const int64_t row = nv_design_find(&glm->design, selection->picks[i]);
+        if (row >= 0 && count == glm->room)
+            return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "a minibatch crowds onto one rank's rows");
+        if (row >= 0)
+            own[count++] = row;
+    }
+    selection->picks = own;
+    selection->count = count;
+    return NATVI_OK;
+}
+
+/* Every rank has all of the reduced rows. */
+static natvi_status select_rows(nv_glm *glm, const nv_batch *batch, nv_glm_selection *selection,
+                                natvi_error *error)
+{
+    const nv_design *design = &glm->design;
+    if (!batch->rows) {
+        const bool reduced = glm->reduced.count > 0;
+        const nv_observations *rows = reduced ? &glm->reduced : &design->rows;
+        *selection = (nv_glm_selection){rows, NULL,        rows->count,
+                                        1,    &glm->tally, reduced ? NULL : design->crew};
+        return NATVI_OK;
+    }
+    const double scale = (double)design->total / (double)nv_max(batch->row_count, 1);
+    *selection = (nv_glm_selection){&design->rows, batch->rows,      batch->row_count,
+                                    scale,         &glm->mini_tally, design->crew};
+    if (design->crew)
+        NV_TRY(keep_own(glm, glm->picks[batch->hessian_weights != NULL], selection, error));
+    nv_likelihood_tally(glm->likelihood, selection->count, design->rows.y, selection->picks,
+                        &glm->mini_tally);
+    return NATVI_OK;
+}
+
+/* Adds `scale` times a term that depends on the coordinate k, with its derivatives there. */
+static void add_term(nv_glm *glm, const nv_glm_point *point, int64_t k, double scale, nv_jet term)
+{
+    *point->value += scale * term.value;
+    if (point->gradient)
+        point->gradient[k] += scale * term.first;
+    if (point->weight != 0)
+        glm->hessian.diagonal[k] += point->weight * scale * term.second;
+}
+
+NV_VECTORISED static void add_normal_priors(nv_glm *glm, const nv_glm_point *point)
+{
+    const int64_t q = glm->q;
+    const double *w = point->w;
+    const double *means = glm->prior_means;
+    const double *precisions = glm->prior_precisions;
+    double squares = 0;
+#pragma omp simd reduction(+ : squares)
+    for (int64_t k = 0; k < q; k++)
+        squares += precisions[k] * (w[k] - means[k]) * (w[k] - means[k]);
+    *point->value += squares / 2 + glm->prior_constant;
+    for (int64_t k = 0; k < q && point->gradient; k++)
+        point->gradient[k] += precisions[k] * (w[k] - means[k]);
+    if (point->weight != 0)
+        nv_axpy(q, point->weight, precisions, glm->hessian.diagonal);
+}
+
+/* Starts the sums of point s with every term that does not involve eta. */
+static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
+                                const nv_batch *part, int64_t s)
+{
+    nv_glm_point point = {.w = part->points + s * glm->p,
+                          .value = part->values + s,
+                          .gradient = part->gradients ? part->gradients + s * glm->p : NULL,
+                          .weight = part->hessian_weights ? part->hessian_weights[s] : 0,
+                          .roots = glm->roots + s * glm->design.groups};
+    *point.value = selection->scale * selection->tally->constant;
+    const bool priors = nv_crew_leads(selection->crew);
+    if (point.gradient)
+        nv_fill(priors ? glm->w_at : glm->p, 0, point.gradient);
+    if (priors)
+        add_normal_priors(glm, &point);
+    for (int64_t k = 0; k < glm->w_at && priors; k++)
+        if (k >= glm->q || glm->priors[k].family != NV_PRIOR_NORMAL)
+            add_term(glm, &point, k, 1, nv_prior_loss(&glm->priors[k], point.w[k]));
+    if (glm->likelihood->shared)
+        add_term(glm, &point, glm->d_at, selection->scale,
+                 glm->likelihood->shared(selection->tally, point.w[glm->d_at]));
+    if (glm->design.groups > 0)
+        nv_glm_add_effect_priors(glm, &point, priors);
+    return point;
+}
+
+/* `eta` holds x . theta for the block's rows, and is left holding the slopes. */
+static void add_strip(nv_glm *glm, const nv_glm_block *block, const nv_glm_point *point,
+                      double *eta)
+{
+    const bool dispersed = glm->likelihood->dispersion != NULL;
+    const nv_order first_order = point->gradient ? NV_SLOPES : NV_VALUES;
+    const nv_strip strip = {.count = block->rows.count,
+                            .y = block->rows.y,
+                            .offset = block->rows.offset,
+                            .d = dispersed ? point->w[glm->d_at] : 0,
+                            .order = point->weight != 0 ? NV_CURVATURES : first_order,
+                            .eta = eta,
+                            .curvature = glm->curvature,
+                            .mixed = glm->mixed};
+    if (block->runs > 0)
+        nv_glm_add_effects(glm, block, point, eta);
+    const nv_jet sum = glm->likelihood->strip(&strip);
+    if (dispersed)
+        add_term(glm, point, glm->d_at, block->scale, sum);
+    else
+        *point->value += block->scale * sum.value;
+    if (block->runs > 0 && point->gradient)
+        nv_glm_add_effect_derivatives(glm, block, point, &strip);
+    if (strip.order == NV_CURVATURES) {
+        const double weight = point->weight * block->scale;
+        nv_axpy(strip.count, weight, strip.curvature, glm->hessian.curvature + block->first);
+        if (dispersed)
+            nv_axpy(strip.count, weight, strip.mixed, glm->hessian.by_d + block->first);
+    }
+}
+
+static void evaluate_part(nv_glm *glm, const nv_glm_selection *selection, const nv_batch *part)
+{
+    nv_glm_point points[NV_GLM_POINTS];
+    for (int64_t s = 0; s < part->count; s++)
+        points[s] = begin_point(glm, selection, part, s);
+    nv_glm_block block;
+    for (int64_t first = 0; first < selection->count; first += NV_GLM_ROWS) {
+        nv_glm_take_block(glm, selection, first, &block);
+        nv_glm_predict(glm, &block, part->count, part->points);
+        for (int64_t s = 0; s < part->count; s++)
+            add_strip(glm, &block, &points[s], glm->tile + s * NV_GLM_ROWS);
+        if (part->gradients)
+            nv_glm_project(glm, &block, part->count, block.scale, part->gradients);
+    }
+}
+
+natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error *error)
+{
+    nv_glm *glm = model->state;
+    nv_glm_selection selection;
+    const natvi_status selected = select_rows(glm, batch, &selection, error);
+    NV_TRY(nv_crew_agree(selection.crew, selected, error));
+    if (batch->hessian_weights)
+        nv_glm_hessian_begin(glm, &selection);
+    for (int64_t first = 0; first < batch->count; first += glm->points) {
+        const nv_batch part = nv_batch_part(batch, glm->p, first, glm->points);
+        evaluate_part(glm, &selection, &part);
+    }
+    if (batch->hessian_weights)
+        nv_glm_hessian_end(glm);
+    nv_crew_sum(selection.crew, batch->count, batch->values);
+    nv_crew_sum(selection.crew, batch->gradients ? batch->count * glm->p : 0, batch->gradients);
+    return NATVI_OK;
+}

@@ -1,0 +1,250 @@
+/* Building a generalised linear model from the input. */
+#include "model/glm/glm.h"
+
+#include "base/hash.h"
+#include "model/kinds.h"
+
+#include <string.h>
+
+enum {
+    MOST_VARIABLES = 5,
+    SPARE_COLUMNS = 6 /* numbers a row besides the predictors, while the table is read */
+};
+
+/* Other programs' names, for which the nearest spelling would be the wrong advice. */
+static natvi_status refuse_synonyms(const nv_config *config, natvi_error *error)
+{
+    static const struct {
+        const char *words[4], *advice;
+    } synonyms[] = {
+        {{"binomial", "logistic", "logit"},
+         "for logistic regression write 'bernoulli', with a row of 0 or 1 for each trial"},
+        {{"normal"}, "for normal errors write 'gaussian'"}};
+    const char *text = "";
+    NV_TRY(nv_config_text(config, "likelihood", &text, error));
+    for (size_t i = 0; i < sizeof synonyms / sizeof *synonyms; i++)
+        if (nv_span_among(nv_span_of(text), synonyms[i].words))
+            return NV_REJECT(config, "likelihood", error, "unknown value '%s'; %s", text,
+                             synonyms[i].advice);
+    return NATVI_OK;
+}
+
+static natvi_status read_likelihood(const nv_config *config, nv_glm *glm, natvi_error *error)
+{
+    const char *names[NV_LIKELIHOODS + 1] = {0};
+    for (int k = 0; k < NV_LIKELIHOODS; k++)
+        names[k] = nv_likelihoods[k].name;
+    int choice = 0;
+    NV_TRY(nv_config_require(config, "likelihood", error));
+    NV_TRY(refuse_synonyms(config, error));
+    NV_TRY(nv_config_choice(config, "likelihood", names, &choice, error));
+    glm->likelihood = &nv_likelihoods[choice];
+    return NATVI_OK;
+}
+
+static void place_coordinates(nv_glm *glm)
+{
+    glm->q = glm->design.rows.width;
+    glm->d_at = glm->q;
+    glm->t_at = glm->d_at + (glm->likelihood->dispersion != NULL);
+    glm->w_at = glm->t_at + (glm->design.groups > 0);
+    glm->p = glm->w_at + glm->design.groups;
+}
+
+static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layout,
+                            natvi_error *error)
+{
+    const nv_design *design = &glm->design;
+    const int64_t beta_at = design->intercept;
+    const nv_variable all[MOST_VARIABLES] = {
+        {"intercept", 0, beta_at, .transform = NV_IDENTITY},
+        {"beta", beta_at, glm->q - beta_at, .axis = "predictor",
+         .labels = design->labels + beta_at},
+        {glm->likelihood->dispersion, glm->d_at, glm->t_at - glm->d_at, .transform = NV_POSITIVE},
+        {"tau", glm->t_at, glm->w_at - glm->t_at, .transform = NV_POSITIVE},
+        {"u", glm->w_at, design->groups, .axis = "level", .labels = design->group_labels,
+         .transform = NV_SHRUNK, .partner = glm->t_at, .information = glm->information,
+         .local = true}};
+    nv_variable *present = NV_NEW(arena, nv_variable, MOST_VARIABLES);
+    NV_TRY(nv_arena_check(arena, error));
+    *layout = (nv_layout){.dimension = glm->p, .variables = present};
+    for (int v = 0; v < MOST_VARIABLES; v++)
+        if (all[v].count > 0)
+            present[layout->variable_count++] = all[v];
+    return NATVI_OK;
+}
+
+static nv_tally allocate_tally(nv_arena *arena, const nv_glm *glm)
+{
+    const int64_t room = nv_likelihood_needs_counts(glm->likelihood) ? glm->room : 0;
+    return (nv_tally){
+        .counts = {.large = NV_NEW(arena, double, room), .repeats = NV_NEW(arena, double, room)}};
+}
+
+static void list_normal_priors(nv_glm *glm)
+{
+    for (int64_t k = 0; k < glm->q; k++) {
+        const nv_prior *prior = &glm->priors[k];
+        if (prior->family != NV_PRIOR_NORMAL)
+            continue;
+        glm->prior_means[k] = prior->location;
+        glm->prior_precisions[k] = 1 / (prior->scale * prior->scale);
+        glm->prior_constant += prior->constant;
+    }
+}
+
+static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi_error *error)
+{
+    const nv_observations *rows = &glm->design.rows;
+    const int64_t groups = glm->design.groups;
+    nv_glm_prepare_blocks(arena, glm);
+    /* A minibatch has a row from each stratum, and n rows in a run meet at most n + 1 strata. */
+    glm->room =
+        glm->design.crew ? nv_max(rows->count + groups + 1, glm->reduced.count) : rows->count;
+    for (int i = 0; i < 2 && glm->design.crew; i++)
+        glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
+    glm->tile = NV_NEW(arena, double, glm->points *NV_GLM_ROWS);
+    glm->roots = NV_NEW(arena, double, (glm->points * groups));
+    glm->gathered = nv_observations_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
+    glm->tally = allocate_tally(arena, glm);
+    glm->mini_tally = allocate_tally(arena, glm);
+    glm->prior_means = NV_NEW(arena, double, glm->q);
+    glm->prior_precisions = NV_NEW(arena, double, glm->q);
+    model->hessian = nv_glm_hessian_create(arena, glm);
+    NV_TRY(nv_arena_check(arena, error));
+    list_normal_priors(glm);
+    nv_likelihood_tally(glm->likelihood, rows->count, rows->y, NULL, &glm->tally);
+    if (glm->reduced.count > 0)
+        glm->tally.rows = (double)glm->design.total;
+    nv_counts_merge(&glm->tally.counts);
+    for (int64_t i = 0; glm->likelihood->origin && i < rows->count; i++)
+        rows->offset[i] -= glm->likelihood->origin(rows->y[i]);
+    return NATVI_OK;
+}
+
+/* A bound on the starting scale of coordinate k, for where the curvature is small or negative. */
+static double widest_start(const nv_glm *glm, const nv_glm_survey *survey, int64_t k)
+{
+    if (k < glm->q)
+        return survey->spread / nv_usable_scale(glm->design.columns[k].largest, 1);
+    if (k >= glm->w_at)
+        return 1;
+    const int64_t evidence = k < glm->t_at ? glm->design.total : glm->design.groups;
+    return 1 / sqrt(2 * (double)evidence + 4);
+}
+
+/* The model with an intercept alone, and the conditional standard deviations there. */
+static natvi_status choose_start(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
+                                 natvi_error *error)
+{
+    const nv_glm *glm = model->state;
+    double *mean = NV_NEW(arena, double, glm->p);
+    double *scale = NV_NEW(arena, double, glm->p);
+    NV_TRY(nv_arena_check(arena, error));
+    if (glm->design.intercept)
+        mean[0] = survey->centre;
+    if (glm->likelihood->link == NV_LINK_IDENTITY)
+        mean[glm->d_at] = log(survey->spread);
+    if (glm->design.groups > 0)
+        mean[glm->t_at] = log(survey->spread / 2);
+    double value = 0;
+    const double weight = 1;
+    const nv_batch batch = {1, mean, &value, .gradients = scale, .hessian_weights = &weight};
+    NV_TRY(nv_glm_evaluate(model, &batch, error));
+    nv_fill(glm->p, 0, scale);
+    model->hessian.diagonal(model->hessian.context, scale);
+    for (int64_t k = 0; k < glm->p; k++) {
+        const double widest = widest_start(glm, survey, k);
+        scale[k] = nv_at_most(nv_usable_scale(1 / sqrt(scale[k]), widest), widest);
+    }
+    model->start_mean = mean;
+    model->start_scale = scale;
+    return NATVI_OK;
+}
+
+/* Proper priors and a bounded likelihood give a proper posterior. One mode is certain for a convex
+ * loss, and for least squares, where the best coefficients do not depend on sigma. */
+static void classify(const nv_glm *glm, const nv_glm_survey *survey, nv_model *model)
+{
+    bool proper = glm->likelihood->link != NV_LINK_IDENTITY || survey->noisy;
+    bool convex = true;
+    bool flat_coefficients = true;
+    for (int64_t k = 0; k < glm->w_at; k++) {
+        const bool flat = glm->priors[k].family == NV_PRIOR_FLAT;
+        proper &= !flat;
+        convex &= nv_prior_is_convex(&glm->priors[k]);
+        flat_coefficients &= flat || k >= glm->q;
+    }
+    model->proper = proper || survey->well_determined;
+    model->unimodal =
+        convex && (glm->p == glm->q || (survey->well_determined && flat_coefficients));
+}
+
+/* The row itself, its terms in the Hessian, and what the tallies keep of it. */
+static double row_bytes(const nv_glm *glm)
+{
+    const int64_t numbers = glm->q + 3 + (glm->likelihood->dispersion != NULL) +
+                            (glm->design.groups > 0 ? 4 : 0) +
+                            (nv_likelihood_needs_counts(glm->likelihood) ? 4 : 0);
+    return (double)numbers * sizeof(double);
+}
+
+static void describe(const nv_glm *glm, const nv_config *config, nv_model *model)
+{
+    const nv_likelihood *likelihood = glm->likelihood;
+    const int64_t rows = glm->reduced.count > 0 ? glm->reduced.count : glm->design.total;
+    model->has_gradient = true;
+    model->rows = glm->design.total;
+    model->held_rows = glm->design.rows.count;
+    model->row_bytes = row_bytes(glm);
+    model->cost = (double)rows * (2 * (double)glm->q + likelihood->cost) + 30 * (double)glm->p;
+    model->data_hash = glm->design.hash;
+    const bool terms[] = {glm->design.intercept, glm->design.groups > 0,
+                          nv_config_has(config, "offset")};
+    model->settings_hash = nv_hash(0, likelihood->name, strlen(likelihood->name));
+    model->settings_hash = nv_hash(model->settings_hash, terms, sizeof terms);
+}
+
+static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
+                           natvi_error *error)
+{
+    static const char *const keys[] = {"kind",       "likelihood", "data",   "response",
+                                       "predictors", "intercept",  "offset", "group",
+                                       "missing",    "prior",      NULL};
+    NV_TRY(nv_config_allow(config, keys, error));
+    nv_glm *glm = model->state = NV_NEW(arena, nv_glm, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    NV_TRY(read_likelihood(config, glm, error));
+    NV_TRY(
+        nv_design_read(arena, config, glm->likelihood, model->portion, log, &glm->design, error));
+    place_coordinates(glm);
+    if (glm->p == 0)
+        return NV_REJECT(config, "predictors", error,
+                         "the model has no parameters; add a predictor or the intercept");
+    nv_glm_survey survey;
+    NV_TRY(nv_glm_survey_data(arena, glm, &survey, error));
+    describe(glm, config, model);
+    NV_TRY(nv_glm_read_priors(arena, config, log, &survey, glm, &model->settings_hash, error));
+    classify(glm, &survey, model);
+    NV_TRY(lay_out(arena, glm, &model->layout, error));
+    NV_TRY(prepare(arena, glm, model, error));
+    return choose_start(arena, &survey, model, error);
+}
+
+/* Takes every predictor for a column of numbers. */
+static nv_data_size measure(const nv_config *config)
+{
+    const char *source = NULL;
+    const char *const *listed = NULL;
+    int64_t rows = 0;
+    int64_t columns = 0;
+    natvi_error later; /* create() fails in the same way */
+    if (nv_config_path(config, "data", &source, &later) != NATVI_OK || !source ||
+        !nv_table_measure(source, &rows, &columns) ||
+        nv_config_texts(config, "predictors", &listed, &columns, &later) != NATVI_OK)
+        return (nv_data_size){0};
+    return (nv_data_size){rows, (double)(columns + SPARE_COLUMNS) * sizeof(double)};
+}
+
+const nv_model_kind nv_glm_model = {
+    .name = "glm", .create = create, .evaluate = nv_glm_evaluate, .measure = measure};

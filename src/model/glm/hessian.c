@@ -1,0 +1,207 @@
+/* The operator for nv_glm_hessian. A product passes over the rows once, or not at all where there
+ * are so few coefficients that their own block is quick to form. */
+#include "model/glm/glm.h"
+#include "model/symmetric.h"
+#include "structure/triangle.h"
+
+enum {
+    WIDEST_QUICK_GRAM = 128,
+    WIDEST_GRAM = 2048
+};
+
+void nv_glm_hessian_begin(nv_glm *glm, const nv_glm_selection *selection)
+{
+    nv_glm_hessian *h = &glm->hessian;
+    h->selection = *selection;
+    h->gram_ready = false;
+    nv_fill(selection->count, 0, h->curvature);
+    nv_fill(glm->p, 0, h->diagonal);
+    nv_fill(glm->p, 0, h->d_border);
+    nv_fill(glm->p, 0, h->t_border);
+    nv_fill((glm->p - glm->q) * glm->q, 0, h->cross);
+    if (glm->likelihood->dispersion)
+        nv_fill(selection->count, 0, h->by_d);
+    if (glm->design.groups > 0) {
+        nv_fill(selection->count, 0, h->by_t);
+        nv_fill(selection->count, 0, h->by_w);
+    }
+}
+
+/* The row of `cross` for the coordinate `at` gets multiples of the rows from `first` to `end`. */
+NV_VECTORISED static void add_cross(nv_glm *glm, const nv_glm_block *block, int64_t first,
+                                    int64_t end, const double *multiples, int64_t at)
+{
+    const int64_t q = glm->q;
+    double *restrict sum = glm->hessian.cross + (at - q) * q;
+    for (int64_t i = first; i < end; i++) {
+        const double multiple = multiples[block->first + i];
+        for (int64_t k = 0; k < q; k++)
+            sum[k] += multiple * block->rows.x[i * q + k];
+    }
+}
+
+void nv_glm_hessian_end(nv_glm *glm)
+{
+    const nv_glm_hessian *h = &glm->hessian;
+    nv_glm_block block;
+    for (int64_t first = 0; glm->p > glm->q && first < h->selection.count; first += NV_GLM_ROWS) {
+        nv_glm_take_block(glm, &h->selection, first, &block);
+        if (glm->likelihood->dispersion)
+            add_cross(glm, &block, 0, block.rows.count, h->by_d, glm->d_at);
+        if (block.runs > 0)
+            add_cross(glm, &block, 0, block.rows.count, h->by_t, glm->t_at);
+        for (int run = 0; run < block.runs; run++)
+            add_cross(glm, &block, block.run_start[run], block.run_start[run + 1], h->by_w,
+                      glm->w_at + block.rows.group[block.run_start[run]]);
+    }
+}
+
+static const double *gram(nv_glm *glm)
+{
+    nv_glm_hessian *h = &glm->hessian;
+    if (h->gram_ready)
+        return h->gram;
+    nv_fill(glm->q * glm->q, 0, h->gram);
+    nv_glm_block block;
+    for (int64_t first = 0; first < h->selection.count; first += NV_GLM_ROWS) {
+        nv_glm_take_block(glm, &h->selection, first, &block);
+        nv_add_outer_products(block.rows.count, glm->q, h->curvature + first, block.rows.x,
+                              h->scaled, h->gram);
+    }
+    nv_mirror_lower(glm->q, h->gram);
+    h->gram_ready = true;
+    return h->gram;
+}
+
+/* products += vectors x^T diag(curvature) x, for at most glm->points vectors */
+NV_VECTORISED static void apply_rows(nv_glm *glm, int64_t count, const double *vectors,
+                                     double *products)
+{
+    const nv_glm_hessian *h = &glm->hessian;
+    nv_glm_block block;
+    for (int64_t first = 0; first < h->selection.count; first += NV_GLM_ROWS) {
+        nv_glm_take_block(glm, &h->selection, first, &block);
+        nv_glm_predict(glm, &block, count, vectors);
+        for (int64_t s = 0; s < count; s++)
+            for (int64_t i = 0; i < block.rows.count; i++)
+                glm->tile[s * NV_GLM_ROWS + i] *= h->curvature[first + i];
+        nv_glm_project(glm, &block, count, 1, products);
+    }
+}
+
+static void apply_border(int64_t p, int64_t at, const double *border, const double *vector,
+                         double *product)
+{
+    product[at] += nv_dot(p - at - 1, border + at + 1, vector + at + 1);
+    nv_axpy(p - at - 1, vector[at], border + at + 1, product + at + 1);
+}
+
+/* The diagonal and the borders, for one vector. */
+NV_VECTORISED static void apply_sparse(const nv_glm *glm, const double *vector, double *product)
+{
+    const nv_glm_hessian *h = &glm->hessian;
+    for (int64_t k = 0; k < glm->p; k++)
+        product[k] += h->diagonal[k] * vector[k];
+    if (glm->design.groups == 0)
+        return;
+    if (glm->likelihood->dispersion)
+        apply_border(glm->p, glm->d_at, h->d_border, vector, product);
+    apply_border(glm->p, glm->t_at, h->t_border, vector, product);
+}
+
+/* With a crew each rank holds the terms of its own rows. An operator adds to what all have already,
+ * so only the leader keeps that, and the sum over the crew comes last. */
+static void begin_sum(const nv_glm *glm, int64_t count, double *sums)
+{
+    if (!nv_crew_leads(glm->hessian.selection.crew))
+        nv_fill(count, 0, sums);
+}
+
+static void apply(void *context, int64_t count, const double *vectors, double *products)
+{
+    nv_glm *glm = context;
+    const int64_t p = glm->p;
+    const int64_t q = glm->q;
+    begin_sum(glm, count * p, products);
+    if (q <= WIDEST_QUICK_GRAM)
+        nv_gemm(NV_PLAIN, NV_PLAIN, count, q, q, 1, vectors, p, gram(glm), q, 1, products, p);
+    else
+        for (int64_t s = 0; s < count; s += glm->points)
+            apply_rows(glm, nv_min(glm->points, count - s), vectors + s * p, products + s * p);
+    const double *cross = glm->hessian.cross;
+    nv_gemm(NV_PLAIN, NV_PLAIN, count, q, p - q, 1, vectors + q, p, cross, q, 1, products, p);
+    nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, p - q, q, 1, vectors, p, cross, q, 1, products + q, p);
+    for (int64_t s = 0; s < count; s++)
+        apply_sparse(glm, vectors + s * p, products + s * p);
+    nv_crew_sum(glm->hessian.selection.crew, count * p, products);
+}
+
+NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
+{
+    nv_glm *glm = context;
+    const nv_glm_hessian *h = &glm->hessian;
+    const int64_t q = glm->q;
+    begin_sum(glm, glm->p, diagonal);
+    nv_axpy(glm->p, 1, h->diagonal, diagonal);
+    nv_glm_block block;
+    for (int64_t first = 0; first < h->selection.count; first += NV_GLM_ROWS) {
+        nv_glm_take_block(glm, &h->selection, first, &block);
+        for (int64_t i = 0; i < block.rows.count; i++) {
+            const double *x = block.rows.x + i * q;
+            for (int64_t k = 0; k < q; k++)
+                diagonal[k] += h->curvature[first + i] * x[k] * x[k];
+        }
+    }
+    nv_crew_sum(h->selection.crew, glm->p, diagonal);
+}
+
+/* Adds the entries of row `at` from column `first` to `end`, and their mirror images. */
+static void add_mirrored(int64_t p, int64_t at, int64_t first, int64_t end, const double *row,
+                         double *matrix)
+{
+    for (int64_t k = first; k < end; k++) {
+        matrix[at * p + k] += row[k];
+        matrix[k * p + at] += row[k];
+    }
+}
+
+static void add_dense(void *context, double *matrix)
+{
+    nv_glm *glm = context;
+    const nv_glm_hessian *h = &glm->hessian;
+    const int64_t p = glm->p;
+    const int64_t q = glm->q;
+    begin_sum(glm, p * p, matrix);
+    for (int64_t k = 0; k < p; k++) {
+        matrix[k * p + k] += h->diagonal[k];
+        if (k < q)
+            nv_axpy(q, 1, gram(glm) + k * q, matrix + k * p);
+        else
+            add_mirrored(p, k, 0, q, h->cross + (k - q) * q, matrix);
+    }
+    if (glm->design.groups > 0 && glm->likelihood->dispersion)
+        add_mirrored(p, glm->d_at, glm->d_at + 1, p, h->d_border, matrix);
+    if (glm->design.groups > 0)
+        add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
+    nv_crew_sum(h->selection.crew, p * p, matrix);
+}
+
+nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)
+{
+    nv_glm_hessian *h = &glm->hessian;
+    const int64_t n = glm->room;
+    const int64_t q = glm->q;
+    h->curvature = NV_NEW(arena, double, n);
+    h->diagonal = NV_NEW(arena, double, glm->p);
+    h->cross = NV_NEW(arena, double, (glm->p - q) * q);
+    h->d_border = NV_NEW(arena, double, glm->p);
+    h->t_border = NV_NEW(arena, double, glm->p);
+    h->by_d = NV_NEW(arena, double, glm->likelihood->dispersion ? n : 0);
+    h->by_t = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
+    h->by_w = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
+    if (q > WIDEST_GRAM)
+        return (nv_operator){glm, apply, .diagonal = add_diagonal};
+    h->gram = NV_NEW(arena, double, (q * q));
+    h->scaled = NV_NEW(arena, double, (NV_GLM_ROWS * q));
+    return (nv_operator){glm, apply, add_diagonal, .dense = add_dense};
+}

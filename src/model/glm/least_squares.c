@@ -1,0 +1,107 @@
+/* Blocks of [x, y - offset] are folded into one triangle R by Householder reflections. Unlike
+ * x^T x, R keeps the residuals accurate when the response is huge beside its noise. */
+#include "model/glm/least_squares.h"
+
+#include "base/linear.h"
+#include "model/data/pool.h"
+
+#include <lapacke.h>
+
+enum {
+    ROWS = 512,
+    PANEL = 16
+};
+
+/* In LAPACK's order, by columns; m = q + 1. */
+typedef struct {
+    double *triangle;   /* R, m x m */
+    double *block;      /* ROWS x m; or another rank's triangle */
+    double *reflectors; /* PANEL x m */
+    double *work;       /* PANEL x m */
+    double *centres;    /* J x m: the groups' means */
+} folding;
+
+static double entry(const nv_observations *rows, int64_t i, int64_t k)
+{
+    return k < rows->width ? rows->x[i * rows->width + k] : rows->y[i] - rows->offset[i];
+}
+
+/* A column that is constant in the group gets exactly that mean. */
+static void find_centre(const nv_observations *rows, int64_t first, int64_t end, double *centre)
+{
+    if (end == first)
+        return;
+    for (int64_t i = first; i < end; i++)
+        for (int64_t k = 0; k <= rows->width; k++)
+            centre[k] += entry(rows, i, k) - entry(rows, first, k);
+    for (int64_t k = 0; k <= rows->width; k++)
+        centre[k] = entry(rows, first, k) + centre[k] / (double)(end - first);
+}
+
+/* The block has `count` rows, of which the last `triangular` are upper triangular. */
+static void absorb(int64_t m, int64_t count, int64_t triangular, const folding *f)
+{
+    LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, nv_int(count), nv_int(m), nv_int(triangular),
+                        nv_int(nv_min(PANEL, m)), f->triangle, nv_int(m), f->block, nv_int(count),
+                        f->reflectors, PANEL, f->work);
+}
+
+static void fold(const nv_observations *rows, int64_t first, int64_t count, const folding *f)
+{
+    const int64_t m = rows->width + 1;
+    for (int64_t i = first; i < first + count; i++)
+        for (int64_t k = 0; k < m; k++)
+            f->block[k * count + i - first] =
+                entry(rows, i, k) - (rows->group ? f->centres[rows->group[i] * m + k] : 0);
+    absorb(m, count, 0, f);
+}
+
+/* Folds the ranks' triangles together in pairs, up a tree, and gives every rank the result. */
+static void fold_crew(const nv_crew *crew, int64_t m, const folding *f)
+{
+    MPI_Datatype column = MPI_DATATYPE_NULL;
+    MPI_Type_contiguous(nv_int(m), MPI_DOUBLE, &column);
+    MPI_Type_commit(&column);
+    for (int gap = 1; gap < crew->size && crew->position % gap == 0; gap *= 2) {
+        if (crew->position % (2 * gap) != 0) {
+            MPI_Send(f->triangle, nv_int(m), column, crew->position - gap, 0, crew->comm);
+        } else if (crew->position + gap < crew->size) {
+            MPI_Recv(f->block, nv_int(m), column, crew->position + gap, 0, crew->comm,
+                     MPI_STATUS_IGNORE);
+            absorb(m, m, m, f);
+        }
+    }
+    MPI_Type_free(&column);
+    nv_crew_align(crew, m * m, f->triangle);
+}
+
+natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
+                                     nv_observations *reduced, natvi_error *error)
+{
+    const int64_t q = design->rows.width;
+    const int64_t m = q + 1;
+    *reduced = nv_observations_allocate(arena, m, q, false);
+    nv_arena *scratch = nv_arena_child(arena);
+    NV_TRY(nv_arena_check(arena, error));
+    const folding f = {.triangle = NV_NEW(scratch, double, (m * m)),
+                       .block = NV_NEW(scratch, double, (nv_max(ROWS, design->crew ? m : 0) * m)),
+                       .reflectors = NV_NEW(scratch, double, (PANEL * m)),
+                       .work = NV_NEW(scratch, double, (PANEL * m)),
+                       .centres = NV_NEW(scratch, double, (design->groups * m))};
+    NV_TRY(nv_arena_check(scratch, error));
+    const int64_t *start = design->group_start;
+    for (int64_t j = 0; j < design->groups; j++)
+        find_centre(&design->rows, start[j], start[j + 1], f.centres + j * m);
+    NV_TRY(nv_pool_means((nv_pool){design->crew, design->groups, m, start}, f.centres, error));
+    for (int64_t first = 0; first < design->rows.count; first += ROWS)
+        fold(&design->rows, first, nv_min(ROWS, design->rows.count - first), &f);
+    if (design->crew)
+        fold_crew(design->crew, m, &f);
+    for (int64_t i = 0; i < m; i++) {
+        for (int64_t k = i; k < q; k++)
+            reduced->x[i * q + k] = f.triangle[k * m + i];
+        reduced->y[i] = f.triangle[q * m + i];
+    }
+    nv_arena_release(scratch);
+    return NATVI_OK;
+}

@@ -1,0 +1,310 @@
+#include "sample/proposals.h"
+
+#include "family/general.h"
+#include "family/standard.h"
+#include "fit/estimate/target.h"
+#include "fit/loop/interrupt.h"
+#include "parallel/collective.h"
+#include "sample/pareto.h"
+
+#include <math.h>
+
+enum {
+    GLANCE = 1000,
+    ENOUGH = 4000,
+    FEWEST = 128,
+    MOST = 1 << 18,
+    CHUNK = 1024, /* for each rank; or 64 for each of its components, if that is more */
+    CHUNK_NUMBERS = 1 << 20
+};
+
+/* Operations that diagnostics may spend beyond the stored draws, and that resampling may. */
+static const double diagnostic_budget = 2e10;
+static const double resampling_budget = 1e12;
+static const double chunk_budget = 1e10; /* between chances to stop */
+static const double tolerable_repeats = 0.1;
+static const double heaviest_weight = 50; /* in the correction, beside a typical one of 1 */
+
+static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
+{
+    const double each = fit->model->cost + 100 * (double)fit->family.dimension +
+                        (double)fit->family.whole_size * (double)(1 + fit->mixture.count);
+    return nv_max(FEWEST, (int64_t)fmin(budget / each, (double)most));
+}
+
+/* Room for one chunk of proposals. */
+typedef struct {
+    int64_t size; /* the most that one group takes */
+    double *points, *values, *log_q;
+    int64_t *places; /* of this rank's points among the proposals */
+    int64_t *before; /* K: the components' counts at the start of the chunk */
+    int64_t *loads;  /* how many each group has */
+    double *limits;  /* K: the weights, added up */
+    nv_cloud *clouds;
+    nv_density_work density;
+} chunk;
+
+static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
+{
+    const nv_mixture *mixture = &fit->mixture;
+    const int64_t p = fit->family.dimension;
+    const int64_t ample = nv_max(CHUNK, 64 * mixture->count / mixture->grid.groups);
+    const int64_t each = nv_max(2, nv_min(affordable(fit, chunk_budget, ample), CHUNK_NUMBERS / p));
+    /* A rank's share of each of its group's components may round up. */
+    const int64_t room = each + mixture->owned;
+    return (chunk){.size = each * (mixture->grid.ranks / mixture->grid.groups),
+                   .points = NV_NEW(arena, double, room *p),
+                   .values = NV_NEW(arena, double, room),
+                   .log_q = NV_NEW(arena, double, room),
+                   .places = NV_NEW(arena, int64_t, room),
+                   .before = NV_NEW(arena, int64_t, mixture->count),
+                   .loads = NV_NEW(arena, int64_t, mixture->grid.groups),
+                   .limits = NV_NEW(arena, double, mixture->count),
+                   .clouds = NV_NEW(arena, nv_cloud, mixture->owned),
+                   .density = nv_density_allocate(arena, mixture, room, NV_NO_HESSIAN)};
+}
+
+/* The first of `count` rising limits that is above the number, or else the last. */
+static int64_t bisect(int64_t count, const double *limits, double number)
+{
+    int64_t low = 0;
+    for (int64_t high = count - 1; low < high;) {
+        const int64_t middle = (low + high) / 2;
+        if (number < limits[middle])
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
+/* Gives out proposals of the range until some group is full, and returns how many. Every rank does
+ * this for every proposal, so it must not cost O(K) each. */
+static int64_t choose_components(nv_fit *fit, chunk *work, nv_range range)
+{
+    nv_proposals *self = &fit->proposals;
+    const nv_mixture *mixture = &fit->mixture;
+    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, 0);
+    for (int64_t k = 0; k < mixture->count; k++) {
+        work->before[k] = self->drawn[k];
+        work->loads[k % mixture->grid.groups] = 0;
+        work->limits[k] = (k > 0 ? work->limits[k - 1] : 0) + exp(mixture->log_weights[k]);
+    }
+    for (int64_t i = range.first; i < range.first + range.count; i++) {
+        const int64_t k = bisect(mixture->count, work->limits, nv_random_uniform(stream, i));
+        self->component[i] = k;
+        self->index[i] = self->drawn[k]++;
+        if (++work->loads[k % mixture->grid.groups] == work->size)
+            return i + 1 - range.first;
+    }
+    return range.count;
+}
+
+/* Draws this rank's share of component k's proposals in the range, from row `row` of the chunk. */
+static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64_t k, int64_t row)
+{
+    const nv_proposals *self = &fit->proposals;
+    const nv_grid *grid = &fit->mixture.grid;
+    const int64_t p = fit->family.dimension;
+    const double *component = nv_mixture_record(&fit->mixture, k);
+    nv_range mine = nv_share(self->drawn[k] - work->before[k], grid->members, grid->member);
+    mine.first += work->before[k];
+    for (int64_t i = range.first; i < range.first + range.count; i++) {
+        const int64_t place = self->index[i] - mine.first;
+        if (self->component[i] == k && place >= 0 && place < mine.count)
+            work->places[row + place] = i;
+    }
+    double *points = work->points + row * p;
+    double *log_q = work->log_q + row;
+    const nv_cloud cloud = {.own = k, .count = mine.count, .points = points, .log_q = log_q};
+    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
+    if (fit->family.kind->form) {
+        const nv_form_draws draws = {stream, mine.first, mine.count, .points = points,
+                                     .log_q = log_q};
+        fit->family.kind->form->draw(&fit->family, component, &draws);
+        return cloud;
+    }
+    nv_standard_sample(&fit->family, component, stream, mine.first, mine.count, points);
+    nv_standard_log_density(&fit->family, component, mine.count, points, log_q, false);
+    nv_component_place(&fit->family, component, mine.count, points, points);
+    const double offset =
+        fit->mixture.log_weights[k] + nv_component_log_determinant(&fit->family, component);
+    for (int64_t s = 0; s < mine.count; s++)
+        log_q[s] += offset;
+    return cloud;
+}
+
+/* Scores the first proposals of the range, and returns how many. */
+static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
+{
+    nv_proposals *self = &fit->proposals;
+    const nv_mixture *mixture = &fit->mixture;
+    range.count = choose_components(fit, work, range);
+    int64_t rows = 0;
+    for (int64_t i = 0; i < mixture->owned; i++) {
+        const int64_t k = i * mixture->grid.groups + mixture->grid.group;
+        work->clouds[i] = draw_cloud(fit, work, range, k, rows);
+        rows += work->clouds[i].count;
+    }
+    nv_mixture_log_density(mixture, mixture->owned, work->clouds, &work->density);
+    nv_target(fit, rows, work->points, work->values, NULL);
+    fit->values -= rows; /* counted when they are discarded, or in the output */
+    nv_layout_constrain(&fit->model->layout, rows, work->points);
+    for (int64_t s = 0; s < rows; s++) {
+        const double log_weight = fit->state.objective - work->values[s] - work->log_q[s];
+        if (isfinite(log_weight))
+            nv_correction_add(&self->correction, work->points + s * fit->family.dimension,
+                              fmin(exp(log_weight), heaviest_weight));
+        const double loss = fit->options.entropy * work->values[s];
+        self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
+        self->log_q[work->places[s]] = work->log_q[s];
+    }
+    return range.count;
+}
+
+static natvi_status diagnose(nv_proposals *self, double entropy, natvi_error *error)
+{
+    double sum = 0;
+    double squares = 0;
+    self->rejected = 0;
+    for (int64_t i = 0; i < self->count; i++) {
+        self->log_weights[i] = self->log_p[i] - self->log_q[i];
+        self->rejected += !isfinite(self->log_weights[i]);
+        sum += isfinite(self->log_weights[i]) ? self->log_weights[i] : 0;
+    }
+    const double kept = (double)(self->count - self->rejected);
+    if (kept == 0)
+        return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
+                       "the model is not finite at any draw from the fitted approximation");
+    for (int64_t i = 0; i < self->count; i++)
+        if (isfinite(self->log_weights[i]))
+            squares += pow(self->log_weights[i] - sum / kept, 2);
+    const double share = kept / (double)self->count;
+    self->elbo = sum / kept + log(share);
+    self->elbo_se = sqrt((squares / fmax(kept - 1, 1) + 1 - share) / kept);
+    self->log_evidence = nv_log_sum_exp(self->count, self->log_weights) - log((double)self->count);
+    /* The fit is judged against what it aimed at: the posterior to the power 1 / gamma. */
+    for (int64_t i = 0; i < self->count && entropy != 1; i++)
+        self->log_weights[i] = self->log_p[i] / entropy - self->log_q[i];
+    NV_TRY(nv_pareto_smooth(self->count, self->log_weights, &self->pareto_k, error));
+    double concentration = 0;
+    for (int64_t i = 0; i < self->count; i++)
+        concentration += exp(2 * self->log_weights[i]);
+    self->effective_size = 1 / concentration;
+    return NATVI_OK;
+}
+
+static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
+{
+    nv_proposals *self = &fit->proposals;
+    const int64_t first = self->count;
+    if (count <= first)
+        return NATVI_OK;
+    nv_arena arena = {0};
+    chunk work = allocate_chunk(&arena, fit);
+    natvi_status status = nv_agree(fit->everyone, nv_arena_check(&arena, error), error);
+    for (int64_t i = first; i < count && status == NATVI_OK;) {
+        status = nv_fit_check_stop(fit, error);
+        if (status == NATVI_OK)
+            i += score_chunk(fit, &work, (nv_range){i, count - i});
+    }
+    nv_arena_release(&arena);
+    NV_TRY(status);
+    NV_TRY(nv_fit_agree(fit, error));
+    nv_sum(fit->world, count - first, self->log_p + first);
+    nv_sum(fit->world, count - first, self->log_q + first);
+    nv_correction_total(&self->correction, fit->world);
+    nv_crew_align(fit->options.crew, 1, &self->correction.factor);
+    self->count = count;
+    NV_TRY(nv_agree(fit->everyone, diagnose(self, fit->options.entropy, error), error));
+    /* Decisions follow from these, so no rank may round them its own way. */
+    double figures[] = {self->elbo, self->elbo_se, self->pareto_k, self->effective_size,
+                        self->log_evidence};
+    nv_broadcast(fit->world, 0, 5, figures);
+    self->elbo = figures[0];
+    self->elbo_se = figures[1];
+    self->pareto_k = figures[2];
+    self->effective_size = figures[3];
+    self->log_evidence = figures[4];
+    return NATVI_OK;
+}
+
+natvi_status nv_proposals_glance(nv_fit *fit, natvi_error *error)
+{
+    nv_proposals *self = &fit->proposals;
+    if (self->count > 0)
+        return NATVI_OK;
+    nv_arena *arena = self->arena;
+    const int64_t capacity =
+        nv_max(2 * fit->options.draws, affordable(fit, resampling_budget, MOST));
+    *self = (nv_proposals){.arena = arena,
+                           .capacity = capacity,
+                           .component = NV_NEW(arena, int64_t, capacity),
+                           .index = NV_NEW(arena, int64_t, capacity),
+                           .drawn = NV_NEW(arena, int64_t, fit->mixture.count),
+                           .log_p = NV_NEW(arena, double, capacity),
+                           .log_q = NV_NEW(arena, double, capacity),
+                           .log_weights = NV_NEW(arena, double, capacity),
+                           .correction = nv_correction_allocate(arena, &fit->model->layout)};
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
+    nv_copy(fit->family.dimension, nv_mixture_visit(&fit->mixture, 0), self->correction.centre);
+    nv_layout_constrain(&fit->model->layout, 1, self->correction.centre);
+    return extend(fit, affordable(fit, diagnostic_budget, GLANCE), error);
+}
+
+/* Systematic resampling takes a proposal of weight w about draws x w times. `ratio` is the number
+ * of draws over the number of proposals, of which the present ones are a sample. */
+static double repeats_at(const nv_proposals *self, double ratio)
+{
+    const double expected = ratio * (double)self->count;
+    const double threshold = -log(expected);
+    double repeats = 0;
+    for (int64_t i = 0; i < self->count; i++)
+        if (self->log_weights[i] > threshold)
+            repeats += exp(self->log_weights[i]) - 1 / expected;
+    return repeats;
+}
+
+double nv_proposals_repeats(const nv_proposals *self, int64_t draws)
+{
+    return draws > 0 ? repeats_at(self, (double)draws / (double)self->count) : 0;
+}
+
+/* How many it takes to replace those that were rejected, and for few repeats. */
+static int64_t wanted_count(const nv_fit *fit)
+{
+    const nv_proposals *self = &fit->proposals;
+    const double draws = (double)fit->options.draws;
+    double count = (double)self->count;
+    const double kept = count - (double)self->rejected;
+    if (kept < draws)
+        return (int64_t)fmin(1.02 * count * draws / kept + 1, (double)self->capacity);
+    if (!fit->options.resample || self->pareto_k > NV_LARGEST_PARETO_K ||
+        nv_proposals_repeats(self, fit->options.draws) <= tolerable_repeats)
+        return self->count;
+    while (count < (double)self->capacity &&
+           repeats_at(self, draws / count) > 0.9 * tolerable_repeats)
+        count *= 1.1;
+    return (int64_t)fmin(count, (double)self->capacity);
+}
+
+natvi_status nv_proposals_complete(nv_fit *fit, natvi_error *error)
+{
+    NV_TRY(nv_proposals_glance(fit, error));
+    /* A posterior that needed a mixture has tails, which take more draws to see. */
+    const int64_t enough = fit->mixture.count > 1 ? 3 * ENOUGH : ENOUGH;
+    int64_t count = nv_max(fit->options.draws, affordable(fit, diagnostic_budget, enough));
+    do {
+        NV_TRY(extend(fit, count, error));
+        count = wanted_count(fit);
+        MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->world);
+    } while (count > fit->proposals.count);
+    return NATVI_OK;
+}
+
+void nv_proposals_discard(nv_fit *fit)
+{
+    fit->state.value_evaluations += fit->proposals.count;
+    nv_arena_release(fit->proposals.arena);
+    fit->proposals = (nv_proposals){.arena = fit->proposals.arena};
+}

@@ -1,0 +1,136 @@
+#include "solve/descent.h"
+
+#include "fit/estimate/target.h"
+
+#include <math.h>
+
+enum {
+    MEMORY = NV_DESCENT_MEMORY,
+    MOST_PULLS = 40
+};
+
+nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count,
+                               const double *scales)
+{
+    const int64_t p = dimension;
+    const nv_descent descent = {.count = count,
+                                .walkers = NV_NEW(arena, nv_walker, count),
+                                .scales = scales,
+                                .points = NV_NEW(arena, double, count *p),
+                                .values = NV_NEW(arena, double, count),
+                                .gradients = NV_NEW(arena, double, count *p)};
+    for (int64_t i = 0; i < count && descent.walkers; i++)
+        descent.walkers[i] = (nv_walker){.point = NV_NEW(arena, double, p),
+                                         .gradient = NV_NEW(arena, double, p),
+                                         .direction = NV_NEW(arena, double, p),
+                                         .moves = NV_NEW(arena, double, MEMORY *p),
+                                         .changes = NV_NEW(arena, double, MEMORY *p)};
+    return descent;
+}
+
+/* The two-loop recursion. Without a history the direction is the gradient's, of the last length. */
+static void aim(int64_t p, nv_walker *walker)
+{
+    double *direction = walker->direction;
+    double shares[MEMORY];
+    const int64_t oldest = nv_max(0, walker->pairs - MEMORY);
+    nv_copy(p, walker->gradient, direction);
+    for (int64_t pair = walker->pairs - 1; pair >= oldest; pair--) {
+        const int64_t i = pair % MEMORY;
+        shares[i] = nv_dot(p, walker->moves + i * p, direction) / walker->curvatures[i];
+        nv_axpy(p, -shares[i], walker->changes + i * p, direction);
+    }
+    if (walker->pairs == 0) {
+        nv_scale(p, walker->length / sqrt(nv_dot(p, direction, direction)), direction);
+    } else {
+        const int64_t i = (walker->pairs - 1) % MEMORY;
+        const double *change = walker->changes + i * p;
+        nv_scale(p, walker->curvatures[i] / nv_dot(p, change, change), direction);
+    }
+    for (int64_t pair = oldest; pair < walker->pairs; pair++) {
+        const int64_t i = pair % MEMORY;
+        const double back = nv_dot(p, walker->changes + i * p, direction) / walker->curvatures[i];
+        nv_axpy(p, shares[i] - back, walker->moves + i * p, direction);
+    }
+    nv_scale(p, -1, direction);
+    walker->active = nv_dot(p, walker->gradient, direction) < -1e-9;
+}
+
+static void to_units(int64_t p, const double *scales, double *gradient)
+{
+    for (int64_t i = 0; i < p; i++)
+        gradient[i] *= scales[i];
+}
+
+void nv_descent_launch(nv_fit *fit, const nv_descent *descent, nv_walker *walker,
+                       const double *centre)
+{
+    const int64_t p = fit->family.dimension;
+    walker->active = false;
+    for (int pull = 0; pull < MOST_PULLS; pull++) {
+        nv_target(fit, 1, walker->point, &walker->value, walker->gradient);
+        to_units(p, descent->scales, walker->gradient);
+        if (isfinite(walker->value + nv_dot(p, walker->gradient, walker->gradient))) {
+            walker->pairs = 0;
+            walker->step = 1;
+            walker->length = sqrt((double)p);
+            aim(p, walker);
+            return;
+        }
+        nv_axpy(p, 1, centre, walker->point);
+        nv_scale(p, 0.5, walker->point);
+    }
+    walker->value = NAN;
+}
+
+static void move(int64_t p, nv_walker *walker, const double *point, double value,
+                 const double *gradient)
+{
+    const double slope = nv_dot(p, walker->gradient, walker->direction);
+    const double curvature = walker->step * (nv_dot(p, gradient, walker->direction) - slope);
+    const bool convex = curvature > -0.01 * walker->step * slope;
+    if (convex) {
+        const int64_t i = walker->pairs++ % MEMORY;
+        walker->curvatures[i] = curvature;
+        for (int64_t j = 0; j < p; j++) {
+            walker->moves[i * p + j] = walker->step * walker->direction[j];
+            walker->changes[i * p + j] = gradient[j] - walker->gradient[j];
+        }
+    }
+    walker->value = value;
+    nv_copy(p, point, walker->point);
+    nv_copy(p, gradient, walker->gradient);
+    /* Where l does not curve upwards, the model of it is no guide to the length: go further. */
+    walker->step = convex ? 1 : 3 * walker->step;
+    aim(p, walker);
+}
+
+void nv_descent_advance(nv_fit *fit, const nv_descent *descent)
+{
+    const int64_t p = fit->family.dimension;
+    int64_t rows = 0;
+    for (const nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
+        for (int64_t i = 0; i < p && w->active; i++)
+            descent->points[rows * p + i] =
+                w->point[i] + w->step * descent->scales[i] * w->direction[i];
+        rows += w->active;
+    }
+    nv_target(fit, rows, descent->points, descent->values, descent->gradients);
+    rows = 0;
+    for (nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
+        if (!w->active)
+            continue;
+        double *gradient = descent->gradients + rows * p;
+        const double value = descent->values[rows];
+        to_units(p, descent->scales, gradient);
+        const double forecast = w->step * nv_dot(p, w->gradient, w->direction);
+        if (value <= w->value + 1e-4 * forecast &&
+            isfinite(value + nv_dot(p, gradient, gradient))) {
+            move(p, w, descent->points + rows * p, value, gradient);
+        } else {
+            w->step /= 4;
+            w->active = forecast < -1e-9;
+        }
+        rows++;
+    }
+}

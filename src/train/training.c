@@ -1,0 +1,189 @@
+#include "train/training.h"
+
+#include "family/standard.h"
+#include "fit/estimate/estimator.h"
+#include "parallel/collective.h"
+#include "train/epochs.h"
+#include "train/momentum.h"
+#include "train/predictions.h"
+
+#include <inttypes.h>
+
+enum {
+    MOST_REPORTS = 10 /* of held-out scores, in a run */
+};
+
+/* What follows the two gradients in the one sum over the ranks. */
+enum {
+    LOSS,
+    FAILURES,
+    EXTRAS
+};
+
+typedef struct {
+    nv_momentum_work step;
+    double *point, *gradient; /* p */
+    nv_epochs epochs;
+    nv_predictions predictions; /* if the model has held-out examples */
+} training;
+
+const nv_estimator nv_gauss_newton_estimator = {.name = "gauss-newton", .order = 1};
+
+/* The momentum comes last, after the memory that every start from an earlier fit writes. */
+int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options)
+{
+    (void)options;
+    return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) + family->dimension;
+}
+
+static training allocate(nv_arena *arena, const nv_model *model, const nv_structure *structure,
+                         const nv_fit_options *options, MPI_Comm comm)
+{
+    const int64_t p = structure->dimension;
+    training made = {.step = {NV_NEW(arena, double, 2 * p + EXTRAS),
+                              NV_NEW(arena, double, structure->tangent_size),
+                              NV_NEW(arena, double, structure->factor_size)},
+                     .point = NV_NEW(arena, double, p),
+                     .gradient = NV_NEW(arena, double, p),
+                     .epochs = nv_epochs_make(arena, options->seed, model->rows, options->batch)};
+    if (model->held_out)
+        made.predictions = nv_predictions_make(arena, model->held_out, comm);
+    return made;
+}
+
+double nv_training_bytes(const nv_model *model, const nv_family *family,
+                         const nv_fit_options *options)
+{
+    nv_arena counter = {.counting = true};
+    allocate(&counter, model, family->structure, options, MPI_COMM_SELF);
+    const int64_t numbers = 2 * nv_training_record_size(family, options) +
+                            family->structure->scratch_size + options->draws * family->dimension;
+    return counter.bytes + (double)numbers * sizeof(double);
+}
+
+static natvi_status prepare(nv_fit *fit, natvi_error *error)
+{
+    if (fit->task_work)
+        return NATVI_OK;
+    nv_fit_rest(fit);
+    training *work = NV_NEW(fit->work_arena, training, 1);
+    if (work)
+        *work =
+            allocate(fit->work_arena, fit->model, fit->family.structure, &fit->options, fit->world);
+    fit->task_work = work;
+    fit->state.samples = 1;
+    return nv_agree(fit->everyone, nv_arena_check(fit->work_arena, error), error);
+}
+
+natvi_status nv_training_start(nv_fit *fit, natvi_error *error)
+{
+    const nv_structure *structure = fit->family.structure;
+    const int64_t p = structure->dimension;
+    NV_TRY(nv_fit_reshape(fit, 1, error));
+    double *component = fit->mixture.records;
+    for (int64_t i = 0; i < p; i++)
+        component[i] = 1 / fit->options.start_scale[i];
+    structure->ops->set_diagonal(structure, component, component + p);
+    nv_copy(p, fit->options.start_mean, component);
+    return NATVI_OK;
+}
+
+void nv_training_resume(nv_fit *fit)
+{
+    fit->marked = fit->state;
+}
+
+/* Sets work->point, and returns log q there; or 0 at the mean. */
+static double choose_point(const nv_fit *fit, const training *work)
+{
+    const double *component = fit->mixture.records;
+    if (fit->options.minimizes) {
+        nv_copy(fit->family.dimension, component, work->point);
+        return 0;
+    }
+    double log_f = 0;
+    nv_standard_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, 0), 0, 1,
+                       work->point);
+    nv_standard_log_density(&fit->family, component, 1, work->point, &log_f, false);
+    nv_component_place(&fit->family, component, 1, work->point, work->point);
+    return log_f + nv_component_log_determinant(&fit->family, component);
+}
+
+/* Adds this rank's rows of one half of the minibatch to the sums. */
+static void add_half(nv_fit *fit, const training *work, const int64_t *rows, int which)
+{
+    const int64_t p = fit->family.dimension;
+    const nv_range half = nv_half_batch(fit, which);
+    const nv_range mine =
+        nv_share(fit->options.batch, fit->mixture.grid.ranks, fit->mixture.grid.rank);
+    const int64_t first = nv_max(half.first, mine.first);
+    const int64_t count = nv_min(half.first + half.count, mine.first + mine.count) - first;
+    if (count <= 0)
+        return;
+    double loss = 0;
+    double *sums = work->step.halves;
+    const nv_batch batch = {1, work->point, &loss, work->gradient, .rows = rows + first, count};
+    sums[2 * p + FAILURES] += nv_model_evaluate(fit->model, &batch, &fit->failure) != NATVI_OK;
+    sums[2 * p + LOSS] += loss * (double)count / (double)fit->options.batch;
+    nv_axpy(p, (double)count / (double)half.count, work->gradient, sums + which * p);
+}
+
+natvi_status nv_training_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+{
+    NV_TRY(prepare(fit, error));
+    training *work = fit->task_work;
+    const int64_t p = fit->family.dimension;
+    double *sums = work->step.halves;
+    const int64_t *rows = nv_epochs_batch(&work->epochs, fit->state.iteration);
+    const double log_q = choose_point(fit, work);
+    nv_fill(2 * p + EXTRAS, 0, sums);
+    add_half(fit, work, rows, 0);
+    add_half(fit, work, rows, 1);
+    nv_sum(fit->world, 2 * p + EXTRAS, sums);
+    if (sums[2 * p + FAILURES] > 0)
+        return nv_fit_agree(fit, error);
+    if (!nv_all_finite(2 * p + EXTRAS, sums))
+        return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
+                       "at iteration %" PRId64 " the loss or its gradient is not finite; %s",
+                       fit->state.iteration + 1,
+                       fit->options.step > 0
+                           ? "lower fit.step, or set it to auto"
+                           : "standardize the data, or start from smaller weights");
+    fit->state.gradient_evaluations++;
+    fit->state.objective = sums[2 * p + LOSS] + log_q;
+    double *record = fit->mixture.records;
+    *findings = (nv_findings){
+        .elbo = fit->options.minimizes ? fit->state.objective : -fit->state.objective,
+        .step = nv_momentum_step(fit, &work->step, record, record + fit->mixture.stride - p)};
+    return NATVI_OK;
+}
+
+static void report_held_out(nv_fit *fit, int64_t epoch)
+{
+    nv_predictions *predictions = &((training *)fit->task_work)->predictions;
+    nv_predictions_add(predictions, fit->mixture.records);
+    nv_predictions_finish(predictions);
+    nv_note(fit->log, "after epoch %" PRId64 ", held out at the mean: %s", epoch,
+            nv_scores_show(predictions->scores).text);
+}
+
+natvi_status nv_training_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+{
+    (void)error;
+    const int64_t done = fit->state.iteration;
+    const int64_t total = fit->options.iterations;
+    const int64_t steps = fit->model->rows / fit->options.batch;
+    const int64_t epochs = (total + steps - 1) / steps;
+    nv_progress(fit->log, (double)done / (double)total,
+                "epoch %" PRId64 " of %" PRId64 "  iteration %" PRId64 "  %s %.6g  step %.2g",
+                (done + steps - 1) / steps, epochs, done,
+                fit->options.minimizes ? "objective" : "elbo", findings->elbo, findings->step);
+    /* Ranks take the same step, but on unlike processors not to the last bit. */
+    if (done % steps == 0 || done == total)
+        nv_broadcast(fit->world, 0, fit->mixture.stride, fit->mixture.records);
+    const nv_held_out *held_out = fit->model->held_out;
+    const int64_t between = steps * ((epochs + MOST_REPORTS - 1) / MOST_REPORTS);
+    if (held_out && held_out->responses && done % between == 0 && done < total)
+        report_held_out(fit, done / steps);
+    return NATVI_OK;
+}
