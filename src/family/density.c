@@ -13,13 +13,13 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
         return (nv_density_work){0};
     const nv_structure *structure = mixture->family.structure;
     const int64_t p = structure->dimension;
-    const int64_t block = nv_reach_block(mixture);
+    const int64_t block = nv_screening_block(mixture);
     nv_density_work work = {.hessian = hessian,
                             .boxes = NV_NEW(arena, double, block *(2 * p + 1)),
                             .normals = NV_NEW(arena, double, block *p),
                             .exchange = nv_exchange_allocate(arena, mixture)};
-    if (nv_resident_suits(mixture, hessian)) {
-        work.resident = nv_resident_allocate(arena, mixture, hessian);
+    if (nv_replicated_suits(mixture, hessian)) {
+        work.replicated = nv_replicated_allocate(arena, mixture, hessian);
         return work;
     }
     const bool dense = hessian != NV_NO_HESSIAN && structure->ops->dense_precision;
@@ -31,61 +31,61 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
     return work;
 }
 
-/* A component on its visit. */
+/* Another component, while it is being broadcast. */
 typedef struct {
     const nv_family *family;
     const double *component; /* NULL if it has stayed away */
     double offset;           /* log pi + log |det B| */
-} visitor;
+} ghost_copy;
 
-static visitor visit(const nv_mixture *mixture, int64_t k, const nv_density_work *work)
+static ghost_copy receive(const nv_mixture *mixture, int64_t k, const nv_density_work *work)
 {
-    const double *component = nv_exchange_visit(mixture, &work->exchange, k);
+    const double *component = nv_exchange_receive(mixture, &work->exchange, k);
     if (!component)
-        return (visitor){&mixture->family, NULL, 0};
-    return (visitor){&mixture->family, component,
-                     mixture->log_weights[k] +
-                         nv_component_log_determinant(&mixture->family, component)};
+        return (ghost_copy){&mixture->family, NULL, 0};
+    return (ghost_copy){&mixture->family, component,
+                        mixture->log_weights[k] +
+                            nv_component_log_determinant(&mixture->family, component)};
 }
 
-/* Whether the visitor is negligible over the whole cloud, found at O(p) a point: for any unit
- * vector u, |B^T (w - mean)| >= |(B u) . (w - mean)|. Here u points at the cloud's centre. */
-static bool out_of_reach(const visitor *guest, const double *centre, const nv_cloud *cloud,
-                         double *u)
+/* Whether the ghost copy is negligible over the whole batch, found at O(p) a point: for any unit
+ * vector u, |B^T (w - mean)| >= |(B u) . (w - mean)|. Here u points at the batch's centre. */
+static bool is_negligible(const ghost_copy *ghost, const double *centre,
+                          const nv_draw_batch *draw_batch, double *u)
 {
-    const nv_family *family = guest->family;
+    const nv_family *family = ghost->family;
     const int64_t p = family->dimension;
-    nv_component_whiten(family, guest->component, 1, centre, u);
+    nv_component_whiten(family, ghost->component, 1, centre, u);
     const double squared_length = nv_dot(p, u, u);
     if (!(squared_length > 2 * NV_NEGLIGIBLE))
         return false;
-    nv_component_act(family, guest->component, NV_B, 1, u);
-    const double at_mean = nv_dot(p, u, guest->component);
-    for (int64_t s = 0; s < cloud->count; s++) {
-        const double along = nv_dot(p, u, cloud->points + s * p) - at_mean;
+    nv_component_act(family, ghost->component, NV_B, 1, u);
+    const double at_mean = nv_dot(p, u, ghost->component);
+    for (int64_t s = 0; s < draw_batch->count; s++) {
+        const double along = nv_dot(p, u, draw_batch->points + s * p) - at_mean;
         const double bound =
-            nv_standard_bound(family, guest->component, along * along / squared_length);
-        if (guest->offset + bound > cloud->log_q[s] - NV_NEGLIGIBLE)
+            nv_standard_bound(family, ghost->component, along * along / squared_length);
+        if (ghost->offset + bound > draw_batch->log_q[s] - NV_NEGLIGIBLE)
             return false;
     }
     return true;
 }
 
-/* Finds the points of `range` to which the visitor matters, and returns how many. For each, `work`
- * gets its index, log (pi q_visitor) and, with `scores`, grad log q_visitor. */
-static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range, bool scores,
-                     const nv_density_work *work)
+/* Finds the points of `range` to which the ghost copy matters, and returns how many. For each,
+ * `work` gets its index, log (pi q_ghost) and, with `scores`, grad log q_ghost. */
+static int64_t score(const ghost_copy *ghost, const nv_draw_batch *draw_batch, nv_range range,
+                     bool scores, const nv_density_work *work)
 {
-    const nv_family *family = guest->family;
+    const nv_family *family = ghost->family;
     const int64_t p = family->dimension;
-    nv_component_whiten(family, guest->component, range.count, cloud->points + range.first * p,
+    nv_component_whiten(family, ghost->component, range.count, draw_batch->points + range.first * p,
                         work->rows);
-    nv_standard_log_density(family, guest->component, range.count, work->rows, work->values,
+    nv_standard_log_density(family, ghost->component, range.count, work->rows, work->values,
                             scores);
     int64_t chosen = 0;
     for (int64_t i = 0; i < range.count; i++) {
-        const double value = work->values[i] + guest->offset;
-        if (!(value > cloud->log_q[range.first + i] - NV_NEGLIGIBLE))
+        const double value = work->values[i] + ghost->offset;
+        if (!(value > draw_batch->log_q[range.first + i] - NV_NEGLIGIBLE))
             continue;
         if (scores && chosen != i)
             nv_copy(p, work->rows + i * p, work->rows + chosen * p);
@@ -93,23 +93,23 @@ static int64_t score(const visitor *guest, const nv_cloud *cloud, nv_range range
         work->chosen[chosen++] = range.first + i;
     }
     if (scores)
-        nv_component_act(family, guest->component, NV_B, chosen, work->rows);
+        nv_component_act(family, ghost->component, NV_B, chosen, work->rows);
     return chosen;
 }
 
-/* Folds the visitor into the running log-sum-exp, and into the running mean of the scores. */
+/* Folds the ghost copy into the running log-sum-exp, and into the running mean of the scores. */
 NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_work *work,
-                                 nv_cloud *cloud)
+                                 nv_draw_batch *draw_batch)
 {
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        const double excess = work->values[i] - cloud->log_q[s];
+        const double excess = work->values[i] - draw_batch->log_q[s];
         const double ratio = exp(-fabs(excess));
-        cloud->log_q[s] = fmax(cloud->log_q[s], work->values[i]) + log(1 + ratio);
-        if (!cloud->scores)
+        draw_batch->log_q[s] = fmax(draw_batch->log_q[s], work->values[i]) + log(1 + ratio);
+        if (!draw_batch->scores)
             continue;
         const double share = (excess > 0 ? 1 : ratio) / (1 + ratio);
-        double *mean = cloud->scores + s * p;
+        double *mean = draw_batch->scores + s * p;
         const double *row = work->rows + i * p;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
@@ -117,54 +117,56 @@ NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_wor
     }
 }
 
-static bool meet(const nv_mixture *mixture, const visitor *guest, nv_cloud *cloud,
+static bool meet(const nv_mixture *mixture, const ghost_copy *ghost, nv_draw_batch *draw_batch,
                  const nv_density_work *work)
 {
-    const double *own = nv_mixture_record(mixture, cloud->own);
-    if (cloud->count == 0 || out_of_reach(guest, own, cloud, work->vectors))
+    const double *own = nv_mixture_record(mixture, draw_batch->own);
+    if (draw_batch->count == 0 || is_negligible(ghost, own, draw_batch, work->vectors))
         return false;
-    const nv_range all = {0, cloud->count};
-    int64_t chosen = score(guest, cloud, all, cloud->scores != NULL, work);
-    if (chosen > 0 && !cloud->overlapped && cloud->scores) {
+    const nv_range all = {0, draw_batch->count};
+    int64_t chosen = score(ghost, draw_batch, all, draw_batch->scores != NULL, work);
+    if (chosen > 0 && !draw_batch->overlapped && draw_batch->scores) {
         /* The first neighbour: the own component's scores start the running mean. */
-        nv_component_log_density(guest->family, own, cloud->count, cloud->points, work->values,
-                                 cloud->scores, true);
-        chosen = score(guest, cloud, all, true, work);
+        nv_component_log_density(ghost->family, own, draw_batch->count, draw_batch->points,
+                                 work->values, draw_batch->scores, true);
+        chosen = score(ghost, draw_batch, all, true, work);
     }
-    absorb(guest->family->dimension, chosen, work, cloud);
-    cloud->overlapped |= chosen > 0;
+    absorb(ghost->family->dimension, chosen, work, draw_batch);
+    draw_batch->overlapped |= chosen > 0;
     return chosen > 0;
 }
 
-static void add_densities(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
+static void add_densities(const nv_mixture *mixture, int64_t count, nv_draw_batch *draw_batches,
                           const nv_density_work *work)
 {
     for (int64_t k = 0; k < mixture->count; k++) {
-        const visitor guest = visit(mixture, k, work);
-        for (nv_cloud *cloud = clouds; cloud < clouds + count; cloud++) {
-            const bool near = nv_exchange_serves(&work->exchange, cloud->own, k);
-            const bool matters = cloud->own == k || (near && meet(mixture, &guest, cloud, work));
-            if (cloud->neighbours)
-                cloud->neighbours[k] = matters;
+        const ghost_copy ghost = receive(mixture, k, work);
+        for (nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
+             draw_batch++) {
+            const bool near = nv_exchange_serves(&work->exchange, draw_batch->own, k);
+            const bool matters =
+                draw_batch->own == k || (near && meet(mixture, &ghost, draw_batch, work));
+            if (draw_batch->neighbours)
+                draw_batch->neighbours[k] = matters;
         }
     }
 }
 
 /* With responsibilities r_k and scores s_k, whose mean is s,
  *     hess log q = sum_k r_k ((s_k - s)(s_k - s)^T - B_k B_k^T).
- * One visitor's term, summed over points, is R^T R - mass B B^T. */
+ * One ghost copy's term, summed over points, is R^T R - mass B B^T. */
 typedef struct {
-    visitor guest;
+    ghost_copy ghost;
     const nv_density_work *work; /* its rows are R */
     int64_t rows;
     double mass;
-    bool has_precision; /* work->precision holds the visitor's */
+    bool has_precision; /* work->precision holds the ghost copy's */
 } term;
 
 static void term_apply(void *context, int64_t count, const double *vectors, double *products)
 {
     const term *self = context;
-    const nv_family *family = self->guest.family;
+    const nv_family *family = self->ghost.family;
     const int64_t p = family->dimension;
     const nv_density_work *work = self->work;
     for (int64_t v = 0; v < count; v++) {
@@ -172,8 +174,8 @@ static void term_apply(void *context, int64_t count, const double *vectors, doub
         nv_gemm(NV_PLAIN, NV_TRANSPOSED, 1, self->rows, p, 1, vector, p, work->rows, p, 0,
                 work->values, self->rows);
         nv_copy(p, vector, work->vectors);
-        nv_component_act(family, self->guest.component, NV_B_TRANSPOSED, 1, work->vectors);
-        nv_component_act(family, self->guest.component, NV_B, 1, work->vectors);
+        nv_component_act(family, self->ghost.component, NV_B_TRANSPOSED, 1, work->vectors);
+        nv_component_act(family, self->ghost.component, NV_B, 1, work->vectors);
         nv_gemm(NV_PLAIN, NV_PLAIN, 1, p, self->rows, 1, work->values, self->rows, work->rows, p,
                 -self->mass, work->vectors, p);
         nv_axpy(p, 1, work->vectors, products + v * p);
@@ -183,47 +185,48 @@ static void term_apply(void *context, int64_t count, const double *vectors, doub
 static void term_diagonal(void *context, double *diagonal)
 {
     const term *self = context;
-    const nv_structure *structure = self->guest.family->structure;
+    const nv_structure *structure = self->ghost.family->structure;
     const int64_t p = structure->dimension;
-    structure->ops->precisions(structure, self->guest.component + p, self->work->vectors);
+    structure->ops->precisions(structure, self->ghost.component + p, self->work->vectors);
     nv_axpy(p, -self->mass, self->work->vectors, diagonal);
     for (int64_t i = 0; i < self->rows; i++)
         for (int64_t j = 0; j < p; j++)
             diagonal[j] += self->work->rows[i * p + j] * self->work->rows[i * p + j];
 }
 
-/* For a structure whose sketch is Proj(H), however that lies on the ranks. */
+/* For a structure whose accumulator is Proj(H), however that lies on the ranks. */
 static void add_dense_term(term *self, double *matrix)
 {
-    const nv_structure *structure = self->guest.family->structure;
+    const nv_structure *structure = self->ghost.family->structure;
     const int64_t p = structure->dimension;
     if (!self->has_precision)
-        structure->ops->dense_precision(structure, self->guest.component + p,
+        structure->ops->dense_precision(structure, self->ghost.component + p,
                                         self->work->precision);
     self->has_precision = true;
     nv_axpy(structure->tangent_size, -self->mass, self->work->precision, matrix);
     structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
 }
 
-NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_cloud *cloud,
+NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_draw_batch *draw_batch,
                                     nv_range range, term *self)
 {
     const nv_density_work *work = self->work;
     const int64_t p = mixture->family.dimension;
-    const int64_t chosen = score(&self->guest, cloud, range, true, work);
+    const int64_t chosen = score(&self->ghost, draw_batch, range, true, work);
     self->rows = 0;
     self->mass = 0;
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        double weight = exp(work->values[i] - cloud->log_q[s]);
+        double weight = exp(work->values[i] - draw_batch->log_q[s]);
         if (work->hessian == NV_WEIGHTED_HESSIAN)
-            weight *= exp(cloud->log_own[s] - mixture->log_weights[cloud->own] - cloud->log_q[s]);
+            weight *= exp(draw_batch->log_own[s] - mixture->log_weights[draw_batch->own] -
+                          draw_batch->log_q[s]);
         self->mass += weight;
         if (weight <= nv_least_share(work->hessian))
             continue;
         const double root = sqrt(weight);
         const double *scores = work->rows + i * p;
-        const double *mean = cloud->scores + s * p;
+        const double *mean = draw_batch->scores + s * p;
         double *row = work->rows + p * self->rows++;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
@@ -231,56 +234,60 @@ NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_cloud *c
     }
 }
 
-static void add_terms(const nv_mixture *mixture, const nv_cloud *cloud, term *visiting)
+static void add_terms(const nv_mixture *mixture, const nv_draw_batch *draw_batch, term *received)
 {
     const nv_structure *structure = mixture->family.structure;
-    const double *factor = nv_mixture_record(mixture, cloud->own) + structure->dimension;
-    const nv_operator hessian = {visiting, term_apply, .diagonal = term_diagonal};
-    const nv_range halves[] = {{0, cloud->second_half},
-                               {cloud->second_half, cloud->count - cloud->second_half}};
+    const double *factor = nv_mixture_record(mixture, draw_batch->own) + structure->dimension;
+    const nv_operator hessian = {received, term_apply, .diagonal = term_diagonal};
+    const nv_range halves[] = {
+        {0, draw_batch->second_half},
+        {draw_batch->second_half, draw_batch->count - draw_batch->second_half}};
     for (int h = 0; h < NV_HALVES; h++) {
-        make_term(mixture, cloud, halves[h], visiting);
-        if (visiting->mass > 0 && structure->ops->dense_precision)
-            add_dense_term(visiting, cloud->sketches[h]);
-        else if (visiting->mass > 0)
-            structure->ops->add_sketch(structure, factor, &hessian, cloud->sketches[h]);
+        make_term(mixture, draw_batch, halves[h], received);
+        if (received->mass > 0 && structure->ops->dense_precision)
+            add_dense_term(received, draw_batch->accumulators[h]);
+        else if (received->mass > 0)
+            structure->ops->accumulate_hessian(structure, factor, &hessian,
+                                               draw_batch->accumulators[h]);
     }
 }
 
 /* A second pass, since the terms need the finished log q and scores. */
-static void add_hessians(const nv_mixture *mixture, int64_t count, const nv_cloud *clouds,
-                         const nv_density_work *work)
+static void add_hessians(const nv_mixture *mixture, int64_t count,
+                         const nv_draw_batch *draw_batches, const nv_density_work *work)
 {
     nv_exchange_clear(mixture, &work->exchange);
-    for (const nv_cloud *cloud = clouds; cloud < clouds + count; cloud++)
-        for (int64_t k = 0; k < mixture->count && cloud->overlapped; k++)
-            if (cloud->neighbours[k])
-                nv_exchange_want(&work->exchange, cloud->own, k);
+    for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
+         draw_batch++)
+        for (int64_t k = 0; k < mixture->count && draw_batch->overlapped; k++)
+            if (draw_batch->neighbours[k])
+                nv_exchange_want(&work->exchange, draw_batch->own, k);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
-        term visiting = {.guest = visit(mixture, k, work), .work = work};
-        for (const nv_cloud *cloud = clouds; cloud < clouds + count; cloud++)
-            if (cloud->overlapped && cloud->neighbours[k])
-                add_terms(mixture, cloud, &visiting);
+        term received = {.ghost = receive(mixture, k, work), .work = work};
+        for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
+             draw_batch++)
+            if (draw_batch->overlapped && draw_batch->neighbours[k])
+                add_terms(mixture, draw_batch, &received);
     }
     nv_exchange_end(&work->exchange, sends);
 }
 
-void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_cloud *clouds,
+void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_batch *draw_batches,
                             const nv_density_work *work)
 {
     for (int64_t c = 0; c < count; c++)
-        clouds[c].overlapped = false;
+        draw_batches[c].overlapped = false;
     if (mixture->count == 1)
         return;
     nv_exchange_clear(mixture, &work->exchange);
-    nv_find_reach(mixture, count, clouds, work);
+    nv_screen_neighbours(mixture, count, draw_batches, work);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
-    if (work->resident)
-        nv_resident_log_density(mixture, &work->exchange, count, clouds, work->resident);
+    if (work->replicated)
+        nv_replicated_log_density(mixture, &work->exchange, count, draw_batches, work->replicated);
     else
-        add_densities(mixture, count, clouds, work);
+        add_densities(mixture, count, draw_batches, work);
     nv_exchange_end(&work->exchange, sends);
-    if (!work->resident && work->hessian != NV_NO_HESSIAN && clouds->scores)
-        add_hessians(mixture, count, clouds, work);
+    if (!work->replicated && work->hessian != NV_NO_HESSIAN && draw_batches->scores)
+        add_hessians(mixture, count, draw_batches, work);
 }

@@ -31,13 +31,14 @@ static double gamma_log_density(const double *tau, double w)
     return nv_gamma_variate_log_density(tau[0], w - log_ratio(tau));
 }
 
-static nv_law_slopes gamma_slopes(const double *tau, const double *u, double w)
+static nv_univariate_slopes gamma_slopes(const double *tau, const double *u, double w)
 {
     const double a = tau[0];
     const double t = w - log_ratio(tau);
-    return (nv_law_slopes){.path = {u ? 1 / a + nv_gamma_variate_slope(a, u[0]) : 0, -1 / tau[1]},
-                           .slope = -a * expm1(t),
-                           .score = {t + nv_digamma_rest(a), -a * expm1(t) / tau[1]}};
+    return (nv_univariate_slopes){
+        .path = {u ? 1 / a + nv_gamma_variate_slope(a, u[0]) : 0, -1 / tau[1]},
+        .slope = -a * expm1(t),
+        .score = {t + nv_digamma_rest(a), -a * expm1(t) / tau[1]}};
 }
 
 static double trigamma(double a)
@@ -75,11 +76,11 @@ static double exponential_log_density(const double *tau, double w)
     return log(tau[0]) + w - tau[0] * exp(w);
 }
 
-static nv_law_slopes exponential_slopes(const double *tau, const double *u, double w)
+static nv_univariate_slopes exponential_slopes(const double *tau, const double *u, double w)
 {
     (void)u;
     const double slope = 1 - tau[0] * exp(w);
-    return (nv_law_slopes){.path = {-1 / tau[0]}, .slope = slope, .score = {slope / tau[0]}};
+    return (nv_univariate_slopes){.path = {-1 / tau[0]}, .slope = slope, .score = {slope / tau[0]}};
 }
 
 static void exponential_fisher(const double *tau, double *entries)
@@ -116,9 +117,9 @@ static double beta_log_density(const double *tau, double w)
            NV_HALF_LOG_TWO_PI + rest;
 }
 
-static nv_law_slopes beta_slopes(const double *tau, const double *u, double w)
+static nv_univariate_slopes beta_slopes(const double *tau, const double *u, double w)
 {
-    nv_law_slopes slopes = {.slope = tau[0] / (1 + exp(w)) - tau[1] / (1 + exp(-w))};
+    nv_univariate_slopes slopes = {.slope = tau[0] / (1 + exp(w)) - tau[1] / (1 + exp(-w))};
     for (int k = 0; k < 2; k++) {
         const double sign = k ? -1 : 1;
         slopes.path[k] = u ? sign * (1 / tau[k] + nv_gamma_variate_slope(tau[k], u[k])) : 0;
@@ -136,7 +137,7 @@ static void beta_fisher(const double *tau, double *entries)
 }
 
 /* Inverse Gaussian: x^(-3/2) exp(-(a x + b / x) / 2), with tau = (a, b). Its mean is
- * m = sqrt(b / a). The law of t = w - log m depends only on phi = sqrt(a b). */
+ * m = sqrt(b / a). The distribution of t = w - log m depends only on phi = sqrt(a b). */
 
 static void wald_start(double mean, double scale, double *tau)
 {
@@ -168,14 +169,14 @@ static double wald_log_density(const double *tau, double w)
 
 /* At a fixed level of the distribution function, dt / d log phi = 1 - 2 sqrt(phi) exp(t / 2) R,
  * where R is Mills's ratio at 2 sqrt(phi) cosh(t / 2). */
-static nv_law_slopes wald_slopes(const double *tau, const double *u, double w)
+static nv_univariate_slopes wald_slopes(const double *tau, const double *u, double w)
 {
     (void)u;
     const double phi = sqrt(tau[0] * tau[1]);
     const double t = w - wald_centre(tau);
     const double root = 2 * sqrt(phi);
     const double shift = 1 - root * exp(t / 2) / nv_log_normal_cdf(-root * cosh(t / 2)).slope;
-    return (nv_law_slopes){
+    return (nv_univariate_slopes){
         .path = {(shift - 1) / (2 * tau[0]), (shift + 1) / (2 * tau[1])},
         .slope = -0.5 - phi * sinh(t),
         .score = {-phi * expm1(t) / (2 * tau[0]), (1 - phi * expm1(-t)) / (2 * tau[1])}};
@@ -212,10 +213,10 @@ static double bernoulli_log_density(const double *tau, double w)
     return fmin((2 * w - 1) * tau[0], 0) - log1p(exp(-fabs(tau[0])));
 }
 
-static nv_law_slopes bernoulli_slopes(const double *tau, const double *u, double w)
+static nv_univariate_slopes bernoulli_slopes(const double *tau, const double *u, double w)
 {
     (void)u;
-    return (nv_law_slopes){.score = {(2 * w - 1) / (1 + exp((2 * w - 1) * tau[0]))}};
+    return (nv_univariate_slopes){.score = {(2 * w - 1) / (1 + exp((2 * w - 1) * tau[0]))}};
 }
 
 static void bernoulli_fisher(const double *tau, double *entries)
@@ -223,65 +224,66 @@ static void bernoulli_fisher(const double *tau, double *entries)
     entries[0] = 1 / (2 + 2 * cosh(tau[0]));
 }
 
-static const nv_law gamma_law = {.support = NV_HALF_LINE,
-                                 .count = 2,
-                                 .names = {"shape", "rate"},
-                                 .least = {NV_LEAST_SHAPE},
-                                 .start = gamma_start,
-                                 .centre = log_ratio,
-                                 .draw = gamma_draw,
-                                 .log_density = gamma_log_density,
-                                 .slopes = gamma_slopes,
-                                 .fisher = gamma_fisher};
+static const nv_univariate gamma_distribution = {.support = NV_HALF_LINE,
+                                                 .count = 2,
+                                                 .names = {"shape", "rate"},
+                                                 .least = {NV_LEAST_SHAPE},
+                                                 .start = gamma_start,
+                                                 .centre = log_ratio,
+                                                 .draw = gamma_draw,
+                                                 .log_density = gamma_log_density,
+                                                 .slopes = gamma_slopes,
+                                                 .fisher = gamma_fisher};
 
-static const nv_law exponential_law = {.support = NV_HALF_LINE,
-                                       .count = 1,
-                                       .names = {"rate"},
-                                       .rigid = true,
-                                       .start = exponential_start,
-                                       .centre = exponential_centre,
-                                       .draw = exponential_draw,
-                                       .log_density = exponential_log_density,
-                                       .slopes = exponential_slopes,
-                                       .fisher = exponential_fisher};
+static const nv_univariate exponential_distribution = {.support = NV_HALF_LINE,
+                                                       .count = 1,
+                                                       .names = {"rate"},
+                                                       .rigid = true,
+                                                       .start = exponential_start,
+                                                       .centre = exponential_centre,
+                                                       .draw = exponential_draw,
+                                                       .log_density = exponential_log_density,
+                                                       .slopes = exponential_slopes,
+                                                       .fisher = exponential_fisher};
 
-static const nv_law beta_law = {.support = NV_INTERVAL,
-                                .count = 2,
-                                .names = {"alpha", "beta"},
-                                .least = {NV_LEAST_SHAPE, NV_LEAST_SHAPE},
-                                .start = beta_start,
-                                .centre = log_ratio,
-                                .draw = beta_draw,
-                                .log_density = beta_log_density,
-                                .slopes = beta_slopes,
-                                .fisher = beta_fisher};
+static const nv_univariate beta_distribution = {.support = NV_INTERVAL,
+                                                .count = 2,
+                                                .names = {"alpha", "beta"},
+                                                .least = {NV_LEAST_SHAPE, NV_LEAST_SHAPE},
+                                                .start = beta_start,
+                                                .centre = log_ratio,
+                                                .draw = beta_draw,
+                                                .log_density = beta_log_density,
+                                                .slopes = beta_slopes,
+                                                .fisher = beta_fisher};
 
-static const nv_law wald_law = {.support = NV_HALF_LINE,
-                                .count = 2,
-                                .names = {"rate", "shape"},
-                                .start = wald_start,
-                                .centre = wald_centre,
-                                .draw = wald_draw,
-                                .log_density = wald_log_density,
-                                .slopes = wald_slopes,
-                                .fisher = wald_fisher};
+static const nv_univariate wald_distribution = {.support = NV_HALF_LINE,
+                                                .count = 2,
+                                                .names = {"rate", "shape"},
+                                                .start = wald_start,
+                                                .centre = wald_centre,
+                                                .draw = wald_draw,
+                                                .log_density = wald_log_density,
+                                                .slopes = wald_slopes,
+                                                .fisher = wald_fisher};
 
-static const nv_law bernoulli_law = {.support = NV_TWO_POINTS,
-                                     .count = 1,
-                                     .names = {"logit"},
-                                     .start = bernoulli_start,
-                                     .centre = bernoulli_centre,
-                                     .draw = bernoulli_draw,
-                                     .log_density = bernoulli_log_density,
-                                     .slopes = bernoulli_slopes,
-                                     .fisher = bernoulli_fisher};
+static const nv_univariate bernoulli_distribution = {.support = NV_TWO_POINTS,
+                                                     .count = 1,
+                                                     .names = {"logit"},
+                                                     .start = bernoulli_start,
+                                                     .centre = bernoulli_centre,
+                                                     .draw = bernoulli_draw,
+                                                     .log_density = bernoulli_log_density,
+                                                     .slopes = bernoulli_slopes,
+                                                     .fisher = bernoulli_fisher};
 
-const nv_family_kind nv_gamma_family = {"gamma", .form = &nv_continuous_form,
-                                        .details = &gamma_law};
-const nv_family_kind nv_exponential_family = {"exponential", .form = &nv_continuous_form,
-                                              .details = &exponential_law};
-const nv_family_kind nv_beta_family = {"beta", .form = &nv_continuous_form, .details = &beta_law};
-const nv_family_kind nv_inverse_gaussian_family = {"inverse-gaussian", .form = &nv_continuous_form,
-                                                   .details = &wald_law};
-const nv_family_kind nv_bernoulli_family = {"bernoulli", .form = &nv_discrete_form,
-                                            .details = &bernoulli_law};
+const nv_family_kind nv_gamma_family = {"gamma", .general = &nv_continuous_factors,
+                                        .details = &gamma_distribution};
+const nv_family_kind nv_exponential_family = {"exponential", .general = &nv_continuous_factors,
+                                              .details = &exponential_distribution};
+const nv_family_kind nv_beta_family = {"beta", .general = &nv_continuous_factors,
+                                       .details = &beta_distribution};
+const nv_family_kind nv_inverse_gaussian_family = {
+    "inverse-gaussian", .general = &nv_continuous_factors, .details = &wald_distribution};
+const nv_family_kind nv_bernoulli_family = {"bernoulli", .general = &nv_discrete_factors,
+                                            .details = &bernoulli_distribution};

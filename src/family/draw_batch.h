@@ -20,14 +20,14 @@ typedef struct {
     double *scores;       /* count x p, or NULL. Out, if `overlapped`: grad log q. */
     bool overlapped;      /* out; if false, q is pi_own q_own here */
 
-    /* For the Hessian. If `overlapped`, each half's sketch gets its sum of hess log q. */
-    int64_t second_half;         /* its first point */
-    double *sketches[NV_HALVES]; /* for the own component's factor */
-    const double *log_own;       /* count: a copy of log_q as it came in */
-    bool *neighbours;            /* K, of work space */
-} nv_cloud;
+    /* For the Hessian. If `overlapped`, each half's accumulator gets its sum of hess log q. */
+    int64_t second_half;             /* its first point */
+    double *accumulators[NV_HALVES]; /* for the own component's factor */
+    const double *log_own;           /* count: a copy of log_q as it came in */
+    bool *neighbours;                /* K, of work space */
+} nv_draw_batch;
 
-/* Which sum of Hessians the clouds that have scores get too. */
+/* Which sum of Hessians the batches that have scores get too. */
 typedef enum {
     NV_NO_HESSIAN,
     NV_PLAIN_HESSIAN,

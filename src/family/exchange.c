@@ -31,37 +31,37 @@ static uint64_t bit_of(int64_t host)
     return UINT64_C(1) << (uint64_t)(host % WORD_BITS);
 }
 
-static uint64_t *word_of(const nv_exchange *exchange, int64_t host, int64_t guest)
+static uint64_t *word_of(const nv_exchange *exchange, int64_t host, int64_t ghost)
 {
-    return exchange->wanted + guest * exchange->words + host / WORD_BITS;
+    return exchange->wanted + ghost * exchange->words + host / WORD_BITS;
 }
 
-void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t guest)
+void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t ghost)
 {
-    if (host != guest)
-        *word_of(exchange, host, guest) |= bit_of(host);
+    if (host != ghost)
+        *word_of(exchange, host, ghost) |= bit_of(host);
 }
 
-bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t guest)
+bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t ghost)
 {
-    return *word_of(exchange, host, guest) & bit_of(host);
+    return *word_of(exchange, host, ghost) & bit_of(host);
 }
 
 static bool group_wants(const nv_mixture *mixture, const nv_exchange *exchange, int group,
-                        int64_t guest)
+                        int64_t ghost)
 {
     for (int64_t host = group; host < mixture->count; host += mixture->grid.groups)
-        if (*word_of(exchange, host, guest) & bit_of(host))
+        if (*word_of(exchange, host, ghost) & bit_of(host))
             return true;
     return false;
 }
 
 /* A tree serves many groups faster than the owner can, and a broadcast goes in pieces. */
-static bool is_broadcast(const nv_mixture *mixture, const nv_exchange *exchange, int64_t guest)
+static bool is_broadcast(const nv_mixture *mixture, const nv_exchange *exchange, int64_t ghost)
 {
     int64_t hosts = 0;
     for (int64_t i = 0; i < exchange->words; i++)
-        hosts += __builtin_popcountll(exchange->wanted[guest * exchange->words + i]);
+        hosts += __builtin_popcountll(exchange->wanted[ghost * exchange->words + i]);
     const bool popular = mixture->grid.groups > FEW_HOSTS && 2 * hosts >= mixture->count;
     return popular || (hosts > 0 && mixture->family.whole_size > LONGEST_MESSAGE);
 }
@@ -78,16 +78,16 @@ static int server_of(const nv_grid *grid, int64_t component, int member)
     return (int)(owners.first + member % owners.count);
 }
 
-static int64_t start_sends(const nv_mixture *mixture, const nv_exchange *exchange, int64_t guest,
+static int64_t start_sends(const nv_mixture *mixture, const nv_exchange *exchange, int64_t ghost,
                            int64_t sends)
 {
     const nv_grid *grid = &mixture->grid;
     for (int group = 0; group < grid->groups; group++) {
-        if (group == grid->group || !group_wants(mixture, exchange, group, guest))
+        if (group == grid->group || !group_wants(mixture, exchange, group, ghost))
             continue;
         const nv_range hosts = ranks_of(grid, group);
         for (int64_t member = grid->member; member < hosts.count; member += grid->members)
-            MPI_Isend(nv_mixture_record(mixture, guest), nv_int(mixture->family.size), MPI_DOUBLE,
+            MPI_Isend(nv_mixture_record(mixture, ghost), nv_int(mixture->family.size), MPI_DOUBLE,
                       (int)(hosts.first + member), TAG, grid->world, &exchange->sends[sends++]);
     }
     return sends;
@@ -110,19 +110,19 @@ int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange
     return sends;
 }
 
-const double *nv_exchange_visit(const nv_mixture *mixture, const nv_exchange *exchange,
-                                int64_t guest)
+const double *nv_exchange_receive(const nv_mixture *mixture, const nv_exchange *exchange,
+                                  int64_t ghost)
 {
     const nv_grid *grid = &mixture->grid;
-    if (is_broadcast(mixture, exchange, guest))
-        return nv_mixture_visit(mixture, guest);
-    if (nv_grid_owns(grid, guest))
-        return nv_mixture_record(mixture, guest);
-    if (!group_wants(mixture, exchange, grid->group, guest))
+    if (is_broadcast(mixture, exchange, ghost))
+        return nv_mixture_broadcast(mixture, ghost);
+    if (nv_grid_owns(grid, ghost))
+        return nv_mixture_record(mixture, ghost);
+    if (!group_wants(mixture, exchange, grid->group, ghost))
         return NULL;
-    MPI_Recv(mixture->guest, nv_int(mixture->family.size), MPI_DOUBLE,
-             server_of(grid, guest, grid->member), TAG, grid->world, MPI_STATUS_IGNORE);
-    return mixture->guest;
+    MPI_Recv(mixture->ghost, nv_int(mixture->family.size), MPI_DOUBLE,
+             server_of(grid, ghost, grid->member), TAG, grid->world, MPI_STATUS_IGNORE);
+    return mixture->ghost;
 }
 
 void nv_exchange_end(const nv_exchange *exchange, int64_t sends)

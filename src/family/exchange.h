@@ -6,7 +6,7 @@
 #include "family/mixture.h"
 
 /* A pass is: nv_exchange_clear(), any calls of nv_exchange_want(), nv_exchange_begin(),
- * nv_exchange_visit() for each component in increasing order, and nv_exchange_end(). */
+ * nv_exchange_receive() for each component in increasing order, and nv_exchange_end(). */
 typedef struct {
     int64_t words;      /* in a row of `wanted` */
     uint64_t *wanted;   /* K x words: bit c of row k says that the points around c need k */
@@ -18,20 +18,20 @@ nv_exchange nv_exchange_allocate(nv_arena *arena, const nv_mixture *mixture);
 
 void nv_exchange_clear(const nv_mixture *mixture, const nv_exchange *exchange);
 
-/* The points around component `host` need component `guest`. Any one rank may say so; but where
+/* The points around component `host` need component `ghost`. Any one rank may say so; but where
  * there is one group, each rank speaks for its own points alone. */
-void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t guest);
+void nv_exchange_want(const nv_exchange *exchange, int64_t host, int64_t ghost);
 
 /* Collective. Returns how many sends it has started, for nv_exchange_end(). */
 int64_t nv_exchange_begin(const nv_mixture *mixture, const nv_exchange *exchange);
 
-/* Collective. The component's parameters, valid until the next visit; or NULL if it has not come,
- * since none of this group's components wants it. */
-const double *nv_exchange_visit(const nv_mixture *mixture, const nv_exchange *exchange,
-                                int64_t guest);
+/* Collective. The component's parameters, valid until the next such call; or NULL if it has not
+ * come, since none of this group's components wants it. */
+const double *nv_exchange_receive(const nv_mixture *mixture, const nv_exchange *exchange,
+                                  int64_t ghost);
 
-/* Whether `host`, one of this group's components, wants `guest`, which is another. */
-bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t guest);
+/* Whether `host`, one of this group's components, wants `ghost`, which is another. */
+bool nv_exchange_serves(const nv_exchange *exchange, int64_t host, int64_t ghost);
 
 void nv_exchange_end(const nv_exchange *exchange, int64_t sends);
 

@@ -24,7 +24,7 @@ static const nv_family_kind *find_among(const nv_family_kind *const *kind, const
 const nv_family_kind *nv_family_find(const char *name)
 {
     const nv_family_kind *kind = find_among(nv_family_kinds, name);
-    return kind ? kind : find_among(nv_form_kinds, name);
+    return kind ? kind : find_among(nv_general_kinds, name);
 }
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure)
@@ -46,7 +46,7 @@ void nv_component_act(const nv_family *family, const double *component, nv_actio
 
 bool nv_component_is_finite(const nv_family *family, const double *component)
 {
-    return nv_crew_all(family->structure->crew, nv_all_finite(family->size, component));
+    return nv_subcomm_all(family->structure->subcomm, nv_all_finite(family->size, component));
 }
 
 double nv_component_log_determinant(const nv_family *family, const double *component)
@@ -85,9 +85,9 @@ void nv_component_whiten(const nv_family *family, const double *component, int64
 void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
                        int64_t first, int64_t count, double *points)
 {
-    if (family->kind->form) {
-        family->kind->form->draw(family, component,
-                                 &(nv_form_draws){stream, first, count, .points = points});
+    if (family->kind->general) {
+        family->kind->general->draw(family, component,
+                                    &(nv_general_draws){stream, first, count, .points = points});
         return;
     }
     nv_standard_sample(family, component, stream, first, count, points);

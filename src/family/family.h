@@ -12,21 +12,21 @@
 #include "base/random.h"
 #include "structure/structure.h"
 
-typedef struct nv_form nv_form;
+typedef struct nv_general_family nv_general_family;
 
 typedef struct {
     const char *name; /* family.kind */
     bool slanted, heavy;
     /* Only for a family that is none of this: see general.h. Of the nv_component functions below,
      * it has just is_finite() and draw(). */
-    const nv_form *form;
-    const void *details; /* the form's own */
+    const nv_general_family *general;
+    const void *details; /* the general family's own */
 } nv_family_kind;
 
 extern const nv_family_kind nv_gaussian_family, nv_skew_normal_family, nv_student_t_family,
     nv_skew_t_family;
 
-/* The registered kinds without a form, NULL-ended. */
+/* The registered kinds that are not general, NULL-ended. */
 extern const nv_family_kind *const nv_family_kinds[];
 
 /* NULL if there is no such kind. */
@@ -37,7 +37,7 @@ typedef struct {
     const nv_structure *structure;
     int64_t dimension;  /* p */
     int64_t size;       /* doubles in a component */
-    int64_t whole_size; /* in all its parts, if the factor is spread over a crew */
+    int64_t whole_size; /* in all its parts, if the factor is spread over a sub-communicator */
     int64_t slant, dof; /* where each lies in a component, if the kind has it */
 } nv_family;
 

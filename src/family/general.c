@@ -6,11 +6,11 @@
 
 #include <math.h>
 
-const nv_family_kind *const nv_form_kinds[] = {
+const nv_family_kind *const nv_general_kinds[] = {
     &nv_neural_family,      &nv_wishart_family,          &nv_gamma_family,     &nv_beta_family,
     &nv_exponential_family, &nv_inverse_gaussian_family, &nv_bernoulli_family, NULL};
 
-double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index)
+double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each, int64_t index)
 {
     const int64_t draw = draws->first + s;
     const double uniform =
@@ -25,14 +25,14 @@ double nv_softplus_step(double x, double change)
     return fmax(lambda, 0) + log1p(exp(-fabs(lambda)));
 }
 
-natvi_status nv_form_create(nv_arena *arena, const nv_family_kind *kind,
-                            const nv_structure_spec *spec, nv_structure **structure,
-                            natvi_error *error)
+natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,
+                               const nv_structure_spec *spec, nv_structure **structure,
+                               natvi_error *error)
 {
     nv_structure *self = NV_NEW(arena, nv_structure, 1);
     NV_TRY(nv_arena_check(arena, error));
     *self = (nv_structure){.spec = *spec, .dimension = spec->dimension};
-    NV_TRY(kind->form->create(arena, kind, self, error));
+    NV_TRY(kind->general->create(arena, kind, self, error));
     self->whole_factor_size = self->factor_size;
     self->whole_tangent_size = self->tangent_size;
     self->read_scratch_size = self->scratch_size;

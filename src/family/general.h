@@ -1,14 +1,16 @@
-/* Forms: families that are not a location, a factor and a shape. A form is one table. It runs as a
- * single component, and fit/step/rule_general.c gives it the loop's draws, minibatches, step
- * control and stopping rule. To add one, fill in an nv_form and list its kind in general.c.
+/* General families: families that are not a location, a factor and a shape. A general family is one
+ * table. It runs as a single component, and fit/step/rule_general.c gives it the loop's draws,
+ * minibatches, step control and stopping rule. To add one, fill in an nv_general_family and list
+ * its kind in general.c.
  *
  * Points and log q are in the model's unconstrained coordinates w, like any family's. A component
- * is a centre (p), which is a typical point that the form keeps up to date, and then the form's
- * parameters. An nv_structure without `ops` describes those: its `parts` are the arrays that files
- * hold. So a form's parameters are stored and read exactly as a factor is.
+ * is a centre (p), which is a typical point that the general family keeps up to date, and then the
+ * general family's parameters. An nv_structure without `ops` describes those: its `parts` are the
+ * arrays that files hold. So a general family's parameters are stored and read exactly as a factor
+ * is.
  *
- * A form does not communicate or allocate after create(). Numbers that are not finite must give a
- * result that is not finite. */
+ * A general family does not communicate or allocate after create(). Numbers that are not finite
+ * must give a result that is not finite. */
 #ifndef NATVI_FAMILY_GENERAL_H
 #define NATVI_FAMILY_GENERAL_H
 
@@ -24,33 +26,33 @@ typedef struct {
     bool paired;    /* draws 2 k and 2 k + 1 may be antithetic */
     double *points; /* count x p */
     double *log_q;  /* count; or NULL if only the points are wanted */
-    bool at_mean;   /* for a form that `searches`: each is the centre */
+    bool at_mean;   /* for a general family that `searches`: each is the centre */
     double *notes;  /* count x p, for whatever accumulate() will need; NULL if it will not run */
-} nv_form_draws;
+} nv_general_draws;
 
 /* What the model said of some draws. Either the gradients or the advantages are NULL. */
 typedef struct {
     const double *weights;   /* count: 1, or 0 for a rejected draw, whose numbers may be anything */
     const double *gradients; /* count x p: of l / gamma, in w */
     const double *advantages; /* count: b less a baseline, for a score gradient */
-    bool plain;               /* the step will be the paper's; see nv_form_move */
+    bool plain;               /* the step will be the paper's; see nv_general_move */
     bool searching;           /* the objective is E[l] alone, without log q */
-} nv_form_losses;
+} nv_general_losses;
 
 /* A move from a component: -size times the natural gradient `direction`. */
 typedef struct {
     const double *direction;
     double size;
     bool plain; /* the paper's update; otherwise any that agrees to first order and is sounder */
-    double momentum; /* fit.momentum, for a form on a manifold */
-} nv_form_move;
+    double momentum; /* fit.momentum, for a general family on a manifold */
+} nv_general_move;
 
 typedef struct {
     int64_t gradient; /* doubles in a gradient, and in a direction */
     int64_t memory;   /* that follow a component in step(), such as momentum; they start as zeros */
-} nv_form_sizes;
+} nv_general_sizes;
 
-struct nv_form {
+struct nv_general_family {
     const char *const *keys; /* its own keys in the input's `family`, NULL-ended; or NULL */
     bool by_path, by_score;  /* whether it can use gradients, and advantages */
     bool searches;           /* it can serve `task: minimize`, and the estimator `mean` */
@@ -66,37 +68,38 @@ struct nv_form {
      *   scratch_size, and details if it wants them. */
     natvi_status (*create)(nv_arena *arena, const nv_family_kind *kind, nv_structure *structure,
                            natvi_error *error);
-    nv_form_sizes (*sizes)(const nv_family *family);
+    nv_general_sizes (*sizes)(const nv_family *family);
 
     /* A component near this mean and these scales of w, p each. */
     void (*start)(const nv_family *family, const double *mean, const double *scale,
                   double *component);
-    void (*draw)(const nv_family *family, const double *component, const nv_form_draws *draws);
+    void (*draw)(const nv_family *family, const double *component, const nv_general_draws *draws);
     /* Adds each draw's term to the sums. Over many draws, their mean must begin with the gradient
      * of E[l / gamma + log q] in the coordinates of a move. */
-    void (*accumulate)(const nv_family *family, const double *component, const nv_form_draws *draws,
-                       const nv_form_losses *losses, double *sums);
+    void (*accumulate)(const nv_family *family, const double *component,
+                       const nv_general_draws *draws, const nv_general_losses *losses,
+                       double *sums);
     /* direction = F^-1 gradient, for both halves of the draws and with one Fisher matrix F. Each of
      * `means` is a half's sums over its number of draws. The caller finds the step's signal and
      * noise in KL from the products of gradients and directions. */
     void (*solve)(const nv_family *family, const double *component, const double *const means[2],
                   double *const directions[2]);
     /* Moves a component and its memory, in place. The loop may try several sizes, on copies. */
-    void (*step)(const nv_family *family, nv_form_move move, double *component, double *memory);
+    void (*step)(const nv_family *family, nv_general_move move, double *component, double *memory);
 };
 
 /* Number `index` of the `each` uniform numbers of draw s, which its partner has reflected. */
-double nv_form_uniform(const nv_form_draws *draws, int64_t s, int64_t each, int64_t index);
+double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each, int64_t index);
 
 /* The papers' step for a positive x = softplus(lambda): to first order it adds `change`. */
 double nv_softplus_step(double x, double change);
 
-/* The kinds that have a form, NULL-ended. nv_family_find() knows them too. */
-extern const nv_family_kind *const nv_form_kinds[];
+/* The general kinds, NULL-ended. nv_family_find() knows them too. */
+extern const nv_family_kind *const nv_general_kinds[];
 
 /* Like nv_structure_create(), from the spec's dimension and settings. */
-natvi_status nv_form_create(nv_arena *arena, const nv_family_kind *kind,
-                            const nv_structure_spec *spec, nv_structure **structure,
-                            natvi_error *error);
+natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,
+                               const nv_structure_spec *spec, nv_structure **structure,
+                               natvi_error *error);
 
 #endif

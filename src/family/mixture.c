@@ -15,7 +15,7 @@ nv_mixture nv_mixture_allocate(nv_arena *arena, nv_family family, nv_grid grid, 
                         .stride = stride,
                         .log_weights = NV_NEW(arena, double, count),
                         .records = nv_arena_allocate(arena, owned, (size_t)stride * sizeof(double)),
-                        .guest = NV_NEW(arena, double, grid.groups > 1 ? stride : 0)};
+                        .ghost = NV_NEW(arena, double, grid.groups > 1 ? stride : 0)};
 }
 
 double *nv_mixture_record(const nv_mixture *mixture, int64_t component)
@@ -25,12 +25,12 @@ double *nv_mixture_record(const nv_mixture *mixture, int64_t component)
     return mixture->records + component / mixture->grid.groups * mixture->stride;
 }
 
-const double *nv_mixture_visit(const nv_mixture *mixture, int64_t component)
+const double *nv_mixture_broadcast(const nv_mixture *mixture, int64_t component)
 {
     const nv_grid *grid = &mixture->grid;
     double *record = nv_mixture_record(mixture, component);
     if (!record)
-        record = mixture->guest;
+        record = mixture->ghost;
     if (grid->groups > 1)
         nv_broadcast(grid->world, nv_grid_leader(grid, component), mixture->family.size, record);
     return record;

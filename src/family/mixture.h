@@ -1,6 +1,6 @@
 /* A mixture whose components are spread over the grid. Every rank knows all the weights, but holds
- * only its group's components, and one guest at a time from another group. Only replicated.h keeps
- * copies of guests, and only of small ones. */
+ * only its group's components, and one ghost copy at a time from another group. Only replicated.h
+ * keeps copies of ghost copies, and only of small ones. */
 #ifndef NATVI_FAMILY_MIXTURE_H
 #define NATVI_FAMILY_MIXTURE_H
 
@@ -14,7 +14,7 @@ typedef struct {
     int64_t stride;       /* doubles in a record: a component, then whatever its fit keeps */
     double *log_weights;  /* K, normalised */
     double *records;      /* owned x stride */
-    double *guest;        /* stride */
+    double *ghost;        /* stride */
 } nv_mixture;
 
 /* Allocates a mixture of zeros; the caller checks the arena. */
@@ -24,8 +24,8 @@ nv_mixture nv_mixture_allocate(nv_arena *arena, nv_family family, nv_grid grid, 
 /* The record of a component, or NULL if another group owns it. */
 double *nv_mixture_record(const nv_mixture *mixture, int64_t component);
 
-/* Collective. The component's parameters, valid until the next visit. */
-const double *nv_mixture_visit(const nv_mixture *mixture, int64_t component);
+/* Collective. The component's parameters, valid until the next such call. */
+const double *nv_mixture_broadcast(const nv_mixture *mixture, int64_t component);
 
 void nv_mixture_normalise(nv_mixture *mixture);
 

@@ -75,10 +75,10 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
 }
 
 /* The memory is the momentum, and the last step's size. */
-static nv_form_sizes sizes(const nv_family *family)
+static nv_general_sizes sizes(const nv_family *family)
 {
     const int64_t size = nv_neural_of(family)->space.size;
-    return (nv_form_sizes){.gradient = size, .memory = size + 1};
+    return (nv_general_sizes){.gradient = size, .memory = size + 1};
 }
 
 nv_unit nv_neural_unit(const nv_neural *net, const double *component, int64_t i)
@@ -124,7 +124,7 @@ static void start(const nv_family *family, const double *mean, const double *sca
     nv_neural_standardise(net, component);
 }
 
-static void draw_noise(int64_t p, const nv_form_draws *draws, double *noise)
+static void draw_noise(int64_t p, const nv_general_draws *draws, double *noise)
 {
     for (int64_t s = 0; s < draws->count; s++) {
         const int64_t index = draws->first + s;
@@ -135,7 +135,7 @@ static void draw_noise(int64_t p, const nv_form_draws *draws, double *noise)
 }
 
 /* Turns the noise into y. log q = log det B + sum_i (log N(e_i) - log dy_i/de_i) */
-static void activate(const nv_neural *net, const double *component, const nv_form_draws *draws)
+static void activate(const nv_neural *net, const double *component, const nv_general_draws *draws)
 {
     const int64_t p = net->p;
     if (draws->log_q)
@@ -153,7 +153,7 @@ static void activate(const nv_neural *net, const double *component, const nv_for
     }
 }
 
-static void draw(const nv_family *family, const double *component, const nv_form_draws *draws)
+static void draw(const nv_family *family, const double *component, const nv_general_draws *draws)
 {
     const nv_neural *net = nv_neural_of(family);
     const int64_t p = net->p;
@@ -176,15 +176,15 @@ static void draw(const nv_family *family, const double *component, const nv_form
 
 static const char *const keys[] = {"activation", NULL};
 
-static const nv_form form = {.keys = keys,
-                             .by_path = true,
-                             .read = read_keys,
-                             .create = create,
-                             .sizes = sizes,
-                             .start = start,
-                             .draw = draw,
-                             .accumulate = nv_neural_accumulate,
-                             .solve = nv_neural_solve,
-                             .step = nv_neural_step};
+static const nv_general_family general = {.keys = keys,
+                                          .by_path = true,
+                                          .read = read_keys,
+                                          .create = create,
+                                          .sizes = sizes,
+                                          .start = start,
+                                          .draw = draw,
+                                          .accumulate = nv_neural_accumulate,
+                                          .solve = nv_neural_solve,
+                                          .step = nv_neural_step};
 
-const nv_family_kind nv_neural_family = {.name = "neural", .form = &form};
+const nv_family_kind nv_neural_family = {.name = "neural", .general = &general};

@@ -1,4 +1,4 @@
-/* The neural family (Tran, Nguyen and Nguyen 2021, section 5.3), as a form:
+/* The neural family (Tran, Nguyen and Nguyen 2021, section 5.3), as a general family:
  *
  *     w = location + B^-T V^T y,
  *
@@ -44,13 +44,16 @@ void nv_neural_standardise(const nv_neural *net, double *component);
 void nv_neural_act(const nv_neural *net, const double *component, nv_action action, int64_t count,
                    double *vectors);
 
-/* The form's entries in neural_gradient.c and neural_step.c, and the scratch that they need. */
+/* The general family's entries in neural_gradient.c and neural_step.c, and the scratch that they
+ * need. */
 void nv_neural_accumulate(const nv_family *family, const double *component,
-                          const nv_form_draws *draws, const nv_form_losses *losses, double *sums);
+                          const nv_general_draws *draws, const nv_general_losses *losses,
+                          double *sums);
 void nv_neural_solve(const nv_family *family, const double *component, const double *const means[2],
                      double *const directions[2]);
 int64_t nv_neural_gradient_work(const nv_neural *net);
-void nv_neural_step(const nv_family *family, nv_form_move move, double *component, double *memory);
+void nv_neural_step(const nv_family *family, nv_general_move move, double *component,
+                    double *memory);
 int64_t nv_neural_step_work(const nv_neural *net);
 
 #endif

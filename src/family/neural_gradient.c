@@ -89,7 +89,8 @@ static void add_covariance(const desk *d, double *sums)
 }
 
 void nv_neural_accumulate(const nv_family *family, const double *component,
-                          const nv_form_draws *draws, const nv_form_losses *losses, double *sums)
+                          const nv_general_draws *draws, const nv_general_losses *losses,
+                          double *sums)
 {
     const desk d = lay_desk(family, component);
     const nv_neural *net = d.net;

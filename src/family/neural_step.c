@@ -38,7 +38,8 @@ static void confine(const nv_neural *net, const double *component, double *move,
         move[i] = fmax(-largest_unit_step, fmin(move[i], largest_unit_step));
 }
 
-void nv_neural_step(const nv_family *family, nv_form_move move, double *component, double *memory)
+void nv_neural_step(const nv_family *family, nv_general_move move, double *component,
+                    double *memory)
 {
     static const double whole_steps[NV_MOST_MANIFOLDS] = {1, 1, 1, 1};
     const nv_neural *net = nv_neural_of(family);

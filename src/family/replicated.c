@@ -21,8 +21,8 @@ typedef struct {
     const double *parameters; /* NULL if it has not */
     double offset;            /* log pi + log |det B| - p log(2 pi) / 2 */
     bool has_precision;
-    double masses[NV_HALVES]; /* its responsibilities in the cloud at hand, added up */
-} guest;
+    double masses[NV_HALVES]; /* its responsibilities in the batch at hand, added up */
+} ghost;
 
 /* A component that matters to the tile at hand. */
 typedef struct {
@@ -30,12 +30,12 @@ typedef struct {
     double shares[LANES]; /* first log (pi q_k), then r_k */
 } term;
 
-struct nv_resident {
+struct nv_replicated {
     nv_hessian_sum hessian;
-    guest *guests;           /* K */
+    ghost *ghosts;           /* K */
     double *copies;          /* K x size, for those of other groups */
     double *precisions;      /* K x p x p */
-    int64_t *near;           /* K: the cloud's neighbours */
+    int64_t *near;           /* K: the batch's neighbours */
     term *terms;             /* K */
     double *tiles;           /* K tiles, one for each term: first z_k, then t_k */
     double *points, *mean;   /* a tile each: w and t */
@@ -43,23 +43,23 @@ struct nv_resident {
     int64_t filled[NV_HALVES];
 };
 
-bool nv_resident_suits(const nv_mixture *mixture, nv_hessian_sum hessian)
+bool nv_replicated_suits(const nv_mixture *mixture, nv_hessian_sum hessian)
 {
     const nv_family *family = &mixture->family;
     return family->kind == &nv_gaussian_family && hessian != NV_WEIGHTED_HESSIAN &&
-           strcmp(family->structure->spec.name, "full") == 0 && !family->structure->crew &&
+           strcmp(family->structure->spec.name, "full") == 0 && !family->structure->subcomm &&
            family->dimension <= LARGEST_DIMENSION &&
            mixture->count * family->dimension * (family->dimension + LANES) <= MOST_NUMBERS;
 }
 
-nv_resident *nv_resident_allocate(nv_arena *arena, const nv_mixture *mixture,
-                                  nv_hessian_sum hessian)
+nv_replicated *nv_replicated_allocate(nv_arena *arena, const nv_mixture *mixture,
+                                      nv_hessian_sum hessian)
 {
     const int64_t p = mixture->family.dimension;
     const int64_t count = mixture->count;
-    nv_resident made = {
+    nv_replicated made = {
         .hessian = hessian,
-        .guests = NV_NEW(arena, guest, count),
+        .ghosts = NV_NEW(arena, ghost, count),
         .copies =
             NV_NEW(arena, double, mixture->grid.groups > 1 ? count * mixture->family.size : 0),
         .precisions = NV_NEW(arena, double, hessian == NV_NO_HESSIAN ? 0 : count * p * p),
@@ -70,31 +70,31 @@ nv_resident *nv_resident_allocate(nv_arena *arena, const nv_mixture *mixture,
         .mean = NV_NEW(arena, double, (p * LANES))};
     for (int h = 0; h < NV_HALVES; h++)
         made.rows[h] = NV_NEW(arena, double, (ROWS * p));
-    nv_resident *self = NV_NEW(arena, nv_resident, 1);
+    nv_replicated *self = NV_NEW(arena, nv_replicated, 1);
     if (self)
         *self = made;
     return self;
 }
 
-static void receive(const nv_mixture *mixture, const nv_exchange *exchange, nv_resident *self)
+static void receive(const nv_mixture *mixture, const nv_exchange *exchange, nv_replicated *self)
 {
     const nv_family *family = &mixture->family;
     for (int64_t k = 0; k < mixture->count; k++) {
-        const double *component = nv_exchange_visit(mixture, exchange, k);
-        if (component == mixture->guest) {
+        const double *component = nv_exchange_receive(mixture, exchange, k);
+        if (component == mixture->ghost) {
             nv_copy(family->size, component, self->copies + k * family->size);
             component = self->copies + k * family->size;
         }
-        self->guests[k] = (guest){.parameters = component};
+        self->ghosts[k] = (ghost){.parameters = component};
         if (component)
-            self->guests[k].offset = mixture->log_weights[k] +
+            self->ghosts[k].offset = mixture->log_weights[k] +
                                      nv_component_log_determinant(family, component) -
                                      (double)family->dimension * log(2 * M_PI) / 2;
     }
 }
 
 /* Sets z = B^T (w - mean) and values = log (pi q_k), at the first `width` points of a tile. */
-NV_INLINE void whiten(int64_t p, const guest *component, int64_t width, const double *restrict w,
+NV_INLINE void whiten(int64_t p, const ghost *component, int64_t width, const double *restrict w,
                       double *restrict z, double *restrict values)
 {
     for (int64_t i = 0; i < p; i++) {
@@ -115,7 +115,7 @@ NV_INLINE void whiten(int64_t p, const guest *component, int64_t width, const do
 
 /* Lists the terms after the first, whose shares are known, and returns how many there are in all. A
  * term's tile is kept only for the sake of scores. */
-NV_VECTORISED static int64_t find_terms(nv_resident *self, int64_t p, int64_t neighbours,
+NV_VECTORISED static int64_t find_terms(nv_replicated *self, int64_t p, int64_t neighbours,
                                         int64_t width, bool scores)
 {
     const double *own = self->terms[0].shares;
@@ -123,7 +123,7 @@ NV_VECTORISED static int64_t find_terms(nv_resident *self, int64_t p, int64_t ne
     for (int64_t n = 0; n < neighbours; n++) {
         term *next = &self->terms[count];
         next->index = self->near[n];
-        whiten(p, &self->guests[next->index], width, self->points,
+        whiten(p, &self->ghosts[next->index], width, self->points,
                self->tiles + (scores ? count * p * LANES : 0), next->shares);
         int64_t matters = 0;
         for (int64_t s = 0; s < width; s++)
@@ -167,15 +167,15 @@ NV_VECTORISED static void normalise(int64_t count, term *terms, double *restrict
 }
 
 /* Turns each z_k into t_k, and sets t. */
-NV_VECTORISED static void find_scores(nv_resident *self, int64_t p, int64_t count, int64_t width)
+NV_VECTORISED static void find_scores(nv_replicated *self, int64_t p, int64_t count, int64_t width)
 {
     double *restrict mean = self->mean;
     double shares[LANES];
-    whiten(p, &self->guests[self->terms[0].index], width, self->points, self->tiles, shares);
+    whiten(p, &self->ghosts[self->terms[0].index], width, self->points, self->tiles, shares);
     nv_fill(p * LANES, 0, mean);
     for (int64_t n = 0; n < count; n++) {
         double *t = self->tiles + n * p * LANES;
-        nv_triangle_act(p, self->guests[self->terms[n].index].parameters + p, NV_B,
+        nv_triangle_act(p, self->ghosts[self->terms[n].index].parameters + p, NV_B,
                         nv_columns(t, width, LANES));
         memcpy(shares, self->terms[n].shares, sizeof shares);
         for (int64_t i = 0; i < p; i++)
@@ -185,17 +185,18 @@ NV_VECTORISED static void find_scores(nv_resident *self, int64_t p, int64_t coun
     }
 }
 
-static void flush(const nv_structure *structure, nv_resident *self, const nv_cloud *cloud, int h)
+static void flush(const nv_structure *structure, nv_replicated *self,
+                  const nv_draw_batch *draw_batch, int h)
 {
     structure->ops->add_outer(structure, self->filled[h], self->rows[h], self->rows[h],
-                              cloud->sketches[h]);
+                              draw_batch->accumulators[h]);
     self->filled[h] = 0;
 }
 
 /* For the points of half h, which are the tile's `lanes`. Their t is minus their scores, whose
  * first entry shows a point that is not finite. */
-NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_resident *self,
-                                             const nv_cloud *cloud, int h, int64_t first,
+NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_replicated *self,
+                                             const nv_draw_batch *draw_batch, int h, int64_t first,
                                              nv_range lanes, int64_t count)
 {
     const int64_t p = structure->dimension;
@@ -210,13 +211,13 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
             rows += t->shares[s] > least && isfinite(self->mean[s]);
             mass += t->shares[s];
         }
-        self->guests[t->index].masses[h] += mass;
+        self->ghosts[t->index].masses[h] += mass;
         if (self->filled[h] + rows > ROWS)
-            flush(structure, self, cloud, h);
+            flush(structure, self, draw_batch, h);
         for (int64_t j = 0; j < rows; j++) {
             const double root = sqrt(t->shares[chosen[j]]);
             const double *column = self->tiles + n * p * LANES + chosen[j];
-            const double *score = cloud->scores + (first + chosen[j]) * p;
+            const double *score = draw_batch->scores + (first + chosen[j]) * p;
             double *row = self->rows[h] + p * self->filled[h]++;
 #pragma omp simd
             for (int64_t i = 0; i < p; i++)
@@ -226,35 +227,35 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
 }
 
 /* Spare columns repeat the last point. */
-static void score_tile(const nv_structure *structure, nv_resident *self, nv_cloud *cloud,
-                       int64_t neighbours, int64_t first)
+static void score_tile(const nv_structure *structure, nv_replicated *self,
+                       nv_draw_batch *draw_batch, int64_t neighbours, int64_t first)
 {
     const int64_t p = structure->dimension;
-    const int64_t width = nv_min(LANES, cloud->count - first);
-    self->terms[0].index = cloud->own;
+    const int64_t width = nv_min(LANES, draw_batch->count - first);
+    self->terms[0].index = draw_batch->own;
     for (int64_t s = 0; s < LANES; s++) {
         const int64_t point = first + nv_min(s, width - 1);
-        self->terms[0].shares[s] = cloud->log_q[point];
+        self->terms[0].shares[s] = draw_batch->log_q[point];
         for (int64_t i = 0; i < p; i++)
-            self->points[i * LANES + s] = cloud->points[point * p + i];
+            self->points[i * LANES + s] = draw_batch->points[point * p + i];
     }
     double log_q[LANES];
-    const int64_t count = find_terms(self, p, neighbours, width, cloud->scores != NULL);
+    const int64_t count = find_terms(self, p, neighbours, width, draw_batch->scores != NULL);
     normalise(count, self->terms, log_q);
-    nv_copy(width, log_q, cloud->log_q + first);
-    if (!cloud->scores)
+    nv_copy(width, log_q, draw_batch->log_q + first);
+    if (!draw_batch->scores)
         return;
     find_scores(self, p, count, width);
     for (int64_t s = 0; s < width; s++)
         for (int64_t i = 0; i < p; i++)
-            cloud->scores[(first + s) * p + i] = -self->mean[i * LANES + s];
-    const int64_t border = nv_max(0, nv_min(width, cloud->second_half - first));
+            draw_batch->scores[(first + s) * p + i] = -self->mean[i * LANES + s];
+    const int64_t border = nv_max(0, nv_min(width, draw_batch->second_half - first));
     const nv_range halves[] = {{0, border}, {border, width - border}};
     for (int h = 0; h < NV_HALVES && self->hessian != NV_NO_HESSIAN; h++)
-        add_outer_products(structure, self, cloud, h, first, halves[h], count);
+        add_outer_products(structure, self, draw_batch, h, first, halves[h], count);
 }
 
-/* Takes masses[h] times a precision from each half's sketch. */
+/* Takes masses[h] times a precision from each half's accumulator. */
 NV_VECTORISED static void subtract(int64_t p, const double *precision, const double *masses,
                                    double *restrict first, double *restrict second)
 {
@@ -267,40 +268,43 @@ NV_VECTORISED static void subtract(int64_t p, const double *precision, const dou
     }
 }
 
-static void finish_sketches(const nv_mixture *mixture, nv_resident *self, const nv_cloud *cloud)
+static void finish_accumulators(const nv_mixture *mixture, nv_replicated *self,
+                                const nv_draw_batch *draw_batch)
 {
     const nv_structure *structure = mixture->family.structure;
     const int64_t p = structure->dimension;
     for (int h = 0; h < NV_HALVES; h++)
-        flush(structure, self, cloud, h);
+        flush(structure, self, draw_batch, h);
     for (int64_t k = 0; k < mixture->count; k++) {
-        guest *component = &self->guests[k];
+        ghost *component = &self->ghosts[k];
         double *precision = self->precisions + k * p * p;
         if (component->masses[0] + component->masses[1] == 0)
             continue;
         if (!component->has_precision)
             structure->ops->dense_precision(structure, component->parameters + p, precision);
         component->has_precision = true;
-        subtract(p, precision, component->masses, cloud->sketches[0], cloud->sketches[1]);
+        subtract(p, precision, component->masses, draw_batch->accumulators[0],
+                 draw_batch->accumulators[1]);
         nv_fill(NV_HALVES, 0, component->masses);
     }
 }
 
-void nv_resident_log_density(const nv_mixture *mixture, const nv_exchange *exchange, int64_t count,
-                             nv_cloud *clouds, nv_resident *self)
+void nv_replicated_log_density(const nv_mixture *mixture, const nv_exchange *exchange,
+                               int64_t count, nv_draw_batch *draw_batches, nv_replicated *self)
 {
     receive(mixture, exchange, self);
-    for (nv_cloud *cloud = clouds; cloud < clouds + count; cloud++) {
+    for (nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
+         draw_batch++) {
         int64_t neighbours = 0;
         for (int64_t k = 0; k < mixture->count; k++)
-            if (nv_exchange_serves(exchange, cloud->own, k))
+            if (nv_exchange_serves(exchange, draw_batch->own, k))
                 self->near[neighbours++] = k;
-        cloud->overlapped = neighbours > 0 && cloud->count > 0;
-        if (!cloud->overlapped)
+        draw_batch->overlapped = neighbours > 0 && draw_batch->count > 0;
+        if (!draw_batch->overlapped)
             continue;
-        for (int64_t first = 0; first < cloud->count; first += LANES)
-            score_tile(mixture->family.structure, self, cloud, neighbours, first);
-        if (cloud->scores && self->hessian != NV_NO_HESSIAN)
-            finish_sketches(mixture, self, cloud);
+        for (int64_t first = 0; first < draw_batch->count; first += LANES)
+            score_tile(mixture->family.structure, self, draw_batch, neighbours, first);
+        if (draw_batch->scores && self->hessian != NV_NO_HESSIAN)
+            finish_accumulators(mixture, self, draw_batch);
     }
 }

@@ -1,4 +1,4 @@
-/* Each cloud is summed up by a box around its points, and by their lowest log q. Boxes go to all
+/* Each batch is summed up by a box around its points, and by their lowest log q. Boxes go to all
  * groups, and each component's owner tests it against them. That needs no variances, only products
  * with B, and it does not depend on the parameters' units. */
 #include "family/screening.h"
@@ -15,23 +15,23 @@ enum {
 
 static const double rounding_margin = 1; /* nats */
 
-int64_t nv_reach_block(const nv_mixture *mixture)
+int64_t nv_screening_block(const nv_mixture *mixture)
 {
     return nv_min(mixture->count, nv_max(1, BLOCK_NUMBERS / mixture->family.dimension));
 }
 
 /* A box is 2 p + 1 maxima: of w, of -w, and of -log q. Comparisons pass over a NaN, as no
  * component adds to log q at such a point. */
-NV_VECTORISED static void enclose(int64_t p, const nv_cloud *cloud, double *box)
+NV_VECTORISED static void enclose(int64_t p, const nv_draw_batch *draw_batch, double *box)
 {
-    for (int64_t s = 0; s < cloud->count; s++) {
-        const double *point = cloud->points + s * p;
+    for (int64_t s = 0; s < draw_batch->count; s++) {
+        const double *point = draw_batch->points + s * p;
 #pragma omp simd
         for (int64_t i = 0; i < p; i++) {
             box[i] = point[i] > box[i] ? point[i] : box[i];
             box[p + i] = -point[i] > box[p + i] ? -point[i] : box[p + i];
         }
-        box[2 * p] = fmax(box[2 * p], -cloud->log_q[s]);
+        box[2 * p] = fmax(box[2 * p], -draw_batch->log_q[s]);
     }
 }
 
@@ -52,21 +52,21 @@ static double least_radius(int64_t p, const double *mean, const double *box, con
 }
 
 /* A box needs a test if it has points, and is another component's. */
-static bool needs_test(int64_t p, int64_t host, int64_t guest, const double *box)
+static bool needs_test(int64_t p, int64_t host, int64_t ghost, const double *box)
 {
-    return host != guest && box[2 * p] > -INFINITY;
+    return host != ghost && box[2 * p] > -INFINITY;
 }
 
-static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
+static void test_boxes(const nv_mixture *mixture, int64_t ghost, nv_range hosts,
                        const nv_density_work *work)
 {
     const nv_family *family = &mixture->family;
     const int64_t p = family->dimension;
-    const double *component = nv_mixture_record(mixture, guest);
+    const double *component = nv_mixture_record(mixture, ghost);
     int64_t rows = 0;
     for (int64_t c = 0; c < hosts.count; c++) {
         const double *box = work->boxes + c * (2 * p + 1);
-        if (!needs_test(p, hosts.first + c, guest, box))
+        if (!needs_test(p, hosts.first + c, ghost, box))
             continue;
         for (int64_t i = 0; i < p; i++)
             work->normals[rows * p + i] = (box[i] - box[p + i]) / 2;
@@ -75,31 +75,32 @@ static void test_boxes(const nv_mixture *mixture, int64_t guest, nv_range hosts,
     nv_component_whiten(family, component, rows, work->normals, work->normals);
     nv_component_act(family, component, NV_B, rows, work->normals);
     const double offset =
-        mixture->log_weights[guest] + nv_component_log_determinant(family, component);
+        mixture->log_weights[ghost] + nv_component_log_determinant(family, component);
     rows = 0;
     for (int64_t c = 0; c < hosts.count; c++) {
         const double *box = work->boxes + c * (2 * p + 1);
-        if (!needs_test(p, hosts.first + c, guest, box))
+        if (!needs_test(p, hosts.first + c, ghost, box))
             continue;
         const double radius = least_radius(p, component, box, work->normals + p * rows++);
         const double highest = offset + nv_standard_bound(family, component, radius * radius);
         if (!(highest < -box[2 * p] - NV_NEGLIGIBLE - rounding_margin))
-            nv_exchange_want(&work->exchange, hosts.first + c, guest);
+            nv_exchange_want(&work->exchange, hosts.first + c, ghost);
     }
 }
 
-void nv_find_reach(const nv_mixture *mixture, int64_t count, const nv_cloud *clouds,
-                   const nv_density_work *work)
+void nv_screen_neighbours(const nv_mixture *mixture, int64_t count,
+                          const nv_draw_batch *draw_batches, const nv_density_work *work)
 {
     const nv_grid *grid = &mixture->grid;
     const int64_t p = mixture->family.dimension;
-    const int64_t block = nv_reach_block(mixture);
+    const int64_t block = nv_screening_block(mixture);
     for (int64_t first = 0; first < mixture->count; first += block) {
         const nv_range hosts = {first, nv_min(block, mixture->count - first)};
         nv_fill(hosts.count * (2 * p + 1), -INFINITY, work->boxes);
-        for (const nv_cloud *cloud = clouds; cloud < clouds + count; cloud++)
-            if (cloud->own >= first && cloud->own < first + hosts.count)
-                enclose(p, cloud, work->boxes + (cloud->own - first) * (2 * p + 1));
+        for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
+             draw_batch++)
+            if (draw_batch->own >= first && draw_batch->own < first + hosts.count)
+                enclose(p, draw_batch, work->boxes + (draw_batch->own - first) * (2 * p + 1));
         if (grid->groups > 1)
             nv_maximum(grid->world, hosts.count * (2 * p + 1), work->boxes);
         for (int64_t k = grid->group; k < mixture->count; k += grid->groups)

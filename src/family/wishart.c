@@ -84,9 +84,9 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
     return NATVI_OK;
 }
 
-static nv_form_sizes sizes(const nv_family *family)
+static nv_general_sizes sizes(const nv_family *family)
 {
-    return (nv_form_sizes){.gradient = family->structure->tangent_size};
+    return (nv_general_sizes){.gradient = family->structure->tangent_size};
 }
 
 /* log T_ii has a variance of about 1 / (2 n). */
@@ -107,7 +107,7 @@ static double shape_of(const wishart *q, int64_t i)
 }
 
 /* Writes the coordinates of draw s's T, and returns their log density. */
-static double draw_bartlett(const wishart *q, const nv_form_draws *draws, int64_t s, double *t)
+static double draw_bartlett(const wishart *q, const nv_general_draws *draws, int64_t s, double *t)
 {
     const int64_t p = nv_triangle_size(q->d);
     const int64_t draw = draws->first + s;
@@ -121,7 +121,7 @@ static double draw_bartlett(const wishart *q, const nv_form_draws *draws, int64_
         const double a = shape_of(q, i);
         const double shift = log(2 * a / q->n);
         const double variate =
-            draws->at_mean ? -shift : nv_gamma_variate(a, nv_form_uniform(draws, s, q->d, i));
+            draws->at_mean ? -shift : nv_gamma_variate(a, nv_general_uniform(draws, s, q->d, i));
         value += M_LN2 + nv_gamma_variate_log_density(a, variate) - nv_dot(i, row, row) / 2;
         nv_scale(i, scale, row);
         row[i] = (variate + shift) / 2;
@@ -130,7 +130,7 @@ static double draw_bartlett(const wishart *q, const nv_form_draws *draws, int64_
 }
 
 /* The map from T's coordinates to those of A T has the determinant prod A_ii^i. */
-static void draw(const nv_family *family, const double *component, const nv_form_draws *draws)
+static void draw(const nv_family *family, const double *component, const nv_general_draws *draws)
 {
     const wishart q = view(family, component);
     const int64_t p = family->dimension;
@@ -170,14 +170,14 @@ static void pull_back(const wishart *q, const double *t, const double *gradient,
 }
 
 /* db / dn, through T at fixed random numbers. */
-static double by_dof(const wishart *q, const nv_form_draws *draws, int64_t s, const double *t,
+static double by_dof(const wishart *q, const nv_general_draws *draws, int64_t s, const double *t,
                      const double *slopes)
 {
     double sum = 0;
     for (int64_t i = 0; i < q->d; i++) {
         const double a = shape_of(q, i);
         const int64_t row = i * q->d;
-        const double slope = nv_gamma_variate_slope(a, nv_form_uniform(draws, s, q->d, i));
+        const double slope = nv_gamma_variate_slope(a, nv_general_uniform(draws, s, q->d, i));
         sum += slopes[row + i] * t[row + i] * (slope + (double)i / (a * q->n)) / 4 -
                nv_dot(i, slopes + row, t + row) / (2 * q->n);
     }
@@ -185,8 +185,8 @@ static double by_dof(const wishart *q, const nv_form_draws *draws, int64_t s, co
 }
 
 /* X moves T by L T, where L is lower triangular and L + L^T = X. */
-static void accumulate(const nv_family *family, const double *component, const nv_form_draws *draws,
-                       const nv_form_losses *losses, double *sums)
+static void accumulate(const nv_family *family, const double *component,
+                       const nv_general_draws *draws, const nv_general_losses *losses, double *sums)
 {
     const wishart q = view(family, component);
     const int64_t p = family->dimension;
@@ -229,7 +229,7 @@ static void solve(const nv_family *family, const double *component, const double
  * The other is a straight line in the natural parameters n and n B B^T, which a step of size 1
  * follows to a conjugate posterior. Either way B's multiplier must be upper triangular, so a lower
  * one is found with the rows and columns in reverse. */
-static void step(const nv_family *family, nv_form_move move, double *component, double *memory)
+static void step(const nv_family *family, nv_general_move move, double *component, double *memory)
 {
     const wishart q = view(family, component);
     const int64_t last = q.d * q.d;
@@ -260,16 +260,16 @@ static void step(const nv_family *family, nv_form_move move, double *component, 
 
 static const char *const keys[] = {"dof", "fixed_dof", NULL};
 
-static const nv_form form = {.keys = keys,
-                             .by_path = true,
-                             .searches = true,
-                             .read = read_keys,
-                             .create = create,
-                             .sizes = sizes,
-                             .start = start,
-                             .draw = draw,
-                             .accumulate = accumulate,
-                             .solve = solve,
-                             .step = step};
+static const nv_general_family general = {.keys = keys,
+                                          .by_path = true,
+                                          .searches = true,
+                                          .read = read_keys,
+                                          .create = create,
+                                          .sizes = sizes,
+                                          .start = start,
+                                          .draw = draw,
+                                          .accumulate = accumulate,
+                                          .solve = solve,
+                                          .step = step};
 
-const nv_family_kind nv_wishart_family = {"wishart", .form = &form};
+const nv_family_kind nv_wishart_family = {"wishart", .general = &general};

@@ -34,15 +34,16 @@ typedef struct {
     double entropy;                         /* gamma; always set */
     const double *start_mean, *start_scale; /* p each; always set */
     int64_t groups;
-    nv_crew *crew; /* that shares the model's rows or the factors; or NULL */
-    int64_t draws; /* how many the output will store; always set, and may be 0 */
+    nv_subcomm *subcomm; /* that shares the model's rows or the factors; or NULL */
+    int64_t draws;       /* how many the output will store; always set, and may be 0 */
     bool resample;
 } nv_fit_options;
 
 /* Whether all of a component's parameters may come to move along one direction. */
 static inline bool nv_may_move_jointly(const nv_fit_options *options, const nv_family_kind *kind)
 {
-    return kind->slanted || kind->heavy || kind->form || (options->surrogate && options->step > 0);
+    return kind->slanted || kind->heavy || kind->general ||
+           (options->surrogate && options->step > 0);
 }
 
 /* Whether a fit with `count` components may go on to change them. */

@@ -100,11 +100,11 @@ static natvi_status check_in(natvi_job *job, nv_arena *arena, int ranks, FILE *s
     NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
     const nv_task *task = plan.options.task;
     NV_TRY(task->admit(job, &plan, ranks, error));
-    nv_crew *crew = plan.portion.crew; /* all of the first one evaluate the model */
-    const natvi_status status = job->rank < (crew ? crew->size : 1)
+    nv_subcomm *subcomm = plan.portion.subcomm; /* all of the first one evaluate the model */
+    const natvi_status status = job->rank < (subcomm ? subcomm->size : 1)
                                     ? task->describe(&plan, ranks, stream, error)
                                     : NATVI_OK;
-    return nv_agree(job->world, nv_crew_agree(crew, status, error), error);
+    return nv_agree(job->world, nv_subcomm_agree(subcomm, status, error), error);
 }
 
 natvi_status natvi_job_check(natvi_job *job, int ranks, FILE *stream, natvi_error *error)

@@ -119,7 +119,7 @@ static double *component_row(void *context, int64_t k)
 {
     const access *self = context;
     const nv_mixture *mixture = &self->fit->mixture;
-    const bool leads = mixture->grid.member == 0 && nv_crew_leads(self->fit->options.crew);
+    const bool leads = mixture->grid.member == 0 && nv_subcomm_leads(self->fit->options.subcomm);
     return self->writing && !leads ? NULL : nv_mixture_record(mixture, k);
 }
 
@@ -200,7 +200,7 @@ static void list_arrays(access *self, nv_store_array *arrays)
     const int64_t count = fit->mixture.count;
     const nv_store_array list[ARRAYS] = {
         {"components", count, fit->family.whole_size, component_row, self,
-         fit->family.structure->crew ? move_spread : NULL},
+         fit->family.structure->subcomm ? move_spread : NULL},
         {"memories", count, fit->mixture.stride - fit->family.size, memory_row, .context = self},
         {"log_weights", count, 1, weight_row, .context = self},
         {"mode_points", fit->state.search_modes, fit->family.dimension, mode_point_row,

@@ -121,7 +121,7 @@ natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_
                     error));
     NV_TRY(nv_share_rows(job, arena, &in, log, plan, error));
     const natvi_status status = plan->options.task->plan(arena, &in, log, plan, error);
-    NV_TRY(nv_agree(job->world, nv_crew_agree(plan->portion.crew, status, error), error));
+    NV_TRY(nv_agree(job->world, nv_subcomm_agree(plan->portion.subcomm, status, error), error));
     if (!nv_all_equal(job->world, signature(plan)))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: the ranks read different models or data; put the files where every "

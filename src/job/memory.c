@@ -37,8 +37,8 @@ double nv_model_memory(const nv_plan *plan, nv_sharing sharing)
     return fmax(0, model->bytes + (double)(rows - model->held_rows) * model->row_bytes);
 }
 
-/* The first crew is in a group with the most components, and the last in one with the fewest
- * members. */
+/* The first sub-communicator is in a group with the most components, and the last in one with the
+ * fewest members. */
 double nv_sharing_memory(const nv_plan *plan, nv_sharing sharing, int ranks, int64_t samples)
 {
     const nv_structure structure = sharing.kind == NV_SPLIT_FACTOR && sharing.size > 1
@@ -46,10 +46,10 @@ double nv_sharing_memory(const nv_plan *plan, nv_sharing sharing, int ranks, int
                                        : plan->whole;
     const nv_family family = nv_family_make(plan->kind, &structure);
     const int64_t components = nv_plan_components(plan);
-    const int crews = ranks / sharing.size;
+    const int subcomms = ranks / sharing.size;
     return nv_model_memory(plan, sharing) +
-           fmax(nv_fit_memory(&plan->options, family, 0, crews, components, samples),
-                nv_fit_memory(&plan->options, family, crews - 1, crews, components, samples));
+           fmax(nv_fit_memory(&plan->options, family, 0, subcomms, components, samples),
+                nv_fit_memory(&plan->options, family, subcomms - 1, subcomms, components, samples));
 }
 
 double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples)

@@ -18,15 +18,15 @@ nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began
     return outcome;
 }
 
-/* Rank 0 writes, as the components visit it. After a failure it still receives them. */
+/* Rank 0 writes, as the components are broadcast. After a failure it still receives them. */
 static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
                                const nv_estimates *estimates, const nv_predictions *predictions,
                                const nv_outcome *outcome, const char *path, natvi_error *error)
 {
     const nv_mixture *mixture = &fit->mixture;
     const bool writer = nv_fit_leads(fit);
-    nv_crew *crew = fit->family.structure->crew;
-    const bool helper = crew ? mixture->grid.rank == 0 : writer;
+    nv_subcomm *subcomm = fit->family.structure->subcomm;
+    const bool helper = subcomm ? mixture->grid.rank == 0 : writer;
     nv_output *output = NULL;
     natvi_status status = NATVI_OK;
     if (writer && estimates)
@@ -36,8 +36,8 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
         status = nv_output_create(arena, writer ? path : NULL, &fit->model->layout, &fit->family,
                                   mixture->count, draws->count, &output, error);
     for (int64_t k = 0; k < mixture->count; k++) {
-        const double *component = nv_mixture_visit(mixture, k);
-        status = nv_crew_agree(crew, status, error);
+        const double *component = nv_mixture_broadcast(mixture, k);
+        status = nv_subcomm_agree(subcomm, status, error);
         if (helper && status == NATVI_OK)
             status =
                 nv_output_put_component(output, k, exp(mixture->log_weights[k]), component, error);

@@ -27,15 +27,15 @@ static const double data_share = 0.5;
 
 const char *const nv_split_names[] = {"auto", "samples", "rows", "factor", NULL};
 
-/* Crews are equal, so their number divides the ranks. */
+/* Sub-communicators are equal, so their number divides the ranks. */
 static int size_for_groups(const nv_fit_options *options, int ranks)
 {
-    int64_t crews = nv_min(ranks, options->groups);
+    int64_t subcomms = nv_min(ranks, options->groups);
     if (options->components > 0)
-        crews = nv_min(crews, options->components);
-    while (ranks % crews != 0)
-        crews--;
-    return ranks / (int)crews;
+        subcomms = nv_min(subcomms, options->components);
+    while (ranks % subcomms != 0)
+        subcomms--;
+    return ranks / (int)subcomms;
 }
 
 static double data_bytes(const nv_plan *plan, int size)
@@ -54,7 +54,7 @@ static bool rows_pay(const nv_plan *plan, int ranks, int size)
            (double)plan->site.data.rows >= TALL * columns * size;
 }
 
-/* The largest crews that pay, or else the smallest that have room. */
+/* The largest sub-communicators that pay, or else the smallest that have room. */
 static int size_for_rows(const nv_plan *plan, int ranks)
 {
     int size = ranks;
@@ -75,15 +75,15 @@ static int64_t first_samples(const nv_plan *plan)
     return nv_first_samples(&plan->options, &family, nv_plan_components(plan));
 }
 
-/* Crews that can each take as many components get their own, which saves messages. */
+/* Sub-communicators that can each take as many components get their own, which saves messages. */
 static bool factor_pays(const nv_plan *plan, int ranks, int size)
 {
     const int64_t components = nv_plan_components(plan);
     const double p = (double)plan->structure->dimension;
-    const int64_t smaller_crews =
+    const int64_t smaller_subcomms =
         nv_min(components, ranks / (plan->split == NV_SPLIT_FACTOR ? 2 : SMALLEST_GRID));
-    for (int64_t crews = ranks / size + 1; crews <= smaller_crews; crews++)
-        if (ranks % crews == 0 && components % crews == 0)
+    for (int64_t subcomms = ranks / size + 1; subcomms <= smaller_subcomms; subcomms++)
+        if (ranks % subcomms == 0 && components % subcomms == 0)
             return false;
     return plan->split == NV_SPLIT_FACTOR ||
            (plan->site.alike && ranks > components && p >= SMALLEST_SPREAD &&
@@ -129,39 +129,41 @@ nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
     if (ranks == 1)
         return (nv_layout_text){"1 rank"};
     const nv_sharing sharing = nv_choose_sharing(plan, ranks);
-    const int crews = ranks / sharing.size;
+    const int subcomms = ranks / sharing.size;
     const int64_t components = nv_plan_components(plan);
-    const int groups = nv_grid_groups(crews, components, plan->options.groups);
-    const int64_t members = nv_share(crews, groups, 0).count;
+    const int groups = nv_grid_groups(subcomms, components, plan->options.groups);
+    const int64_t members = nv_share(subcomms, groups, 0).count;
     const nv_cyclic shape = nv_cyclic_shape(plan->structure->dimension, sharing.size);
-    char crew[128] = "";
+    char subcomm[160] = "";
     if (sharing.kind == NV_SPLIT_ROWS)
-        (void)snprintf(crew, sizeof crew, "; a crew is %d ranks, with up to %" PRId64 " rows each",
+        (void)snprintf(subcomm, sizeof subcomm,
+                       "; a sub-communicator is %d ranks, with up to %" PRId64 " rows each",
                        sharing.size, nv_share(nv_plan_rows(plan), sharing.size, 0).count);
     if (sharing.kind == NV_SPLIT_FACTOR)
-        (void)snprintf(crew, sizeof crew,
-                       "; a crew is %d x %d ranks, with the factor in blocks of %" PRId64,
-                       shape.rows.places, shape.columns.places, shape.rows.block);
-    char draws[64] = "";
+        (void)snprintf(
+            subcomm, sizeof subcomm,
+            "; a sub-communicator is %d x %d ranks, with the factor in blocks of %" PRId64,
+            shape.rows.places, shape.columns.places, shape.rows.block);
+    char draws[96] = "";
     if (members > 1)
         (void)snprintf(draws, sizeof draws, ", and up to %" PRId64 " %s to share their draws",
-                       members, crew[0] ? "crews" : "ranks");
+                       members, subcomm[0] ? "sub-communicators" : "ranks");
     nv_layout_text layout;
     (void)snprintf(layout.text, sizeof layout.text,
                    "%d ranks in %d group%s, split %s; a group has up to %" PRId64
                    " of the components%s%s",
                    ranks, groups, nv_plural(groups), nv_split_names[sharing.kind],
-                   nv_share(components, groups, 0).count, draws, crew);
+                   nv_share(components, groups, 0).count, draws, subcomm);
     return layout;
 }
 
-static natvi_status form_crew(const natvi_job *job, nv_arena *arena, int size, nv_log *log,
-                              nv_plan *plan, natvi_error *error)
+static natvi_status form_subcomm(const natvi_job *job, nv_arena *arena, int size, nv_log *log,
+                                 nv_plan *plan, natvi_error *error)
 {
-    nv_crew *crew = NULL;
+    nv_subcomm *subcomm = NULL;
     bool alike = false;
-    NV_TRY(nv_crew_create(arena, job->world, size, &crew, error));
-    NV_TRY(nv_agree(job->world, nv_round_alike(crew->comm, &alike, error), error));
+    NV_TRY(nv_subcomm_create(arena, job->world, size, &subcomm, error));
+    NV_TRY(nv_agree(job->world, nv_round_alike(subcomm->comm, &alike, error), error));
     if (nv_any(job->world, !alike))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s: ranks that share rows or a factor must round alike, and these have "
@@ -173,7 +175,7 @@ static natvi_status form_crew(const natvi_job *job, nv_arena *arena, int size, n
     if (job->ranks / size < nv_min(options->groups, usable))
         nv_note(log, "parallel.groups is lowered to %d, which divides the %d ranks evenly",
                 job->ranks / size, job->ranks);
-    plan->options.crew = crew;
+    plan->options.subcomm = subcomm;
     return NATVI_OK;
 }
 
@@ -227,8 +229,8 @@ natvi_status nv_share_rows(const natvi_job *job, nv_arena *arena, const nv_secti
                 PREVIEW_ROWS);
     }
     if (size > 1)
-        NV_TRY(form_crew(job, arena, size, log, plan, error));
-    plan->portion.crew = plan->options.crew;
+        NV_TRY(form_subcomm(job, arena, size, log, plan, error));
+    plan->portion.subcomm = plan->options.subcomm;
     return NATVI_OK;
 }
 
@@ -245,9 +247,9 @@ natvi_status nv_share_factor(const natvi_job *job, nv_arena *arena, const nv_sec
     plan->whole = *plan->structure;
     const nv_sharing sharing = nv_choose_sharing(plan, job->ranks);
     if (sharing.kind == NV_SPLIT_FACTOR && job->planned_ranks == 0) {
-        NV_TRY(form_crew(job, arena, sharing.size, log, plan, error));
+        NV_TRY(form_subcomm(job, arena, sharing.size, log, plan, error));
         const natvi_status status =
-            nv_structure_spread(arena, plan->structure, plan->options.crew, error);
+            nv_structure_spread(arena, plan->structure, plan->options.subcomm, error);
         NV_TRY(nv_agree(job->world, status, error));
     }
     if (job->ranks > 1 && job->planned_ranks == 0)

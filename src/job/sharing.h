@@ -1,4 +1,5 @@
-/* parallel.split: what the ranks share out besides components, and in crews of what size. */
+/* parallel.split: what the ranks share out besides components, and in sub-communicators of what
+ * size. */
 #ifndef NATVI_JOB_SHARING_H
 #define NATVI_JOB_SHARING_H
 
@@ -7,8 +8,8 @@
 /* The values of parallel.split, in the order of nv_split_kind. */
 extern const char *const nv_split_names[];
 
-/* The two steps of nv_job_plan() that form crews, if the plan is to have them: before the data are
- * read, and once the structure is known. Both are collective. */
+/* The two steps of nv_job_plan() that form sub-communicators, if the plan is to have them: before
+ * the data are read, and once the structure is known. Both are collective. */
 natvi_status nv_share_rows(const natvi_job *job, nv_arena *arena, const nv_sections *in,
                            nv_log *log, nv_plan *plan, natvi_error *error);
 natvi_status nv_share_factor(const natvi_job *job, nv_arena *arena, const nv_sections *in,
@@ -18,7 +19,7 @@ natvi_status nv_share_factor(const natvi_job *job, nv_arena *arena, const nv_sec
 nv_sharing nv_choose_sharing(const nv_plan *plan, int ranks);
 
 typedef struct {
-    char text[384];
+    char text[448];
 } nv_layout_text;
 
 /* How the ranks lie, in words. */

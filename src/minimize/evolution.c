@@ -181,7 +181,7 @@ static double keep_best(nv_fit *fit, const generation *self, double *record)
     return isfinite(best) ? self->values[self->order[self->count / 2]] - best : INFINITY;
 }
 
-natvi_status nv_evolution_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+natvi_status nv_evolution_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     NV_TRY(prepare(fit, error));
     const generation *self = fit->task_work;
@@ -191,8 +191,8 @@ natvi_status nv_evolution_step(nv_fit *fit, nv_findings *findings, natvi_error *
     NV_TRY(nv_fit_agree(fit, error));
     rank_points(self);
     const double spread = keep_best(fit, self, record);
-    *findings =
-        (nv_findings){.elbo = fit->state.objective, .signal = spread, .step = factor_rate(fit)};
+    *statistics =
+        (nv_statistics){.elbo = fit->state.objective, .signal = spread, .step = factor_rate(fit)};
     fit->state.lost = isfinite(self->values[self->order[0]]) ? 0 : fit->state.lost + 1;
     move(fit, self, record);
     nv_copy(fit->family.size, self->candidate, record);

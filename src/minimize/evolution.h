@@ -15,8 +15,8 @@ static inline double *nv_best_point(const nv_fit *fit, double *record)
     return record + fit->mixture.stride - fit->family.dimension;
 }
 
-/* One generation. The findings' `signal` is the spread of its values. */
-natvi_status nv_evolution_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
+/* One generation. The statistics' `signal` is the spread of its values. */
+natvi_status nv_evolution_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
 
 /* Not collective. For a search that has settled: begins it again about the best point, unless it is
  * xNES, or the last such attempt gained no more than `tolerance`. Returns whether it did. */

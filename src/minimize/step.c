@@ -22,9 +22,9 @@ const double *nv_minimizer(const nv_fit *fit)
     return fit->options.evolves ? nv_best_point(fit, record) : record;
 }
 
-natvi_status nv_minimize_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+natvi_status nv_minimize_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
-    NV_TRY(nv_vi_step(fit, findings, error));
+    NV_TRY(nv_vi_step(fit, statistics, error));
     double figures[] = {0, fit->work.slots->mean_signal};
     if (fit->work.draws > 0)
         nv_target(fit, 1, nv_minimizer(fit), figures, NULL);
@@ -34,8 +34,8 @@ natvi_status nv_minimize_step(nv_fit *fit, nv_findings *findings, natvi_error *e
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "after iteration %" PRId64 " the objective is not finite. %s",
                        fit->state.iteration + 1, nv_rule_of(&fit->options)->remedy);
-    findings->elbo = fit->state.objective = fit->options.entropy * figures[0];
-    findings->signal = fit->options.entropy * figures[1];
+    statistics->elbo = fit->state.objective = fit->options.entropy * figures[0];
+    statistics->signal = fit->options.entropy * figures[1];
     return NATVI_OK;
 }
 
@@ -66,32 +66,32 @@ void nv_minimize_resume(nv_fit *fit)
 
 /* The state's `idle` counts iterations in which the line search found no way down. A model with
  * noise in its last digits ends so, close to its minimum. */
-static nv_ending judge(nv_fit *fit, const nv_findings *findings)
+static nv_ending judge(nv_fit *fit, const nv_statistics *statistics)
 {
     nv_fit_state *state = &fit->state;
     const bool sharp = !fit->options.evolves && fit->options.step == 0;
-    state->signal = findings->signal;
-    state->calm = findings->signal <= tolerance(fit) ? state->calm + 1 : 0;
-    state->idle = findings->step == 0 && state->calm == 0 ? state->idle + 1 : 0;
+    state->signal = statistics->signal;
+    state->calm = statistics->signal <= tolerance(fit) ? state->calm + 1 : 0;
+    state->idle = statistics->step == 0 && state->calm == 0 ? state->idle + 1 : 0;
     if (state->objective <= fit->options.target)
         return NV_CONVERGED;
     if (state->calm >= (sharp ? CALM_STEPS : CALM_ROUGH_STEPS))
         return fit->options.evolves && nv_evolution_reopen(fit, 10 * tolerance(fit)) ? NV_RUNNING
                                                                                      : settle(fit);
     if (state->idle >= CALM_ROUGH_STEPS)
-        return findings->signal <= sqrt(fit->options.tolerance) ? settle(fit) : NV_STALLED;
+        return statistics->signal <= sqrt(fit->options.tolerance) ? settle(fit) : NV_STALLED;
     return NV_RUNNING;
 }
 
-natvi_status nv_minimize_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+natvi_status nv_minimize_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
 {
     (void)error;
     nv_fit_state *state = &fit->state;
     const int64_t total = fit->options.iterations;
-    state->ending = judge(fit, findings);
-    const double digits = log10(fmax(findings->signal / fit->options.tolerance, 1));
+    state->ending = judge(fit, statistics);
+    const double digits = log10(fmax(statistics->signal / fit->options.tolerance, 1));
     nv_progress(fit->log, total > 0 ? (double)state->iteration / (double)total : 4 / (4 + digits),
                 "iteration %" PRId64 "  objective %.10g  %s %.2g", state->iteration,
-                state->objective, fit->options.evolves ? "spread" : "promise", findings->signal);
+                state->objective, fit->options.evolves ? "spread" : "promise", statistics->signal);
     return NATVI_OK;
 }

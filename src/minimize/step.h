@@ -7,13 +7,13 @@
 
 #include "fit/estimate/statistics.h"
 
-/* With derivatives: an iteration of `task: vi` under the estimator `mean`. The findings' `signal`
+/* With derivatives: an iteration of `task: vi` under the estimator `mean`. The statistics' `signal`
  * is how much further the objective is expected to fall. */
-natvi_status nv_minimize_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
+natvi_status nv_minimize_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
 
 /* For either method. Not collective. */
 void nv_minimize_resume(nv_fit *fit);
-natvi_status nv_minimize_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+natvi_status nv_minimize_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
 
 /* Not collective. The answer so far: p coordinates. */
 const double *nv_minimizer(const nv_fit *fit);

@@ -72,30 +72,30 @@ static double aim(const nv_mle *mle)
 {
     const nv_fit *fit = mle->fit;
     const int64_t held = nv_min(fit->state.pairs, nv_mle_pairs(&fit->family, &fit->options));
-    double *heading = mle->heading;
+    double *direction = mle->direction;
     double shares[NV_MOST_PAIRS];
-    nv_copy(mle->size, mle->gradient, heading);
+    nv_copy(mle->size, mle->gradient, direction);
     for (int64_t age = 0; age < held; age++) {
         const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
-        shares[age] = memory_dot(mle, slot, heading);
-        memory_add(mle, slot + 1, -shares[age], heading);
+        shares[age] = memory_dot(mle, slot, direction);
+        memory_add(mle, slot + 1, -shares[age], direction);
     }
-    nv_mle_precondition(mle, false, heading);
+    nv_mle_precondition(mle, false, direction);
     for (int64_t age = held - 1; age >= 0; age--) {
         const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
-        memory_add(mle, slot, shares[age] - memory_dot(mle, slot + 1, heading), heading);
+        memory_add(mle, slot, shares[age] - memory_dot(mle, slot + 1, direction), direction);
     }
-    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, heading));
+    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, direction));
 }
 
 /* Returns the slope there. */
 static double try_step(nv_mle *mle, double step)
 {
     nv_copy(mle->size, mle->origin, mle->point);
-    nv_axpy(mle->size, step, mle->heading, mle->point);
+    nv_axpy(mle->size, step, mle->direction, mle->point);
     nv_mle_evaluate(mle);
     mle->fit->state.gradient_evaluations++;
-    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->heading));
+    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction));
 }
 
 /* Leaves the pass at the step that it returns, unless that is 0. A step that is too long gives way
@@ -128,42 +128,42 @@ static double search(nv_mle *mle, double slope)
     return good;
 }
 
-static void remember(nv_mle *mle, const nv_mle_stride *stride)
+static void remember(nv_mle *mle, const nv_mle_progress *progress)
 {
     nv_fit_state *state = &mle->fit->state;
-    double *s = mle->heading;
+    double *s = mle->direction;
     double *y = mle->before;
     nv_axpy(mle->size, -1, mle->gradient, y);
     const double curvature = nv_mle_agreed(mle, nv_dot(mle->size, s, y));
-    if (stride->gain > far_gain * (double)state->samples) {
+    if (progress->gain > far_gain * (double)state->samples) {
         state->pairs = 0;
-    } else if (curvature > 1e-6 * stride->promise) {
-        nv_scale(mle->size, sqrt(stride->step / curvature), s);
-        nv_scale(mle->size, 1 / sqrt(stride->step * curvature), y);
+    } else if (curvature > 1e-6 * progress->promise) {
+        nv_scale(mle->size, sqrt(progress->step / curvature), s);
+        nv_scale(mle->size, 1 / sqrt(progress->step * curvature), y);
         nv_mle_store(mle, slot_of(mle, state->pairs), s);
         nv_mle_store(mle, slot_of(mle, state->pairs++) + 1, y);
     }
 }
 
-nv_mle_stride nv_mle_climb(nv_mle *mle)
+nv_mle_progress nv_mle_climb(nv_mle *mle)
 {
     nv_mle_refresh(mle);
     const double start = mle->objective;
     const double slope = aim(mle);
     nv_copy(mle->size, mle->point, mle->origin);
     nv_copy(mle->size, mle->gradient, mle->before);
-    nv_mle_stride stride = {.step = search(mle, slope), .promise = fabs(slope) / 2};
-    if (stride.step == 0) {
+    nv_mle_progress progress = {.step = search(mle, slope), .promise = fabs(slope) / 2};
+    if (progress.step == 0) {
         const bool misled = mle->fit->state.pairs > 0;
         mle->fit->state.pairs = 0;
         nv_mle_refresh(mle);
-        return misled ? nv_mle_climb(mle) : stride;
+        return misled ? nv_mle_climb(mle) : progress;
     }
-    stride.gain = mle->objective - start;
+    progress.gain = mle->objective - start;
     nv_mle_store(mle, 0, mle->point);
     mle->current = true;
-    remember(mle, &stride);
-    return stride;
+    remember(mle, &progress);
+    return progress;
 }
 
 /* The mixture's mean parameters are each weight, and that times its component's. */
@@ -175,25 +175,26 @@ static void move(nv_mle *mle, double step)
         const double rows = part->mass - (1 - step) * mle->gradient[k * mle->width];
         mle->point[k * mle->width] = log(fmax(rows, 0) / part->rows);
         if (rows > 0 && part->mass > 0)
-            mle->surrogate->move(part, step * part->mass / rows, mle->heading + k * mle->width + 1);
+            mle->surrogate->move(part, step * part->mass / rows,
+                                 mle->direction + k * mle->width + 1);
     }
 }
 
-nv_mle_stride nv_mle_plain_step(nv_mle *mle, double step)
+nv_mle_progress nv_mle_plain_step(nv_mle *mle, double step)
 {
     nv_copy(mle->size, mle->point, mle->origin);
-    nv_copy(mle->size, mle->gradient, mle->heading);
-    nv_mle_precondition(mle, true, mle->heading);
-    const double slope = nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->heading));
+    nv_copy(mle->size, mle->gradient, mle->direction);
+    nv_mle_precondition(mle, true, mle->direction);
+    const double slope = nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction));
     mle->current = false;
     for (int halvings = 0; halvings < MOST_HALVINGS; halvings++) {
         const double taken = ldexp(step, -halvings);
         move(mle, taken);
         if (!nv_any(mle->fit->world, !nv_mle_place(mle))) {
             nv_mle_store(mle, 0, mle->point);
-            return (nv_mle_stride){.step = taken, .promise = slope / 2};
+            return (nv_mle_progress){.step = taken, .promise = slope / 2};
         }
     }
     nv_mle_refresh(mle);
-    return (nv_mle_stride){.promise = slope / 2};
+    return (nv_mle_progress){.promise = slope / 2};
 }

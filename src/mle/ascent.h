@@ -9,15 +9,15 @@ typedef struct {
     double step;    /* 0 if none could be taken */
     double promise; /* what a full step would gain, by the model of the curvature */
     double gain;
-} nv_mle_stride;
+} nv_mle_progress;
 
 /* The automatic step: limited-memory BFGS, which starts each direction from the surrogate's Fisher
  * matrix, with a line search. It never descends, and leaves the pass current. */
-nv_mle_stride nv_mle_climb(nv_mle *mle);
+nv_mle_progress nv_mle_climb(nv_mle *mle);
 
 /* Algorithm 2 of So and Turner (2024), in mean parameters: `step`, halved while it leaves the
  * domain. The pass must be current, and is not afterwards. The gain is not known, and is 0. */
-nv_mle_stride nv_mle_plain_step(nv_mle *mle, double step);
+nv_mle_progress nv_mle_plain_step(nv_mle *mle, double step);
 
 /* Accepts mle->point, which is no step from the last, or a change of the rows or of the stage. */
 void nv_mle_restart(nv_mle *mle);

@@ -108,11 +108,11 @@ static bool find_root(const differences *self)
 {
     nv_mle *mle = self->mle;
     for (int64_t i = 0; i < self->count; i++) {
-        nv_fill(mle->size, 0, mle->heading);
-        mle->heading[self->free[i]] = 1;
-        nv_mle_precondition(mle, false, mle->heading);
+        nv_fill(mle->size, 0, mle->direction);
+        mle->direction[self->free[i]] = 1;
+        nv_mle_precondition(mle, false, mle->direction);
         for (int64_t j = 0; j < self->count; j++)
-            self->root[i * self->count + j] = j <= i ? mle->heading[self->free[j]] : 0;
+            self->root[i * self->count + j] = j <= i ? mle->direction[self->free[j]] : 0;
     }
     return !nv_any(mle->fit->world, !nv_cholesky(self->count, self->root));
 }

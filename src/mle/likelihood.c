@@ -62,7 +62,7 @@ static nv_mle allocate(nv_arena *arena, const nv_family *family, const nv_fit_op
     mle.size = count * mle.width;
     mle.sum_count = 1 + count * (1 + sums);
     mle.sums = NV_NEW(arena, double, mle.sum_count);
-    double **const points[] = {&mle.point, &mle.gradient, &mle.origin, &mle.before, &mle.heading};
+    double **const points[] = {&mle.point, &mle.gradient, &mle.origin, &mle.before, &mle.direction};
     for (size_t i = 0; i < sizeof points / sizeof *points; i++)
         *points[i] = NV_NEW(arena, double, mle.size);
     nv_part part = {.family = family, .block = NV_NEW(arena, double, NV_MLE_BLOCK *d)};

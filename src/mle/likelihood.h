@@ -35,7 +35,7 @@ typedef struct {
     double *values; /* K x NV_MLE_BLOCK */
     double *rows;   /* NV_MLE_BLOCK x d */
     /* Points, for a step: its start, the gradient there, and its direction. */
-    double *origin, *before, *heading;
+    double *origin, *before, *direction;
 } nv_mle;
 
 #define NV_MOST_PAIRS 30

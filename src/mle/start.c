@@ -148,7 +148,7 @@ static void begin_component(const clustering *self, int64_t k)
 static void climb(nv_mle *mle)
 {
     for (int step = 0; step < TRIAL_STEPS && isfinite(mle->objective); step++) {
-        const nv_mle_stride stride = nv_mle_climb(mle);
+        const nv_mle_progress stride = nv_mle_climb(mle);
         if (stride.step == 0 || stride.promise < 1e-4)
             break;
     }

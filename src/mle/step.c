@@ -51,7 +51,7 @@ void nv_mle_resume(nv_fit *fit)
     }
 }
 
-natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+natvi_status nv_mle_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     nv_mle *mle = NULL;
     NV_TRY(nv_mle_prepare(fit, &mle, error));
@@ -66,14 +66,14 @@ natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
         fit->state.gradient_evaluations++;
         fit->state.pairs = 0;
     }
-    const nv_mle_stride stride =
+    const nv_mle_progress progress =
         plain ? nv_mle_plain_step(mle, fit->options.step) : nv_mle_climb(mle);
     const double scale = (double)fit->model->rows / (double)fit->state.samples;
-    *findings = (nv_findings){.elbo = scale * mle->log_likelihood,
-                              .step = stride.step,
-                              .signal = fmax(stride.promise, stride.gain)};
-    fit->state.objective = -findings->elbo;
-    fit->state.signal = findings->signal;
+    *statistics = (nv_statistics){.elbo = scale * mle->log_likelihood,
+                                  .step = progress.step,
+                                  .signal = fmax(progress.promise, progress.gain)};
+    fit->state.objective = -statistics->elbo;
+    fit->state.signal = statistics->signal;
     return NATVI_OK;
 }
 
@@ -94,46 +94,47 @@ static double tolerance(const nv_mle *mle)
     return nats * (at_an_edge(mle) ? 10 : factor) + 10 * nv_mle_resolution(mle);
 }
 
-static nv_ending judge(nv_mle *mle, const nv_findings *findings, double least)
+static nv_ending judge(nv_mle *mle, const nv_statistics *statistics, double least)
 {
     nv_fit_state *state = &mle->fit->state;
-    const bool stuck = findings->step == 0;
+    const bool stuck = statistics->step == 0;
     if (state->stage == NV_SYMMETRIC_STAGE) {
-        if (stuck || findings->signal < 1e-3 * (double)mle->size ||
+        if (stuck || statistics->signal < 1e-3 * (double)mle->size ||
             state->iteration >= MOST_SYMMETRIC_STEPS)
             nv_mle_next_stage(mle, NULL);
         return NV_RUNNING;
     }
     if (state->samples < mle->data->rows) {
-        if (mle->fit->options.step == 0 && (stuck || findings->signal < 0.05 * (double)mle->size)) {
+        if (mle->fit->options.step == 0 &&
+            (stuck || statistics->signal < 0.05 * (double)mle->size)) {
             state->samples = nv_min(2 * state->samples, mle->data->rows);
             nv_mle_restart(mle);
         }
         return NV_RUNNING;
     }
-    state->calm = findings->signal < least ? state->calm + 1 : 0;
-    if (stuck && findings->signal > 100 * least)
+    state->calm = statistics->signal < least ? state->calm + 1 : 0;
+    if (stuck && statistics->signal > 100 * least)
         return NV_STALLED;
     if (!stuck && state->calm < CALM_STEPS)
         return NV_RUNNING;
     return mle->fit->options.step == 0 && nv_mle_next_stage(mle, NULL) ? NV_RUNNING : NV_CONVERGED;
 }
 
-natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+natvi_status nv_mle_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
 {
     (void)error;
     nv_mle *mle = fit->task_work;
     const int64_t total = fit->options.iterations;
     const double least = tolerance(mle);
     const double left =
-        log(fmax(findings->signal / least, 1)) / log(2 + (double)fit->model->rows / least);
+        log(fmax(statistics->signal / least, 1)) / log(2 + (double)fit->model->rows / least);
     const double guess = fit->state.stage == NV_SYMMETRIC_STAGE ? 0 : fmax(1 - left, 0);
     nv_progress(fit->log, total > 0 ? (double)fit->state.iteration / (double)total : guess,
                 "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
-                fit->state.iteration, findings->elbo, findings->signal, findings->step,
+                fit->state.iteration, statistics->elbo, statistics->signal, statistics->step,
                 fit->state.samples);
     int64_t component = 0;
     fit->state.ending =
-        nv_mle_collapse(mle, &component) >= 0 ? NV_RUNAWAY : judge(mle, findings, least);
+        nv_mle_collapse(mle, &component) >= 0 ? NV_IMPROPER : judge(mle, statistics, least);
     return NATVI_OK;
 }

@@ -6,7 +6,7 @@
 
 natvi_status nv_mle_start(nv_fit *fit, natvi_error *error);
 void nv_mle_resume(nv_fit *fit);
-natvi_status nv_mle_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
-natvi_status nv_mle_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+natvi_status nv_mle_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
+natvi_status nv_mle_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
 
 #endif

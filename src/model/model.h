@@ -1,7 +1,8 @@
 /* Targets. A model is the loss l(w): minus the log joint density on the unconstrained scale, with
  * the Jacobian and every normalising constant. It is called on a batch of points at once, and
- * allocates only in create() and reserve(). It does not communicate, unless it was made for a crew
- * that shares out its rows: then its functions are collective, and give every rank the whole sum.
+ * allocates only in create() and reserve(). It does not communicate, unless it was made for a
+ * sub-communicator that shares out its rows: then its functions are collective, and give every rank
+ * the whole sum.
  */
 #ifndef NATVI_MODEL_MODEL_H
 #define NATVI_MODEL_MODEL_H
@@ -99,8 +100,8 @@ extern const nv_model_kind *const nv_model_kinds[];
 natvi_status nv_model_create(nv_arena *arena, const nv_config *config, nv_log *log,
                              nv_model **model, natvi_error *error);
 
-/* Likewise, with a portion of the rows, for a kind that has measure(). With a crew it is
- * collective, in the way of nv_crew_agree(). */
+/* Likewise, with a portion of the rows, for a kind that has measure(). With a sub-communicator it
+ * is collective, in the way of nv_subcomm_agree(). */
 natvi_status nv_model_create_portion(nv_arena *arena, const nv_config *config, nv_portion portion,
                                      nv_log *log, nv_model **model, natvi_error *error);
 

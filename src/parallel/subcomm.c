@@ -8,24 +8,24 @@
 
 static void free_communicators(void *resource)
 {
-    nv_crew *crew = resource;
-    MPI_Comm_free(&crew->comm);
-    MPI_Comm_free(&crew->peers);
+    nv_subcomm *subcomm = resource;
+    MPI_Comm_free(&subcomm->comm);
+    MPI_Comm_free(&subcomm->peers);
 }
 
-natvi_status nv_crew_create(nv_arena *arena, MPI_Comm world, int size, nv_crew **crew,
-                            natvi_error *error)
+natvi_status nv_subcomm_create(nv_arena *arena, MPI_Comm world, int size, nv_subcomm **subcomm,
+                               natvi_error *error)
 {
-    nv_crew *made = NV_NEW(arena, nv_crew, 1);
+    nv_subcomm *made = NV_NEW(arena, nv_subcomm, 1);
     NV_TRY(nv_agree(world, nv_arena_check(arena, error), error));
     int rank = 0;
     MPI_Comm_rank(world, &rank);
-    *made = (nv_crew){.position = rank % size, .size = size};
+    *made = (nv_subcomm){.position = rank % size, .size = size};
     MPI_Comm_split(world, rank / size, rank, &made->comm);
     MPI_Comm_split(world, made->position, rank, &made->peers);
     nv_arena_defer(arena, free_communicators, made);
     NV_TRY(nv_agree(world, nv_arena_check(arena, error), error));
-    *crew = made;
+    *subcomm = made;
     return NATVI_OK;
 }
 
@@ -61,56 +61,58 @@ natvi_status nv_round_alike(MPI_Comm comm, bool *alike, natvi_error *error)
     return status;
 }
 
-natvi_status nv_crew_agree(nv_crew *crew, natvi_status status, natvi_error *error)
+natvi_status nv_subcomm_agree(nv_subcomm *subcomm, natvi_status status, natvi_error *error)
 {
-    if (!crew)
+    if (!subcomm)
         return status;
-    if (crew->failure.status != NATVI_OK && status == NATVI_OK)
-        *error = crew->failure;
-    else if (crew->failure.status == NATVI_OK && nv_agree(crew->comm, status, error) != NATVI_OK)
-        crew->failure = *error;
-    return crew->failure.status;
+    if (subcomm->failure.status != NATVI_OK && status == NATVI_OK)
+        *error = subcomm->failure;
+    else if (subcomm->failure.status == NATVI_OK &&
+             nv_agree(subcomm->comm, status, error) != NATVI_OK)
+        subcomm->failure = *error;
+    return subcomm->failure.status;
 }
 
-void nv_crew_sum(const nv_crew *crew, int64_t count, double *values)
+void nv_subcomm_sum(const nv_subcomm *subcomm, int64_t count, double *values)
 {
-    if (crew)
-        nv_sum(crew->comm, count, values);
+    if (subcomm)
+        nv_sum(subcomm->comm, count, values);
 }
 
-void nv_crew_maximum(const nv_crew *crew, int64_t count, double *values)
+void nv_subcomm_maximum(const nv_subcomm *subcomm, int64_t count, double *values)
 {
-    if (crew)
-        nv_maximum(crew->comm, count, values);
+    if (subcomm)
+        nv_maximum(subcomm->comm, count, values);
 }
 
-bool nv_crew_all(const nv_crew *crew, bool flag)
+bool nv_subcomm_all(const nv_subcomm *subcomm, bool flag)
 {
-    return crew ? !nv_any(crew->comm, !flag) : flag;
+    return subcomm ? !nv_any(subcomm->comm, !flag) : flag;
 }
 
-void nv_crew_align(const nv_crew *crew, int64_t count, double *values)
+void nv_subcomm_align(const nv_subcomm *subcomm, int64_t count, double *values)
 {
-    if (crew)
-        nv_broadcast(crew->comm, 0, count, values);
+    if (subcomm)
+        nv_broadcast(subcomm->comm, 0, count, values);
 }
 
-natvi_status nv_crew_total(nv_crew *crew, int64_t count, double *values, natvi_error *error)
+natvi_status nv_subcomm_total(nv_subcomm *subcomm, int64_t count, double *values,
+                              natvi_error *error)
 {
-    NV_TRY(nv_crew_agree(crew, NATVI_OK, error));
-    nv_crew_sum(crew, count, values);
+    NV_TRY(nv_subcomm_agree(subcomm, NATVI_OK, error));
+    nv_subcomm_sum(subcomm, count, values);
     return NATVI_OK;
 }
 
-natvi_status nv_crew_count(nv_crew *crew, int count, int64_t *counts, int64_t *before,
-                           natvi_error *error)
+natvi_status nv_subcomm_count(nv_subcomm *subcomm, int count, int64_t *counts, int64_t *before,
+                              natvi_error *error)
 {
-    NV_TRY(nv_crew_agree(crew, NATVI_OK, error));
-    if (crew && before)
-        MPI_Exscan(counts, before, count, MPI_UINT64_T, MPI_SUM, crew->comm);
-    for (int i = 0; i < count && before && nv_crew_leads(crew); i++)
+    NV_TRY(nv_subcomm_agree(subcomm, NATVI_OK, error));
+    if (subcomm && before)
+        MPI_Exscan(counts, before, count, MPI_UINT64_T, MPI_SUM, subcomm->comm);
+    for (int i = 0; i < count && before && nv_subcomm_leads(subcomm); i++)
         before[i] = 0;
-    if (crew)
-        MPI_Allreduce(MPI_IN_PLACE, counts, count, MPI_UINT64_T, MPI_SUM, crew->comm);
+    if (subcomm)
+        MPI_Allreduce(MPI_IN_PLACE, counts, count, MPI_UINT64_T, MPI_SUM, subcomm->comm);
     return NATVI_OK;
 }

@@ -56,7 +56,7 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
         nv_netcdf_attribute(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid);
     if (strcmp(spec->name, "toeplitz") == 0)
         nv_netcdf_attribute(file, group, "bandwidth", H5T_NATIVE_INT64, 1, &spec->bandwidth);
-    if (family->kind->form)
+    if (family->kind->general)
         nv_netcdf_attribute(file, group, "settings", H5T_NATIVE_INT64, NV_SETTINGS, spec->settings);
     const hid_t dimension =
         nv_netcdf_dimension(file, group, "dense_coordinate", spec->rank[0] + spec->rank[1]);
@@ -73,7 +73,7 @@ static void create_approximation(nv_output *output, const nv_layout *layout)
                            nv_netcdf_dimension(file, group, "coordinate", layout->dimension)};
     output->weights = nv_netcdf_variable(file, group, "weights", type, 1, dimensions);
     output->means = nv_netcdf_variable(file, group, "means", type, 2, dimensions);
-    if (!output->family.kind->form)
+    if (!output->family.kind->general)
         output->variances = nv_netcdf_variable(file, group, "variances", type, 2, dimensions);
     if (output->family.kind->slanted) {
         output->slants = nv_netcdf_variable(file, group, "slants", type, 2, dimensions);
@@ -186,14 +186,14 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     const nv_netcdf_rows row = {.first = index, .count = 1};
     nv_netcdf_put(output->file, output->weights, row, H5T_NATIVE_DOUBLE, &weight);
     nv_netcdf_put(output->file, output->means, row, H5T_NATIVE_DOUBLE, component);
-    if (!output->family.kind->form) {
+    if (!output->family.kind->general) {
         structure->ops->variances(structure, factor, output->work);
         nv_netcdf_put(output->file, output->variances, row, H5T_NATIVE_DOUBLE, output->work);
     }
     put_shape(output, row, component);
-    if (structure->crew)
+    if (structure->subcomm)
         (void)nv_factor_export(structure, factor, put_panel, &(factor_place){output, index});
-    for (int i = 0; i < structure->part_count && !structure->crew; i++)
+    for (int i = 0; i < structure->part_count && !structure->subcomm; i++)
         nv_netcdf_put(output->file, output->parts[i], row, H5T_NATIVE_DOUBLE,
                       factor + structure->parts[i].offset);
     return output->file ? nv_netcdf_check(output->file, error) : NATVI_OK;

@@ -42,7 +42,8 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family);
 typedef struct nv_output nv_output;
 
 /* Releasing `arena` before nv_output_commit() removes the temporary file. `draws` may be 0. A
- * spread factor needs all of the writer's crew: the others give a NULL path, and put components. */
+ * spread factor needs all of the writer's sub-communicator: the others give a NULL path, and put
+ * components. */
 natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
                               const nv_family *family, int64_t components, int64_t draws,
                               nv_output **output, natvi_error *error);

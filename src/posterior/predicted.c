@@ -25,7 +25,7 @@ natvi_status nv_predict(nv_arena *arena, const nv_fit *fit, const nv_draws *draw
     int64_t count = nv_min(draws->count, MOST_DRAWS);
     MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->everyone);
     if (count == 0)
-        nv_predictions_add(self, nv_mixture_visit(&fit->mixture, 0));
+        nv_predictions_add(self, nv_mixture_broadcast(&fit->mixture, 0));
     for (int64_t s = 0; s < count; s++) {
         if (nv_fit_leads(fit))
             nv_copy(p, draws->points + s * p, point);

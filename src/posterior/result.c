@@ -51,7 +51,7 @@ static natvi_status read_weights(natvi_result *result, natvi_error *error)
     const nv_netcdf_reader *file = &result->file;
     int64_t shape[2] = {-1, result->family.dimension};
     NV_TRY(nv_netcdf_shape(file, means_path, 2, shape, error));
-    if (!result->family.kind->form)
+    if (!result->family.kind->general)
         NV_TRY(nv_netcdf_shape(file, variances_path, 2, shape, error));
     result->components = shape[0];
     void *values = NULL;
@@ -131,12 +131,12 @@ static natvi_status read_family(natvi_result *result, natvi_error *error)
         return unknown(file, "family", error);
     nv_structure_spec spec = {0};
     NV_TRY(read_dimension(result, &spec.dimension, error));
-    NV_TRY(kind->form ? nv_netcdf_get_numbers(file, group, "settings", H5T_NATIVE_INT64,
-                                              NV_SETTINGS, spec.settings, error)
-                      : read_spec(file, &spec, error));
+    NV_TRY(kind->general ? nv_netcdf_get_numbers(file, group, "settings", H5T_NATIVE_INT64,
+                                                 NV_SETTINGS, spec.settings, error)
+                         : read_spec(file, &spec, error));
     nv_structure *structure = NULL;
-    const natvi_status status = kind->form
-                                    ? nv_form_create(file->arena, kind, &spec, &structure, error)
+    const natvi_status status = kind->general
+                                    ? nv_general_create(file->arena, kind, &spec, &structure, error)
                                     : nv_structure_create(file->arena, &spec, &structure, error);
     if (status == NATVI_BAD_INPUT)
         return NV_DAMAGED(
@@ -186,7 +186,7 @@ static natvi_status find_draws(natvi_result *result, natvi_error *error)
     result->draws = -1;
     NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
     if ((result->draws == 0 || result->outcome.exact_marginals) &&
-        (nv_layout_needs_draws(&result->layout) || result->family.kind->form))
+        (nv_layout_needs_draws(&result->layout) || result->family.kind->general))
         return NV_DAMAGED(&result->file, "/posterior/draw", error); /* nothing stands in for them */
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
@@ -310,10 +310,10 @@ static natvi_status read_parts(const natvi_result *result, const nv_family *fami
 {
     const nv_structure *structure = family->structure;
     double *factor = component + family->dimension;
-    if (structure->crew &&
+    if (structure->subcomm &&
         !nv_factor_import(structure, factor, get_panel, &(factor_place){result, index}))
         return NV_DAMAGED(&result->file, "a component's factor", error);
-    for (int i = 0; i < structure->part_count && !structure->crew; i++) {
+    for (int i = 0; i < structure->part_count && !structure->subcomm; i++) {
         const nv_factor_part *part = &structure->parts[i];
         const nv_netcdf_box box = {1 + part->rank, {index}, {1, part->shape[0], part->shape[1]}};
         NV_TRY(nv_netcdf_get(&result->file, path_of(part).text, box, H5T_NATIVE_DOUBLE,
@@ -332,10 +332,10 @@ static natvi_status read_parts(const natvi_result *result, const nv_family *fami
 natvi_status nv_result_component_as(const natvi_result *result, const nv_family *family,
                                     int64_t index, double *component, natvi_error *error)
 {
-    NV_TRY(nv_crew_agree(family->structure->crew,
-                         read_parts(result, family, index, component, error), error));
+    NV_TRY(nv_subcomm_agree(family->structure->subcomm,
+                            read_parts(result, family, index, component, error), error));
     if (!nv_component_is_finite(family, component) ||
-        (!family->kind->form && !isfinite(nv_component_log_determinant(family, component))))
+        (!family->kind->general && !isfinite(nv_component_log_determinant(family, component))))
         return NV_DAMAGED(&result->file, "a component's mean or factor", error);
     return NATVI_OK;
 }

@@ -41,7 +41,7 @@ natvi_status nv_result_component(const natvi_result *result, int64_t index, doub
                                  natvi_error *error);
 
 /* Likewise from a finished result, for a family like its own whose factor may be spread over a
- * crew; it is then collective. */
+ * sub-communicator; it is then collective. */
 natvi_status nv_result_component_as(const natvi_result *result, const nv_family *family,
                                     int64_t index, double *component, natvi_error *error);
 

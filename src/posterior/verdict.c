@@ -27,18 +27,18 @@ static bool weights_are_reliable(const nv_fit *fit)
 bool nv_can_resample(const nv_fit *fit)
 {
     return fit->options.resample && fit->options.draws > 0 && weights_are_reliable(fit) &&
-           fit->state.ending != NV_RUNAWAY &&
+           fit->state.ending != NV_IMPROPER &&
            nv_proposals_repeats(&fit->proposals, fit->options.draws) <= most_repeats;
 }
 
-static void warn_of_ending(const nv_fit *fit, const char *runaways)
+static void warn_of_ending(const nv_fit *fit, const char *unbounded)
 {
-    if (runaways[0])
+    if (unbounded[0])
         nv_warn(fit->log,
                 "not converged: the posterior looks improper, since the model lets these run off "
                 "without limit: %s. Give them proper priors, or remove duplicate predictors and "
                 "those that separate the response",
-                runaways);
+                unbounded);
     else if (fit->options.iterations == 0 && fit->state.ending == NV_RUNNING)
         nv_warn(fit->log,
                 "not converged in %" PRId64
@@ -58,7 +58,7 @@ static const char *remedy(const nv_fit *fit)
 {
     if (fit->options.iterations > 0 && fit->state.ending != NV_CONVERGED)
         return "more fit.iterations, or leaving that key out";
-    if (fit->family.kind->form)
+    if (fit->family.kind->general)
         return "family.kind: gaussian if the model allows it, which can grow into a mixture; or "
                "MCMC";
     if (fit->options.components > 0 || fit->options.step > 0)
@@ -174,13 +174,13 @@ static void warn_of_rejections(const nv_fit *fit)
                                  : "that may bias the result, so mend the model if it can be");
 }
 
-void nv_give_verdict(const nv_fit *fit, const char *runaways)
+void nv_give_verdict(const nv_fit *fit, const char *unbounded)
 {
-    warn_of_ending(fit, runaways);
+    warn_of_ending(fit, unbounded);
     if (fit->options.entropy != 1)
         nv_note(fit->log, "fit.entropy is not 1, so the draws are of a tempered posterior, and are "
                           "not resampled");
-    if (!runaways[0])
+    if (!unbounded[0])
         warn_of_fit(fit);
     const nv_shape_limits limits = nv_shapes_at_limits(fit);
     warn_of_shapes(fit, &limits);

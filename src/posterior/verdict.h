@@ -12,6 +12,6 @@ bool nv_can_resample(const nv_fit *fit);
 
 /* Collective. Logs a warning for each reason to doubt the fit, with what to try. `runaways` names
  * the parameters that run off, or is empty. */
-void nv_give_verdict(const nv_fit *fit, const char *runaways);
+void nv_give_verdict(const nv_fit *fit, const char *unbounded);
 
 #endif

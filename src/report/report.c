@@ -54,7 +54,7 @@ static natvi_status open_patiently(nv_arena *arena, const char *path, natvi_resu
 {
     for (int attempt = 1;; attempt++) {
         const ino_t before = identity(path);
-        const natvi_status status = nv_store_is_sealed(path)
+        const natvi_status status = nv_store_has_header(path)
                                         ? nv_snapshot_open(arena, path, result, error)
                                         : nv_result_open(arena, path, result, error);
         const bool steady = before != 0 && identity(path) == before;

@@ -185,7 +185,7 @@ natvi_status nv_subset_draw(const natvi_result *result, int count, const int64_t
 {
     nv_arena arena = {0};
     subset self = {.result = result};
-    const bool whole = result->family.kind->form || nv_layout_needs_draws(&result->layout);
+    const bool whole = result->family.kind->general || nv_layout_needs_draws(&result->layout);
     const natvi_status status =
         (whole ? draw_whole : draw_in)(&arena, &self, count, coordinates, draws, values, error);
     nv_arena_release(&arena);

@@ -61,7 +61,7 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
     const nv_proposals *proposals = &fit->proposals;
     const int64_t p = fit->family.dimension;
     const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
-    const bool formed = fit->family.kind->form != NULL; /* its draws need no placing */
+    const bool general = fit->family.kind->general != NULL; /* its draws need no placing */
     int64_t run_start = -work->run_size;
     for (int64_t first = 0; first < draws->count;) {
         int64_t end = first;
@@ -72,12 +72,12 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
             const int64_t index = proposals->index[work->chosen[end]];
             if (index >= run_start + work->run_size) {
                 run_start = index;
-                (formed ? nv_component_draw : nv_standard_sample)(&fit->family, component, stream,
-                                                                  index, work->run_size, work->run);
+                (general ? nv_component_draw : nv_standard_sample)(
+                    &fit->family, component, stream, index, work->run_size, work->run);
             }
             nv_copy(p, work->run + (index - run_start) * p, work->batch + p * rows++);
         }
-        if (!formed)
+        if (!general)
             nv_component_place(&fit->family, component, rows, work->batch, work->batch);
         for (rows = 0; first < end; first++)
             if (proposals->component[work->chosen[first]] == k && nv_fit_leads(fit))
@@ -117,6 +117,6 @@ natvi_status nv_take_draws(nv_arena *arena, const nv_fit *fit, bool resample, nv
         draws->log_q[work.places[i]] = fit->proposals.log_q[work.chosen[i]];
     }
     for (int64_t k = 0; k < fit->mixture.count; k++)
-        remake(fit, nv_mixture_visit(&fit->mixture, k), k, &work, draws);
+        remake(fit, nv_mixture_broadcast(&fit->mixture, k), k, &work, draws);
     return NATVI_OK;
 }

@@ -40,7 +40,7 @@ typedef struct {
     int64_t *before; /* K: the components' counts at the start of the chunk */
     int64_t *loads;  /* how many each group has */
     double *limits;  /* K: the weights, added up */
-    nv_cloud *clouds;
+    nv_draw_batch *draw_batches;
     nv_density_work density;
 } chunk;
 
@@ -60,7 +60,7 @@ static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
                    .before = NV_NEW(arena, int64_t, mixture->count),
                    .loads = NV_NEW(arena, int64_t, mixture->grid.groups),
                    .limits = NV_NEW(arena, double, mixture->count),
-                   .clouds = NV_NEW(arena, nv_cloud, mixture->owned),
+                   .draw_batches = NV_NEW(arena, nv_draw_batch, mixture->owned),
                    .density = nv_density_allocate(arena, mixture, room, NV_NO_HESSIAN)};
 }
 
@@ -101,7 +101,8 @@ static int64_t choose_components(nv_fit *fit, chunk *work, nv_range range)
 }
 
 /* Draws this rank's share of component k's proposals in the range, from row `row` of the chunk. */
-static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64_t k, int64_t row)
+static nv_draw_batch draw_share(nv_fit *fit, const chunk *work, nv_range range, int64_t k,
+                                int64_t row)
 {
     const nv_proposals *self = &fit->proposals;
     const nv_grid *grid = &fit->mixture.grid;
@@ -116,13 +117,14 @@ static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64
     }
     double *points = work->points + row * p;
     double *log_q = work->log_q + row;
-    const nv_cloud cloud = {.own = k, .count = mine.count, .points = points, .log_q = log_q};
+    const nv_draw_batch draw_batch = {
+        .own = k, .count = mine.count, .points = points, .log_q = log_q};
     const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
-    if (fit->family.kind->form) {
-        const nv_form_draws draws = {stream, mine.first, mine.count, .points = points,
-                                     .log_q = log_q};
-        fit->family.kind->form->draw(&fit->family, component, &draws);
-        return cloud;
+    if (fit->family.kind->general) {
+        const nv_general_draws draws = {stream, mine.first, mine.count, .points = points,
+                                        .log_q = log_q};
+        fit->family.kind->general->draw(&fit->family, component, &draws);
+        return draw_batch;
     }
     nv_standard_sample(&fit->family, component, stream, mine.first, mine.count, points);
     nv_standard_log_density(&fit->family, component, mine.count, points, log_q, false);
@@ -131,7 +133,7 @@ static nv_cloud draw_cloud(nv_fit *fit, const chunk *work, nv_range range, int64
         fit->mixture.log_weights[k] + nv_component_log_determinant(&fit->family, component);
     for (int64_t s = 0; s < mine.count; s++)
         log_q[s] += offset;
-    return cloud;
+    return draw_batch;
 }
 
 /* Scores the first proposals of the range, and returns how many. */
@@ -143,10 +145,10 @@ static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
     int64_t rows = 0;
     for (int64_t i = 0; i < mixture->owned; i++) {
         const int64_t k = i * mixture->grid.groups + mixture->grid.group;
-        work->clouds[i] = draw_cloud(fit, work, range, k, rows);
-        rows += work->clouds[i].count;
+        work->draw_batches[i] = draw_share(fit, work, range, k, rows);
+        rows += work->draw_batches[i].count;
     }
-    nv_mixture_log_density(mixture, mixture->owned, work->clouds, &work->density);
+    nv_mixture_log_density(mixture, mixture->owned, work->draw_batches, &work->density);
     nv_target(fit, rows, work->points, work->values, NULL);
     fit->values -= rows; /* counted when they are discarded, or in the output */
     nv_layout_constrain(&fit->model->layout, rows, work->points);
@@ -214,7 +216,7 @@ static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
     nv_sum(fit->world, count - first, self->log_p + first);
     nv_sum(fit->world, count - first, self->log_q + first);
     nv_correction_total(&self->correction, fit->world);
-    nv_crew_align(fit->options.crew, 1, &self->correction.factor);
+    nv_subcomm_align(fit->options.subcomm, 1, &self->correction.factor);
     self->count = count;
     NV_TRY(nv_agree(fit->everyone, diagnose(self, fit->options.entropy, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
@@ -247,7 +249,7 @@ natvi_status nv_proposals_glance(nv_fit *fit, natvi_error *error)
                            .log_weights = NV_NEW(arena, double, capacity),
                            .correction = nv_correction_allocate(arena, &fit->model->layout)};
     NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
-    nv_copy(fit->family.dimension, nv_mixture_visit(&fit->mixture, 0), self->correction.centre);
+    nv_copy(fit->family.dimension, nv_mixture_broadcast(&fit->mixture, 0), self->correction.centre);
     nv_layout_constrain(&fit->model->layout, 1, self->correction.centre);
     return extend(fit, affordable(fit, diagnostic_budget, GLANCE), error);
 }

@@ -41,8 +41,8 @@ static const nv_structure_ops block_ops = {
     .add_outer = nv_blocks_add_outer,
     .add_identity = add_identity,
     .apply_tangent = nv_blocks_apply_tangent,
-    .add_sketch = nv_blocks_add_sketch,
-    .whiten_sketch = nv_blocks_whiten_sketch,
+    .accumulate_hessian = nv_blocks_accumulate_hessian,
+    .whiten_accumulator = nv_blocks_whiten_accumulator,
     .retract = nv_blocks_retract,
     .advance = nv_blocks_advance,
 };

@@ -102,9 +102,10 @@ void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *
                          double *tangent);
 void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
                              double *product);
-void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                          double *sketch);
-void nv_blocks_whiten_sketch(const nv_structure *self, const double *factor, double *sketch);
+void nv_blocks_accumulate_hessian(const nv_structure *self, const double *factor,
+                                  const nv_operator *h, double *accumulator);
+void nv_blocks_whiten_accumulator(const nv_structure *self, const double *factor,
+                                  double *accumulator);
 
 /* blocks_step.c */
 int64_t nv_blocks_step_work(const nv_structure *self);

@@ -1,6 +1,6 @@
 /* Projections onto the tangents of a block structure.
  *
- * A sketch has a tangent's shape. It holds diag H, then sqrt(2) H B^-T e_j for each dense
+ * An accumulator has a tangent's shape. It holds diag H, then sqrt(2) H B^-T e_j for each dense
  * coordinate j. */
 #include "structure/blocks.h"
 
@@ -68,17 +68,17 @@ void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, co
     }
 }
 
-void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                          double *sketch)
+void nv_blocks_accumulate_hessian(const nv_structure *self, const double *factor,
+                                  const nv_operator *h, double *accumulator)
 {
     const nv_blocks *blocks = self->details;
     const int64_t p = self->dimension;
-    h->diagonal(h->context, sketch);
+    h->diagonal(h->context, accumulator);
     if (blocks->rank == 0)
         return;
     double *probes = self->scratch + self->read_scratch_size;
     nv_blocks_probes(self, factor, probes);
-    h->apply(h->context, blocks->rank, probes, sketch + p);
+    h->apply(h->context, blocks->rank, probes, accumulator + p);
 }
 
 /* Row i of H = B X B^T gives the middle of X's diagonal from X's strips:
@@ -86,12 +86,12 @@ void nv_blocks_add_sketch(const nv_structure *self, const double *factor, const 
  * sqrt(2). */
 NV_VECTORISED static void whiten_diagonal(const nv_structure *self, const double *factor,
                                           nv_tile tile, const double *x_tt, double *work,
-                                          double *sketch)
+                                          double *accumulator)
 {
     const nv_block *tail = &((const nv_blocks *)self->details)->tail;
     const int64_t p = self->dimension;
     const double *d = factor + tile.first;
-    double *diagonal = sketch + tile.first;
+    double *diagonal = accumulator + tile.first;
     nv_gemm(NV_PLAIN, NV_PLAIN, tail->size, tile.width, tail->size, M_SQRT1_2, x_tt, tail->size,
             d + tail->offset, p, 0, work, tile.width);
     for (int64_t j = 0; j < tail->size; j++) {
@@ -114,18 +114,19 @@ static void copy_diagonal(const nv_structure *self, const nv_block *block, doubl
             M_SQRT1_2 * tangent[block->offset + j * self->dimension + block->at[j]];
 }
 
-void nv_blocks_whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+void nv_blocks_whiten_accumulator(const nv_structure *self, const double *factor,
+                                  double *accumulator)
 {
     const nv_blocks *blocks = self->details;
     const nv_block *tail = &blocks->tail;
     const int64_t p = self->dimension;
-    nv_blocks_act(self, factor, NV_B_INVERSE, blocks->rank, sketch + p);
+    nv_blocks_act(self, factor, NV_B_INVERSE, blocks->rank, accumulator + p);
     double *x_tt = self->scratch + self->read_scratch_size;
-    nv_block_gather(self, tail, tail->size, sketch + tail->offset, x_tt);
+    nv_block_gather(self, tail, tail->size, accumulator + tail->offset, x_tt);
     for (int64_t first = 0; first < p; first += NV_TILE_WIDTH)
         whiten_diagonal(self, factor, nv_tile_at(self, first), x_tt, x_tt + tail->size * tail->size,
-                        sketch);
-    copy_diagonal(self, &blocks->head, sketch);
-    copy_diagonal(self, tail, sketch);
-    nv_blocks_clear_unused(self, sketch);
+                        accumulator);
+    copy_diagonal(self, &blocks->head, accumulator);
+    copy_diagonal(self, tail, accumulator);
+    nv_blocks_clear_unused(self, accumulator);
 }

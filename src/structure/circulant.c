@@ -1,7 +1,7 @@
 /* Symmetric circulant factors on a periodic line or plane (Lin, Nielsen, Khan and Schmidt 2021).
  *
- * The Fourier transform makes all of them diagonal. So a factor, a tangent and a sketch are each a
- * spectrum, as in base/fourier.h, and the steps are those of a diagonal matrix. */
+ * The Fourier transform makes all of them diagonal. So a factor, a tangent and an accumulator are
+ * each a spectrum, as in base/fourier.h, and the steps are those of a diagonal matrix. */
 #include "base/fourier.h"
 #include "structure/groups.h"
 #include "structure/stationary.h"
@@ -55,10 +55,10 @@ static void precisions(const nv_structure *self, const double *factor, double *r
     nv_fill(p, nv_dot(p, factor, factor) / (double)p, result);
 }
 
-static void dense_precision(const nv_structure *self, const double *factor, double *sketch)
+static void dense_precision(const nv_structure *self, const double *factor, double *accumulator)
 {
     for (int64_t k = 0; k < self->dimension; k++)
-        sketch[k] = factor[k] * factor[k];
+        accumulator[k] = factor[k] * factor[k];
 }
 
 static void add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
@@ -81,26 +81,26 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
     nv_copy(self->dimension, nv_fourier_filter(self->details, tangent, vector), product);
 }
 
-static bool sketches_quickly(const nv_structure *self, const nv_operator *h)
+static bool accumulates_quickly(const nv_structure *self, const nv_operator *h)
 {
     return h->spectrum && h->grid[0] == self->spec.grid[0] && h->grid[1] == self->spec.grid[1];
 }
 
-static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch)
+static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator)
 {
     (void)factor;
-    if (sketches_quickly(self, h))
-        h->spectrum(h->context, sketch);
+    if (accumulates_quickly(self, h))
+        h->spectrum(h->context, accumulator);
     else
         nv_project_by_products(self, NULL, h, self->scratch + nv_fourier_wave_size(self->details),
-                               sketch);
+                               accumulator);
 }
 
-static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
 {
     for (int64_t k = 0; k < self->dimension; k++)
-        sketch[k] /= factor[k] * factor[k];
+        accumulator[k] /= factor[k] * factor[k];
 }
 
 static void retract(const nv_structure *self, const double *factor, const double *tangent,
@@ -130,9 +130,9 @@ static const nv_structure_ops circulant_ops = {
     .add_outer = add_outer,
     .add_identity = add_identity,
     .apply_tangent = apply_tangent,
-    .sketches_quickly = sketches_quickly,
-    .add_sketch = add_sketch,
-    .whiten_sketch = whiten_sketch,
+    .accumulates_quickly = accumulates_quickly,
+    .accumulate_hessian = accumulate_hessian,
+    .whiten_accumulator = whiten_accumulator,
     .retract = retract,
     .advance = advance,
 };

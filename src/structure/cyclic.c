@@ -50,16 +50,16 @@ static void leave_grid(void *resource)
     MPI_Comm_free(&self->columns.comm);
 }
 
-natvi_status nv_cyclic_create(nv_arena *arena, const nv_crew *crew, int64_t n, nv_cyclic **cyclic,
-                              natvi_error *error)
+natvi_status nv_cyclic_create(nv_arena *arena, const nv_subcomm *subcomm, int64_t n,
+                              nv_cyclic **cyclic, natvi_error *error)
 {
     nv_cyclic *self = *cyclic = NV_NEW(arena, nv_cyclic, 1);
-    NV_TRY(nv_agree(crew->comm, nv_arena_check(arena, error), error));
-    *self = shape_at(n, crew->size, crew->position);
-    self->crew = crew;
-    MPI_Comm_split(crew->comm, self->columns.place, self->rows.place, &self->rows.comm);
-    MPI_Comm_split(crew->comm, self->rows.place, self->columns.place, &self->columns.comm);
-    const int handle = self->context = Csys2blacs_handle(crew->comm);
+    NV_TRY(nv_agree(subcomm->comm, nv_arena_check(arena, error), error));
+    *self = shape_at(n, subcomm->size, subcomm->position);
+    self->subcomm = subcomm;
+    MPI_Comm_split(subcomm->comm, self->columns.place, self->rows.place, &self->rows.comm);
+    MPI_Comm_split(subcomm->comm, self->rows.place, self->columns.place, &self->columns.comm);
+    const int handle = self->context = Csys2blacs_handle(subcomm->comm);
     Cblacs_gridinit(&self->context, "Row", self->rows.places, self->columns.places);
     Cfree_blacs_system_handle(handle);
     nv_arena_defer(arena, leave_grid, self);
@@ -68,7 +68,7 @@ natvi_status nv_cyclic_create(nv_arena *arena, const nv_crew *crew, int64_t n, n
                               0, nv_int(self->rows.most)};
     for (int i = 0; i < 9; i++)
         self->descriptor[i] = descriptor[i];
-    return nv_agree(crew->comm, nv_arena_check(arena, error), error);
+    return nv_agree(subcomm->comm, nv_arena_check(arena, error), error);
 }
 
 const double *nv_cyclic_diagonal(const nv_cyclic *self, const double *matrix, int64_t column)

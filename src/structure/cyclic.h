@@ -1,9 +1,9 @@
-/* Square matrices that lie block-cyclic over a crew (Blackford et al. 1997, ScaLAPACK Users' Guide,
- * chapter 4). They are in ScaLAPACK's order, by columns, so a lower triangular B in C order is seen
- * here as the upper triangular U = B^T.
+/* Square matrices that lie block-cyclic over a sub-communicator (Blackford et al. 1997, ScaLAPACK
+ * Users' Guide, chapter 4). They are in ScaLAPACK's order, by columns, so a lower triangular B in C
+ * order is seen here as the upper triangular U = B^T.
  *
  * Every rank's array has the size of the largest part, and is padded with zeros. That gives all
- * ranks of a crew the same offsets and message lengths, and so the same rounding. */
+ * ranks of a sub-communicator the same offsets and message lengths, and so the same rounding. */
 #ifndef NATVI_STRUCTURE_CYCLIC_H
 #define NATVI_STRUCTURE_CYCLIC_H
 
@@ -23,7 +23,7 @@ typedef struct {
 } nv_deal;
 
 typedef struct {
-    const nv_crew *crew;
+    const nv_subcomm *subcomm;
     int n;
     nv_deal rows, columns;
     int64_t size; /* doubles in a rank's array; a column of it has rows.most */
@@ -31,12 +31,12 @@ typedef struct {
     int descriptor[9];
 } nv_cyclic;
 
-/* The shape on the first of `ranks` ranks, without a crew. */
+/* The shape on the first of `ranks` ranks, without a sub-communicator. */
 nv_cyclic nv_cyclic_shape(int64_t n, int ranks);
 
 /* Collective. `arena` owns the BLACS grid. */
-natvi_status nv_cyclic_create(nv_arena *arena, const nv_crew *crew, int64_t n, nv_cyclic **cyclic,
-                              natvi_error *error);
+natvi_status nv_cyclic_create(nv_arena *arena, const nv_subcomm *subcomm, int64_t n,
+                              nv_cyclic **cyclic, natvi_error *error);
 
 /* Rows or columns that lie together both in the whole matrix and in a rank's array. */
 typedef struct {

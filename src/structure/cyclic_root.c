@@ -54,7 +54,7 @@ static double bound_norm(const nv_cyclic *self, const double *x, double *sums)
         sums[nv_deal_whole(&self->columns, j)] = sum;
     }
     sums[self->n] = nv_dot(self->size, x, x);
-    nv_crew_sum(self->crew, self->n + 1, sums);
+    nv_subcomm_sum(self->subcomm, self->n + 1, sums);
     double largest = 0;
     for (int64_t j = 0; j < self->n; j++)
         largest = fmax(largest, sums[j]);
@@ -78,7 +78,7 @@ static void qr(const nv_cyclic *self, double *a, double *work)
     for (int64_t j = 0; j < self->columns.count; j++)
         if (nv_cyclic_diagonal(self, a, j))
             diagonal[nv_deal_whole(&self->columns, j)] = *nv_cyclic_diagonal(self, a, j);
-    nv_crew_sum(self->crew, self->n, diagonal);
+    nv_subcomm_sum(self->subcomm, self->n, diagonal);
     for (int64_t i = 0; i < self->rows.count; i++) /* no row moves down, so this may overlap */
         diagonal[i] = copysign(1, diagonal[nv_deal_whole(&self->rows, i)]);
     for (int64_t j = 0; j < self->columns.count; j++)
@@ -112,7 +112,7 @@ static bool factor_raised(const nv_cyclic *self, double floor, double *root, dou
     pdsyevd_("V", "L", &self->n, root, &first_index, &first_index, descriptor, work, vectors,
              &first_index, &first_index, descriptor, space, &room, (int *)(space + room),
              &index_room, &info, 1, 1);
-    if (!nv_crew_all(self->crew, info == 0))
+    if (!nv_subcomm_all(self->subcomm, info == 0))
         return false;
     for (int64_t j = 0; j < self->columns.count; j++)
         nv_scale(self->rows.count, sqrt(fmax(-work[nv_deal_whole(&self->columns, j)], floor)),
@@ -159,7 +159,7 @@ void nv_cyclic_retraction_root(const nv_cyclic *self, const double *x, double st
     nv_cyclic_combine(self, step / 2, x, 1, h);
     nv_cyclic_add_gram(self, 0.5, root, false, h, solver_space(self, work));
     nv_cyclic_mirror(self, h);
-    bool sound = nv_crew_all(self->crew, nv_all_finite(self->size, h));
+    bool sound = nv_subcomm_all(self->subcomm, nv_all_finite(self->size, h));
     if (sound && norm <= largest_squared_step) {
         nv_fill(self->size, 0, root);
         nv_cyclic_add_gram(self, 1, h, false, root, solver_space(self, work));

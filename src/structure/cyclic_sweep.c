@@ -86,7 +86,7 @@ static void put_diagonal(const step *s, const double *block, double *matrix)
 
 static void share_diagonal(const step *s)
 {
-    nv_broadcast(s->cyclic->crew->comm,
+    nv_broadcast(s->cyclic->subcomm->comm,
                  s->rows.owner * s->cyclic->columns.places + s->columns.owner, s->width * s->width,
                  s->diagonal);
 }

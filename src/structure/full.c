@@ -1,6 +1,7 @@
 /* The full structure: every precision matrix (Lin, Nielsen, Khan and Schmidt 2021, section 3.2).
  *
- * A factor is a lower triangular p x p matrix. A tangent and a sketch are whole symmetric ones. */
+ * A factor is a lower triangular p x p matrix. A tangent and an accumulator are whole symmetric
+ * ones. */
 #include "base/simd.h"
 #include "structure/groups.h"
 #include "structure/root.h"
@@ -79,21 +80,21 @@ static void add_identity(const nv_structure *self, double multiple, double *tang
     nv_shift_diagonal(self->dimension, multiple, tangent);
 }
 
-static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch)
+static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator)
 {
     (void)factor;
     if (h->dense) {
-        h->dense(h->context, sketch);
+        h->dense(h->context, accumulator);
         return;
     }
     nv_set_identity(self->dimension, work(self));
-    h->apply(h->context, self->dimension, work(self), sketch);
+    h->apply(h->context, self->dimension, work(self), accumulator);
 }
 
-static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
 {
-    nv_triangle_whiten(self->dimension, factor, sketch);
+    nv_triangle_whiten(self->dimension, factor, accumulator);
 }
 
 NV_VECTORISED static void set_multiple(int64_t size, double multiple, const double *from,
@@ -131,8 +132,8 @@ static const nv_structure_ops full_ops = {
     .add_outer = add_outer,
     .add_identity = add_identity,
     .apply_tangent = apply_tangent,
-    .add_sketch = add_sketch,
-    .whiten_sketch = whiten_sketch,
+    .accumulate_hessian = accumulate_hessian,
+    .whiten_accumulator = whiten_accumulator,
     .retract = retract,
     .advance = advance,
 };

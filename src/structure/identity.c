@@ -21,6 +21,6 @@ void nv_whiten_identity(const nv_structure *self, const double *factor, double *
     int64_t p = self->dimension;
     const nv_operator identity = {.context = &p, .apply = apply, .diagonal = add_diagonal};
     nv_fill(self->tangent_size, 0, tangent);
-    self->ops->add_sketch(self, factor, &identity, tangent);
-    self->ops->whiten_sketch(self, factor, tangent);
+    self->ops->accumulate_hessian(self, factor, &identity, tangent);
+    self->ops->whiten_accumulator(self, factor, tangent);
 }

@@ -228,16 +228,16 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
     }
 }
 
-static bool sketches_quickly(const nv_structure *self, const nv_operator *h)
+static bool accumulates_quickly(const nv_structure *self, const nv_operator *h)
 {
     (void)self, (void)h;
     return false;
 }
 
-/* A partial trace of H takes all p of its products, so the sketch is the tangent itself:
+/* A partial trace of H takes all p of its products, so the accumulator is the tangent itself:
  * the sum over i of Proj(e_i (B^-1 H B^-T e_i)^T). */
-static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch)
+static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator)
 {
     const int64_t p = self->dimension;
     double *probes = spare(self);
@@ -252,14 +252,14 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
         act(self, factor, NV_B_INVERSE, count, products);
         for (int64_t i = 0; i < count * p; i++)
             probes[i] = i % p == first + i / p;
-        add_outer(self, count, probes, products, sketch);
+        add_outer(self, count, probes, products, accumulator);
     }
 }
 
 /* NOLINTNEXTLINE(readability-non-const-parameter): the table's signature */
-static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
 {
-    (void)self, (void)factor, (void)sketch;
+    (void)self, (void)factor, (void)accumulator;
 }
 
 /* The trace of a side's tangent, as it is stored. */
@@ -333,9 +333,9 @@ const nv_structure_ops nv_kronecker_ops = {
     .add_outer = add_outer,
     .add_identity = add_identity,
     .apply_tangent = apply_tangent,
-    .sketches_quickly = sketches_quickly,
-    .add_sketch = add_sketch,
-    .whiten_sketch = whiten_sketch,
+    .accumulates_quickly = accumulates_quickly,
+    .accumulate_hessian = accumulate_hessian,
+    .whiten_accumulator = whiten_accumulator,
     .whiten_identity = whiten_identity,
     .retract = retract,
     .advance = advance,

@@ -16,7 +16,7 @@
 enum {
     NV_LEFT,
     NV_RIGHT,
-    NV_KRONECKER_PROBES = 8 /* products at a time, in a sketch */
+    NV_KRONECKER_PROBES = 8 /* products at a time, in an accumulator */
 };
 
 typedef struct {

@@ -32,7 +32,7 @@ static void collect(const nv_cyclic *cyclic, nv_range columns, const double *mat
 {
     nv_fill(columns.count * cyclic->n, 0, whole);
     nv_cyclic_get(cyclic, columns, matrix, whole);
-    nv_crew_sum(cyclic->crew, columns.count * cyclic->n, whole);
+    nv_subcomm_sum(cyclic->subcomm, columns.count * cyclic->n, whole);
 }
 
 static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
@@ -62,7 +62,7 @@ static double log_determinant(const nv_structure *self, const double *factor)
         const double *entry = nv_cyclic_diagonal(cyclic, factor, j);
         sum += entry ? log(*entry) : 0;
     }
-    nv_crew_sum(self->crew, 1, &sum);
+    nv_subcomm_sum(self->subcomm, 1, &sum);
     return sum;
 }
 
@@ -81,7 +81,7 @@ static void variances(const nv_structure *self, const double *factor, double *re
         nv_add_column_products(cyclic->columns.count, run.count, inverse + i, inverse + i,
                                cyclic->rows.most, result + run.whole);
     }
-    nv_crew_sum(self->crew, cyclic->n, result);
+    nv_subcomm_sum(self->subcomm, cyclic->n, result);
 }
 
 static void precisions(const nv_structure *self, const double *factor, double *result)
@@ -92,7 +92,7 @@ static void precisions(const nv_structure *self, const double *factor, double *r
         const double *column = factor + j * cyclic->rows.most;
         result[nv_deal_whole(&cyclic->columns, j)] = nv_dot(cyclic->rows.count, column, column);
     }
-    nv_crew_sum(self->crew, cyclic->n, result);
+    nv_subcomm_sum(self->subcomm, cyclic->n, result);
 }
 
 static void dense_precision(const nv_structure *self, const double *factor, double *matrix)
@@ -149,7 +149,7 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
                 nv_dot(down.count, tangent + j * cyclic->rows.most + i, vector + down.whole);
         }
     }
-    nv_crew_sum(self->crew, cyclic->n, product);
+    nv_subcomm_sum(self->subcomm, cyclic->n, product);
 }
 
 static void add_identity(const nv_structure *self, double multiple, double *tangent)
@@ -171,8 +171,8 @@ static void add_columns(const nv_operator *h, int64_t p, int64_t first, int64_t 
 
 /* The ranks that hold a block of columns share out its products. Ranks apply the operator to
  * different vectors, so it must not communicate. */
-static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch)
+static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator)
 {
     (void)factor;
     const nv_cyclic *cyclic = self->details;
@@ -184,7 +184,7 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
     for (int64_t j = 0; j < cyclic->columns.count; j += cyclic->columns.block) {
         const nv_run columns = nv_deal_run(&cyclic->columns, j);
         if (rows->places == 1) { /* the rank has these columns whole */
-            add_columns(h, p, columns.whole, columns.count, units, sketch + j * p);
+            add_columns(h, p, columns.whole, columns.count, units, accumulator + j * p);
             continue;
         }
         const nv_range mine = nv_share(columns.count, rows->places, rows->place);
@@ -195,15 +195,15 @@ static void add_sketch(const nv_structure *self, const double *factor, const nv_
             for (int64_t i = 0; i < rows->count; i += rows->block) {
                 const nv_run run = nv_deal_run(rows, i);
                 nv_axpy(run.count, 1, products + v * p + run.whole,
-                        sketch + (j + v) * rows->most + i);
+                        accumulator + (j + v) * rows->most + i);
             }
         }
     }
 }
 
-static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
 {
-    nv_cyclic_whiten(self->details, factor, sketch, self->scratch);
+    nv_cyclic_whiten(self->details, factor, accumulator, self->scratch);
 }
 
 static void retract(const nv_structure *self, const double *factor, const double *tangent,
@@ -231,8 +231,8 @@ static const nv_structure_ops spread_ops = {
     .add_outer = add_outer,
     .add_identity = add_identity,
     .apply_tangent = apply_tangent,
-    .add_sketch = add_sketch,
-    .whiten_sketch = whiten_sketch,
+    .accumulate_hessian = accumulate_hessian,
+    .whiten_accumulator = whiten_accumulator,
     .retract = retract,
     .advance = advance,
 };
@@ -252,26 +252,26 @@ nv_structure nv_structure_spread_sizes(const nv_structure *self, int ranks)
     return spread;
 }
 
-natvi_status nv_structure_spread(nv_arena *arena, nv_structure *self, nv_crew *crew,
+natvi_status nv_structure_spread(nv_arena *arena, nv_structure *self, nv_subcomm *subcomm,
                                  natvi_error *error)
 {
-    *self = nv_structure_spread_sizes(self, crew->size);
+    *self = nv_structure_spread_sizes(self, subcomm->size);
     if (self->scratch_size > NV_LARGEST_SIDE)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "a full factor on %" PRId64 " parameters leaves each of %d ranks more "
                        "than ScaLAPACK can index; use more ranks",
-                       self->dimension, crew->size);
+                       self->dimension, subcomm->size);
     nv_cyclic *cyclic = NULL;
-    NV_TRY(nv_cyclic_create(arena, crew, self->dimension, &cyclic, error));
+    NV_TRY(nv_cyclic_create(arena, subcomm, self->dimension, &cyclic, error));
     self->ops = &spread_ops;
     self->details = cyclic;
-    self->crew = crew;
+    self->subcomm = subcomm;
     return NATVI_OK;
 }
 
 nv_run nv_tangent_run(const nv_structure *self, int64_t local)
 {
-    if (!self->crew)
+    if (!self->subcomm)
         return (nv_run){local, local, self->tangent_size - local};
     const nv_cyclic *cyclic = self->details;
     const int64_t height = cyclic->rows.most;
@@ -289,9 +289,9 @@ bool nv_factor_export(const nv_structure *self, const double *factor, nv_panel_i
     for (int64_t first = 0; first < self->dimension; first += PANEL) {
         const nv_range rows = {first, nv_min(PANEL, self->dimension - first)};
         collect(self->details, rows, factor, self->scratch);
-        done = done && (!nv_crew_leads(self->crew) || io(context, rows, self->scratch));
+        done = done && (!nv_subcomm_leads(self->subcomm) || io(context, rows, self->scratch));
     }
-    return nv_crew_all(self->crew, done);
+    return nv_subcomm_all(self->subcomm, done);
 }
 
 bool nv_factor_import(const nv_structure *self, double *factor, nv_panel_io io, void *context)
@@ -299,9 +299,9 @@ bool nv_factor_import(const nv_structure *self, double *factor, nv_panel_io io, 
     bool done = true;
     for (int64_t first = 0; first < self->dimension; first += PANEL) {
         const nv_range rows = {first, nv_min(PANEL, self->dimension - first)};
-        done = done && (!nv_crew_leads(self->crew) || io(context, rows, self->scratch));
-        nv_crew_align(self->crew, rows.count * self->dimension, self->scratch);
+        done = done && (!nv_subcomm_leads(self->subcomm) || io(context, rows, self->scratch));
+        nv_subcomm_align(self->subcomm, rows.count * self->dimension, self->scratch);
         nv_cyclic_put(self->details, rows, self->scratch, factor);
     }
-    return nv_crew_all(self->crew, done);
+    return nv_subcomm_all(self->subcomm, done);
 }

@@ -6,7 +6,8 @@
  *   factor   an element B of the group
  *   tangent  a symmetric matrix X in the span of {M + M^T}, M in the group's local space. It is
  *            packed so that the plain dot product of two tangents is their Frobenius product.
- *   sketch   as much of a symmetric matrix H as it takes to find Proj(B^-1 H B^-T); linear in H
+ *   accumulator   as much of a symmetric matrix H as it takes to find Proj(B^-1 H B^-T); linear in
+ * H
  *
  * Proj is the orthogonal projection onto the tangents. Batches are count x p, a vector a row, in
  * the model's own order of coordinates; a count may be 0. Nothing here allocates or fails: numbers
@@ -51,8 +52,7 @@ typedef struct {
                              first rank[0] and the last rank[1] */
     int64_t grid[2];      /* for circulant: rows and columns, or zeros for one row */
     int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
-    int64_t
-        settings[NV_SETTINGS]; /* for a family with a form, which has no group: family/general.h */
+    int64_t settings[NV_SETTINGS]; /* for a general family, which has no group: family/general.h */
     nv_kronecker_spec kronecker;
 } nv_structure_spec;
 
@@ -86,8 +86,8 @@ typedef struct {
     void (*variances)(const nv_structure *self, const double *factor, double *variances);
     /* precisions = diag B B^T */
     void (*precisions)(const nv_structure *self, const double *factor, double *precisions);
-    /* matrix = B B^T, as a sketch. Only a group whose sketch of H is the tangent Proj(H) has this;
-     * else NULL. */
+    /* matrix = B B^T, as an accumulator. Only a group whose accumulator of H is the tangent Proj(H)
+     * has this; else NULL. */
     void (*dense_precision)(const nv_structure *self, const double *factor, double *matrix);
 
     /* X += Proj(sum_s (a_s b_s^T + b_s a_s^T) / 2) */
@@ -98,15 +98,16 @@ typedef struct {
     /* product = X vector */
     void (*apply_tangent)(const nv_structure *self, const double *tangent, const double *vector,
                           double *product);
-    /* Only for a group whose add_sketch() may need p products: whether this operator spares it. */
-    bool (*sketches_quickly)(const nv_structure *self, const nv_operator *h);
-    /* Adds H to a sketch that starts as zeros. Unless the structure is spread, the operator may
-     * call its act(), precisions() and dense_precision(), on any factor. */
-    void (*add_sketch)(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch);
-    /* Turns a sketch of H, in place, into the tangent Proj(B^-1 H B^-T). */
-    void (*whiten_sketch)(const nv_structure *self, const double *factor, double *sketch);
-    /* Optional, where it is quicker than a sketch; see nv_whiten_identity(). */
+    /* Only for a group whose accumulate_hessian() may need p products: whether this operator spares
+     * it. */
+    bool (*accumulates_quickly)(const nv_structure *self, const nv_operator *h);
+    /* Adds H to an accumulator that starts as zeros. Unless the structure is spread, the operator
+     * may call its act(), precisions() and dense_precision(), on any factor. */
+    void (*accumulate_hessian)(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator);
+    /* Turns an accumulator of H, in place, into the tangent Proj(B^-1 H B^-T). */
+    void (*whiten_accumulator)(const nv_structure *self, const double *factor, double *accumulator);
+    /* Optional, where it is quicker than an accumulator; see nv_whiten_identity(). */
     void (*whiten_identity)(const nv_structure *self, const double *factor, double *tangent);
 
     /* The papers' step: updated = B h(M), with h(M) = I + M + M^2 / 2 and M + M^T = step X.
@@ -125,13 +126,14 @@ struct nv_structure {
     nv_structure_spec spec; /* with `dense` filled in */
     int64_t dimension;      /* p */
     int64_t factor_size;    /* doubles in a factor */
-    int64_t tangent_size;   /* doubles in a tangent, and in a sketch */
+    int64_t tangent_size;   /* doubles in a tangent, and in an accumulator */
     bool complete;          /* the group reaches every precision matrix */
     const nv_factor_part *parts;
     int part_count;
-    /* NULL, unless factors and tangents are spread over a crew; see spread.h. The two sizes above
-     * are then those of one rank's part, and a sum over a tangent ends with nv_crew_sum(). */
-    nv_crew *crew;
+    /* NULL, unless factors and tangents are spread over a sub-communicator; see spread.h. The two
+     * sizes above are then those of one rank's part, and a sum over a tangent ends with
+     * nv_subcomm_sum(). */
+    nv_subcomm *subcomm;
     int64_t whole_factor_size, whole_tangent_size;
     const void *details; /* the group's own */
 

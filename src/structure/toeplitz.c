@@ -3,7 +3,8 @@
  * z = B^T (w - mean) then says that w is an autoregression that starts from rest. A factor holds
  * the series b, and then 1 / b, which is the first row of B^-1. The local matrices M have lags up
  * to the bandwidth, though their products reach further. A tangent holds X's entry at each of those
- * lags, times the root of the number of places that it fills. A sketch is already whitened. */
+ * lags, times the root of the number of places that it fills. An accumulator is already whitened.
+ */
 #include "structure/groups.h"
 #include "structure/series.h"
 #include "structure/stationary.h"
@@ -112,25 +113,25 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
     nv_axpy(p, 1, other, product);
 }
 
-static bool sketches_quickly(const nv_structure *self, const nv_operator *h)
+static bool accumulates_quickly(const nv_structure *self, const nv_operator *h)
 {
     (void)self;
     (void)h;
     return false;
 }
 
-static void add_sketch(const nv_structure *self, const double *factor, const nv_operator *h,
-                       double *sketch)
+static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
+                               double *accumulator)
 {
-    nv_project_by_products(self, factor, h, vectors_of(self), sketch);
+    nv_project_by_products(self, factor, h, vectors_of(self), accumulator);
 }
 
 // NOLINTNEXTLINE(readability-non-const-parameter): the table's signature
-static void whiten_sketch(const nv_structure *self, const double *factor, double *sketch)
+static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
 {
     (void)self;
     (void)factor;
-    (void)sketch;
+    (void)accumulator;
 }
 
 /* `updated` holds the first row of C, and becomes the factor B C. Its inverse is found afresh, so
@@ -208,9 +209,9 @@ static const nv_structure_ops toeplitz_ops = {
     .add_outer = add_outer,
     .add_identity = add_identity,
     .apply_tangent = apply_tangent,
-    .sketches_quickly = sketches_quickly,
-    .add_sketch = add_sketch,
-    .whiten_sketch = whiten_sketch,
+    .accumulates_quickly = accumulates_quickly,
+    .accumulate_hessian = accumulate_hessian,
+    .whiten_accumulator = whiten_accumulator,
     .retract = retract,
     .advance = advance,
 };

@@ -128,7 +128,7 @@ static void add_half(nv_fit *fit, const training *work, const int64_t *rows, int
     nv_axpy(p, (double)count / (double)half.count, work->gradient, sums + which * p);
 }
 
-natvi_status nv_training_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+natvi_status nv_training_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     NV_TRY(prepare(fit, error));
     training *work = fit->task_work;
@@ -152,7 +152,7 @@ natvi_status nv_training_step(nv_fit *fit, nv_findings *findings, natvi_error *e
     fit->state.gradient_evaluations++;
     fit->state.objective = sums[2 * p + LOSS] + log_q;
     double *record = fit->mixture.records;
-    *findings = (nv_findings){
+    *statistics = (nv_statistics){
         .elbo = fit->options.minimizes ? fit->state.objective : -fit->state.objective,
         .step = nv_momentum_step(fit, &work->step, record, record + fit->mixture.stride - p)};
     return NATVI_OK;
@@ -167,7 +167,7 @@ static void report_held_out(nv_fit *fit, int64_t epoch)
             nv_scores_show(predictions->scores).text);
 }
 
-natvi_status nv_training_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+natvi_status nv_training_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
 {
     (void)error;
     const int64_t done = fit->state.iteration;
@@ -177,7 +177,7 @@ natvi_status nv_training_decide(nv_fit *fit, const nv_findings *findings, natvi_
     nv_progress(fit->log, (double)done / (double)total,
                 "epoch %" PRId64 " of %" PRId64 "  iteration %" PRId64 "  %s %.6g  step %.2g",
                 (done + steps - 1) / steps, epochs, done,
-                fit->options.minimizes ? "objective" : "elbo", findings->elbo, findings->step);
+                fit->options.minimizes ? "objective" : "elbo", statistics->elbo, statistics->step);
     /* Ranks take the same step, but on unlike processors not to the last bit. */
     if (done % steps == 0 || done == total)
         nv_broadcast(fit->world, 0, fit->mixture.stride, fit->mixture.records);

@@ -12,8 +12,8 @@ extern const nv_estimator nv_gauss_newton_estimator;
 int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options);
 natvi_status nv_training_start(nv_fit *fit, natvi_error *error);
 void nv_training_resume(nv_fit *fit);
-natvi_status nv_training_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
-natvi_status nv_training_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+natvi_status nv_training_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
+natvi_status nv_training_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
 
 /* Not collective. What a rank holds besides the model. */
 double nv_training_bytes(const nv_model *model, const nv_family *family,

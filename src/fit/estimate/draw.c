@@ -51,14 +51,14 @@ void nv_draw_pairs(nv_fit *fit, nv_slot *slot, const double *component)
     }
 }
 
-/* Every group makes the same draws, as the components visit. */
+/* Every group makes the same draws, as the components are broadcast. */
 static void draw_shared(nv_fit *fit)
 {
     const nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
     double *points = work->slots[0].points;
     for (int64_t k = 0; k < fit->mixture.count; k++) {
-        const double *component = nv_mixture_visit(&fit->mixture, k);
+        const double *component = nv_mixture_broadcast(&fit->mixture, k);
         for (int64_t s = 0; s < work->draws; s++) {
             const int h = s >= work->halves[1].first;
             const int64_t index = work->firsts[h] + s - work->halves[h].first;
@@ -75,7 +75,7 @@ static void draw_shared(nv_fit *fit)
     }
 }
 
-static void prepare_cloud(nv_fit *fit, nv_slot *slot)
+static void prepare_draw_batch(nv_fit *fit, nv_slot *slot)
 {
     const int64_t draws = fit->work.draws;
     const double offset = fit->mixture.log_weights[slot->index] +
@@ -83,9 +83,9 @@ static void prepare_cloud(nv_fit *fit, nv_slot *slot)
     nv_standard_log_density(&fit->family, slot->component, draws, slot->z, slot->log_own, false);
     for (int64_t s = 0; s < draws; s++)
         slot->log_own[s] += offset;
-    nv_copy(draws, slot->log_own, slot->cloud->log_q);
-    slot->cloud->count = draws;
-    slot->cloud->scores = fit->options.estimator->order > 0 ? slot->residuals : NULL;
+    nv_copy(draws, slot->log_own, slot->draw_batch->log_q);
+    slot->draw_batch->count = draws;
+    slot->draw_batch->scores = fit->options.estimator->order > 0 ? slot->residuals : NULL;
 }
 
 static void weigh(const nv_fit *fit, nv_slot *slot)
@@ -93,7 +93,7 @@ static void weigh(const nv_fit *fit, nv_slot *slot)
     const double log_weight = fit->mixture.log_weights[slot->index];
     for (int64_t s = 0; s < fit->work.draws; s++)
         slot->weights[s] = fit->options.shared_draws
-                               ? exp(slot->log_own[s] - log_weight - slot->cloud->log_q[s])
+                               ? exp(slot->log_own[s] - log_weight - slot->draw_batch->log_q[s])
                                : 1;
 }
 
@@ -106,10 +106,10 @@ void nv_draw(nv_fit *fit)
     for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++) {
         if (!fit->options.shared_draws)
             nv_draw_pairs(fit, slot, slot->component);
-        prepare_cloud(fit, slot);
+        prepare_draw_batch(fit, slot);
         nv_fill(work->sums_size, 0, slot->sums);
     }
-    nv_mixture_log_density(&fit->mixture, owned, work->clouds, &work->density);
+    nv_mixture_log_density(&fit->mixture, owned, work->draw_batches, &work->density);
     for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++)
         weigh(fit, slot);
 }

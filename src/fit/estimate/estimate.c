@@ -55,14 +55,14 @@ static void evaluate_half(nv_fit *fit, nv_slot *slot, int h)
     nv_copy(half.count, fit->work.values + half.first, slot->loss + half.first);
     const nv_structure *structure = fit->family.structure;
     if (second_order && half.count > 0 && fit->failure.status == NATVI_OK)
-        structure->ops->add_sketch(structure, slot->component + structure->dimension,
-                                   &fit->model->hessian, slot->tangents[h]);
+        structure->ops->accumulate_hessian(structure, slot->component + structure->dimension,
+                                           &fit->model->hessian, slot->tangents[h]);
 }
 
 /* Whether grad log f(z) = -z is all that the mixture adds to the residuals. */
 static bool is_lone_gaussian(const nv_fit *fit, const nv_slot *slot)
 {
-    return !slot->cloud->overlapped && fit->family.kind == &nv_gaussian_family;
+    return !slot->draw_batch->overlapped && fit->family.kind == &nv_gaussian_family;
 }
 
 /* residual = B^-1 (grad l + grad log q). A component alone has B^-1 grad log q = grad log f(z); a
@@ -71,7 +71,7 @@ static void find_residuals(nv_fit *fit, nv_slot *slot)
 {
     nv_workspace *work = &fit->work;
     const int64_t p = fit->family.dimension;
-    const bool overlapped = slot->cloud->overlapped;
+    const bool overlapped = slot->draw_batch->overlapped;
     /* The next slot may want the gradients, and so may Newton's differences. */
     const bool wanted =
         fit->options.shared_draws || (fit->options.estimator->order == 1 && fit->options.step == 0);
@@ -120,11 +120,12 @@ static void tally(nv_fit *fit, nv_slot *slot)
         sums[NV_TALLY_KEPT + (s >= fit->work.halves[1].first)] += kept;
         if (weight == 0)
             continue;
-        const double b = slot->loss[s] + slot->cloud->log_q[s] - nv_reference(fit);
+        const double b = slot->loss[s] + slot->draw_batch->log_q[s] - nv_reference(fit);
         sums[NV_TALLY_WEIGHT] += weight;
         sums[NV_TALLY_LOSS] += weight * slot->loss[s];
-        sums[NV_TALLY_LOG_Q] += weight * slot->cloud->log_q[s];
-        sums[NV_TALLY_RESPONSIBILITY] += weight * exp(slot->log_own[s] - slot->cloud->log_q[s]);
+        sums[NV_TALLY_LOG_Q] += weight * slot->draw_batch->log_q[s];
+        sums[NV_TALLY_RESPONSIBILITY] +=
+            weight * exp(slot->log_own[s] - slot->draw_batch->log_q[s]);
         sums[NV_TALLY_SQUARES] += weight * b * b;
         if (fit->options.estimator->order > 0)
             tally_radial(p, weight, slot->z + s * p, is_lone_gaussian(fit, slot),
@@ -190,7 +191,7 @@ static void conclude(nv_fit *fit, nv_slot *slot)
     comparison factor = merge_halves(fit->family.structure->tangent_size, kept, slot->tangents[0],
                                      slot->tangents[1]);
     double parts[] = {factor.signal, factor.noise};
-    nv_crew_sum(fit->family.structure->crew, 2, parts);
+    nv_subcomm_sum(fit->family.structure->subcomm, 2, parts);
     factor = (comparison){.signal = parts[0], .noise = parts[1]};
     slot->mean_signal = mean.signal / 2;
     slot->mean_noise = mean.noise / 2;

@@ -12,7 +12,7 @@ struct nv_estimator {
     int order;        /* the derivatives that the model supplies: 0, 1 or 2 */
     /* Collective over the group. Adds this rank's weighted draws to the slot's gradients and
      * tangents, a half each. The slot has the loss and log q; from order 1, the residuals; and at
-     * order 2 its tangents are sketches that hold the Hessians. */
+     * order 2 its tangents are accumulators that hold the Hessians. */
     void (*accumulate)(nv_fit *fit, nv_slot *slot);
     /* Draws for each component that are enough to begin with. */
     int64_t (*first_samples)(const nv_structure *structure);

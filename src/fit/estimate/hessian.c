@@ -14,11 +14,11 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
             rejected += slot->weights[s] == 0 && !fit->options.shared_draws;
         }
         if (half.count > 0)
-            structure->ops->whiten_sketch(structure, slot->component + structure->dimension,
-                                          slot->tangents[h]);
-        /* Alone, the component has hess log q = -B B^T. Among others, the sketch holds hess log q
-         * from before any draw was rejected, so that much of it is taken out again. */
-        structure->ops->add_identity(structure, slot->cloud->overlapped ? rejected : -kept,
+            structure->ops->whiten_accumulator(structure, slot->component + structure->dimension,
+                                               slot->tangents[h]);
+        /* Alone, the component has hess log q = -B B^T. Among others, the accumulator holds hess
+         * log q from before any draw was rejected, so that much of it is taken out again. */
+        structure->ops->add_identity(structure, slot->draw_batch->overlapped ? rejected : -kept,
                                      slot->tangents[h]);
     }
 }

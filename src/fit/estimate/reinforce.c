@@ -16,7 +16,7 @@ static total add_up(const nv_slot *slot, int64_t first, int64_t end)
     for (int64_t s = first; s < end; s++) {
         if (slot->weights[s] > 0) {
             b.count++;
-            b.sum += slot->loss[s] + slot->cloud->log_q[s];
+            b.sum += slot->loss[s] + slot->draw_batch->log_q[s];
         }
     }
     return b;
@@ -28,7 +28,8 @@ static double advantage(const nv_slot *slot, total all, int64_t s, int64_t draws
     const total pair = add_up(slot, first, nv_min(first + 2, draws));
     if (slot->weights[s] == 0 || all.count == pair.count)
         return 0;
-    return slot->loss[s] + slot->cloud->log_q[s] - (all.sum - pair.sum) / (all.count - pair.count);
+    return slot->loss[s] + slot->draw_batch->log_q[s] -
+           (all.sum - pair.sum) / (all.count - pair.count);
 }
 
 void nv_find_advantages(nv_fit *fit, const nv_slot *slot)

@@ -27,49 +27,49 @@ static double mean_b(const nv_report *report)
     return report->loss + report->log_q;
 }
 
-static void add_means(const nv_fit *fit, nv_findings *findings)
+static void add_means(const nv_fit *fit, nv_statistics *statistics)
 {
     double mass = 0;
     for (int64_t k = 0; k < fit->mixture.count; k++) {
         const nv_report *report = &fit->work.reports[k];
         const double weight = weight_of(fit, k);
-        findings->kept = fmin(findings->kept, report->kept);
+        statistics->kept = fmin(statistics->kept, report->kept);
         if (!isfinite(mean_b(report)))
             continue;
         mass += weight;
-        findings->objective += weight * mean_b(report);
-        findings->elbo -= weight * (fit->options.entropy * report->loss + report->log_q);
+        statistics->objective += weight * mean_b(report);
+        statistics->elbo -= weight * (fit->options.entropy * report->loss + report->log_q);
     }
-    findings->objective /= mass;
-    findings->elbo /= mass;
+    statistics->objective /= mass;
+    statistics->elbo /= mass;
 }
 
-static void add_report(const nv_fit *fit, int64_t k, nv_findings *findings)
+static void add_report(const nv_fit *fit, int64_t k, nv_statistics *statistics)
 {
     const nv_report *report = &fit->work.reports[k];
     const double weight = weight_of(fit, k);
     const double say =
         report->age < infancy ? fmax(weight, 1 / (double)fit->mixture.count) : weight;
-    const double excess = mean_b(report) - findings->objective;
+    const double excess = mean_b(report) - statistics->objective;
     if (say == 0 || report->kept < 0.25 || !isfinite(excess)) {
-        findings->signal += say;
+        statistics->signal += say;
         return;
     }
-    findings->gap += weight * report->spread / 2;
-    findings->signal += say * report->signal;
-    findings->noise += say * report->noise;
-    findings->step += weight * report->step;
-    findings->scale_gain += say * report->scale_gain;
-    findings->worst = fmax(findings->worst, sqrt(say) * report->worst);
+    statistics->gap += weight * report->spread / 2;
+    statistics->signal += say * report->signal;
+    statistics->noise += say * report->noise;
+    statistics->step += weight * report->step;
+    statistics->scale_gain += say * report->scale_gain;
+    statistics->worst = fmax(statistics->worst, sqrt(say) * report->worst);
     if (fit->mixture.count == 1 || nv_weights_are_uniform(fit))
         return;
     /* The weights' full step covers KL = sum_k pi_k excess_k^2 / 2, while the excess is small. */
     const double noise = weight * report->spread / (double)fit->work.samples;
-    findings->signal += weight * fmin(excess * excess / 2, 1 + fabs(excess)) - noise;
-    findings->noise += noise;
+    statistics->signal += weight * fmin(excess * excess / 2, 1 + fabs(excess)) - noise;
+    statistics->noise += noise;
 }
 
-nv_findings nv_gather_findings(nv_fit *fit)
+nv_statistics nv_gather_statistics(nv_fit *fit)
 {
     const nv_mixture *mixture = &fit->mixture;
     for (int64_t k = 0; k < mixture->count; k++)
@@ -77,20 +77,20 @@ nv_findings nv_gather_findings(nv_fit *fit)
             fit->work.reports[k] = (nv_report){0};
     nv_sum(fit->world, mixture->count * (int64_t)(sizeof(nv_report) / sizeof(double)),
            (double *)fit->work.reports);
-    nv_findings findings = {.kept = 1};
-    add_means(fit, &findings);
+    nv_statistics statistics = {.kept = 1};
+    add_means(fit, &statistics);
     for (int64_t k = 0; k < mixture->count; k++)
-        add_report(fit, k, &findings);
-    return findings;
+        add_report(fit, k, &statistics);
+    return statistics;
 }
 
-void nv_step_weights(nv_fit *fit, const nv_findings *findings, double step)
+void nv_step_weights(nv_fit *fit, const nv_statistics *statistics, double step)
 {
     nv_mixture *mixture = &fit->mixture;
     if (nv_weights_are_uniform(fit))
         return;
     for (int64_t k = 0; k < mixture->count; k++) {
-        const double excess = mean_b(&fit->work.reports[k]) - findings->objective;
+        const double excess = mean_b(&fit->work.reports[k]) - statistics->objective;
         if (isfinite(excess))
             mixture->log_weights[k] -= step * excess;
     }

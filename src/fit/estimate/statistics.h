@@ -11,13 +11,13 @@ typedef struct {
     double signal, noise, step, scale_gain;
     double worst; /* the largest, scaled by the root of its weight */
     double kept;  /* the smallest */
-} nv_findings;
+} nv_statistics;
 
 /* Collective. Gives every rank all the reports. */
-nv_findings nv_gather_findings(nv_fit *fit);
+nv_statistics nv_gather_statistics(nv_fit *fit);
 
 /* log pi_k <- log pi_k - step (E_k[b] - E[b]), unless the weights are uniform. */
-void nv_step_weights(nv_fit *fit, const nv_findings *findings, double step);
+void nv_step_weights(nv_fit *fit, const nv_statistics *statistics, double step);
 
 /* Whether the weights are held equal. A mixture that is still growing learns them. */
 bool nv_weights_are_uniform(const nv_fit *fit);

@@ -10,8 +10,8 @@
 
 static natvi_status call_model(nv_fit *fit, const nv_batch *batch, natvi_error *error)
 {
-    return fit->family.structure->crew ? nv_evaluate_together(fit, batch, error)
-                                       : nv_model_evaluate(fit->model, batch, error);
+    return fit->family.structure->subcomm ? nv_evaluate_together(fit, batch, error)
+                                          : nv_model_evaluate(fit->model, batch, error);
 }
 
 static void evaluate(nv_fit *fit, const nv_batch *batch)
@@ -46,11 +46,11 @@ static bool anchor_is_near(nv_fit *fit, const nv_slot *slot)
 }
 
 /* A new anchor costs a pass over all the data, so it waits until the mean has left the old. The
- * step of a form gives its anchor up by itself. */
+ * step of a general family gives its anchor up by itself. */
 static void move_anchor(nv_fit *fit, nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;
-    if (slot->memory->anchored > 0 && (fit->family.kind->form || anchor_is_near(fit, slot)))
+    if (slot->memory->anchored > 0 && (fit->family.kind->general || anchor_is_near(fit, slot)))
         return;
     nv_copy(p, slot->component, slot->anchor);
     nv_target(fit, 1, slot->anchor, slot->anchor + 2 * p,

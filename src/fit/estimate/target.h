@@ -1,6 +1,6 @@
 /* The fit's calls of the model: tempered by 1 / gamma, counted, and on minibatches if asked. They
- * are collective only over a crew. A failure is kept in the fit, and reads as values that are not
- * finite. */
+ * are collective only over a sub-communicator. A failure is kept in the fit, and reads as values
+ * that are not finite. */
 #ifndef NATVI_FIT_ESTIMATE_TARGET_H
 #define NATVI_FIT_ESTIMATE_TARGET_H
 

@@ -15,7 +15,7 @@ int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
     return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) +
            (uses_anchors(options) ? 2 * family->dimension + 1 : 0) +
            nv_geometry_record_size(family, options) +
-           (family->kind->form ? nv_form_kept_size(family) : 0);
+           (family->kind->general ? nv_general_kept_size(family) : 0);
 }
 
 /* Draws come in antithetic pairs, and no pair is split between halves or ranks. A half's dense
@@ -69,17 +69,17 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
     slot->memory = nv_record_memory(family, slot->component);
     slot->anchor = uses_anchors(options) ? (double *)(slot->memory + 1) : NULL;
     slot->report = &work->reports[slot->index];
-    slot->cloud = &work->clouds[i];
-    slot->cloud->own = slot->index;
-    slot->cloud->points = slot->points;
-    slot->cloud->log_own = slot->log_own;
-    slot->cloud->second_half = work->halves[1].first;
+    slot->draw_batch = &work->draw_batches[i];
+    slot->draw_batch->own = slot->index;
+    slot->draw_batch->points = slot->points;
+    slot->draw_batch->log_own = slot->log_own;
+    slot->draw_batch->second_half = work->halves[1].first;
     slot->tally = slot->sums + work->sums_size - NV_TALLY_SIZE;
     for (int h = 0; h < NV_HALVES; h++) {
         slot->gradients[h] = slot->sums + h * nv_move_size(family);
         slot->tangents[h] = slot->gradients[h] + p;
         slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
-        slot->cloud->sketches[h] = slot->tangents[h];
+        slot->draw_batch->accumulators[h] = slot->tangents[h];
     }
 }
 
@@ -102,7 +102,7 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
     nv_workspace work = {.samples = samples,
                          .sums_size = NV_HALVES * move_size + NV_TALLY_SIZE,
                          .slots = NV_NEW(arena, nv_slot, owned),
-                         .clouds = NV_NEW(arena, nv_cloud, owned),
+                         .draw_batches = NV_NEW(arena, nv_draw_batch, owned),
 
                          .reports = NV_NEW(arena, nv_report, mixture->count),
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
@@ -126,12 +126,12 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
         work.vectors[v] = NV_NEW(arena, double, p + 2);
     for (int64_t i = 0; i < owned; i++) {
         const nv_slot slot = allocate_slot(arena, mixture, options, &work);
-        const nv_cloud cloud = {.log_q = NV_NEW(arena, double, work.draws),
-                                .neighbours = NV_NEW(arena, bool, mixture->count)};
+        const nv_draw_batch draw_batch = {.log_q = NV_NEW(arena, double, work.draws),
+                                          .neighbours = NV_NEW(arena, bool, mixture->count)};
         if (arena->counting || arena->failed)
             continue;
         work.slots[i] = slot;
-        work.clouds[i] = cloud;
+        work.draw_batches[i] = draw_batch;
         connect(mixture, options, &work, i);
     }
     return work;

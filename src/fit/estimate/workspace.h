@@ -6,26 +6,26 @@
 #include "fit/options.h"
 
 enum {
-    NV_DIGEST = 128
+    NV_PROJECTION = 128
 };
 
 /* How one kind of step has fared. */
 typedef struct {
-    double gain;              /* the step size to try next, at most 1 */
-    double slope;             /* digest . (digest of its gradient); 0 if noise dominated */
-    double digest[NV_DIGEST]; /* a random projection of the last direction */
-} nv_pace;
+    double gain;  /* the step size to try next, at most 1 */
+    double slope; /* projection . (projection of its gradient); 0 if noise dominated */
+    double projection[NV_PROJECTION]; /* a random projection of the last direction */
+} nv_step_size;
 
 /* What the fit keeps of a component, after its parameters. Checkpoints hold it as it is. With
  * minibatches it is followed by the anchor: a point, the full gradient there, and the full loss. */
 typedef struct {
-    nv_pace mean, factor;
+    nv_step_size mean, factor;
     double radius;   /* the trust region: the most KL that the mean may move */
     double born;     /* the iteration at which it was placed on a mode of its own */
     double anchored; /* 1 once the anchor is set */
 } nv_memory;
 
-/* One iteration's findings for a component. All ranks learn all of them. */
+/* One iteration's statistics for a component. All ranks learn all of them. */
 typedef struct {
     double kept;           /* the share of the draws that was usable */
     double loss, log_q;    /* means of l / gamma and of log q */
@@ -62,7 +62,7 @@ typedef struct {
     double *residuals;         /* draws x p: B^-1 grad b */
     double *weights;           /* 1, or an importance ratio; 0 for a rejected draw */
     double *loss, *log_own;    /* l / gamma, and log (pi q_own) */
-    nv_cloud *cloud;           /* with log q */
+    nv_draw_batch *draw_batch; /* with log q */
     int64_t *rows[NV_HALVES];  /* minibatches */
     double *shifts[NV_HALVES]; /* p + 1: their control variates' gradient and value */
 
@@ -108,8 +108,8 @@ typedef struct {
     int64_t sums_size;
 
     nv_slot *slots;
-    nv_cloud *clouds;   /* one a slot */
-    nv_report *reports; /* K */
+    nv_draw_batch *draw_batches; /* one a slot */
+    nv_report *reports;          /* K */
     nv_density_work density;
     double *values, *gradients;  /* the model's, for one slot's draws */
     double *advantages;          /* for one slot's draws */

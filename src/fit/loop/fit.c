@@ -23,7 +23,7 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                          .model = model,
                          .log = log,
                          .earlier_remark = log ? log->last : NULL,
-                         .world = options->crew ? options->crew->peers : world,
+                         .world = options->subcomm ? options->subcomm->peers : world,
                          .everyone = world,
                          .family = nv_family_make(kind, structure),
                          .state.objective = NAN,
@@ -85,17 +85,17 @@ natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error)
     fit->state.value_evaluations += counts[1];
     fit->state.rejected_evaluations += counts[2];
     fit->gradients = fit->values = fit->rejected = 0;
-    if (nv_crew_all(fit->options.crew, counts[3] == 0))
+    if (nv_subcomm_all(fit->options.subcomm, counts[3] == 0))
         return NATVI_OK;
     *error = fit->failure;
     return nv_agree(fit->everyone, fit->failure.status, error);
 }
 
-static void record(nv_fit *fit, const nv_findings *findings, double began)
+static void record(nv_fit *fit, const nv_statistics *statistics, double began)
 {
     double *row = fit->trace + fit->state.iteration++ * NV_TRACE_COLUMNS;
-    row[NV_TRACE_ELBO] = findings->elbo;
-    row[NV_TRACE_STEP] = findings->step;
+    row[NV_TRACE_ELBO] = statistics->elbo;
+    row[NV_TRACE_STEP] = statistics->step;
     row[NV_TRACE_SAMPLES] = (double)fit->state.samples;
     row[NV_TRACE_COMPONENTS] = (double)fit->mixture.count;
     row[NV_TRACE_SECONDS] = fit->state.seconds + nv_now() - began;
@@ -104,10 +104,10 @@ static void record(nv_fit *fit, const nv_findings *findings, double began)
 natvi_status nv_fit_iterate(nv_fit *fit, natvi_error *error)
 {
     const double began = nv_now();
-    nv_findings findings;
-    NV_TRY(fit->options.task->step(fit, &findings, error));
-    record(fit, &findings, began);
-    const natvi_status status = fit->options.task->decide(fit, &findings, error);
+    nv_statistics statistics;
+    NV_TRY(fit->options.task->step(fit, &statistics, error));
+    record(fit, &statistics, began);
+    const natvi_status status = fit->options.task->decide(fit, &statistics, error);
     if (status == NATVI_STOPPED)
         nv_fit_undo(fit);
     else if (!nv_fit_done(fit))

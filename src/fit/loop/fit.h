@@ -14,8 +14,8 @@
 typedef enum {
     NV_RUNNING,
     NV_CONVERGED,
-    NV_RUNAWAY, /* the posterior looks improper */
-    NV_STALLED  /* no longer improving, yet not converged */
+    NV_IMPROPER, /* the posterior looks improper */
+    NV_STALLED   /* no longer improving, yet not converged */
 } nv_ending;
 
 /* All that a checkpoint needs besides the mixture and the trace; the same on every rank. KL
@@ -60,8 +60,9 @@ typedef struct nv_fit {
     const nv_estimator *chosen_estimator; /* options.estimator gives way while shapes move */
     nv_model *model;
     nv_log *log;
-    /* The two are the same without crews. With them, `world` has one rank of each crew, and work is
-     * shared out and summed over it; errors, clocks and files are settled among `everyone`. */
+    /* The two are the same without sub-communicators. With them, `world` has one rank of each
+     * sub-communicator, and work is shared out and summed over it; errors, clocks and files are
+     * settled among `everyone`. */
     MPI_Comm world, everyone;
     nv_family family;
     nv_mixture mixture;
@@ -121,12 +122,12 @@ double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, 
 /* Not collective. How many ranks the job has, and whether this is the first of them. */
 static inline int nv_fit_ranks(const nv_fit *fit)
 {
-    return fit->mixture.grid.ranks * (fit->options.crew ? fit->options.crew->size : 1);
+    return fit->mixture.grid.ranks * (fit->options.subcomm ? fit->options.subcomm->size : 1);
 }
 
 static inline bool nv_fit_leads(const nv_fit *fit)
 {
-    return fit->mixture.grid.rank == 0 && nv_crew_leads(fit->options.crew);
+    return fit->mixture.grid.rank == 0 && nv_subcomm_leads(fit->options.subcomm);
 }
 
 /* Not collective. The stream of this iteration for a purpose and a component. */

@@ -10,16 +10,16 @@ struct nv_sections;
 
 struct nv_task {
     const char *name; /* task */
-    bool splits;      /* it can run in crews; if not, plan() judges parallel.split */
+    bool splits;      /* it can run in sub-communicators; if not, plan() judges parallel.split */
 
     /* Doubles in a record: a component, then whatever the task keeps of it. */
     int64_t (*record_size)(const nv_family *family, const nv_fit_options *options);
     /* These four are collective. The first makes the mixture; the second takes its place, once a
-     * checkpoint has been read. The findings' `elbo` and `step` go to the trace. */
+     * checkpoint has been read. The statistics' `elbo` and `step` go to the trace. */
     natvi_status (*start)(nv_fit *fit, natvi_error *error);
     void (*resume)(nv_fit *fit);
-    natvi_status (*step)(nv_fit *fit, nv_findings *findings, natvi_error *error);
-    natvi_status (*decide)(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+    natvi_status (*step)(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
+    natvi_status (*decide)(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
 
     /* The job's side. Not collective: reads the model, and the keys that tasks do not share. */
     natvi_status (*plan)(nv_arena *arena, const struct nv_sections *in, nv_log *log,
@@ -37,7 +37,7 @@ struct nv_task {
 
 /* The loop's entries for `task: vi`, besides nv_record_size() and nv_fit_start(). */
 void nv_vi_resume(nv_fit *fit);
-natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error);
-natvi_status nv_vi_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error);
+natvi_status nv_vi_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
+natvi_status nv_vi_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
 
 #endif

@@ -186,7 +186,7 @@ static natvi_status split_all(nv_fit *fit, int64_t kept, int64_t splits, natvi_e
     return split(fit, kept, splits, error);
 }
 
-static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *changed,
+static natvi_status grow_freely(nv_fit *fit, const nv_statistics *statistics, bool *changed,
                                 natvi_error *error)
 {
     bool good = false;
@@ -199,8 +199,8 @@ static natvi_status grow_freely(nv_fit *fit, const nv_findings *findings, bool *
     if (good && kept == fit->mixture.count)
         return NATVI_OK;
     const int64_t room = most_components(fit, kept) - kept;
-    const bool more = !good && !hopeless(fit, findings->gap) && 4 * room >= kept &&
-                      pays(fit, kept, findings->gap);
+    const bool more = !good && !hopeless(fit, statistics->gap) && 4 * room >= kept &&
+                      pays(fit, kept, statistics->gap);
     *changed = more || fit->mixture.count > 1;
     if (more)
         return split_all(fit, kept, nv_min(kept, room), error);
@@ -223,7 +223,7 @@ static natvi_status end_gaussian_stage(nv_fit *fit, natvi_error *error)
     return changed ? NATVI_OK : nv_start_shapes(fit, error);
 }
 
-natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending,
+natvi_status nv_grow(nv_fit *fit, const nv_statistics *statistics, nv_ending *ending,
                      natvi_error *error)
 {
     const nv_fit_options *options = &fit->options;
@@ -242,7 +242,7 @@ natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending
     const bool judged = fit->state.ending != NV_RUNNING;
     if (options->components == 0 && options->entropy == 1 && !judged &&
         (settled || (fit->mixture.count > 1 && length >= LONGEST_STAGE)))
-        NV_TRY(grow_freely(fit, findings, &changed, error));
+        NV_TRY(grow_freely(fit, statistics, &changed, error));
     if (changed)
         *ending = NV_RUNNING;
     else if (judged && !settled)

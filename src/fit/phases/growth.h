@@ -7,7 +7,7 @@
 
 /* Collective, after an iteration whose verdict is `ending`. If it changes the components, the
  * ending becomes NV_RUNNING. */
-natvi_status nv_grow(nv_fit *fit, const nv_findings *findings, nv_ending *ending,
+natvi_status nv_grow(nv_fit *fit, const nv_statistics *statistics, nv_ending *ending,
                      natvi_error *error);
 
 /* Not collective; needs proposals. Whether the last components to be added did so much that the

@@ -19,7 +19,7 @@ typedef struct {
     double *sd;        /* p: q's marginal standard deviations */
     double *direction; /* p */
     double *point;     /* p */
-    double *guilt;     /* p: positive for a parameter that runs off */
+    double *growth;    /* p: positive for a parameter that runs off */
 } probe;
 
 static double loss_along(const probe *self, double distance)
@@ -44,8 +44,8 @@ static bool is_plateau(const probe *self)
             continue;
         for (int64_t i = 0; i < p; i++)
             if (fabs(self->direction[i]) > 0.5 * self->sd[i])
-                self->guilt[i] =
-                    fmax(self->guilt[i], self->sd[i] / self->fit->options.start_scale[i]);
+                self->growth[i] =
+                    fmax(self->growth[i], self->sd[i] / self->fit->options.start_scale[i]);
         return true;
     }
     return false;
@@ -108,7 +108,7 @@ static void try_transforms(const probe *self)
             continue;
         for (int64_t i = v->offset; i < v->offset + v->count; i++)
             if (fabs(self->component[i]) + self->sd[i] > largest_transformed)
-                self->guilt[i] = INFINITY;
+                self->growth[i] = INFINITY;
     }
 }
 
@@ -124,16 +124,16 @@ static void investigate(probe *self)
     try_transforms(self);
 }
 
-static void list_guilty(const probe *self, char *names, size_t size)
+static void list_unbounded(const probe *self, char *names, size_t size)
 {
     const nv_layout *layout = &self->fit->model->layout;
     for (int named = 0; named <= MOST_NAMED; named++) {
         int64_t worst = 0;
         for (int64_t i = 0; i < layout->dimension; i++)
-            worst = self->guilt[i] > self->guilt[worst] ? i : worst;
-        if (!(self->guilt[worst] > 0))
+            worst = self->growth[i] > self->growth[worst] ? i : worst;
+        if (!(self->growth[worst] > 0))
             return;
-        self->guilt[worst] = 0;
+        self->growth[worst] = 0;
         char name[96] = "others";
         if (named < MOST_NAMED)
             nv_layout_name(layout, worst, name, sizeof name);
@@ -142,25 +142,25 @@ static void list_guilty(const probe *self, char *names, size_t size)
     }
 }
 
-natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error)
+natvi_status nv_find_improper(nv_fit *fit, char *names, size_t size, natvi_error *error)
 {
     names[0] = '\0';
-    if (fit->model->proper || fit->family.kind->form)
+    if (fit->model->proper || fit->family.kind->general)
         return NATVI_OK;
     const int64_t p = fit->family.dimension;
     int64_t heaviest = 0;
     for (int64_t k = 0; k < fit->mixture.count; k++)
         heaviest = fit->mixture.log_weights[k] > fit->mixture.log_weights[heaviest] ? k : heaviest;
     MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, fit->world);
-    const double *component = nv_mixture_visit(&fit->mixture, heaviest);
+    const double *component = nv_mixture_broadcast(&fit->mixture, heaviest);
     nv_arena arena = {0};
     double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
     const natvi_status status = nv_arena_check(&arena, &fit->failure);
-    if (nv_crew_agree(fit->options.crew, status, &fit->failure) == NATVI_OK && room &&
+    if (nv_subcomm_agree(fit->options.subcomm, status, &fit->failure) == NATVI_OK && room &&
         fit->mixture.grid.rank == 0) {
         probe self = {fit, component, 0, room, room + p, room + 2 * p, room + 3 * p};
         investigate(&self);
-        list_guilty(&self, names, size);
+        list_unbounded(&self, names, size);
     }
     nv_arena_release(&arena);
     MPI_Bcast(names, (int)size, MPI_CHAR, 0, fit->world);

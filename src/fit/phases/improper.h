@@ -7,6 +7,6 @@
 /* Collective. Looks for a direction from the heaviest component's mean along which l never rises.
  * Gives the parameters that it moves, as text such as "beta[a], beta[b]", or "" if there is none.
  */
-natvi_status nv_find_runaway(nv_fit *fit, char *names, size_t size, natvi_error *error);
+natvi_status nv_find_improper(nv_fit *fit, char *names, size_t size, natvi_error *error);
 
 #endif

@@ -38,7 +38,7 @@ typedef struct {
     double *point; /* p */
     double *probes, *values; /* MOST_MODES x p, and MOST_MODES */
     double lap_values[WAVE];
-} hunt;
+} mode_search;
 
 static double evaluation_cost(const nv_fit *fit)
 {
@@ -59,7 +59,7 @@ static void between(int64_t p, const double *a, const double *b, double share, d
 
 /* The known mode that no ridge separates from the point, or -1. The likeliest is the one whose
  * midpoint lies furthest below the higher end. */
-static int64_t basin_of(const hunt *self, const double *point, double value)
+static int64_t basin_of(const mode_search *self, const double *point, double value)
 {
     static const double shares[PROBES] = {0.02, 0.1, 0.25, 0.75, 0.95};
     const nv_modes *modes = self->modes;
@@ -87,7 +87,7 @@ static int64_t basin_of(const hunt *self, const double *point, double value)
 
 /* Turns a standard normal point into one that is scattered as the known modes are. At that scale
  * even a narrow mode has a fair basin. */
-static void scatter_like_modes(const hunt *self, double *point)
+static void scatter_like_modes(const mode_search *self, double *point)
 {
     const nv_modes *modes = self->modes;
     const int64_t p = self->fit->family.dimension;
@@ -107,7 +107,7 @@ static void scatter_like_modes(const hunt *self, double *point)
 
 /* Start 0 is the centre. The others' spreads cover their range evenly, by the golden ratio, and
  * once there are a few modes every other start follows theirs. */
-static void launch(hunt *self, int64_t start, nv_walker *walker)
+static void launch(mode_search *self, int64_t start, nv_walker *walker)
 {
     const int64_t p = self->fit->family.dimension;
     const double place = fmod((double)start * (sqrt(5) - 1) / 2, 1);
@@ -123,7 +123,7 @@ static void launch(hunt *self, int64_t start, nv_walker *walker)
 }
 
 /* Returns whether any walker goes on. One that has joined a known mode loses its value. */
-static bool run_lap(hunt *self)
+static bool run_lap(mode_search *self)
 {
     nv_walker *walkers = self->descent.walkers;
     for (int64_t i = 0; i < self->mine.count; i++)
@@ -142,7 +142,7 @@ static bool run_lap(hunt *self)
     return going;
 }
 
-static natvi_status run_waves(hunt *self, int64_t count, natvi_error *error)
+static natvi_status run_waves(mode_search *self, int64_t count, natvi_error *error)
 {
     nv_walker *walkers = self->descent.walkers;
     for (int64_t i = 0; i < self->mine.count; i++) {
@@ -169,7 +169,7 @@ static natvi_status run_waves(hunt *self, int64_t count, natvi_error *error)
 
 /* To hold any mass, a mode this far below the best would have to be 150 times as wide in every
  * direction. Rugged models have hundreds of them. */
-static double highest_worth_keeping(const hunt *self)
+static double highest_worth_keeping(const mode_search *self)
 {
     double best = INFINITY;
     for (int64_t m = 0; m < self->modes->count; m++)
@@ -178,7 +178,7 @@ static double highest_worth_keeping(const hunt *self)
 }
 
 /* The first mode stays, since it is the centre's. */
-static void drop_shallow_modes(hunt *self)
+static void drop_shallow_modes(mode_search *self)
 {
     nv_modes *modes = self->modes;
     const int64_t p = self->fit->family.dimension;
@@ -194,7 +194,7 @@ static void drop_shallow_modes(hunt *self)
 }
 
 /* Takes in where one walker stopped, and returns whether that changed the modes. */
-static bool collect(hunt *self, int64_t walker)
+static bool collect(mode_search *self, int64_t walker)
 {
     nv_modes *modes = self->modes;
     const int64_t p = self->fit->family.dimension;
@@ -217,7 +217,7 @@ static bool collect(hunt *self, int64_t walker)
 }
 
 /* Collects up to the first wave that changes the modes, and returns how many starts that took. */
-static int64_t collect_waves(hunt *self, int64_t count)
+static int64_t collect_waves(mode_search *self, int64_t count)
 {
     bool changed = false;
     int64_t taken = 0;
@@ -227,7 +227,7 @@ static int64_t collect_waves(hunt *self, int64_t count)
 }
 
 /* After a discovery. A model that has shown several modes gets more starts, if they are cheap. */
-static int64_t starts_wanted(const hunt *self)
+static int64_t starts_wanted(const mode_search *self)
 {
     const nv_modes *modes = self->modes;
     const double cheap = thorough_budget / (LAP * evaluation_cost(self->fit));
@@ -236,7 +236,7 @@ static int64_t starts_wanted(const hunt *self)
 }
 
 /* The first wave is the centre alone. */
-static natvi_status advance(hunt *self, natvi_error *error)
+static natvi_status advance(mode_search *self, natvi_error *error)
 {
     nv_fit *fit = self->fit;
     nv_fit_state *state = &fit->state;
@@ -283,17 +283,17 @@ natvi_status nv_find_modes(nv_fit *fit, nv_arena *arena, const double *centre, c
                         .points = fit->mode_points,
                         .values = fit->mode_values,
                         .starts = state->search_starts};
-    hunt self = {.fit = fit,
-                 .centre = centre,
-                 .modes = modes,
-                 .descent = nv_descent_allocate(arena, p, mine.count, scales),
-                 .rank = rank,
-                 .width = width,
-                 .mine = mine,
-                 .ends = NV_NEW(arena, double, 2 * width),
-                 .point = NV_NEW(arena, double, p),
-                 .probes = NV_NEW(arena, double, MOST_MODES *p),
-                 .values = NV_NEW(arena, double, MOST_MODES)};
+    mode_search self = {.fit = fit,
+                        .centre = centre,
+                        .modes = modes,
+                        .descent = nv_descent_allocate(arena, p, mine.count, scales),
+                        .rank = rank,
+                        .width = width,
+                        .mine = mine,
+                        .ends = NV_NEW(arena, double, 2 * width),
+                        .point = NV_NEW(arena, double, p),
+                        .probes = NV_NEW(arena, double, MOST_MODES *p),
+                        .values = NV_NEW(arena, double, MOST_MODES)};
     NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
     while (modes->starts == 0 || (modes->starts < state->search_goal && modes->count < MOST_MODES))
         NV_TRY(advance(&self, error));

@@ -176,8 +176,8 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
 
 natvi_status nv_fit_start(nv_fit *fit, natvi_error *error)
 {
-    if (fit->family.kind->form)
-        return nv_form_start(fit, error);
+    if (fit->family.kind->general)
+        return nv_general_start(fit, error);
     const double began = nv_now();
     nv_arena arena = {0};
     const natvi_status status = start_in(fit, &arena, error);

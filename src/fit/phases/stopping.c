@@ -14,10 +14,10 @@ enum {
     MOST_SAMPLES = 4096,
     NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
     NUMBERS_IN_ALL = 1 << 26,
-    CROWD = 8,   /* components on a mode */
-    THRONG = 32, /* so many that a split changes q little, and soon settles */
-    CROWD_SAMPLES = 64,
-    SHORTEST_THRONG_STAGE = 4,
+    MANY = 8,       /* components on a mode */
+    VERY_MANY = 32, /* so many that a split changes q little, and soon settles */
+    MANY_SAMPLES = 64,
+    SHORTEST_VERY_MANY_STAGE = 4,
     SHORTEST_MIXTURE_STAGE = 6,
     LONGEST_DRIFT = 40,
     SHORTEST_WINDOW = 8,
@@ -62,22 +62,22 @@ static bool provisional(const nv_fit *fit)
     return count > 1 && count != fit->options.components && !fit->state.polishing;
 }
 
-/* A crowd's draws are dear, and the errors of its members largely cancel. */
-static bool crowded(const nv_fit *fit, int64_t on_a_mode)
+/* Many components on a mode make draws dear, and their errors largely cancel. */
+static bool has_on_each_mode(const nv_fit *fit, int64_t on_a_mode)
 {
     return fit->state.splits > 0 && fit->mixture.count >= on_a_mode * nv_max(1, fit->state.modes);
 }
 
 /* Polishing is idle far below the KL that the family cannot remove. */
-static double tolerance(const nv_fit *fit, const nv_findings *findings)
+static double tolerance(const nv_fit *fit, const nv_statistics *statistics)
 {
     if (fit->options.at_mean) /* there is no noise */
         return exact_tolerance;
     /* Minibatches add to the variance of b, so that it overstates that KL. */
     const double ceiling =
         (0.05 + 1e-3 * (double)fit->family.dimension) / (fit->options.batch > 0 ? 4 : 1);
-    const double slack = (provisional(fit) ? 5 : 1) * (crowded(fit, CROWD) ? 2.5 : 1);
-    const double usual = fmax(least_tolerance, slack * fmin(0.03 * findings->gap, ceiling));
+    const double slack = (provisional(fit) ? 5 : 1) * (has_on_each_mode(fit, MANY) ? 2.5 : 1);
+    const double usual = fmax(least_tolerance, slack * fmin(0.03 * statistics->gap, ceiling));
     /* A single shape is asked for to remove the last hundredth of a nat. */
     return fit->state.shaped && fit->mixture.count == 1 ? usual / 5 : usual;
 }
@@ -89,7 +89,7 @@ void nv_stopping_reset(nv_fit *fit)
     /* Too much noise would undo a split. */
     const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    const int64_t least = crowded(fit, CROWD) ? CROWD_SAMPLES : 0;
+    const int64_t least = has_on_each_mode(fit, MANY) ? MANY_SAMPLES : 0;
     state->samples = nv_max(first, nv_min(nv_max(state->samples / 8 * 4, least), most));
     state->calm = state->idle = state->adrift = 0;
     state->damping = 1;
@@ -100,9 +100,9 @@ static void quieten(nv_fit *fit)
 {
     nv_fit_state *state = &fit->state;
     const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    /* A mixture that only needs polishing is in place, and averaging wastes no draws. A crowd
+    /* A mixture that only needs polishing is in place, and averaging wastes no draws. A large one
      * shortens its step once before it asks for more. */
-    const bool averages = state->polishing || (crowded(fit, CROWD) && state->damping > 0.7);
+    const bool averages = state->polishing || (has_on_each_mode(fit, MANY) && state->damping > 0.7);
     if (state->samples < most && !averages)
         state->samples = nv_min(2 * state->samples, most);
     else if (fit->options.step == 0)
@@ -141,11 +141,11 @@ static bool stalled(nv_fit *fit, bool averaging, double limit)
 
 /* Overlapping components creep into place on gradients too small to see in one iteration. Then the
  * ELBO of the stage's last quarter is clearly above that of the quarter before. */
-static bool drifting(const nv_fit *fit, const nv_findings *findings)
+static bool drifting(const nv_fit *fit, const nv_statistics *statistics)
 {
     const int64_t length = fit->state.iteration - fit->state.stage_start;
-    if (crowded(fit, THRONG))
-        return length < SHORTEST_THRONG_STAGE;
+    if (has_on_each_mode(fit, VERY_MANY))
+        return length < SHORTEST_VERY_MANY_STAGE;
     if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
         return fit->mixture.count > 1;
     if (length > LONGEST_DRIFT || fit->state.polishing)
@@ -155,7 +155,7 @@ static bool drifting(const nv_fit *fit, const nv_findings *findings)
     const average late = average_elbo(fit, fit->state.iteration - window, window);
     const double pairs = (double)(window * fit->mixture.count * fit->work.samples) / 2;
     return late.mean - early.mean >
-           fmax(least_tolerance / 2, 0.03 * findings->gap) + sqrt(4 * findings->gap / pairs);
+           fmax(least_tolerance / 2, 0.03 * statistics->gap) + sqrt(4 * statistics->gap / pairs);
 }
 
 /* On a manifold a fit travels by many short steps, each of which is mostly noise. So it is the ELBO
@@ -171,28 +171,28 @@ static bool travelling(const nv_fit *fit, double limit)
     return late.mean - early.mean > limit + 4 * sqrt(late.variance_of_mean);
 }
 
-nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings)
+nv_ending nv_stopping_judge(nv_fit *fit, const nv_statistics *statistics)
 {
     nv_fit_state *state = &fit->state;
-    const double limit = tolerance(fit, findings);
-    const double step = fmin(findings->step, 1);
+    const double limit = tolerance(fit, statistics);
+    const double step = fmin(statistics->step, 1);
     const double damping = state->damping;
-    state->signal = (1 - damping) * state->signal + damping * findings->signal;
-    state->jitter = (1 - step) * (1 - step) * state->jitter + step * step * findings->noise;
+    state->signal = (1 - damping) * state->signal + damping * statistics->signal;
+    state->jitter = (1 - step) * (1 - step) * state->jitter + step * step * statistics->noise;
 
     /* One iteration measures the signal only to about the size of its noise. */
-    const double doubt = damping < 1 ? sqrt(damping) * findings->noise / 2 : 0;
+    const double doubt = damping < 1 ? sqrt(damping) * statistics->noise / 2 : 0;
     const bool under_way = travelling(fit, limit);
     const bool calm = !under_way && state->signal <= 2 * limit + doubt && state->jitter <= limit &&
-                      findings->scale_gain <= limit && findings->kept >= 0.25 &&
-                      (provisional(fit) || findings->worst <= worst_coordinate / sqrt(damping));
+                      statistics->scale_gain <= limit && statistics->kept >= 0.25 &&
+                      (provisional(fit) || statistics->worst <= worst_coordinate / sqrt(damping));
     state->calm = calm ? state->calm + 1 : 0;
-    const bool noisy = !under_way && 2 * findings->noise > state->signal;
-    if (!calm && noisy && findings->scale_gain < findings->noise)
+    const bool noisy = !under_way && 2 * statistics->noise > state->signal;
+    if (!calm && noisy && statistics->scale_gain < statistics->noise)
         quieten(fit);
     else if (!calm && !noisy)
         state->damping = fmin(1, 1.5 * damping);
-    if (state->calm >= 2 && !drifting(fit, findings))
+    if (state->calm >= 2 && !drifting(fit, statistics))
         return NV_CONVERGED;
     return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
 }
@@ -203,8 +203,8 @@ double nv_recent_elbo(const nv_fit *fit)
     return average_elbo(fit, fit->state.iteration - count, count).mean;
 }
 
-double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings)
+double nv_stopping_fraction(const nv_fit *fit, const nv_statistics *statistics)
 {
-    const double distance = fmax(fit->state.signal, fit->state.jitter) / tolerance(fit, findings);
+    const double distance = fmax(fit->state.signal, fit->state.jitter) / tolerance(fit, statistics);
     return 1 / (1 + log10(fmax(distance, 1)));
 }

@@ -1,5 +1,5 @@
 /* The stopping rule, in KL units, and the sample size and damping that let it be met. Nothing here
- * is collective: every rank reaches the same verdict from the same findings. */
+ * is collective: every rank reaches the same verdict from the same statistics. */
 #ifndef NATVI_FIT_PHASES_STOPPING_H
 #define NATVI_FIT_PHASES_STOPPING_H
 
@@ -14,12 +14,12 @@ int64_t nv_most_samples(const nv_fit_options *options, const nv_family *family, 
 void nv_stopping_reset(nv_fit *fit);
 
 /* Whether the present components have converged or stalled; otherwise NV_RUNNING. */
-nv_ending nv_stopping_judge(nv_fit *fit, const nv_findings *findings);
+nv_ending nv_stopping_judge(nv_fit *fit, const nv_statistics *statistics);
 
 /* The ELBO over the last iterations of a stage that has ended. */
 double nv_recent_elbo(const nv_fit *fit);
 
 /* A guess at the share of the present components' work that is done. */
-double nv_stopping_fraction(const nv_fit *fit, const nv_findings *findings);
+double nv_stopping_fraction(const nv_fit *fit, const nv_statistics *statistics);
 
 #endif

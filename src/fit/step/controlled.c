@@ -40,7 +40,7 @@ static void remember(const nv_view *view, int64_t size, const double *sums)
     const double spread = sqrt(sums[2 * size] / sums[2 * size + 1]);
     if (!(spread > 0) || !nv_all_finite(2 * size + 2, sums))
         return;
-    view->course->spread = spread;
+    view->state->spread = spread;
     nv_scale(2 * size, retention, view->controls);
     nv_axpy(size, 1 / spread, sums, view->controls);
     nv_axpy(size, 1, sums + size, view->controls + size);
@@ -56,7 +56,7 @@ static void accumulate(nv_fit *fit, nv_slot *slot)
         fit->options.geometry->prepare(&view);
     for (int64_t i = 0; i < size; i++) {
         const double weight = view.controls[size + i];
-        offsets[i] = weight > 0 ? view.course->spread * view.controls[i] / weight : 0;
+        offsets[i] = weight > 0 ? view.state->spread * view.controls[i] / weight : 0;
     }
     nv_find_advantages(fit, slot);
     nv_fill(2 * size + 2, 0, sums);

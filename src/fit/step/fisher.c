@@ -37,7 +37,7 @@ int64_t nv_move_size(const nv_family *family)
 static double tangent_dot(const nv_structure *structure, const double *a, const double *b)
 {
     double sum = nv_dot(structure->tangent_size, a, b);
-    nv_crew_sum(structure->crew, 1, &sum);
+    nv_subcomm_sum(structure->subcomm, 1, &sum);
     return sum;
 }
 

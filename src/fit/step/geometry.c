@@ -5,7 +5,8 @@ int64_t nv_geometry_record_size(const nv_family *family, const nv_fit_options *o
     const nv_geometry *geometry = options->geometry;
     if (!geometry)
         return 0;
-    return (int64_t)(sizeof(nv_course) / sizeof(double)) + 2 * geometry->space(family).size +
+    return (int64_t)(sizeof(nv_manifold_state) / sizeof(double)) +
+           2 * geometry->space(family).size +
            (geometry->score ? 2 * family->structure->tangent_size : 0);
 }
 
@@ -40,8 +41,8 @@ nv_view nv_view_of(nv_fit *fit, nv_slot *slot)
                     .slot = slot,
                     .family = family,
                     .space = options->geometry->space(family),
-                    .course = (nv_course *)(slot->component + start)};
-    view.point = (double *)(view.course + 1);
+                    .state = (nv_manifold_state *)(slot->component + start)};
+    view.point = (double *)(view.state + 1);
     view.momentum = view.point + view.space.size;
     view.controls = view.momentum + view.space.size;
     for (int v = 0; v < NV_GEOMETRY_VECTORS; v++)

@@ -10,17 +10,17 @@
 typedef struct {
     double gain;   /* on the step, at most 1 */
     double radius; /* the trust region: the most KL that a step may cover */
-} nv_stride;
+} nv_trust_region;
 
 /* What follows a component's nv_memory and anchor. Checkpoints hold it as it is. After it come the
  * point, the momentum, and for a geometry with scores the two sums of each control variate. */
 typedef struct {
     double lifted; /* 1 once the point is set */
     double spread; /* the last iteration's standard deviation of b over pairs of draws */
-    nv_stride strides[NV_MOST_MANIFOLDS];
-} nv_course;
+    nv_trust_region regions[NV_MOST_MANIFOLDS];
+} nv_manifold_state;
 
-_Static_assert(sizeof(nv_course) == 10 * sizeof(double), "checkpoints hold a course as it is");
+_Static_assert(sizeof(nv_manifold_state) == 10 * sizeof(double), "checkpoints hold this as it is");
 
 enum {
     NV_GEOMETRY_VECTORS = 4
@@ -32,7 +32,7 @@ typedef struct {
     nv_slot *slot;
     const nv_family *family;
     nv_product space;
-    nv_course *course;
+    nv_manifold_state *state;
     double *point, *momentum;
     double *controls; /* 2 x tangent_size */
     /* space.size each; the estimator's, and then the rule's */

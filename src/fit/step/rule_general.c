@@ -1,5 +1,6 @@
-/* An iteration for a form. With gradients g and directions d = F^-1 g from two halves of the draws,
- * a full step covers a KL of g . d / 2: its signal is g_0 . d_1 / 2, and the rest is noise.
+/* An iteration for a general family. With gradients g and directions d = F^-1 g from two halves of
+ * the draws, a full step covers a KL of g . d / 2: its signal is g_0 . d_1 / 2, and the rest is
+ * noise.
  *
  * The automatic step has a trust region in KL. A large step must lower the mean of b over the
  * iteration's own random numbers, and a secant rule catches overshoots in small ones. Under
@@ -45,7 +46,7 @@ const nv_estimator nv_centre_estimator = {
 const nv_estimator nv_path_estimator = {.name = "path", .order = 1, .first_samples = few_samples};
 const nv_estimator nv_score_estimator = {.name = "reinforce", .first_samples = many_samples};
 
-/* The end of a record. The last direction follows it, and then the form's memory. */
+/* The end of a record. The last direction follows it, and then the general family's memory. */
 typedef struct {
     double size, slope; /* of the last step: its size, and g . d */
     double travelled;   /* the roots of the steps' KLs, summed since the anchor was set */
@@ -57,48 +58,48 @@ enum {
 
 _Static_assert(HISTORY_SIZE == 3, "checkpoints hold a history as it is");
 
-int64_t nv_form_kept_size(const nv_family *family)
+int64_t nv_general_kept_size(const nv_family *family)
 {
-    const nv_form_sizes sizes = family->kind->form->sizes(family);
+    const nv_general_sizes sizes = family->kind->general->sizes(family);
     return HISTORY_SIZE + sizes.gradient + sizes.memory;
 }
 
 typedef struct {
     nv_fit *fit;
     nv_slot *slot;
-    const nv_form *form;
-    nv_form_sizes sizes;
+    const nv_general_family *general;
+    nv_general_sizes sizes;
     history *last;
     double *last_direction;
-    int64_t memory; /* where the form's lies in a record */
+    int64_t memory; /* where the general family's lies in a record */
 } iteration;
 
-natvi_status nv_form_start(nv_fit *fit, natvi_error *error)
+natvi_status nv_general_start(nv_fit *fit, natvi_error *error)
 {
     NV_TRY(nv_fit_reshape(fit, 1, error));
     nv_fit_rest(fit);
     double *record = fit->mixture.records;
-    fit->family.kind->form->start(&fit->family, fit->options.start_mean, fit->options.start_scale,
-                                  record);
+    fit->family.kind->general->start(&fit->family, fit->options.start_mean,
+                                     fit->options.start_scale, record);
     nv_forget(fit, record, 0);
     nv_broadcast(fit->everyone, 0, fit->family.size, record);
     nv_stopping_reset(fit);
     return NATVI_OK;
 }
 
-static nv_form_draws draws_of(const iteration *self, int half)
+static nv_general_draws draws_of(const iteration *self, int half)
 {
     const nv_fit *fit = self->fit;
     const nv_range mine = fit->work.halves[half];
     const int64_t p = fit->family.dimension;
-    return (nv_form_draws){.stream = nv_fit_stream(fit, NV_RANDOM_FIT, 0),
-                           .first = fit->work.firsts[half],
-                           .count = mine.count,
-                           .paired = fit->options.estimator->order > 0,
-                           .at_mean = fit->options.at_mean,
-                           .points = self->slot->points + mine.first * p,
-                           .log_q = self->slot->log_own + mine.first,
-                           .notes = self->slot->z + mine.first * p};
+    return (nv_general_draws){.stream = nv_fit_stream(fit, NV_RANDOM_FIT, 0),
+                              .first = fit->work.firsts[half],
+                              .count = mine.count,
+                              .paired = fit->options.estimator->order > 0,
+                              .at_mean = fit->options.at_mean,
+                              .points = self->slot->points + mine.first * p,
+                              .log_q = self->slot->log_own + mine.first,
+                              .notes = self->slot->z + mine.first * p};
 }
 
 /* Sets the slot's points, log q and loss under `component`, and maybe the loss's gradients. */
@@ -106,9 +107,9 @@ static void evaluate(const iteration *self, const double *component, bool gradie
 {
     nv_fit *fit = self->fit;
     for (int h = 0; h < NV_HALVES; h++) {
-        const nv_form_draws draws = draws_of(self, h);
+        const nv_general_draws draws = draws_of(self, h);
         const int64_t first = fit->work.halves[h].first;
-        self->form->draw(&fit->family, component, &draws);
+        self->general->draw(&fit->family, component, &draws);
         if (fit->options.minimizes)
             nv_fill(draws.count, 0, draws.log_q);
         double *slopes = self->slot->residuals + first * fit->family.dimension;
@@ -169,15 +170,15 @@ static void accumulate(const iteration *self, int h, const tally *half)
     const double mean = (half->loss + half->log_q) / half->kept;
     for (int64_t s = mine.first; s < mine.first + mine.count; s++)
         fit->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
-    nv_form_losses losses = {.weights = slot->weights + mine.first,
-                             .plain = fit->options.step > 0,
-                             .searching = fit->options.minimizes};
+    nv_general_losses losses = {.weights = slot->weights + mine.first,
+                                .plain = fit->options.step > 0,
+                                .searching = fit->options.minimizes};
     if (fit->options.estimator->order > 0)
         losses.gradients = slot->residuals + mine.first * fit->family.dimension;
     else
         losses.advantages = fit->work.advantages + mine.first;
-    const nv_form_draws draws = draws_of(self, h);
-    self->form->accumulate(&fit->family, slot->component, &draws, &losses, slot->tangents[h]);
+    const nv_general_draws draws = draws_of(self, h);
+    self->general->accumulate(&fit->family, slot->component, &draws, &losses, slot->tangents[h]);
 }
 
 /* Leaves g in the slot's first tangent, and d in the workspace's `move`. A half without draws
@@ -202,7 +203,7 @@ static void estimate(const iteration *self)
         if (halves[h].kept == 0)
             nv_copy(size, g[1 - h], g[h]);
     double *const d[] = {fit->work.move, fit->work.move + n};
-    self->form->solve(&fit->family, slot->component, (const double *const *)g, d);
+    self->general->solve(&fit->family, slot->component, (const double *const *)g, d);
     slot->report->signal = (nv_dot(n, g[0], d[1]) + nv_dot(n, g[1], d[0])) / 4;
     for (int64_t i = 0; i < n; i++) {
         slot->report->noise += (g[0][i] - g[1][i]) * (d[0][i] - d[1][i]) / 8;
@@ -216,9 +217,9 @@ static void move_candidate(const iteration *self, double size)
     const nv_fit *fit = self->fit;
     double *candidate = self->slot->candidate;
     nv_copy(fit->mixture.stride, self->slot->component, candidate);
-    const nv_form_move move = {fit->options.euclidean ? self->slot->tangents[0] : fit->work.move,
-                               size, fit->options.step > 0, fit->options.momentum};
-    self->form->step(&fit->family, move, candidate, candidate + self->memory);
+    const nv_general_move move = {fit->options.euclidean ? self->slot->tangents[0] : fit->work.move,
+                                  size, fit->options.step > 0, fit->options.momentum};
+    self->general->step(&fit->family, move, candidate, candidate + self->memory);
 }
 
 /* Whether the candidate lowers b on the same random numbers, and loses few of the draws. */
@@ -272,14 +273,14 @@ static double search(const iteration *self, double kl)
     return 0;
 }
 
-void nv_form_propose(nv_fit *fit, nv_slot *slot)
+void nv_general_propose(nv_fit *fit, nv_slot *slot)
 {
-    const nv_form *form = fit->family.kind->form;
-    const nv_form_sizes sizes = form->sizes(&fit->family);
-    double *kept = slot->component + fit->mixture.stride - nv_form_kept_size(&fit->family);
+    const nv_general_family *general = fit->family.kind->general;
+    const nv_general_sizes sizes = general->sizes(&fit->family);
+    double *kept = slot->component + fit->mixture.stride - nv_general_kept_size(&fit->family);
     const iteration self = {fit,
                             slot,
-                            form,
+                            general,
                             sizes,
                             (history *)kept,
                             kept + HISTORY_SIZE,

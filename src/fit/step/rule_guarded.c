@@ -29,13 +29,13 @@ static void propose_factor(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
     nv_search *search = &slot->search;
-    nv_pace *pace = &slot->memory->factor;
-    double bins[NV_DIGEST];
-    nv_digest_tangent(structure, slot->tangents[0], bins);
-    nv_pace_adapt(pace, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
+    nv_step_size *step_size = &slot->memory->factor;
+    double bins[NV_PROJECTION];
+    nv_project_tangent(structure, slot->tangents[0], bins);
+    nv_step_size_adapt(step_size, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
 
     search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
-    search->factor_step = pace->gain * fit->state.damping * trusted_step(fit, slot);
+    search->factor_step = step_size->gain * fit->state.damping * trusted_step(fit, slot);
     nv_search_set_factor(fit, slot, search->factor_step);
 }
 
@@ -60,7 +60,7 @@ static void propose_mean(nv_fit *fit, nv_slot *slot)
 {
     const int64_t p = fit->family.dimension;
     nv_search *search = &slot->search;
-    nv_pace *pace = &slot->memory->mean;
+    nv_step_size *step_size = &slot->memory->mean;
     double *vector = fit->work.vectors[0];
     nv_copy(p, slot->gradients[0], vector);
     nv_component_act(&fit->family, slot->component, NV_B, 1, vector);
@@ -70,12 +70,13 @@ static void propose_mean(nv_fit *fit, nv_slot *slot)
     nv_component_act(&fit->family, slot->candidate, NV_B_TRANSPOSED, 1, vector);
     search->mean_kl = nv_dot(p, vector, vector) / 2;
 
-    double gradient_bins[NV_DIGEST];
-    double direction_bins[NV_DIGEST];
-    nv_digest_vector(p, slot->gradients[0], gradient_bins);
-    nv_digest_vector(p, vector, direction_bins);
-    nv_pace_adapt(pace, gradient_bins, direction_bins, slot->mean_signal > 4 * slot->mean_noise);
-    search->mean_step = fmin(full * pace->gain, sqrt(slot->memory->radius / search->mean_kl));
+    double gradient_bins[NV_PROJECTION];
+    double direction_bins[NV_PROJECTION];
+    nv_project_vector(p, slot->gradients[0], gradient_bins);
+    nv_project_vector(p, vector, direction_bins);
+    nv_step_size_adapt(step_size, gradient_bins, direction_bins,
+                       slot->mean_signal > 4 * slot->mean_noise);
+    search->mean_step = fmin(full * step_size->gain, sqrt(slot->memory->radius / search->mean_kl));
 
     /* Under a poor preconditioner |g|^2 / 2 understates how far the mean has to go, and Newton's
      * decrement does not. */

@@ -210,14 +210,15 @@ void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot)
 {
     const nv_family *family = &fit->family;
     const double p = (double)family->dimension;
-    nv_pace *pace = &slot->memory->factor;
+    nv_step_size *step_size = &slot->memory->factor;
     find_move(fit, slot);
 
-    double gradient_bins[NV_DIGEST];
-    double move_bins[NV_DIGEST];
-    nv_digest_move(family, slot->gradients[0], gradient_bins);
-    nv_digest_move(family, slot->gradients[1], move_bins);
-    nv_pace_adapt(pace, gradient_bins, move_bins, slot->report->signal > 4 * slot->report->noise);
+    double gradient_bins[NV_PROJECTION];
+    double move_bins[NV_PROJECTION];
+    nv_project_move(family, slot->gradients[0], gradient_bins);
+    nv_project_move(family, slot->gradients[1], move_bins);
+    nv_step_size_adapt(step_size, gradient_bins, move_bins,
+                       slot->report->signal > 4 * slot->report->noise);
     const double trusted = sqrt((0.5 + 0.02 * p) / slot->search.joint_kl);
-    nv_search_begin_joint(fit, slot, fmin(pace->gain * fit->state.damping, trusted));
+    nv_search_begin_joint(fit, slot, fmin(step_size->gain * fit->state.damping, trusted));
 }

@@ -36,8 +36,8 @@ static void begin(const nv_view *view)
     view->fit->options.geometry->lift(view);
     nv_fill(view->space.size, 0, view->momentum);
     for (int i = 0; i < view->space.count; i++)
-        view->course->strides[i] = (nv_stride){.gain = 1, .radius = first_radius(view, i)};
-    view->course->lifted = 1;
+        view->state->regions[i] = (nv_trust_region){.gain = 1, .radius = first_radius(view, i)};
+    view->state->lifted = 1;
 }
 
 static survey differentiate(const nv_view *view, double *gradient, double *natural)
@@ -71,22 +71,22 @@ static void adapt(const nv_view *view, const double *gradient, survey *parts)
     double kl[NV_MOST_MANIFOLDS];
     view->fit->options.geometry->measure(view, view->momentum, kl);
     for (int i = 0; i < view->space.count; i++) {
-        nv_stride *stride = &view->course->strides[i];
+        nv_trust_region *region = &view->state->regions[i];
         const double lengths = 2 * sqrt(kl[i] * (parts->signal[i] + parts->noise[i]));
         const double cosine = part_dot(&view->space, i, gradient, view->momentum) / lengths;
         const double step = steady_step(view, i);
-        const bool hemmed = step * step * kl[i] > stride->radius / 4;
+        const bool hemmed = step * step * kl[i] > region->radius / 4;
         /* The smaller a part is, the more roughly its noise is measured. */
         const double margin = fmax(1, 32 / (double)nv_manifold_size(&view->space.parts[i]));
         if (cosine < -0.3 && parts->signal[i] > margin * parts->noise[i]) {
-            stride->gain *= 0.6;
-            stride->radius = fmax(stride->radius / 4, first_radius(view, i));
+            region->gain *= 0.6;
+            region->radius = fmax(region->radius / 4, first_radius(view, i));
             scale_part(&view->space, i, 0, view->momentum);
         } else if (cosine > 0) {
-            stride->gain = fmin(1, 1.05 * stride->gain);
-            stride->radius *= i == 0 && hemmed && cosine > 0.3 ? 2 : 1;
+            region->gain = fmin(1, 1.05 * region->gain);
+            region->radius *= i == 0 && hemmed && cosine > 0.3 ? 2 : 1;
         }
-        parts->steps[i] = fmin(stride->gain * step, view->fit->state.damping);
+        parts->steps[i] = fmin(region->gain * step, view->fit->state.damping);
     }
 }
 
@@ -95,7 +95,7 @@ static void confine(const nv_view *view, const double *steps, double *tangent, d
 {
     view->fit->options.geometry->measure(view, tangent, shares);
     for (int i = 0; i < view->space.count; i++) {
-        shares[i] = fmin(1, sqrt(view->course->strides[i].radius / shares[i]) / steps[i]);
+        shares[i] = fmin(1, sqrt(view->state->regions[i].radius / shares[i]) / steps[i]);
         scale_part(&view->space, i, shares[i], tangent);
     }
 }
@@ -142,7 +142,7 @@ static bool move(const nv_view *view)
     double *gradient = view->vectors[0];
     double *direction = view->vectors[1];
     double *next = view->vectors[2];
-    const bool first = view->course->lifted == 0;
+    const bool first = view->state->lifted == 0;
     if (first)
         begin(view);
     survey parts = differentiate(view, gradient, direction);
@@ -169,7 +169,7 @@ static void propose(nv_fit *fit, nv_slot *slot)
     if (usable && move(&view))
         return;
     slot->report->kept *= !usable;
-    view.course->lifted = 0;
+    view.state->lifted = 0;
     nv_copy(fit->family.size, slot->component, slot->candidate);
     if (automatic)
         structure->ops->scale(structure, 2, slot->candidate + structure->dimension);

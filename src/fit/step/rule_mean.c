@@ -90,17 +90,18 @@ static double leave_saddle(nv_fit *fit, nv_slot *slot, double least)
     return 0;
 }
 
-/* A full step is exact in a complete group. In another it can overshoot, which the pace corrects.
- * Along a direction in which l is flat the precision would shrink until it underflowed. */
+/* A full step is exact in a complete group. In another it can overshoot, which the secant rule
+ * corrects. Along a direction in which l is flat the precision would shrink until it underflowed.
+ */
 static void step_factor(nv_fit *fit, nv_slot *slot)
 {
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
-    nv_pace *pace = &slot->memory->factor;
-    double bins[NV_DIGEST];
-    nv_digest_tangent(structure, slot->tangents[0], bins);
-    nv_pace_adapt(pace, bins, bins, !structure->complete);
-    nv_search_set_factor(fit, slot, pace->gain);
+    nv_step_size *step_size = &slot->memory->factor;
+    double bins[NV_PROJECTION];
+    nv_project_tangent(structure, slot->tangents[0], bins);
+    nv_step_size_adapt(step_size, bins, bins, !structure->complete);
+    nv_search_set_factor(fit, slot, step_size->gain);
 
     double *precisions = fit->work.vectors[0];
     structure->ops->precisions(structure, slot->candidate + p, precisions);

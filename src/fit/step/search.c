@@ -102,7 +102,7 @@ static double chance_slope(const nv_fit *fit, const nv_slot *slot)
     structure->ops->add_identity(structure, -(double)count, slot->tangents[1]);
     double slope =
         nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / (folded ? 1 : 2);
-    nv_crew_sum(structure->crew, 1, &slope);
+    nv_subcomm_sum(structure->subcomm, 1, &slope);
     return slope;
 }
 
@@ -119,7 +119,7 @@ void nv_search_begin(nv_fit *fit, nv_slot *slot)
     const double log_determinant = nv_component_log_determinant(&fit->family, slot->component);
     for (int64_t s = 0; s < fit->work.draws; s++)
         search->objective[s] =
-            slot->loss[s] + (slot->cloud->log_q[s] - slot->log_own[s]) + log_determinant;
+            slot->loss[s] + (slot->draw_batch->log_q[s] - slot->log_own[s]) + log_determinant;
     search->chance_slope = chance_slope(fit, slot);
     start_move(fit, slot, FACTOR);
 }
@@ -132,7 +132,7 @@ void nv_search_begin_joint(nv_fit *fit, nv_slot *slot, double step)
     search->tries = 0;
     search->size = search->joint_step = step;
     for (int64_t s = 0; s < fit->work.draws; s++)
-        search->objective[s] = slot->loss[s] + slot->cloud->log_q[s];
+        search->objective[s] = slot->loss[s] + slot->draw_batch->log_q[s];
 }
 
 /* A shape's entropy has no closed form, so a joint move's objective is E_new[b] + KL(new, old).
@@ -146,7 +146,7 @@ static void add_joint_terms(nv_fit *fit, nv_slot *slot)
                             false);
     for (int64_t s = 0; s < fit->work.draws; s++) {
         const double log_ratio = slot->log_own[s] - log_new[s] - offset;
-        slot->search.trial[s] += slot->cloud->log_q[s] + expm1(fmin(log_ratio, 2)) - log_ratio;
+        slot->search.trial[s] += slot->draw_batch->log_q[s] + expm1(fmin(log_ratio, 2)) - log_ratio;
     }
 }
 
@@ -154,15 +154,15 @@ static void add_gaussian_terms(nv_fit *fit, nv_slot *slot)
 {
     const double log_determinant = nv_component_log_determinant(&fit->family, slot->candidate);
     for (int64_t s = 0; s < fit->work.draws; s++)
-        slot->search.trial[s] += (slot->cloud->log_q[s] - slot->log_own[s]) + log_determinant;
+        slot->search.trial[s] += (slot->draw_batch->log_q[s] - slot->log_own[s]) + log_determinant;
 }
 
-/* Places the draws under the candidate. The cloud then waits for log r under the old mixture. */
+/* Places the draws under the candidate. The batch then waits for log r under the old mixture. */
 static void place_trial(nv_fit *fit, nv_slot *slot)
 {
     const int64_t draws = slot->search.move == DONE ? 0 : fit->work.draws;
-    slot->cloud->count = draws;
-    slot->cloud->scores = NULL;
+    slot->draw_batch->count = draws;
+    slot->draw_batch->scores = NULL;
     if (slot->search.move == JOINT)
         nv_draw_pairs(fit, slot, slot->candidate);
     else if (slot->search.move != DONE)
@@ -173,7 +173,7 @@ static void place_trial(nv_fit *fit, nv_slot *slot)
                              fit->work.gradients, false);
     for (int64_t s = 0; s < draws; s++) {
         slot->log_own[s] += fit->mixture.log_weights[slot->index];
-        slot->cloud->log_q[s] = slot->log_own[s];
+        slot->draw_batch->log_q[s] = slot->log_own[s];
     }
 }
 
@@ -336,7 +336,7 @@ void nv_search_run(nv_fit *fit)
     while (any_searching(fit)) {
         for (int64_t i = 0; i < owned; i++)
             place_trial(fit, &work->slots[i]);
-        nv_mixture_log_density(&fit->mixture, owned, work->clouds, &work->density);
+        nv_mixture_log_density(&fit->mixture, owned, work->draw_batches, &work->density);
         for (int64_t i = 0; i < owned; i++)
             results[i] = measure_trial(fit, &work->slots[i]);
         nv_group_sum(fit, NV_TRIAL_SUMS * owned, work->trial_sums);

@@ -161,7 +161,7 @@ static void add_half(nv_fit *fit, nv_slot *slot, const nv_standard *f, int h,
         /* One parameter is as well served by its score, with the mean of b taken out later. */
         const double score = -weight * f->dof * f->dof * terms.by_dof;
         slot->shapes[h][family->dof - family->slant] +=
-            score * (slot->loss[s] + slot->cloud->log_q[s] - nv_reference(fit));
+            score * (slot->loss[s] + slot->draw_batch->log_q[s] - nv_reference(fit));
         slot->tally[NV_TALLY_DOF_SCORE + h] += score;
     }
 }

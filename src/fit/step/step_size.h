@@ -4,15 +4,16 @@
 
 #include "fit/estimate/workspace.h"
 
-/* A digest is a random projection to NV_DIGEST numbers that keeps dot products, on average. It
- * spares the checkpoint a copy of each direction. */
-void nv_digest_vector(int64_t size, const double *vector, double *bins);
-void nv_digest_tangent(const nv_structure *structure, const double *tangent, double *bins);
+/* A projection is a random projection to NV_PROJECTION numbers that keeps dot products, on average.
+ * It spares the checkpoint a copy of each direction. */
+void nv_project_vector(int64_t size, const double *vector, double *bins);
+void nv_project_tangent(const nv_structure *structure, const double *tangent, double *bins);
 /* Of a move, as in fisher.h. */
-void nv_digest_move(const nv_family *family, const double *move, double *bins);
+void nv_project_move(const nv_family *family, const double *move, double *bins);
 
-/* Sets the gain from the digest of the new gradient, and keeps that of the new direction. `clear`
- * says that this gradient is mostly signal. */
-void nv_pace_adapt(nv_pace *pace, const double *gradient, const double *direction, bool clear);
+/* Sets the gain from the projection of the new gradient, and keeps that of the new direction.
+ * `clear` says that this gradient is mostly signal. */
+void nv_step_size_adapt(nv_step_size *step_size, const double *gradient, const double *direction,
+                        bool clear);
 
 #endif

@@ -62,23 +62,23 @@ static void propose(nv_fit *fit, const nv_rule *rule)
         rule->refine(fit);
 }
 
-natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
+natvi_status nv_vi_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     const nv_rule *rule = nv_rule_of(&fit->options);
     NV_TRY(prepare_workspace(fit, error));
     nv_fit_mark(fit);
-    if (fit->family.kind->form)
-        nv_form_propose(fit, fit->work.slots);
+    if (fit->family.kind->general)
+        nv_general_propose(fit, fit->work.slots);
     else
         propose(fit, rule);
     adopt_candidates(fit);
     NV_TRY(nv_fit_agree(fit, error));
-    *findings = nv_gather_findings(fit);
-    nv_step_weights(fit, findings, rule->weight_step(fit));
+    *statistics = nv_gather_statistics(fit);
+    nv_step_weights(fit, statistics, rule->weight_step(fit));
 
-    NV_TRY(nv_check_lockstep(fit, error));
-    fit->state.objective = findings->objective;
-    fit->state.lost = findings->kept > 0 ? 0 : fit->state.lost + 1;
+    NV_TRY(nv_check_replicas(fit, error));
+    fit->state.objective = statistics->objective;
+    fit->state.lost = statistics->kept > 0 ? 0 : fit->state.lost + 1;
     if (fit->state.lost > rule->patience)
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "at iteration %" PRId64 " the model or its derivatives are not finite at "
@@ -87,40 +87,40 @@ natvi_status nv_vi_step(nv_fit *fit, nv_findings *findings, natvi_error *error)
     return NATVI_OK;
 }
 
-static void show_progress(const nv_fit *fit, const nv_findings *findings)
+static void show_progress(const nv_fit *fit, const nv_statistics *statistics)
 {
     const int64_t iteration = fit->state.iteration;
     const int64_t total = fit->options.iterations;
-    nv_progress(fit->log,
-                total > 0 ? (double)iteration / (double)total : nv_stopping_fraction(fit, findings),
-                "iteration %" PRId64 "  elbo %.3f  step KL %.2g  noise %.2g  draws %" PRId64
-                " x %" PRId64,
-                iteration, findings->elbo, fmax(findings->signal, 0), findings->noise,
-                fit->mixture.count, fit->work.samples);
+    nv_progress(
+        fit->log,
+        total > 0 ? (double)iteration / (double)total : nv_stopping_fraction(fit, statistics),
+        "iteration %" PRId64 "  elbo %.3f  step KL %.2g  noise %.2g  draws %" PRId64 " x %" PRId64,
+        iteration, statistics->elbo, fmax(statistics->signal, 0), statistics->noise,
+        fit->mixture.count, fit->work.samples);
 }
 
 /* A fit that is merely too narrow also sees a plateau, but grows out of it within a few reviews. */
-static natvi_status review_runaway(nv_fit *fit, nv_ending *ending, natvi_error *error)
+static natvi_status review_improper(nv_fit *fit, nv_ending *ending, natvi_error *error)
 {
     const int64_t length = fit->state.iteration - fit->state.stage_start;
     if (*ending == NV_RUNNING && (length < 8 || length % 4 != 0))
         return NATVI_OK;
     char names[1024];
-    NV_TRY(nv_find_runaway(fit, names, sizeof names, error));
+    NV_TRY(nv_find_improper(fit, names, sizeof names, error));
     fit->state.adrift = names[0] ? fit->state.adrift + 1 : 0;
     if (fit->state.adrift >= (*ending == NV_RUNNING ? 4 : 1))
-        *ending = NV_RUNAWAY;
+        *ending = NV_IMPROPER;
     return NATVI_OK;
 }
 
-natvi_status nv_vi_decide(nv_fit *fit, const nv_findings *findings, natvi_error *error)
+natvi_status nv_vi_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
 {
-    nv_ending ending = nv_stopping_judge(fit, findings);
-    show_progress(fit, findings);
+    nv_ending ending = nv_stopping_judge(fit, statistics);
+    show_progress(fit, statistics);
     if (fit->options.iterations == 0)
-        NV_TRY(review_runaway(fit, &ending, error));
-    if (ending != NV_RUNAWAY && !fit->family.kind->form)
-        NV_TRY(nv_grow(fit, findings, &ending, error));
+        NV_TRY(review_improper(fit, &ending, error));
+    if (ending != NV_IMPROPER && !fit->family.kind->general)
+        NV_TRY(nv_grow(fit, statistics, &ending, error));
     fit->state.ending = ending;
     return NATVI_OK;
 }

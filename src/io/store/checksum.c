@@ -21,9 +21,9 @@ enum {
     READ_BYTES = 1 << 18
 };
 
-uint64_t nv_seal_sum(int64_t offset, int64_t count, const void *words)
+uint64_t nv_checksum_sum(int64_t offset, int64_t count, const void *words)
 {
-    return nv_hash_words(offset / NV_SEAL_WORD, count, words);
+    return nv_hash_words(offset / NV_CHECKSUM_WORD, count, words);
 }
 
 /* Returns 0 or an errno, as do the functions below. */
@@ -44,26 +44,26 @@ static int read_fully(int descriptor, int64_t offset, int64_t bytes, char *buffe
 static int add_extent(int descriptor, nv_extent extent, uint64_t *sum)
 {
     nv_arena arena = {0};
-    char *buffer = NV_NEW(&arena, char, READ_BYTES + NV_SEAL_WORD);
+    char *buffer = NV_NEW(&arena, char, READ_BYTES + NV_CHECKSUM_WORD);
     int failure = buffer ? 0 : ENOMEM;
     for (int64_t at = extent.first; at < extent.end && !failure; at += READ_BYTES) {
         const int64_t bytes = nv_min(extent.end - at, READ_BYTES);
         failure = read_fully(descriptor, at, bytes, buffer);
-        memset(buffer + bytes, 0, NV_SEAL_WORD);
-        *sum += nv_seal_sum(at, (bytes + NV_SEAL_WORD - 1) / NV_SEAL_WORD, buffer);
+        memset(buffer + bytes, 0, NV_CHECKSUM_WORD);
+        *sum += nv_checksum_sum(at, (bytes + NV_CHECKSUM_WORD - 1) / NV_CHECKSUM_WORD, buffer);
     }
     nv_arena_release(&arena);
     return failure;
 }
 
 typedef struct {
-    char text[NV_SEAL_BYTES];
+    char text[NV_HEADER_BYTES];
     size_t checksum_start; /* of its line in `text` */
-} seal;
+} checksum_header;
 
-static seal make_seal(int64_t bytes, uint64_t sum)
+static checksum_header make_header(int64_t bytes, uint64_t sum)
 {
-    seal made = {0};
+    checksum_header made = {0};
     const int length = snprintf(made.text, sizeof made.text, TITLE "bytes %" PRId64 "\n", bytes);
     made.checksum_start = (size_t)length;
     (void)snprintf(made.text + length, sizeof made.text - made.checksum_start,
@@ -78,13 +78,13 @@ static int by_start(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-int nv_seal_write(int descriptor, uint64_t sum, int count, nv_extent *summed)
+int nv_checksum_write(int descriptor, uint64_t sum, int count, nv_extent *summed)
 {
     struct stat info;
     if (fstat(descriptor, &info) != 0)
         return errno;
     qsort(summed, (size_t)count, sizeof *summed, by_start);
-    int64_t done = NV_SEAL_BYTES;
+    int64_t done = NV_HEADER_BYTES;
     for (int i = 0; i <= count; i++) {
         const nv_extent next = i < count ? summed[i] : (nv_extent){info.st_size, info.st_size};
         const int failure = add_extent(descriptor, (nv_extent){done, next.first}, &sum);
@@ -92,9 +92,9 @@ int nv_seal_write(int descriptor, uint64_t sum, int count, nv_extent *summed)
             return failure;
         done = nv_max(done, next.end);
     }
-    const seal made = make_seal(info.st_size, sum);
+    const checksum_header made = make_header(info.st_size, sum);
     errno = EIO;
-    return pwrite(descriptor, made.text, NV_SEAL_BYTES, 0) == NV_SEAL_BYTES ? 0 : errno;
+    return pwrite(descriptor, made.text, NV_HEADER_BYTES, 0) == NV_HEADER_BYTES ? 0 : errno;
 }
 
 static natvi_status readable(int failure, natvi_error *error)
@@ -105,7 +105,7 @@ static natvi_status readable(int failure, natvi_error *error)
 }
 
 /* Everything that can be checked without reading the whole file. */
-static natvi_status read_seal(int descriptor, char *text, int64_t *bytes, natvi_error *error)
+static natvi_status read_header(int descriptor, char *text, int64_t *bytes, natvi_error *error)
 {
     struct stat info;
     if (descriptor < 0 || fstat(descriptor, &info) != 0)
@@ -113,12 +113,12 @@ static natvi_status read_seal(int descriptor, char *text, int64_t *bytes, natvi_
     *bytes = info.st_size;
     if (!S_ISREG(info.st_mode))
         return NV_FAIL(error, NATVI_BAD_INPUT, "is not a plain file");
-    if (*bytes < NV_SEAL_BYTES)
+    if (*bytes < NV_HEADER_BYTES)
         return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged: it is too short");
-    NV_TRY(readable(read_fully(descriptor, 0, NV_SEAL_BYTES, text), error));
+    NV_TRY(readable(read_fully(descriptor, 0, NV_HEADER_BYTES, text), error));
     if (memcmp(text, TITLE, strlen(TITLE)) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged, or is not from this version of natvi");
-    const seal expected = make_seal(*bytes, 0);
+    const checksum_header expected = make_header(*bytes, 0);
     if (memcmp(text, expected.text, expected.checksum_start) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged: its length has changed");
     return NATVI_OK;
@@ -131,12 +131,12 @@ static nv_extent share_of(MPI_Comm comm, int64_t bytes)
     MPI_Comm_rank(comm, &rank);
     MPI_Comm_size(comm, &ranks);
     const int64_t each = (bytes / ranks / READ_BYTES + 1) * READ_BYTES;
-    return (nv_extent){nv_max(rank * each, NV_SEAL_BYTES), nv_min((rank + 1) * each, bytes)};
+    return (nv_extent){nv_max(rank * each, NV_HEADER_BYTES), nv_min((rank + 1) * each, bytes)};
 }
 
 static natvi_status compare(const char *text, int64_t bytes, uint64_t sum, natvi_error *error)
 {
-    if (memcmp(text, make_seal(bytes, sum).text, NV_SEAL_BYTES) != 0)
+    if (memcmp(text, make_header(bytes, sum).text, NV_HEADER_BYTES) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "is damaged: its checksum does not match");
     return NATVI_OK;
 }
@@ -149,9 +149,9 @@ static int open_to_read(const char *path)
 
 static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *error)
 {
-    char text[NV_SEAL_BYTES] = {0};
+    char text[NV_HEADER_BYTES] = {0};
     int64_t bytes = 0;
-    NV_TRY(nv_agree(comm, read_seal(descriptor, text, &bytes, error), error));
+    NV_TRY(nv_agree(comm, read_header(descriptor, text, &bytes, error), error));
     uint64_t sum = 0;
     const int failure = add_extent(descriptor, share_of(comm, bytes), &sum);
     MPI_Allreduce(MPI_IN_PLACE, &sum, 1, MPI_UINT64_T, MPI_SUM, comm);
@@ -159,7 +159,7 @@ static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *
     return nv_agree(comm, compare(text, bytes, sum, error), error);
 }
 
-natvi_status nv_seal_check(MPI_Comm comm, const char *path, natvi_error *error)
+natvi_status nv_checksum_check(MPI_Comm comm, const char *path, natvi_error *error)
 {
     const int descriptor = open_to_read(path);
     const natvi_status status = check_open_file(comm, descriptor, error);
@@ -168,7 +168,7 @@ natvi_status nv_seal_check(MPI_Comm comm, const char *path, natvi_error *error)
     return status;
 }
 
-bool nv_store_is_sealed(const char *path)
+bool nv_store_has_header(const char *path)
 {
     char text[sizeof TITLE] = "";
     const int descriptor = open_to_read(path);
@@ -181,11 +181,11 @@ bool nv_store_is_sealed(const char *path)
 
 static natvi_status check_alone(int descriptor, natvi_error *error)
 {
-    char text[NV_SEAL_BYTES] = {0};
+    char text[NV_HEADER_BYTES] = {0};
     int64_t bytes = 0;
     uint64_t sum = 0;
-    NV_TRY(read_seal(descriptor, text, &bytes, error));
-    NV_TRY(readable(add_extent(descriptor, (nv_extent){NV_SEAL_BYTES, bytes}, &sum), error));
+    NV_TRY(read_header(descriptor, text, &bytes, error));
+    NV_TRY(readable(add_extent(descriptor, (nv_extent){NV_HEADER_BYTES, bytes}, &sum), error));
     return compare(text, bytes, sum, error);
 }
 

@@ -5,11 +5,11 @@
 #include "io/hdf5/hdf5.h"
 #include "io/store/store.h"
 
-/* ---- The seal ---- */
+/* ---- The checksum header ---- */
 
 enum {
-    NV_SEAL_BYTES = 512,
-    NV_SEAL_WORD = 8
+    NV_HEADER_BYTES = 512,
+    NV_CHECKSUM_WORD = 8
 };
 
 /* Bytes first to end - 1 of a file. */
@@ -18,15 +18,16 @@ typedef struct {
 } nv_extent;
 
 /* What `count` words at byte `offset` add to a file's checksum, modulo 2^64. The offset is a
- * multiple of NV_SEAL_WORD. */
-uint64_t nv_seal_sum(int64_t offset, int64_t count, const void *words);
+ * multiple of NV_CHECKSUM_WORD. */
+uint64_t nv_checksum_sum(int64_t offset, int64_t count, const void *words);
 
-/* Seals a finished file. `sum` covers the `count` extents in `summed`, which this sorts; the rest
- * of the file is read. Returns 0 or an errno. */
-int nv_seal_write(int descriptor, uint64_t sum, int count, nv_extent *summed);
+/* Writes the header of a finished file. `sum` covers the `count` extents in `summed`, which this
+ * sorts; the rest of the file is read. Returns 0 or an errno. */
+int nv_checksum_write(int descriptor, uint64_t sum, int count, nv_extent *summed);
 
-/* Collective. Fails unless `path` matches its seal, with a message that says only what is wrong. */
-natvi_status nv_seal_check(MPI_Comm comm, const char *path, natvi_error *error);
+/* Collective. Fails unless `path` matches its checksum header, with a message that says only what
+ * is wrong. */
+natvi_status nv_checksum_check(MPI_Comm comm, const char *path, natvi_error *error);
 
 /* ---- Rows ---- */
 
@@ -52,11 +53,11 @@ bool nv_store_move_rows(const nv_store_array *array, const nv_store_transfer *tr
 /* File access properties, owned by `arena`, for one process by itself. */
 hid_t nv_store_serial_access(nv_arena *arena);
 
-/* Collective. Writes, seals and syncs a new file at `temporary`. Messages name `path`. */
+/* Collective. Writes, checksums and syncs a new file at `temporary`. Messages name `path`. */
 natvi_status nv_store_create(MPI_Comm comm, const char *temporary, const char *path,
                              const nv_store_contents *contents, natvi_error *error);
 
-/* Collective. Opens `path`, whose seal has been checked. */
+/* Collective. Opens `path`, whose checksum header has been checked. */
 natvi_status nv_store_attach(nv_arena *arena, MPI_Comm comm, const char *path, nv_store **store,
                              natvi_error *error);
 

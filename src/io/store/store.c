@@ -61,7 +61,7 @@ static natvi_status replace(const store_files *files, const nv_store_contents *c
     if (afresh)
         return nv_agree(files->comm, files->leader ? supplant(files, error) : NATVI_OK, error);
     natvi_error fault;
-    const bool whole = nv_seal_check(files->comm, files->newest, &fault) == NATVI_OK;
+    const bool whole = nv_checksum_check(files->comm, files->newest, &fault) == NATVI_OK;
     return nv_agree(files->comm, files->leader ? rotate(files, whole, error) : NATVI_OK, error);
 }
 
@@ -96,7 +96,7 @@ static natvi_status inspect(const store_files *files, const char *path, natvi_er
 {
     if (!exists(files, path))
         return NV_FAIL(fault, NATVI_BAD_INPUT, "is missing");
-    return nv_seal_check(files->comm, path, fault);
+    return nv_checksum_check(files->comm, path, fault);
 }
 
 natvi_status nv_store_open(nv_arena *arena, MPI_Comm comm, const char *path, nv_log *log,
@@ -135,7 +135,7 @@ bool nv_store_exists(MPI_Comm comm, const char *path)
 
 natvi_status nv_store_protect(const char *path, natvi_error *error)
 {
-    if (nv_store_is_sealed(path))
+    if (nv_store_has_header(path))
         return NV_FAIL(
             error, NATVI_BAD_INPUT,
             "%s is a checkpoint, which only a checkpoint may replace; name another output", path);

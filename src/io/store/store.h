@@ -8,9 +8,9 @@
  *
  * The file has a contiguous matrix of doubles /arrays/NAME for each array, a fixed-length string
  * /texts/NAME for each text, and a root attribute for each number. Its first 512 bytes, which HDF5
- * leaves to the user, are a seal in plain text: the file's length and a checksum of every other
- * byte. HDF5 never parses a file whose seal does not match, so a file that another program has
- * edited counts as damaged. */
+ * leaves to the user, are a checksum header in plain text: the file's length and a checksum of
+ * every other byte. HDF5 never parses a file whose checksum header does not match, so a file that
+ * another program has edited counts as damaged. */
 #ifndef NATVI_IO_STORE_STORE_H
 #define NATVI_IO_STORE_STORE_H
 
@@ -83,7 +83,7 @@ natvi_status nv_store_get_array(const nv_store *store, const nv_store_array *arr
 
 /* These two are not collective, and need no MPI. The first says whether `path` starts like a
  * store; the second fails unless it is whole, after which HDF5 can read it like any file. */
-bool nv_store_is_sealed(const char *path);
+bool nv_store_has_header(const char *path);
 natvi_status nv_store_check_alone(const char *path, natvi_error *error);
 
 /* Whether `path` or its previous store exists. */

@@ -71,7 +71,7 @@ static natvi_status check_holders(const writer *w, const nv_store_array *array, 
     for (int64_t row = 0; row < array->rows && array->columns > 0; row++) {
         const int surplus = (array->row(array->context, row) != NULL) - (w->rank == 0);
         if (surplus != 0)
-            total += (uint64_t)surplus * nv_seal_sum(NV_SEAL_WORD, 1, &row);
+            total += (uint64_t)surplus * nv_checksum_sum(NV_CHECKSUM_WORD, 1, &row);
     }
     MPI_Allreduce(MPI_IN_PLACE, &total, 1, MPI_UINT64_T, MPI_SUM, w->comm);
     if (total != 0)
@@ -128,7 +128,7 @@ static int reserve(writer *w)
     if (failure)
         return failure;
     errno = EIO; /* for a short write, which sets none */
-    if (pwrite(w->descriptor, image, (size_t)length, NV_SEAL_BYTES) != length)
+    if (pwrite(w->descriptor, image, (size_t)length, NV_HEADER_BYTES) != length)
         return errno;
     /* Other nodes are about to read it. */
     return w->ranks == 1 || fdatasync(w->descriptor) == 0 ? 0 : errno;
@@ -148,7 +148,7 @@ static natvi_status join(writer *w, natvi_error *error)
 static void prepare_access(writer *w)
 {
     w->access = nv_store_serial_access(&w->arena);
-    H5Pset_alignment(w->access, 1, NV_SEAL_WORD);
+    H5Pset_alignment(w->access, 1, NV_CHECKSUM_WORD);
     w->name = w->temporary;
     if (w->ranks == 1)
         return;
@@ -194,7 +194,7 @@ static bool locate_array(writer *w, int index)
     if (bytes == 0)
         return true;
     const haddr_t offset = H5Dget_offset(w->sets[index].id);
-    if (offset == HADDR_UNDEF || offset % NV_SEAL_WORD != 0)
+    if (offset == HADDR_UNDEF || offset % NV_CHECKSUM_WORD != 0)
         return false;
     w->extents[index] = (nv_extent){(int64_t)offset, (int64_t)offset + bytes};
     return true;
@@ -225,12 +225,12 @@ static void account_for(void *context, const nv_store_piece *piece)
 {
     writer *w = context;
     const int64_t before = piece->row * w->contents->arrays[w->current].columns + piece->column;
-    const int64_t offset = w->extents[w->current].first + before * NV_SEAL_WORD;
+    const int64_t offset = w->extents[w->current].first + before * NV_CHECKSUM_WORD;
     const int64_t count = piece->rows * piece->columns;
-    w->sum += nv_seal_sum(offset, count, piece->values);
+    w->sum += nv_checksum_sum(offset, count, piece->values);
     /* This advice sends the piece on its way to the disk while the next is being copied. */
-    if (count * NV_SEAL_WORD >= EARLY_WRITE_BYTES)
-        (void)posix_fadvise(w->descriptor, offset, count * NV_SEAL_WORD, POSIX_FADV_DONTNEED);
+    if (count * NV_CHECKSUM_WORD >= EARLY_WRITE_BYTES)
+        (void)posix_fadvise(w->descriptor, offset, count * NV_CHECKSUM_WORD, POSIX_FADV_DONTNEED);
 }
 
 static bool fill(writer *w)
@@ -270,12 +270,12 @@ static natvi_status write_contents(writer *w, natvi_error *error)
 }
 
 /* Each rank syncs, because its rows may still be in its own node's cache. */
-static natvi_status seal_and_sync(writer *w, natvi_error *error)
+static natvi_status checksum_and_sync(writer *w, natvi_error *error)
 {
     MPI_Allreduce(MPI_IN_PLACE, &w->sum, 1, MPI_UINT64_T, MPI_SUM, w->comm);
     int failure = 0;
     if (w->rank == 0)
-        failure = nv_seal_write(w->descriptor, w->sum, w->contents->array_count, w->extents);
+        failure = nv_checksum_write(w->descriptor, w->sum, w->contents->array_count, w->extents);
     if (!failure && fsync(w->descriptor) != 0)
         failure = errno;
     return agree_on(w, failure, error);
@@ -293,7 +293,7 @@ static natvi_status create(writer *w, natvi_error *error)
     NV_TRY(agree_on(w, w->rank == 0 ? reserve(w) : 0, error));
     NV_TRY(nv_agree(w->comm, join(w, error), error));
     NV_TRY(write_contents(w, error));
-    return seal_and_sync(w, error);
+    return checksum_and_sync(w, error);
 }
 
 natvi_status nv_store_create(MPI_Comm comm, const char *temporary, const char *path,

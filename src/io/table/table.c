@@ -22,7 +22,7 @@ struct nv_table {
     nv_arena *arena;
     nv_arena *scratch; /* holds one column at a time */
     nv_table_source source;
-    nv_crew *crew;
+    nv_subcomm *subcomm;
     int64_t first;    /* of this rank's rows in the source */
     int64_t rows;     /* in use */
     int64_t *kept;    /* rows: the source's row for each, in order; or NULL while all are in use */
@@ -38,7 +38,7 @@ typedef struct {
     int64_t numbers;
     int64_t others; /* numbers besides 0 and 1 */
     int64_t kinds[NV_WORD_KINDS];
-    bool is_text; /* this and the counts are of all the crew's rows */
+    bool is_text; /* this and the counts are of all the sub-communicator's rows */
 } view;
 
 static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
@@ -111,15 +111,15 @@ natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *erro
         const bool numeric = source->is_numeric && source->is_numeric(source->state, j);
         shape = nv_hash(shape + numeric, source->names[j], strlen(source->names[j]));
     }
-    NV_TRY(nv_crew_agree(portion.crew, NATVI_OK, error));
-    if (portion.crew && !nv_all_equal(portion.crew->comm, shape))
+    NV_TRY(nv_subcomm_agree(portion.subcomm, NATVI_OK, error));
+    if (portion.subcomm && !nv_all_equal(portion.subcomm->comm, shape))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s differs between the ranks; put it where every node sees the same file",
                        source->name);
-    const nv_range mine =
-        nv_crew_share(portion.crew, portion.most_rows > 0 ? nv_min(portion.most_rows, source->rows)
-                                                          : source->rows);
-    table->crew = portion.crew;
+    const nv_range mine = nv_subcomm_share(
+        portion.subcomm,
+        portion.most_rows > 0 ? nv_min(portion.most_rows, source->rows) : source->rows);
+    table->subcomm = portion.subcomm;
     table->first = mine.first;
     table->rows = mine.count;
     return NATVI_OK;
@@ -203,7 +203,7 @@ static natvi_status find_measurements(const nv_table *table, const view *v, bool
         if (word && word->kind == NV_WORD_QUANTITY)
             nv_words_add(&distinct, word->text);
     }
-    NV_TRY(nv_words_unite(table->crew, &distinct, 0, NULL, error));
+    NV_TRY(nv_words_unite(table->subcomm, &distinct, 0, NULL, error));
     *found = distinct.count > most;
     return NATVI_OK;
 }
@@ -245,9 +245,9 @@ static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt,
         v->numbers += !word;
         v->others += !word && cell != 0 && cell != 1;
     }
-    NV_TRY(nv_crew_count(table->crew, NV_WORD_KINDS, v->kinds, NULL, error));
-    NV_TRY(nv_crew_count(table->crew, 1, &v->numbers, NULL, error));
-    NV_TRY(nv_crew_count(table->crew, 1, &v->others, NULL, error));
+    NV_TRY(nv_subcomm_count(table->subcomm, NV_WORD_KINDS, v->kinds, NULL, error));
+    NV_TRY(nv_subcomm_count(table->subcomm, 1, &v->numbers, NULL, error));
+    NV_TRY(nv_subcomm_count(table->subcomm, 1, &v->others, NULL, error));
     bool has_measurements = false;
     NV_TRY(find_measurements(table, v, &has_measurements, error));
     v->is_text = holds_text(v, has_measurements);
@@ -259,7 +259,7 @@ static natvi_status load(const nv_table *table, int64_t column, bool spelt, view
                          natvi_error *error)
 {
     const natvi_status own = fill_view(table, column, spelt, v, error);
-    NV_TRY(nv_crew_agree(table->crew, own, error));
+    NV_TRY(nv_subcomm_agree(table->subcomm, own, error));
     return own;
 }
 
@@ -291,7 +291,7 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
         if (!kept[i])
             kept[rows++] = source_row(table, i);
     int64_t totals[] = {rows, table->rows - rows};
-    NV_TRY(nv_crew_count(table->crew, 2, totals, NULL, error));
+    NV_TRY(nv_subcomm_count(table->subcomm, 2, totals, NULL, error));
     if (totals[0] == 0)
         return NV_FAIL(
             error, NATVI_BAD_INPUT,
@@ -398,7 +398,7 @@ natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *ar
     nv_words distinct = {.arena = table->scratch};
     for (int64_t i = 0; i < table->rows; i++)
         codes[i] = nv_words_add(&distinct, nv_cell_word(v.words, v.cells[i])->text);
-    NV_TRY(nv_words_unite(table->crew, &distinct, table->rows, codes, error));
+    NV_TRY(nv_words_unite(table->subcomm, &distinct, table->rows, codes, error));
     return nv_levels_sort(arena, &distinct, table->rows, codes, levels, error);
 }
 
@@ -419,8 +419,8 @@ natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t co
                                   nv_place *place, natvi_error *error)
 {
     double negated = row < table->rows ? -(double)source_row(table, row) : -INFINITY;
-    NV_TRY(nv_crew_agree(table->crew, NATVI_OK, error));
-    nv_crew_maximum(table->crew, 1, &negated);
+    NV_TRY(nv_subcomm_agree(table->subcomm, NATVI_OK, error));
+    nv_subcomm_maximum(table->subcomm, 1, &negated);
     *place = place_in(&table->source, (int64_t)-negated, column);
     return NATVI_OK;
 }

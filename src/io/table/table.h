@@ -19,13 +19,13 @@ bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns);
 
 /* Which rows a rank reads. Zeros mean all. */
 typedef struct {
-    nv_crew *crew;     /* shares them out, in order */
-    int64_t most_rows; /* only the first so many count */
+    nv_subcomm *subcomm; /* shares them out, in order */
+    int64_t most_rows;   /* only the first so many count */
 } nv_portion;
 
 /* Collective, straight after opening. From then on rows are this rank's, of which there may be
- * none. Whatever reads cells is collective too, in the way of nv_crew_agree(), and judges a column
- * by all the crew's rows. */
+ * none. Whatever reads cells is collective too, in the way of nv_subcomm_agree(), and judges a
+ * column by all the sub-communicator's rows. */
 natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *error);
 
 /* Whether the whole file was parsed when it was opened. */
@@ -40,7 +40,7 @@ natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *col
                            natvi_error *error);
 
 /* Drops every row in which one of `columns` is missing. Later calls see only the rest.
- * *dropped counts those of the whole crew. */
+ * *dropped counts those of the whole sub-communicator. */
 natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int64_t count,
                                    int64_t *dropped, natvi_error *error);
 

@@ -1,4 +1,4 @@
-/* The words that the ranks of a crew have met, each in its own rows. */
+/* The words that the ranks of a sub-communicator have met, each in its own rows. */
 #ifndef NATVI_IO_TABLE_WORDS_UNION_H
 #define NATVI_IO_TABLE_WORDS_UNION_H
 
@@ -7,7 +7,7 @@
 
 /* Collective. Replaces `words` by all ranks' words, in the order in which one rank would have met
  * them. `codes` holds `count` indices of words, which are brought up to date. */
-natvi_status nv_words_unite(nv_crew *crew, nv_words *words, int64_t count, int64_t *codes,
+natvi_status nv_words_unite(nv_subcomm *subcomm, nv_words *words, int64_t count, int64_t *codes,
                             natvi_error *error);
 
 #endif

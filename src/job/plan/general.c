@@ -1,4 +1,4 @@
-/* The plan for a family that has a form (see family/general.h). */
+/* The plan for a general family (see family/general.h). */
 #include "job/plan/plan.h"
 
 #include "family/univariate.h"
@@ -16,8 +16,8 @@ static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error
 {
     const nv_family_kind *kind = plan->kind;
     const char *keys[MOST_KEYS] = {"kind", "components"};
-    for (int i = 0; kind->form->keys && kind->form->keys[i]; i++)
-        keys[2 + i] = kind->form->keys[i];
+    for (int i = 0; kind->general->keys && kind->general->keys[i]; i++)
+        keys[2 + i] = kind->general->keys[i];
     if (nv_config_has(in->family, "structure"))
         return NV_REJECT(
             in->family, "structure", error,
@@ -40,8 +40,8 @@ static natvi_status check_keys(const nv_sections *in, nv_plan *plan, natvi_error
 
 static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_error *error)
 {
-    const nv_form *form = plan->kind->form;
-    const bool path = form->by_path && plan->model->has_gradient;
+    const nv_general_family *general = plan->kind->general;
+    const bool path = general->by_path && plan->model->has_gradient;
     enum {
         AUTO,
         PATH,
@@ -56,12 +56,12 @@ static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_
     plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
     if (plan->options.at_mean)
         plan->options.estimator = &nv_centre_estimator;
-    if (scored ? form->by_score : path && (form->searches || !plan->options.at_mean))
+    if (scored ? general->by_score : path && (general->searches || !plan->options.at_mean))
         return NATVI_OK;
-    if (form->by_path && !path)
+    if (general->by_path && !path)
         return NV_REJECT(fit, "estimator", error, "the %s model has no gradient; use %s",
                          plan->model->kind->name,
-                         form->by_score ? "reinforce or auto" : "a Gaussian family");
+                         general->by_score ? "reinforce or auto" : "a Gaussian family");
     return NV_REJECT(fit, "estimator", error, "the %s family does not have this one; use auto",
                      plan->kind->name);
 }
@@ -75,19 +75,20 @@ natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natv
     return NATVI_OK;
 }
 
-natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan, natvi_error *error)
+natvi_status nv_plan_general(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                             natvi_error *error)
 {
     const nv_family_kind *kind = plan->kind;
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(check_keys(in, plan, error));
-    NV_TRY(kind->form->read(in->family, kind, &plan->model->layout, &spec, error));
+    NV_TRY(kind->general->read(in->family, kind, &plan->model->layout, &spec, error));
     NV_TRY(choose_estimator(in->fit, plan, error));
     const nv_fit_options *options = &plan->options;
     if (options->batch > 0 && options->step == 0 && (options->at_mean || options->minimizes))
         return NV_REJECT(in->fit, "batch", error, "with %s, minibatches need a number in fit.step",
                          options->at_mean ? "the estimator mean" : "task minimize");
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
-    NV_TRY(nv_form_create(arena, kind, &spec, &plan->structure, error));
+    NV_TRY(nv_general_create(arena, kind, &spec, &plan->structure, error));
     const char *name = plan->structure->spec.name;
     const char *earlier = plan->earlier ? plan->earlier->family.structure->spec.name : name;
     if (strcmp(earlier, name) != 0)

@@ -64,11 +64,11 @@ static natvi_status open_section(const nv_config *parent, const char *key, int w
     return check_section(*section, which, error);
 }
 
-/* A form's keys are checked with the rest of its plan. */
+/* A general family's keys are checked with the rest of its plan. */
 static natvi_status open_family(const nv_config *root, const nv_config **family, natvi_error *error)
 {
     NV_TRY(nv_config_mapping(root, "family", family, error));
-    for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
+    for (const nv_family_kind *const *kind = nv_general_kinds; *kind; kind++)
         if (nv_config_is(*family, "kind", (*kind)->name))
             return NATVI_OK;
     return check_section(*family, FAMILY, error);

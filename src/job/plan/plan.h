@@ -28,7 +28,7 @@ typedef enum {
     NV_SPLIT_FACTOR
 } nv_split_kind;
 
-/* A split, and the ranks in each of its crews. */
+/* A split, and the ranks in each of its sub-communicators. */
 typedef struct {
     nv_split_kind kind;
     int size;
@@ -82,7 +82,7 @@ natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv
                                 nv_structure_spec *spec, natvi_error *error);
 
 /* Gives up the `hessian` estimator where the structure would need p products for it. */
-natvi_status nv_plan_sketches(const nv_config *fit, nv_plan *plan, natvi_error *error);
+natvi_status nv_plan_hessian(const nv_config *fit, nv_plan *plan, natvi_error *error);
 
 /* The part that reads `fit.init`. */
 natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan,
@@ -95,9 +95,9 @@ natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes
 /* Refuses a model with binary parameters, which only their own family can fit. */
 natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error);
 
-/* The part for a family with a form, once there is a model. */
-natvi_status nv_plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
-                          natvi_error *error);
+/* The part for a general family, once there is a model. */
+natvi_status nv_plan_general(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                             natvi_error *error);
 
 /* The parts for `fit.method: manifold`: its keys, before there is a model; the name of the
  * structure, where that is NULL for auto; and the geometry, once there is a structure. */

@@ -10,7 +10,7 @@
 
 enum {
     USUAL_BANDWIDTH = 256,
-    MOST_PRODUCTS = 4096 /* with the Hessian, for one sketch */
+    MOST_PRODUCTS = 4096 /* with the Hessian, for one accumulator */
 };
 
 /* The shape of a model's only variable, if that has two axes; otherwise one row. */
@@ -59,11 +59,11 @@ natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv
     return NATVI_OK;
 }
 
-natvi_status nv_plan_sketches(const nv_config *fit, nv_plan *plan, natvi_error *error)
+natvi_status nv_plan_hessian(const nv_config *fit, nv_plan *plan, natvi_error *error)
 {
     const nv_structure *structure = plan->structure;
-    if (plan->options.estimator->order < 2 || !structure->ops->sketches_quickly ||
-        structure->ops->sketches_quickly(structure, &plan->model->hessian))
+    if (plan->options.estimator->order < 2 || !structure->ops->accumulates_quickly ||
+        structure->ops->accumulates_quickly(structure, &plan->model->hessian))
         return NATVI_OK;
     const bool automatic =
         !nv_config_has(fit, "estimator") || nv_config_is(fit, "estimator", "auto");

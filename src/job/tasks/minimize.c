@@ -17,18 +17,18 @@ enum {
     MOST_USUAL_GENERATIONS = 1000000
 };
 
-/* The search is Gaussian, unless the input names a form that can search. */
+/* The search is Gaussian, unless the input names a general family that can search. */
 static natvi_status read_family(const nv_config *family, nv_plan *plan, natvi_error *error)
 {
     const char *names[NV_MOST_CHOICES] = {nv_gaussian_family.name};
     int count = 1;
-    for (const nv_family_kind *const *kind = nv_form_kinds; *kind; kind++)
-        if ((*kind)->form->searches)
+    for (const nv_family_kind *const *kind = nv_general_kinds; *kind; kind++)
+        if ((*kind)->general->searches)
             names[count++] = (*kind)->name;
     int choice = 0;
     NV_TRY(nv_config_choice(family, "kind", names, &choice, error));
     plan->kind = nv_family_find(names[choice]);
-    if (plan->kind->form)
+    if (plan->kind->general)
         return NATVI_OK;
     return nv_plan_allow(family,
                          WORDS("kind", "structure", "rank", "dense", "sides", "grid", "bandwidth"),
@@ -41,7 +41,7 @@ static natvi_status read_keys(const nv_sections *in, nv_plan *plan, natvi_error 
     NV_TRY(nv_plan_allow(in->fit,
                          WORDS("estimator", "samples", "step", "iterations", "max_iterations",
                                "entropy", "init", "time_limit", "target", "tolerance", "jacobian",
-                               plan->kind->form ? "batch" : NULL),
+                               plan->kind->general ? "batch" : NULL),
                          "minimize", error));
     NV_TRY(nv_plan_allow(in->output, WORDS("file"), "minimize", error));
     NV_TRY(nv_config_number(in->fit, "target", &options->target, error));
@@ -120,11 +120,11 @@ static natvi_status plan_gaussian(nv_arena *arena, const nv_sections *in, nv_log
     NV_TRY(choose_method(arena, in, plan, error));
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
-    return nv_plan_sketches(in->fit, plan, error);
+    return nv_plan_hessian(in->fit, plan, error);
 }
 
-static natvi_status plan_form(nv_arena *arena, const nv_sections *in, nv_plan *plan,
-                              natvi_error *error)
+static natvi_status plan_general(nv_arena *arena, const nv_sections *in, nv_plan *plan,
+                                 natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
     if (nv_config_has(in->fit, "entropy"))
@@ -134,7 +134,7 @@ static natvi_status plan_form(nv_arena *arena, const nv_sections *in, nv_plan *p
     if (options->batch > plan->model->rows)
         return NV_REJECT(in->fit, "batch", error,
                          "the model has fewer independent rows than this; remove this key");
-    NV_TRY(nv_plan_form(arena, in, plan, error));
+    NV_TRY(nv_plan_general(arena, in, plan, error));
     if (options->samples == 0)
         options->samples =
             options->at_mean ? 1 : options->estimator->first_samples(plan->structure);
@@ -149,15 +149,15 @@ natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     NV_TRY(read_family(in->family, plan, error));
     NV_TRY(read_keys(in, plan, error));
     NV_TRY(make_objective(arena, in, log, plan, error));
-    NV_TRY(plan->kind->form ? plan_form(arena, in, plan, error)
-                            : plan_gaussian(arena, in, log, plan, error));
+    NV_TRY(plan->kind->general ? plan_general(arena, in, plan, error)
+                               : plan_gaussian(arena, in, log, plan, error));
     const nv_default defaults[] = {
         {in->root, "", "seed", "1"},
         {in->fit, "fit.", "estimator", options->estimator->name},
         {in->fit, "fit.", "step", "auto"},
         {in->fit, "fit.", "jacobian", "false"},
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
-        {in->family, "family.", "structure", plan->kind->form ? NULL : "auto"}};
+        {in->family, "family.", "structure", plan->kind->general ? NULL : "auto"}};
     return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
@@ -188,7 +188,7 @@ static natvi_status warn_of_plateau(nv_fit *fit, natvi_error *error)
 {
     char names[1024] = "";
     if (!fit->options.evolves && fit->options.iterations == 0)
-        NV_TRY(nv_find_runaway(fit, names, sizeof names, error));
+        NV_TRY(nv_find_improper(fit, names, sizeof names, error));
     if (names[0])
         nv_warn(fit->log,
                 "the objective does not rise along %s, so the minimum is not unique, or lies at a "

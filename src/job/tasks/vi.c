@@ -19,8 +19,8 @@ static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_erro
     int count = 0;
     for (int i = 0; nv_family_kinds[i]; i++)
         kinds[count++] = nv_family_kinds[i]->name;
-    for (int i = 0; nv_form_kinds[i]; i++)
-        kinds[count++] = nv_form_kinds[i]->name;
+    for (int i = 0; nv_general_kinds[i]; i++)
+        kinds[count++] = nv_general_kinds[i]->name;
     int kind = 0;
     int uniform = 0;
     NV_TRY(nv_config_choice(in->family, "kind", kinds, &kind, error));
@@ -100,13 +100,14 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
     return NATVI_OK;
 }
 
-/* Some maps, and any form, have no exact marginals, so its summary always comes from draws. */
+/* Some maps, and any general family, have no exact marginals, so its summary always comes from
+ * draws. */
 static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
 {
     const nv_layout *layout = &plan->model->layout;
     nv_fit_options *options = &plan->options;
     const bool given = nv_config_has(output, "draws");
-    const bool drawn = layout->external || nv_layout_needs_draws(layout) || plan->kind->form;
+    const bool drawn = layout->external || nv_layout_needs_draws(layout) || plan->kind->general;
     const int64_t width = nv_max(layout->dimension, nv_layout_natural(layout)->dimension);
     if (!given)
         options->draws = nv_min(
@@ -123,7 +124,7 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
                             natvi_error *error)
 {
     const nv_fit_options *options = &plan->options;
-    const bool form = plan->kind->form;
+    const bool general = plan->kind->general;
     const nv_default defaults[] = {
         {in->root, "", "task", "vi"},
         {in->root, "", "seed", "1"},
@@ -135,8 +136,8 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
         {in->fit, "fit.", "entropy", "1"},
         {in->output, "output.", "resample", "auto"},
-        {in->family, "family.", "weights", form ? NULL : "learned"},
-        {in->family, "family.", "structure", form ? NULL : "auto"}};
+        {in->family, "family.", "weights", general ? NULL : "learned"},
+        {in->family, "family.", "structure", general ? NULL : "auto"}};
     return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
@@ -145,7 +146,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
 {
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_method(in->fit, &plan->options, error));
-    if (!plan->kind->form)
+    if (!plan->kind->general)
         NV_TRY(read_estimator(in->fit, &plan->options, error));
     NV_TRY(nv_plan_manifold(in, plan, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
@@ -153,15 +154,15 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(nv_plan_continuous(in, plan, error));
     if (plan->options.estimator == &nv_mean_estimator)
         NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));
-    if (plan->kind->form)
-        NV_TRY(nv_plan_form(arena, in, plan, error));
+    if (plan->kind->general)
+        NV_TRY(nv_plan_general(arena, in, plan, error));
     NV_TRY(suit_model(in, plan, error));
     NV_TRY(choose_draws(in->output, plan, error));
-    if (plan->kind->form)
+    if (plan->kind->general)
         return resolve(arena, in, plan, error);
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
-    NV_TRY(nv_plan_sketches(in->fit, plan, error));
+    NV_TRY(nv_plan_hessian(in->fit, plan, error));
     NV_TRY(nv_plan_geometry(in, plan, error));
     return resolve(arena, in, plan, error);
 }
@@ -184,16 +185,16 @@ natvi_status nv_vi_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, co
                            natvi_error *error)
 {
     const double began = nv_now();
-    char runaways[1024] = "";
+    char unbounded[1024] = "";
     nv_draws draws;
     nv_fit_rest(fit);
     if (nv_fell_short(fit))
-        NV_TRY(nv_find_runaway(fit, runaways, sizeof runaways, error));
+        NV_TRY(nv_find_improper(fit, unbounded, sizeof unbounded, error));
     NV_TRY(nv_proposals_complete(fit, error));
     NV_TRY(nv_take_draws(arena, fit, nv_can_resample(fit), &draws, error));
     nv_outcome outcome = nv_final_outcome(fit, plan, began);
     add_diagnostics(fit, &outcome);
-    nv_give_verdict(fit, runaways);
+    nv_give_verdict(fit, unbounded);
     NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
     const int64_t count = fit->mixture.count;
     const char *figures = nv_format(arena, "%" PRId64 " component%s, elbo %.3f, Pareto k %.2f",

@@ -60,7 +60,7 @@ natvi_status nv_blame_predictor(const nv_config *config, natvi_status status, na
     return status;
 }
 
-natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew *crew,
+natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_subcomm *subcomm,
                                const int64_t *columns, int64_t count, nv_log *log,
                                natvi_error *error)
 {
@@ -74,7 +74,7 @@ natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew
     int64_t dropped = 0;
     NV_TRY(nv_table_drop_missing(table, columns, count, &dropped, error));
     int64_t kept = nv_table_rows(table);
-    NV_TRY(nv_crew_count(crew, 1, &kept, NULL, error));
+    NV_TRY(nv_subcomm_count(subcomm, 1, &kept, NULL, error));
     if (dropped > kept)
         nv_warn(log,
                 "dropped %" PRId64 " of %" PRId64 " rows for missing values; the column with the "

@@ -35,8 +35,8 @@ natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const n
 natvi_status nv_blame_predictor(const nv_config *config, natvi_status status, natvi_error *error);
 
 /* Follows the key `missing`, for the `count` columns that the model uses: drops the rows with a
- * gap, or has the error at a gap offer that. Collective over `crew`, which is the table's. */
-natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_crew *crew,
+ * gap, or has the error at a gap offer that. Collective over `subcomm`, which is the table's. */
+natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_subcomm *subcomm,
                                const int64_t *columns, int64_t count, nv_log *log,
                                natvi_error *error);
 

@@ -133,7 +133,7 @@ natvi_status nv_labels_review(nv_arena *arena, const nv_labelled *column, nv_log
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t i = 0, n = nv_table_rows(column->table); i < n; i++)
         sizes[levels->codes[i]]++;
-    NV_TRY(nv_crew_count(column->crew, (int)levels->count, sizes, NULL, error));
+    NV_TRY(nv_subcomm_count(column->subcomm, (int)levels->count, sizes, NULL, error));
     NV_TRY(warn_of_twins(arena, column, sizes, log, error));
     return column->has_baseline ? warn_of_baseline(column, sizes[0], log, error) : NATVI_OK;
 }

@@ -17,22 +17,23 @@ static void average(nv_pool pool, double *means, double *work)
         sizes[i] = size_at(pool, i);
         work[i] = sizes[i] > 0 ? means[i] : -INFINITY;
     }
-    nv_crew_maximum(pool.crew, count, work);
+    nv_subcomm_maximum(pool.subcomm, count, work);
     for (int64_t i = 0; i < count; i++)
         means[i] = sizes[i] > 0 ? sizes[i] * (means[i] - work[i]) : 0;
-    nv_crew_sum(pool.crew, count, means);
-    nv_crew_sum(pool.crew, count, sizes);
+    nv_subcomm_sum(pool.subcomm, count, means);
+    nv_subcomm_sum(pool.subcomm, count, sizes);
     for (int64_t i = 0; i < count; i++)
         means[i] = work[i] + means[i] / sizes[i];
 }
 
 natvi_status nv_pool_means(nv_pool pool, double *means, natvi_error *error)
 {
-    if (!pool.crew)
+    if (!pool.subcomm)
         return NATVI_OK;
     nv_arena arena = {0};
     double *work = NV_NEW(&arena, double, 2 * pool.sets * pool.width);
-    const natvi_status status = nv_crew_agree(pool.crew, nv_arena_check(&arena, error), error);
+    const natvi_status status =
+        nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK && work)
         average(pool, means, work);
     nv_arena_release(&arena);
@@ -56,18 +57,19 @@ static void combine(nv_pool pool, nv_moments *moments, double *values)
         moments[i].sd = sqrt(values[i]);
         values[i] = size_at(pool, i) > 0 ? moments[i].largest : 0;
     }
-    nv_crew_maximum(pool.crew, count, values);
+    nv_subcomm_maximum(pool.subcomm, count, values);
     for (int64_t i = 0; i < count; i++)
         moments[i].largest = values[i];
 }
 
 natvi_status nv_pool_moments(nv_pool pool, nv_moments *moments, natvi_error *error)
 {
-    if (!pool.crew)
+    if (!pool.subcomm)
         return NATVI_OK;
     nv_arena arena = {0};
     double *values = NV_NEW(&arena, double, 3 * pool.sets * pool.width);
-    const natvi_status status = nv_crew_agree(pool.crew, nv_arena_check(&arena, error), error);
+    const natvi_status status =
+        nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK && values)
         combine(pool, moments, values);
     nv_arena_release(&arena);

@@ -1,5 +1,5 @@
-/* Turning summaries of each rank's rows into those of all the crew's rows. Both are collective, and
- * do nothing without a crew.
+/* Turning summaries of each rank's rows into those of all the sub-communicator's rows. Both are
+ * collective, and do nothing without a sub-communicator.
  *
  * There are `sets` sets of rows, of which this rank has starts[j + 1] - starts[j], and `width`
  * summaries for each. A rank's summary of no rows is not read. A constant column keeps exactly its
@@ -11,7 +11,7 @@
 #include "parallel/subcomm.h"
 
 typedef struct {
-    nv_crew *crew;
+    nv_subcomm *subcomm;
     int64_t sets, width;
     const int64_t *starts;
 } nv_pool;

@@ -30,8 +30,9 @@ typedef struct {
     const nv_config *config;
     nv_log *log;
     nv_table *table;
-    nv_crew *crew;
-    int64_t hashed;     /* the place, among all the crew's numbers, of this rank's next column */
+    nv_subcomm *subcomm;
+    int64_t hashed;     /* the place, among all the sub-communicator's numbers, of this rank's next
+                           column */
     int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
     int64_t *columns;   /* in the table, or NV_NO_COLUMN: roles */
     const char **names; /* of the predictors, as the user wrote them: roles */
@@ -109,13 +110,13 @@ static natvi_status handle_missing(reader *r, natvi_error *error)
     for (int64_t role = 0; role < r->roles; role++)
         if (r->columns[role] != NV_NO_COLUMN)
             used[count++] = r->columns[role];
-    return nv_handle_missing(r->config, r->table, r->crew, used, count, r->log, error);
+    return nv_handle_missing(r->config, r->table, r->subcomm, used, count, r->log, error);
 }
 
 static natvi_status review_labels(reader *r, int64_t role, const nv_levels *levels,
                                   natvi_error *error)
 {
-    const nv_labelled column = {r->table, r->crew, r->columns[role], levels, role != GROUP};
+    const nv_labelled column = {r->table, r->subcomm, r->columns[role], levels, role != GROUP};
     return nv_labels_review(r->scratch, &column, r->log, error);
 }
 
@@ -251,7 +252,7 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
 {
     const int64_t n = nv_table_rows(r->table);
     design->total = n;
-    NV_TRY(nv_crew_count(r->crew, 1, &design->total, &r->hashed, error));
+    NV_TRY(nv_subcomm_count(r->subcomm, 1, &design->total, &r->hashed, error));
     int64_t width = design->intercept;
     NV_TRY(read_levels(r, &width, error));
     design->rows = nv_observations_allocate(r->arena, n, width, r->columns[GROUP] != NV_NO_COLUMN);
@@ -273,7 +274,8 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     return read_predictors(r, design, error);
 }
 
-/* Turns this rank's summaries into the crew's, and places its rows among all of them. */
+/* Turns this rank's summaries into the sub-communicator's, and places its rows among all of them.
+ */
 static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *error)
 {
     const int64_t sets = nv_max(design->groups, 1);
@@ -286,12 +288,12 @@ static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *e
     int64_t *sizes = design->whole_start + 1;
     for (int64_t j = 0; j < sets; j++)
         sizes[j] = design->group_start[j + 1] - design->group_start[j];
-    NV_TRY(nv_crew_count(design->crew, nv_int(sets), sizes, design->earlier, error));
+    NV_TRY(nv_subcomm_count(design->subcomm, nv_int(sets), sizes, design->earlier, error));
     for (int64_t j = 0; j < sets; j++)
         design->whole_start[j + 1] += design->whole_start[j];
-    NV_TRY(nv_crew_count(design->crew, 1, (int64_t *)&design->hash, NULL, error));
+    NV_TRY(nv_subcomm_count(design->subcomm, 1, (int64_t *)&design->hash, NULL, error));
     const int64_t all[] = {0, design->rows.count};
-    return nv_pool_moments((nv_pool){design->crew, 1, design->rows.width, all}, design->columns,
+    return nv_pool_moments((nv_pool){design->subcomm, 1, design->rows.width, all}, design->columns,
                            error);
 }
 
@@ -326,7 +328,7 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
                             nv_design *design, natvi_error *error)
 {
-    *design = (nv_design){.crew = portion.crew, .intercept = true};
+    *design = (nv_design){.subcomm = portion.subcomm, .intercept = true};
     NV_TRY(nv_config_require(config, "data", error));
     NV_TRY(nv_config_require(config, "response", error));
     NV_TRY(nv_config_flag(config, "intercept", &design->intercept, error));
@@ -334,11 +336,11 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                 .scratch = nv_arena_child(arena),
                 .config = config,
                 .log = log,
-                .crew = portion.crew};
+                .subcomm = portion.subcomm};
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(nv_open_data(r.scratch, config, &r.table, error));
     NV_TRY(nv_table_cut(r.table, portion, error));
-    if (r.crew && nv_table_is_parsed(r.table))
+    if (r.subcomm && nv_table_is_parsed(r.table))
         nv_note(log, "every rank parses all of a text file before it keeps its own rows; from an "
                      "HDF5 file it would read only those");
     NV_TRY(choose_columns(&r, error));

@@ -19,8 +19,9 @@ typedef struct {
 
 typedef struct {
     nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
-    nv_crew *crew;        /* shares out the rows; or NULL */
-    int64_t total;        /* rows of the whole crew, which the moments, groups and hash are of */
+    nv_subcomm *subcomm;  /* shares out the rows; or NULL */
+    int64_t
+        total; /* rows of the whole sub-communicator, which the moments, groups and hash are of */
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
@@ -34,7 +35,7 @@ typedef struct {
 } nv_design;
 
 /* Reads the keys data, response, predictors, intercept, offset, group and missing. Collective
- * over the portion's crew, in the way of nv_crew_agree(). */
+ * over the portion's sub-communicator, in the way of nv_subcomm_agree(). */
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
                             nv_design *design, natvi_error *error);

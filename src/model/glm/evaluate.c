@@ -31,13 +31,13 @@ static natvi_status select_rows(nv_glm *glm, const nv_batch *batch, nv_glm_selec
         const bool reduced = glm->reduced.count > 0;
         const nv_observations *rows = reduced ? &glm->reduced : &design->rows;
         *selection = (nv_glm_selection){rows, NULL,        rows->count,
-                                        1,    &glm->tally, reduced ? NULL : design->crew};
+                                        1,    &glm->tally, reduced ? NULL : design->subcomm};
         return NATVI_OK;
     }
     const double scale = (double)design->total / (double)nv_max(batch->row_count, 1);
     *selection = (nv_glm_selection){&design->rows, batch->rows,      batch->row_count,
-                                    scale,         &glm->mini_tally, design->crew};
-    if (design->crew)
+                                    scale,         &glm->mini_tally, design->subcomm};
+    if (design->subcomm)
         NV_TRY(keep_own(glm, glm->picks[batch->hessian_weights != NULL], selection, error));
     nv_likelihood_tally(glm->likelihood, selection->count, design->rows.y, selection->picks,
                         &glm->mini_tally);
@@ -81,7 +81,7 @@ static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
                           .weight = part->hessian_weights ? part->hessian_weights[s] : 0,
                           .roots = glm->roots + s * glm->design.groups};
     *point.value = selection->scale * selection->tally->constant;
-    const bool priors = nv_crew_leads(selection->crew);
+    const bool priors = nv_subcomm_leads(selection->subcomm);
     if (point.gradient)
         nv_fill(priors ? glm->w_at : glm->p, 0, point.gradient);
     if (priors)
@@ -149,7 +149,7 @@ natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error
     nv_glm *glm = model->state;
     nv_glm_selection selection;
     const natvi_status selected = select_rows(glm, batch, &selection, error);
-    NV_TRY(nv_crew_agree(selection.crew, selected, error));
+    NV_TRY(nv_subcomm_agree(selection.subcomm, selected, error));
     if (batch->hessian_weights)
         nv_glm_hessian_begin(glm, &selection);
     for (int64_t first = 0; first < batch->count; first += glm->points) {
@@ -158,7 +158,8 @@ natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error
     }
     if (batch->hessian_weights)
         nv_glm_hessian_end(glm);
-    nv_crew_sum(selection.crew, batch->count, batch->values);
-    nv_crew_sum(selection.crew, batch->gradients ? batch->count * glm->p : 0, batch->gradients);
+    nv_subcomm_sum(selection.subcomm, batch->count, batch->values);
+    nv_subcomm_sum(selection.subcomm, batch->gradients ? batch->count * glm->p : 0,
+                   batch->gradients);
     return NATVI_OK;
 }

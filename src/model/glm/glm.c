@@ -100,8 +100,8 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
     nv_glm_prepare_blocks(arena, glm);
     /* A minibatch has a row from each stratum, and n rows in a run meet at most n + 1 strata. */
     glm->room =
-        glm->design.crew ? nv_max(rows->count + groups + 1, glm->reduced.count) : rows->count;
-    for (int i = 0; i < 2 && glm->design.crew; i++)
+        glm->design.subcomm ? nv_max(rows->count + groups + 1, glm->reduced.count) : rows->count;
+    for (int i = 0; i < 2 && glm->design.subcomm; i++)
         glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
     glm->tile = NV_NEW(arena, double, glm->points *NV_GLM_ROWS);
     glm->roots = NV_NEW(arena, double, (glm->points * groups));

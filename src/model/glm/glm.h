@@ -23,7 +23,8 @@ typedef struct {
     int64_t count;
     double scale; /* multiplies their likelihood */
     const nv_tally *tally;
-    nv_crew *crew; /* whose other ranks have the rest, and whose leader adds the priors; or NULL */
+    nv_subcomm
+        *subcomm; /* whose other ranks have the rest, and whose leader adds the priors; or NULL */
 } nv_glm_selection;
 
 /* Consecutive rows of a selection, and their runs of one group. */
@@ -83,7 +84,8 @@ typedef struct {
     nv_observations gathered; /* a block of a minibatch */
     nv_tally mini_tally;      /* of a minibatch */
     int64_t room;             /* the most rows in a selection */
-    int64_t *picks[2]; /* with a crew: this rank's rows of a minibatch, and of the Hessian's */
+    int64_t *picks[2]; /* with a sub-communicator: this rank's rows of a minibatch, and of the
+                          Hessian's */
     double curvature[NV_GLM_ROWS], mixed[NV_GLM_ROWS];
 } nv_glm;
 

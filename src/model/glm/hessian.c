@@ -109,11 +109,11 @@ NV_VECTORISED static void apply_sparse(const nv_glm *glm, const double *vector, 
     apply_border(glm->p, glm->t_at, h->t_border, vector, product);
 }
 
-/* With a crew each rank holds the terms of its own rows. An operator adds to what all have already,
- * so only the leader keeps that, and the sum over the crew comes last. */
+/* With a sub-communicator each rank holds the terms of its own rows. An operator adds to what all
+ * have already, so only the leader keeps that, and the sum over the sub-communicator comes last. */
 static void begin_sum(const nv_glm *glm, int64_t count, double *sums)
 {
-    if (!nv_crew_leads(glm->hessian.selection.crew))
+    if (!nv_subcomm_leads(glm->hessian.selection.subcomm))
         nv_fill(count, 0, sums);
 }
 
@@ -133,7 +133,7 @@ static void apply(void *context, int64_t count, const double *vectors, double *p
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, count, p - q, q, 1, vectors, p, cross, q, 1, products + q, p);
     for (int64_t s = 0; s < count; s++)
         apply_sparse(glm, vectors + s * p, products + s * p);
-    nv_crew_sum(glm->hessian.selection.crew, count * p, products);
+    nv_subcomm_sum(glm->hessian.selection.subcomm, count * p, products);
 }
 
 NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
@@ -152,7 +152,7 @@ NV_VECTORISED static void add_diagonal(void *context, double *restrict diagonal)
                 diagonal[k] += h->curvature[first + i] * x[k] * x[k];
         }
     }
-    nv_crew_sum(h->selection.crew, glm->p, diagonal);
+    nv_subcomm_sum(h->selection.subcomm, glm->p, diagonal);
 }
 
 /* Adds the entries of row `at` from column `first` to `end`, and their mirror images. */
@@ -183,7 +183,7 @@ static void add_dense(void *context, double *matrix)
         add_mirrored(p, glm->d_at, glm->d_at + 1, p, h->d_border, matrix);
     if (glm->design.groups > 0)
         add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
-    nv_crew_sum(h->selection.crew, p * p, matrix);
+    nv_subcomm_sum(h->selection.subcomm, p * p, matrix);
 }
 
 nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)

@@ -57,22 +57,22 @@ static void fold(const nv_observations *rows, int64_t first, int64_t count, cons
 }
 
 /* Folds the ranks' triangles together in pairs, up a tree, and gives every rank the result. */
-static void fold_crew(const nv_crew *crew, int64_t m, const folding *f)
+static void fold_subcomm(const nv_subcomm *subcomm, int64_t m, const folding *f)
 {
     MPI_Datatype column = MPI_DATATYPE_NULL;
     MPI_Type_contiguous(nv_int(m), MPI_DOUBLE, &column);
     MPI_Type_commit(&column);
-    for (int gap = 1; gap < crew->size && crew->position % gap == 0; gap *= 2) {
-        if (crew->position % (2 * gap) != 0) {
-            MPI_Send(f->triangle, nv_int(m), column, crew->position - gap, 0, crew->comm);
-        } else if (crew->position + gap < crew->size) {
-            MPI_Recv(f->block, nv_int(m), column, crew->position + gap, 0, crew->comm,
+    for (int gap = 1; gap < subcomm->size && subcomm->position % gap == 0; gap *= 2) {
+        if (subcomm->position % (2 * gap) != 0) {
+            MPI_Send(f->triangle, nv_int(m), column, subcomm->position - gap, 0, subcomm->comm);
+        } else if (subcomm->position + gap < subcomm->size) {
+            MPI_Recv(f->block, nv_int(m), column, subcomm->position + gap, 0, subcomm->comm,
                      MPI_STATUS_IGNORE);
             absorb(m, m, m, f);
         }
     }
     MPI_Type_free(&column);
-    nv_crew_align(crew, m * m, f->triangle);
+    nv_subcomm_align(subcomm, m * m, f->triangle);
 }
 
 natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
@@ -84,7 +84,8 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
     const folding f = {.triangle = NV_NEW(scratch, double, (m * m)),
-                       .block = NV_NEW(scratch, double, (nv_max(ROWS, design->crew ? m : 0) * m)),
+                       .block =
+                           NV_NEW(scratch, double, (nv_max(ROWS, design->subcomm ? m : 0) * m)),
                        .reflectors = NV_NEW(scratch, double, (PANEL * m)),
                        .work = NV_NEW(scratch, double, (PANEL * m)),
                        .centres = NV_NEW(scratch, double, (design->groups * m))};
@@ -92,11 +93,11 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
     const int64_t *start = design->group_start;
     for (int64_t j = 0; j < design->groups; j++)
         find_centre(&design->rows, start[j], start[j + 1], f.centres + j * m);
-    NV_TRY(nv_pool_means((nv_pool){design->crew, design->groups, m, start}, f.centres, error));
+    NV_TRY(nv_pool_means((nv_pool){design->subcomm, design->groups, m, start}, f.centres, error));
     for (int64_t first = 0; first < design->rows.count; first += ROWS)
         fold(&design->rows, first, nv_min(ROWS, design->rows.count - first), &f);
-    if (design->crew)
-        fold_crew(design->crew, m, &f);
+    if (design->subcomm)
+        fold_subcomm(design->subcomm, m, &f);
     for (int64_t i = 0; i < m; i++) {
         for (int64_t k = i; k < q; k++)
             reduced->x[i * q + k] = f.triangle[k * m + i];

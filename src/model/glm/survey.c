@@ -13,7 +13,7 @@ static natvi_status column_moments(const nv_design *design, const double *column
 {
     const int64_t all[] = {0, design->rows.count};
     *moments = nv_moments_of(design->rows.count, column);
-    return nv_pool_moments((nv_pool){design->crew, 1, 1, all}, moments, error);
+    return nv_pool_moments((nv_pool){design->subcomm, 1, 1, all}, moments, error);
 }
 
 static double group_size(const nv_design *design, int64_t j)
@@ -83,7 +83,7 @@ static natvi_status measure_responses(nv_arena *scratch, const nv_design *design
     NV_TRY(nv_arena_check(scratch, error));
     for (int64_t j = 0; j < design->groups; j++)
         y->groups[j] = nv_moments_of(start[j + 1] - start[j], design->rows.y + start[j]);
-    NV_TRY(nv_pool_moments((nv_pool){design->crew, design->groups, 1, start}, y->groups, error));
+    NV_TRY(nv_pool_moments((nv_pool){design->subcomm, design->groups, 1, start}, y->groups, error));
     return column_moments(design, design->rows.y, &y->all, error);
 }
 
@@ -129,9 +129,9 @@ static double log_exposure(const nv_design *design)
 {
     const double own = nv_log_sum_exp(design->rows.count, design->rows.offset);
     double largest = own;
-    nv_crew_maximum(design->crew, 1, &largest);
+    nv_subcomm_maximum(design->subcomm, 1, &largest);
     double sum = exp(own - largest);
-    nv_crew_sum(design->crew, 1, &sum);
+    nv_subcomm_sum(design->subcomm, 1, &sum);
     return largest + log(sum);
 }
 

@@ -46,7 +46,7 @@ static void add_term(const nv_mixture *mixture, int64_t k, const double *points,
         values[s] += mixture->log_weights[k];
 }
 
-static nv_cloud make_cloud(const nv_mixture *mixture, int64_t k)
+static nv_draw_batch make_draw_batch(const nv_mixture *mixture, int64_t k)
 {
     double *component = nv_mixture_record(mixture, k);
     double *points = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
@@ -55,21 +55,21 @@ static nv_cloud make_cloud(const nv_mixture *mixture, int64_t k)
     nv_component_draw(&mixture->family, component, (nv_stream){1, NV_RANDOM_FIT, test_rank(), k}, 0,
                       DRAWS, points);
     add_term(mixture, k, points, log_q);
-    return (nv_cloud){.own = k, .count = DRAWS, .points = points, .log_q = log_q};
+    return (nv_draw_batch){.own = k, .count = DRAWS, .points = points, .log_q = log_q};
 }
 
-static void check_cloud(const nv_mixture *mixture, const nv_exchange *exchange,
-                        const nv_cloud *cloud)
+static void check_draw_batch(const nv_mixture *mixture, const nv_exchange *exchange,
+                             const nv_draw_batch *draw_batch)
 {
     double terms[K][DRAWS];
     for (int64_t k = 0; k < K; k++)
-        add_term(mixture, k, cloud->points, terms[k]);
+        add_term(mixture, k, draw_batch->points, terms[k]);
     for (int64_t s = 0; s < DRAWS; s++) {
         double sum = 0;
         for (int64_t k = 0; k < K; k++) {
-            sum += exp(terms[k][s] - cloud->log_q[s]);
-            CU_ASSERT(k == cloud->own || nv_exchange_serves(exchange, cloud->own, k) ||
-                      terms[k][s] < cloud->log_q[s] - 24.99);
+            sum += exp(terms[k][s] - draw_batch->log_q[s]);
+            CU_ASSERT(k == draw_batch->own || nv_exchange_serves(exchange, draw_batch->own, k) ||
+                      terms[k][s] < draw_batch->log_q[s] - 24.99);
         }
         CHECK_CLOSE(sum, 1, 1e-9);
     }
@@ -82,13 +82,13 @@ static void check_mixture(const nv_family_kind *kind, int groups)
     nv_mixture mixture = nv_mixture_allocate(test_arena, family, grid, K, family.size);
     nv_copy(K, test_normals(K, 99), mixture.log_weights);
     nv_mixture_normalise(&mixture);
-    nv_cloud clouds[K];
+    nv_draw_batch draw_batches[K];
     for (int64_t i = 0; i < mixture.owned; i++)
-        clouds[i] = make_cloud(&mixture, i * groups + grid.group);
+        draw_batches[i] = make_draw_batch(&mixture, i * groups + grid.group);
     const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, NV_NO_HESSIAN);
-    nv_mixture_log_density(&mixture, mixture.owned, clouds, &work);
+    nv_mixture_log_density(&mixture, mixture.owned, draw_batches, &work);
     for (int64_t i = 0; i < mixture.owned; i++)
-        check_cloud(&mixture, &work.exchange, &clouds[i]);
+        check_draw_batch(&mixture, &work.exchange, &draw_batches[i]);
     if (!kind->heavy) {
         CU_ASSERT(nv_exchange_serves(&work.exchange, 0, 1));
         CU_ASSERT_FALSE(nv_exchange_serves(&work.exchange, K - 1, K - 2));
@@ -103,43 +103,43 @@ static const double *hessians(nv_hessian_sum kind, double slip)
     const nv_grid grid = nv_grid_create(test_arena, MPI_COMM_WORLD, 1);
     nv_mixture mixture = nv_mixture_allocate(test_arena, family, grid, K, family.size);
     nv_mixture_normalise(&mixture);
-    nv_cloud clouds[K];
+    nv_draw_batch draw_batches[K];
     for (int64_t k = 0; k < K; k++)
-        clouds[k] = make_cloud(&mixture, k);
+        draw_batches[k] = make_draw_batch(&mixture, k);
     double *sums = NV_NEW(test_arena, double, (int64_t)NV_HALVES *P *P);
-    nv_cloud *cloud = clouds;
-    cloud->scores = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
-    cloud->second_half = 14;
-    cloud->sketches[0] = sums;
-    cloud->sketches[1] = sums + (int64_t)P * P;
-    cloud->neighbours = NV_NEW(test_arena, bool, K);
+    nv_draw_batch *draw_batch = draw_batches;
+    draw_batch->scores = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
+    draw_batch->second_half = 14;
+    draw_batch->accumulators[0] = sums;
+    draw_batch->accumulators[1] = sums + (int64_t)P * P;
+    draw_batch->neighbours = NV_NEW(test_arena, bool, K);
     /* With this in place of the own term, every weight is 1. */
     double *log_own = NV_NEW(test_arena, double, DRAWS);
-    nv_cloud plain = make_cloud(&mixture, 0);
+    nv_draw_batch plain = make_draw_batch(&mixture, 0);
     const nv_density_work values = nv_density_allocate(test_arena, &mixture, DRAWS, NV_NO_HESSIAN);
     nv_mixture_log_density(&mixture, 1, &plain, &values);
     for (int64_t s = 0; s < DRAWS; s++)
         log_own[s] = plain.log_q[s] + mixture.log_weights[0];
-    cloud->log_own = log_own;
-    ((double *)cloud->points)[2 * P - 1] += slip;
+    draw_batch->log_own = log_own;
+    ((double *)draw_batch->points)[2 * P - 1] += slip;
     const nv_density_work work = nv_density_allocate(test_arena, &mixture, DRAWS, kind);
-    CU_ASSERT((work.resident == NULL) == (kind == NV_WEIGHTED_HESSIAN));
-    nv_mixture_log_density(&mixture, 1, cloud, &work);
-    CU_ASSERT(cloud->overlapped);
+    CU_ASSERT((work.replicated == NULL) == (kind == NV_WEIGHTED_HESSIAN));
+    nv_mixture_log_density(&mixture, 1, draw_batch, &work);
+    CU_ASSERT(draw_batch->overlapped);
     for (int h = 0; h < NV_HALVES; h++)
-        family.structure->ops->whiten_sketch(family.structure, mixture.records + P,
-                                             cloud->sketches[h]);
+        family.structure->ops->whiten_accumulator(family.structure, mixture.records + P,
+                                                  draw_batch->accumulators[h]);
     return sums;
 }
 
-static void resident_components_give_the_hessians_of_visiting_ones(void)
+static void replicated_components_give_the_hessians_of_broadcast_ones(void)
 {
-    const double *visiting = hessians(NV_WEIGHTED_HESSIAN, 0);
-    const double *resident = hessians(NV_PLAIN_HESSIAN, 0);
+    const double *received = hessians(NV_WEIGHTED_HESSIAN, 0);
+    const double *replicated = hessians(NV_PLAIN_HESSIAN, 0);
     const double *quick = hessians(NV_QUICK_HESSIAN, 0);
     for (int i = 0; i < NV_HALVES * P * P; i++) {
-        CHECK_CLOSE(resident[i], visiting[i], 1e-9);
-        CU_ASSERT(fabs(quick[i] - visiting[i]) < 0.005 * DRAWS / 2);
+        CHECK_CLOSE(replicated[i], received[i], 1e-9);
+        CU_ASSERT(fabs(quick[i] - received[i]) < 0.005 * DRAWS / 2);
     }
 }
 
@@ -159,7 +159,7 @@ static void only_negligible_components_stay_away(void)
 int main(void)
 {
     const test_case tests[] = {TEST(only_negligible_components_stay_away),
-                               TEST(resident_components_give_the_hessians_of_visiting_ones),
+                               TEST(replicated_components_give_the_hessians_of_broadcast_ones),
                                TEST(a_point_that_overflowed_spoils_no_sum),
                                {0}};
     return run_suite("density", tests);

@@ -1,4 +1,4 @@
-/* The univariate laws against GSL's densities, finite differences and quadrature. */
+/* The univariate distributions against GSL's densities, finite differences and quadrature. */
 #include "harness.h"
 
 #include "family/univariate.h"
@@ -50,35 +50,36 @@ static void densities_and_slopes_are_right(void)
     const double h = 1e-5;
     for (int c = 0; c < CASES; c++)
         for (int i = -2; i <= 2; i++) {
-            const nv_law *law = cases[c].kind->details;
+            const nv_univariate *distribution = cases[c].kind->details;
             const double w = 0.7 * i;
-            const nv_law_slopes at = law->slopes(tau, NULL, w);
-            CHECK_CLOSE(law->log_density(tau, w), log(cases[c].density(w)), 1e-12);
+            const nv_univariate_slopes at = distribution->slopes(tau, NULL, w);
+            CHECK_CLOSE(distribution->log_density(tau, w), log(cases[c].density(w)), 1e-12);
             CHECK_CLOSE(at.slope, log(cases[c].density(w + h) / cases[c].density(w - h)) / (2 * h),
                         1e-7);
-            for (int k = 0; k < nv_min(law->count, 2); k++) {
+            for (int k = 0; k < nv_min(distribution->count, 2); k++) {
                 double moved[] = {tau[0], tau[1]};
                 moved[k] += h;
-                const double above = law->log_density(moved, w);
+                const double above = distribution->log_density(moved, w);
                 moved[k] -= 2 * h;
-                CHECK_CLOSE(at.score[k], (above - law->log_density(moved, w)) / (2 * h), 1e-7);
+                CHECK_CLOSE(at.score[k], (above - distribution->log_density(moved, w)) / (2 * h),
+                            1e-7);
             }
         }
 }
 
-/* Means under a law: of tanh w, of its derivatives in tau, and of the scores' products. */
+/* Means under a distribution: of tanh w, of its derivatives in tau, and of the scores' products. */
 typedef struct {
     double value, slopes[2], fisher[3];
 } means;
 
 static means by_quadrature(int c)
 {
-    const nv_law *law = cases[c].kind->details;
+    const nv_univariate *distribution = cases[c].kind->details;
     means sums = {0};
     for (int i = 0; i < NODES; i++) {
         const double w = 40.0 * i / NODES - 20;
         const double mass = cases[c].density(w) * 40 / NODES;
-        const nv_law_slopes at = law->slopes(tau, NULL, w);
+        const nv_univariate_slopes at = distribution->slopes(tau, NULL, w);
         sums.value += mass * tanh(w);
         for (int k = 0; k < 2; k++)
             sums.slopes[k] += mass * tanh(w) * at.score[k];
@@ -88,32 +89,32 @@ static means by_quadrature(int c)
     return sums;
 }
 
-static means by_draws(const nv_law *law)
+static means by_draws(const nv_univariate *distribution)
 {
     means sums = {0};
     for (int i = 0; i < LEVELS; i++)
         for (int j = 0; j < LEVELS; j++) {
             const double u[] = {(i + 0.5) / LEVELS, (j + 0.5) / LEVELS};
-            const double w = law->draw(tau, u);
-            const nv_law_slopes at = law->slopes(tau, u, w);
+            const double w = distribution->draw(tau, u);
+            const nv_univariate_slopes at = distribution->slopes(tau, u, w);
             sums.value += tanh(w) / (LEVELS * LEVELS);
             for (int k = 0; k < 2; k++)
                 sums.slopes[k] += at.path[k] / pow(LEVELS * cosh(w), 2);
         }
-    law->fisher(tau, sums.fisher);
+    distribution->fisher(tau, sums.fisher);
     return sums;
 }
 
 static void draws_paths_and_fisher_match_quadrature(void)
 {
     for (int c = 0; c < CASES; c++) {
-        const nv_law *law = cases[c].kind->details;
+        const nv_univariate *distribution = cases[c].kind->details;
         const means expected = by_quadrature(c);
-        const means found = by_draws(law);
+        const means found = by_draws(distribution);
         CHECK_CLOSE(found.value, expected.value, 1e-3);
-        for (int k = 0; k < law->count; k++)
+        for (int k = 0; k < distribution->count; k++)
             CHECK_CLOSE(found.slopes[k], expected.slopes[k], 1e-3);
-        for (int k = 0; k < 2 * law->count - 1; k++)
+        for (int k = 0; k < 2 * distribution->count - 1; k++)
             CHECK_CLOSE(found.fisher[k], expected.fisher[k], 1e-6);
     }
 }

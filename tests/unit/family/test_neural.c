@@ -10,7 +10,7 @@ typedef struct {
     nv_family family;
     const nv_neural *net;
     double *component;
-    nv_form_draws drawn;
+    nv_general_draws drawn;
 } specimen;
 
 static double *random_tangent(const specimen *q, uint32_t seed)
@@ -23,9 +23,10 @@ static double *random_tangent(const specimen *q, uint32_t seed)
 static double *moved(const specimen *q, const double *direction, double size)
 {
     double *component = NV_NEW(test_arena, double, q->family.size);
-    double *memory = NV_NEW(test_arena, double, nv_neural_family.form->sizes(&q->family).memory);
+    double *memory = NV_NEW(test_arena, double, nv_neural_family.general->sizes(&q->family).memory);
     nv_copy(q->family.size, q->component, component);
-    nv_neural_step(&q->family, (nv_form_move){direction, size, .plain = true}, component, memory);
+    nv_neural_step(&q->family, (nv_general_move){direction, size, .plain = true}, component,
+                   memory);
     return component;
 }
 
@@ -33,7 +34,7 @@ static specimen make(int sigmoid)
 {
     const nv_structure_spec spec = {.dimension = 2, .settings = {sigmoid}};
     nv_structure *structure = NULL;
-    CHECK_OK(nv_form_create(test_arena, &nv_neural_family, &spec, &structure, test_error));
+    CHECK_OK(nv_general_create(test_arena, &nv_neural_family, &spec, &structure, test_error));
     structure->scratch = NV_NEW(test_arena, double, structure->scratch_size);
     specimen q = {.family = nv_family_make(&nv_neural_family, structure),
                   .net = structure->details,
@@ -44,10 +45,10 @@ static specimen make(int sigmoid)
                             .log_q = NV_NEW(test_arena, double, draws),
                             .notes = NV_NEW(test_arena, double, 2 * draws)}};
     q.component = NV_NEW(test_arena, double, q.family.size);
-    nv_neural_family.form->start(&q.family, (const double[]){0, 0}, (const double[]){1, 0.7},
-                                 q.component);
+    nv_neural_family.general->start(&q.family, (const double[]){0, 0}, (const double[]){1, 0.7},
+                                    q.component);
     q.component = moved(&q, random_tangent(&q, 1), 0.4);
-    nv_neural_family.form->draw(&q.family, q.component, &q.drawn);
+    nv_neural_family.general->draw(&q.family, q.component, &q.drawn);
     return q;
 }
 
@@ -98,7 +99,7 @@ static void the_density_integrates_to_one(void)
 static double objective(const specimen *q, const double *component, double *gradients)
 {
     double sum = 0;
-    nv_neural_family.form->draw(&q->family, component, &q->drawn);
+    nv_neural_family.general->draw(&q->family, component, &q->drawn);
     for (int64_t s = 0; s < draws; s++) {
         const double *w = q->drawn.points + 2 * s;
         sum += w[0] * (w[0] + w[1]) / 2 + w[1] * w[1] + sin(w[0]) + q->drawn.log_q[s];
@@ -120,7 +121,8 @@ static void gradients_match_differences(void)
         nv_fill(draws, 1, weights);
         objective(&q, q.component, slopes);
         nv_neural_accumulate(&q.family, q.component, &q.drawn,
-                             &(nv_form_losses){.weights = weights, .gradients = slopes}, gradient);
+                             &(nv_general_losses){.weights = weights, .gradients = slopes},
+                             gradient);
         const double *tangent = random_tangent(&q, 2);
         for (int i = 0; i < space->count; i++) {
             const int64_t at = space->offsets[i];

@@ -107,7 +107,7 @@ double *whitened_matrix(const nv_structure *structure, const double *factor, con
     double *tangent = NV_NEW(test_arena, double, structure->tangent_size);
     nv_copy((int64_t)P * P, h, copy);
     const nv_operator action = operator_of(copy);
-    structure->ops->add_sketch(structure, factor, &action, tangent);
-    structure->ops->whiten_sketch(structure, factor, tangent);
+    structure->ops->accumulate_hessian(structure, factor, &action, tangent);
+    structure->ops->whiten_accumulator(structure, factor, tangent);
     return tangent;
 }

@@ -87,7 +87,8 @@ static void check_slot(const example *e, const nv_slot *slot)
     const nv_structure *structure = fit->family.structure;
     double g[P + P * P] = {0};
     for (int64_t s = 0; s < fit->work.draws; s++) {
-        CHECK_CLOSE(slot->loss[s] + slot->cloud->log_q[s], plain_b(e, slot->points + s * P), 1e-10);
+        CHECK_CLOSE(slot->loss[s] + slot->draw_batch->log_q[s], plain_b(e, slot->points + s * P),
+                    1e-10);
         add_differences(e, slot->points + s * P, 1 / (double)fit->work.samples, g, g + P);
     }
     nv_sum(fit->mixture.grid.team, P + P * P, g);

@@ -117,10 +117,10 @@ double *whitened(const example *e, const double *factor, const double *h)
 {
     matrix_context context = {e->p, h};
     const nv_operator action = matrix_operator(&context);
-    double *sketch = new_array(e->structure->tangent_size);
-    e->ops->add_sketch(e->structure, factor, &action, sketch);
-    e->ops->whiten_sketch(e->structure, factor, sketch);
-    return sketch;
+    double *accumulator = new_array(e->structure->tangent_size);
+    e->ops->accumulate_hessian(e->structure, factor, &action, accumulator);
+    e->ops->whiten_accumulator(e->structure, factor, accumulator);
+    return accumulator;
 }
 
 double *stepped(const example *e, const double *factor, const double *tangent, double step,

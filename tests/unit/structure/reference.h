@@ -58,7 +58,7 @@ double *precision_of(const example *e, const double *factor);
 double *unset_factor(const example *e);
 /* The structure's tangent Proj(x), for a symmetric matrix x. */
 double *tangent_of(const example *e, const double *x);
-/* The structure's tangent Proj(B^-1 H B^-T), by way of a sketch. */
+/* The structure's tangent Proj(B^-1 H B^-T), by way of an accumulator. */
 double *whitened(const example *e, const double *factor, const double *h);
 
 /* A step of either kind: advance() with a floor, or retract() for a floor of 0. */

@@ -202,7 +202,7 @@ static void add_precisions(void *context, double *diagonal)
     nv_axpy(e->p, 1, precisions, diagonal);
 }
 
-static void check_sketches(const example *e)
+static void check_accumulators(const example *e)
 {
     const int64_t p = e->p;
     const double *h = random_symmetric(p, e->seed);
@@ -211,17 +211,17 @@ static void check_sketches(const example *e)
     const nv_operator terms[] = {matrix_operator(&context),
                                  {&own, apply_precision, .diagonal = add_precisions},
                                  matrix_operator(&context)};
-    double *sketch = new_array(e->structure->tangent_size);
+    double *accumulator = new_array(e->structure->tangent_size);
     for (int i = 0; i < 3; i++)
-        e->ops->add_sketch(e->structure, e->factor, &terms[i], sketch);
-    e->ops->whiten_sketch(e->structure, e->factor, sketch);
+        e->ops->accumulate_hessian(e->structure, e->factor, &terms[i], accumulator);
+    e->ops->whiten_accumulator(e->structure, e->factor, accumulator);
     const double *x = combined(p, 2, sandwich(p, inverse(p, e->b), h), 1, identity(p));
-    CHECK_SAME(e->structure->tangent_size, sketch, tangent_of(e, x), tight);
+    CHECK_SAME(e->structure->tangent_size, accumulator, tangent_of(e, x), tight);
 }
 
-static void sketches_of_a_sum_are_whitened_exactly(void)
+static void accumulators_of_a_sum_are_whitened_exactly(void)
 {
-    for_each_example(ANY_SIZE, check_sketches);
+    for_each_example(ANY_SIZE, check_accumulators);
 }
 
 int main(void)
@@ -232,7 +232,7 @@ int main(void)
                                TEST(determinants_and_marginals_match),
                                TEST(tangents_are_an_isometry_of_projections),
                                TEST(outer_products_and_the_identity_add_up),
-                               TEST(sketches_of_a_sum_are_whitened_exactly),
+                               TEST(accumulators_of_a_sum_are_whitened_exactly),
                                {0}};
     return run_suite("structure operations", tests);
 }

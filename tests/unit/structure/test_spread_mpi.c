@@ -39,7 +39,7 @@ static double *joined(const pair *e, const double *part)
 {
     pair into = {e->p, .b = new_array(e->p * e->p)};
     CU_ASSERT(nv_factor_export(e->spread, part, copy_out, &into));
-    nv_crew_align(e->spread->crew, e->p * e->p, into.b);
+    nv_subcomm_align(e->spread->subcomm, e->p * e->p, into.b);
     return into.b;
 }
 
@@ -57,13 +57,13 @@ static double *symmetric(int64_t p, uint32_t seed)
 static void for_each_size(void (*check)(const pair *e))
 {
     static const int64_t sizes[] = {1, 2, 3, 7, 29, 263};
-    nv_crew *crew = NULL;
-    CHECK_OK(nv_crew_create(test_arena, MPI_COMM_WORLD, test_ranks(), &crew, test_error));
+    nv_subcomm *subcomm = NULL;
+    CHECK_OK(nv_subcomm_create(test_arena, MPI_COMM_WORLD, test_ranks(), &subcomm, test_error));
     for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
         const int64_t p = sizes[i];
         const nv_structure_spec spec = {.name = "full", .dimension = p};
         nv_structure *spread = new_structure(&spec);
-        CHECK_OK(nv_structure_spread(test_arena, spread, crew, test_error));
+        CHECK_OK(nv_structure_spread(test_arena, spread, subcomm, test_error));
         spread->scratch = new_array(spread->scratch_size);
         nv_fill(spread->scratch_size, NAN, spread->scratch);
         pair e = {p, new_structure(&spec), spread, symmetric(p, 1), NULL};
@@ -119,9 +119,9 @@ static void build_tangent(const nv_structure *s, const double *factor, double *t
     const nv_operator products = matrix_operator(&h);
     const double *a = test_normals(3 * p, 4);
     s->ops->dense_precision(s, factor, tangent);
-    s->ops->add_sketch(s, factor, &products, tangent);
+    s->ops->accumulate_hessian(s, factor, &products, tangent);
     s->ops->add_outer(s, 3, a, a, tangent);
-    s->ops->whiten_sketch(s, factor, tangent);
+    s->ops->whiten_accumulator(s, factor, tangent);
     s->ops->add_outer(s, 3, a, test_normals(3 * p, 5), tangent);
     s->ops->add_identity(s, -0.7, tangent);
 }
@@ -145,7 +145,7 @@ static void check_tangents(const pair *e)
     for (nv_run run = nv_tangent_run(e->spread, 0); run.count > 0;
          run = nv_tangent_run(e->spread, run.local + run.count))
         sums[1] += nv_dot(run.count, actual + run.local, expected + run.whole);
-    nv_crew_sum(e->spread->crew, 2, sums);
+    nv_subcomm_sum(e->spread->subcomm, 2, sums);
     CHECK_CLOSE(sums[0], nv_dot(size, expected, expected), tight);
     CHECK_CLOSE(sums[1], sums[0], tight);
 }
@@ -168,8 +168,8 @@ static void check_stiff_whitening(const pair *e)
     e->full->ops->advance(e->full, identity(p), h, 1, 0.5, e->b);
     e->full->ops->add_identity(e->full, 1, h);
     double *part = cut(e, h);
-    e->spread->ops->whiten_sketch(e->spread, cut(e, e->b), part);
-    e->full->ops->whiten_sketch(e->full, e->b, h);
+    e->spread->ops->whiten_accumulator(e->spread, cut(e, e->b), part);
+    e->full->ops->whiten_accumulator(e->full, e->b, h);
     CHECK_SAME(p * p, h, identity(p), 1e-6);
     CHECK_SAME(p * p, joined(e, part), identity(p), 3 * difference(p * p, h, identity(p)));
 }
