@@ -288,6 +288,6 @@ void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_ba
     else
         add_densities(mixture, count, draw_batches, work);
     nv_exchange_end(&work->exchange, sends);
-    if (!work->replicated && work->hessian != NV_NO_HESSIAN && draw_batches->scores)
+    if (!work->replicated && draw_batches->accumulators[0] && draw_batches->scores)
         add_hessians(mixture, count, draw_batches, work);
 }

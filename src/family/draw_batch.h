@@ -22,7 +22,7 @@ typedef struct {
 
     /* For the Hessian. If `overlapped`, each half's accumulator gets its sum of hess log q. */
     int64_t second_half;             /* its first point */
-    double *accumulators[NV_HALVES]; /* for the own component's factor */
+    double *accumulators[NV_HALVES]; /* for the own component's factor; or NULL in every batch */
     const double *log_own;           /* count: a copy of log_q as it came in */
     bool *neighbours;                /* K, of work space */
 } nv_draw_batch;

@@ -251,7 +251,7 @@ static void score_tile(const nv_structure *structure, nv_replicated *self,
             draw_batch->scores[(first + s) * p + i] = -self->mean[i * LANES + s];
     const int64_t border = nv_max(0, nv_min(width, draw_batch->second_half - first));
     const nv_range halves[] = {{0, border}, {border, width - border}};
-    for (int h = 0; h < NV_HALVES && self->hessian != NV_NO_HESSIAN; h++)
+    for (int h = 0; h < NV_HALVES && draw_batch->accumulators[0]; h++)
         add_outer_products(structure, self, draw_batch, h, first, halves[h], count);
 }
 
@@ -304,7 +304,7 @@ void nv_replicated_log_density(const nv_mixture *mixture, const nv_exchange *exc
             continue;
         for (int64_t first = 0; first < draw_batch->count; first += LANES)
             score_tile(mixture->family.structure, self, draw_batch, neighbours, first);
-        if (draw_batch->scores && self->hessian != NV_NO_HESSIAN)
+        if (draw_batch->scores && draw_batch->accumulators[0])
             finish_accumulators(mixture, self, draw_batch);
     }
 }

@@ -4,11 +4,11 @@
 #include "job/watch.h"
 
 #include "base/trace.h"
+#include "family/shape.h"
 #include "fit/estimate/statistics.h"
 #include "fit/loop/task.h"
 #include "fit/phases/start.h"
 #include "fit/phases/stopping.h"
-#include "fit/step/shape.h"
 #include "io/file.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"
@@ -63,16 +63,18 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
     natvi_status status = NATVI_OK;
     for (int64_t k = 0; k < earlier->components && status == NATVI_OK; k++) {
         double *record = nv_mixture_record(&fit->mixture, k);
-        fit->mixture.log_weights[k] = nv_weights_are_uniform(fit) ? 0 : log(earlier->weights[k]);
+        fit->mixture.log_weights[k] = nv_weights_are_uniform(&fit->options, fit->mixture.count)
+                                          ? 0
+                                          : log(earlier->weights[k]);
         if (record) {
             status = nv_result_component_as(earlier, &fit->family, k, record, error);
-            nv_forget(fit, record, 0);
+            nv_forget(&fit->family, &fit->options, record, 0);
         }
     }
     nv_mixture_normalise(&fit->mixture);
     fit->state.modes = earlier->components > 1;
-    nv_set_shaped(fit,
-                  nv_has_shape(&fit->family) && (fit->options.step > 0 || !nv_shapes_rest(fit)));
+    nv_set_shaped(fit, nv_has_shape(&fit->family) &&
+                           (fit->options.step > 0 || !nv_shapes_rest(&fit->mixture)));
     nv_stopping_reset(fit);
     return nv_agree(fit->everyone, status, error);
 }

@@ -7,7 +7,6 @@
 #include "minimize/evolution.h"
 
 #include "family/standard.h"
-#include "fit/estimate/target.h"
 #include "parallel/collective.h"
 
 #include <gsl/gsl_sort_double.h>
@@ -74,8 +73,8 @@ static void evaluate(nv_fit *fit, const generation *self, const double *record)
     nv_component_place(&fit->family, record, self->count, self->z, self->weighted);
     nv_fill(self->count, 0, self->values);
     for (int64_t s = share.first; s < share.first + share.count; s++) {
-        nv_target(fit, 1, self->weighted + s * p, self->values + s, NULL);
-        fit->rejected += !isfinite(self->values[s]);
+        nv_target_at(&fit->target, 1, self->weighted + s * p, self->values + s, NULL);
+        fit->target.pending.rejected += !isfinite(self->values[s]);
         self->values[s] = isfinite(self->values[s]) ? self->values[s] : INFINITY;
     }
     nv_sum(fit->world, self->count, self->values);

@@ -3,7 +3,7 @@
 #ifndef NATVI_MINIMIZE_EVOLUTION_H
 #define NATVI_MINIMIZE_EVOLUTION_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 /* The default number of points in a generation. */
 int64_t nv_population(int64_t dimension);

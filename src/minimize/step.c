@@ -1,6 +1,5 @@
 #include "minimize/step.h"
 
-#include "fit/estimate/target.h"
 #include "fit/loop/task.h"
 #include "fit/step/rule.h"
 #include "minimize/evolution.h"
@@ -25,15 +24,16 @@ const double *nv_minimizer(const nv_fit *fit)
 natvi_status nv_minimize_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     NV_TRY(nv_vi_step(fit, statistics, error));
-    double figures[] = {0, fit->work.slots->mean_signal};
-    if (fit->work.draws > 0)
-        nv_target(fit, 1, nv_minimizer(fit), figures, NULL);
+    double figures[] = {0, fit->iteration.work.slots->mean_signal};
+    if (fit->iteration.work.draws > 0)
+        nv_target_at(&fit->target, 1, nv_minimizer(fit), figures, NULL);
     nv_broadcast(fit->everyone, 0, 2, figures);
     NV_TRY(nv_fit_agree(fit, error));
     if (!isfinite(figures[0]))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "after iteration %" PRId64 " the objective is not finite. %s",
-                       fit->state.iteration + 1, nv_rule_of(&fit->options)->remedy);
+                       fit->state.iteration + 1,
+                       nv_rule_for(&fit->options, fit->family.kind)->remedy);
     statistics->elbo = fit->state.objective = fit->options.entropy * figures[0];
     statistics->signal = fit->options.entropy * figures[1];
     return NATVI_OK;

@@ -5,7 +5,7 @@
 #ifndef NATVI_MINIMIZE_STEP_H
 #define NATVI_MINIMIZE_STEP_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 /* With derivatives: an iteration of `task: vi` under the estimator `mean`. The statistics' `signal`
  * is how much further the objective is expected to fall. */

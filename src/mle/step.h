@@ -2,7 +2,7 @@
 #ifndef NATVI_MLE_STEP_H
 #define NATVI_MLE_STEP_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 natvi_status nv_mle_start(nv_fit *fit, natvi_error *error);
 void nv_mle_resume(nv_fit *fit);

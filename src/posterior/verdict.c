@@ -1,7 +1,7 @@
 #include "posterior/verdict.h"
 
+#include "family/shape.h"
 #include "fit/phases/growth.h"
-#include "fit/step/shape.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -182,7 +182,8 @@ void nv_give_verdict(const nv_fit *fit, const char *unbounded)
                           "not resampled");
     if (!unbounded[0])
         warn_of_fit(fit);
-    const nv_shape_limits limits = nv_shapes_at_limits(fit);
+    const nv_shape_limits limits =
+        fit->state.shaped ? nv_shapes_at_limits(&fit->mixture) : (nv_shape_limits){0};
     warn_of_shapes(fit, &limits);
     warn_of_rejections(fit);
 }

@@ -2,7 +2,6 @@
 
 #include "family/general.h"
 #include "family/standard.h"
-#include "fit/estimate/target.h"
 #include "fit/loop/interrupt.h"
 #include "parallel/collective.h"
 #include "sample/pareto.h"
@@ -149,8 +148,8 @@ static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
         rows += work->draw_batches[i].count;
     }
     nv_mixture_log_density(mixture, mixture->owned, work->draw_batches, &work->density);
-    nv_target(fit, rows, work->points, work->values, NULL);
-    fit->values -= rows; /* counted when they are discarded, or in the output */
+    nv_target_at(&fit->target, rows, work->points, work->values, NULL);
+    fit->target.pending.values -= rows; /* counted when they are discarded, or in the output */
     nv_layout_constrain(&fit->model->layout, rows, work->points);
     for (int64_t s = 0; s < rows; s++) {
         const double log_weight = fit->state.objective - work->values[s] - work->log_q[s];

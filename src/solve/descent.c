@@ -1,6 +1,6 @@
 #include "solve/descent.h"
 
-#include "fit/estimate/target.h"
+#include "base/linear.h"
 
 #include <math.h>
 
@@ -62,13 +62,13 @@ static void to_units(int64_t p, const double *scales, double *gradient)
         gradient[i] *= scales[i];
 }
 
-void nv_descent_launch(nv_fit *fit, const nv_descent *descent, nv_walker *walker,
+void nv_descent_launch(nv_target *target, const nv_descent *descent, nv_walker *walker,
                        const double *centre)
 {
-    const int64_t p = fit->family.dimension;
+    const int64_t p = target->model->layout.dimension;
     walker->active = false;
     for (int pull = 0; pull < MOST_PULLS; pull++) {
-        nv_target(fit, 1, walker->point, &walker->value, walker->gradient);
+        nv_target_at(target, 1, walker->point, &walker->value, walker->gradient);
         to_units(p, descent->scales, walker->gradient);
         if (isfinite(walker->value + nv_dot(p, walker->gradient, walker->gradient))) {
             walker->pairs = 0;
@@ -105,9 +105,9 @@ static void move(int64_t p, nv_walker *walker, const double *point, double value
     aim(p, walker);
 }
 
-void nv_descent_advance(nv_fit *fit, const nv_descent *descent)
+void nv_descent_advance(nv_target *target, const nv_descent *descent)
 {
-    const int64_t p = fit->family.dimension;
+    const int64_t p = target->model->layout.dimension;
     int64_t rows = 0;
     for (const nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
         for (int64_t i = 0; i < p && w->active; i++)
@@ -115,7 +115,7 @@ void nv_descent_advance(nv_fit *fit, const nv_descent *descent)
                 w->point[i] + w->step * descent->scales[i] * w->direction[i];
         rows += w->active;
     }
-    nv_target(fit, rows, descent->points, descent->values, descent->gradients);
+    nv_target_at(target, rows, descent->points, descent->values, descent->gradients);
     rows = 0;
     for (nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
         if (!w->active)

@@ -3,7 +3,7 @@
 #ifndef NATVI_SOLVE_DESCENT_H
 #define NATVI_SOLVE_DESCENT_H
 
-#include "fit/loop/fit.h"
+#include "model/target.h"
 
 enum {
     NV_DESCENT_MEMORY = 12
@@ -33,10 +33,10 @@ nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count
                                const double *scales);
 
 /* Starts a walker from its `point`, pulled towards `centre` until the model is finite. */
-void nv_descent_launch(nv_fit *fit, const nv_descent *descent, nv_walker *walker,
+void nv_descent_launch(nv_target *target, const nv_descent *descent, nv_walker *walker,
                        const double *centre);
 
 /* One evaluation for each active walker. One that can descend no further becomes inactive. */
-void nv_descent_advance(nv_fit *fit, const nv_descent *descent);
+void nv_descent_advance(nv_target *target, const nv_descent *descent);
 
 #endif

@@ -123,7 +123,8 @@ static void add_half(nv_fit *fit, const training *work, const int64_t *rows, int
     double loss = 0;
     double *sums = work->step.halves;
     const nv_batch batch = {1, work->point, &loss, work->gradient, .rows = rows + first, count};
-    sums[2 * p + FAILURES] += nv_model_evaluate(fit->model, &batch, &fit->failure) != NATVI_OK;
+    sums[2 * p + FAILURES] +=
+        nv_model_evaluate(fit->model, &batch, &fit->target.failure) != NATVI_OK;
     sums[2 * p + LOSS] += loss * (double)count / (double)fit->options.batch;
     nv_axpy(p, (double)count / (double)half.count, work->gradient, sums + which * p);
 }

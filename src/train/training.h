@@ -4,7 +4,7 @@
 #ifndef NATVI_TRAIN_TRAINING_H
 #define NATVI_TRAIN_TRAINING_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 /* Only a name and an order: it makes one draw, and is not among nv_estimators. */
 extern const nv_estimator nv_gauss_newton_estimator;

@@ -3,39 +3,38 @@
 
 #include "base/simd.h"
 #include "family/standard.h"
+#include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
-#include "fit/estimate/target.h"
-#include "fit/step/shape.h"
 
 /* Gives weight 0 to each draw where the model is not finite, and to its antithetic partner, whose
  * odd terms would no longer cancel. Returns whether there were any. */
-static bool reject(nv_fit *fit, nv_slot *slot, nv_range half)
+static bool reject(nv_iteration *it, nv_slot *slot, nv_range half)
 {
-    const nv_workspace *work = &fit->work;
-    const int64_t p = fit->options.estimator->order > 0 ? fit->family.dimension : 0;
-    const int64_t before = fit->rejected;
+    const nv_workspace *work = &it->work;
+    const int64_t p = it->estimator->order > 0 ? it->family.dimension : 0;
+    const int64_t before = it->target->pending.rejected;
     for (int64_t s = half.first; s < half.first + half.count; s++) {
         if (isfinite(work->values[s]) && nv_all_finite(p, work->gradients + s * p))
             continue;
-        fit->rejected++;
+        it->target->pending.rejected++;
         slot->weights[s] = 0;
         const int64_t partner = s % 2 ? s - 1 : s + 1;
-        if (!fit->options.shared_draws && partner < work->draws)
+        if (!it->options->shared_draws && partner < work->draws)
             slot->weights[partner] = 0;
     }
-    return fit->rejected > before;
+    return it->target->pending.rejected > before;
 }
 
-static void call_model(nv_fit *fit, nv_slot *slot, int h)
+static void call_model(nv_iteration *it, nv_slot *slot, int h)
 {
-    const nv_workspace *work = &fit->work;
+    const nv_workspace *work = &it->work;
     const nv_range half = work->halves[h];
-    const int64_t p = fit->family.dimension;
-    const int order = fit->options.estimator->order;
+    const int64_t p = it->family.dimension;
+    const int order = it->estimator->order;
     for (int64_t s = half.first; s < half.first + half.count; s++)
-        work->hessian_weights[s] = slot->weights[s] / fit->options.entropy;
+        work->hessian_weights[s] = slot->weights[s] / it->options->entropy;
     nv_target_half(
-        fit, slot, h,
+        it, slot, h,
         (nv_batch){.count = half.count,
                    .points = slot->points + half.first * p,
                    .values = work->values + half.first,
@@ -43,38 +42,38 @@ static void call_model(nv_fit *fit, nv_slot *slot, int h)
                    .hessian_weights = order == 2 ? work->hessian_weights + half.first : NULL});
 }
 
-static void evaluate_half(nv_fit *fit, nv_slot *slot, int h)
+static void evaluate_half(nv_iteration *it, nv_slot *slot, int h)
 {
-    const nv_range half = fit->work.halves[h];
-    const bool second_order = fit->options.estimator->order == 2;
+    const nv_range half = it->work.halves[h];
+    const bool second_order = it->estimator->order == 2;
     /* Shared draws have the same values and gradients for every slot, but not the same weights. */
-    if (!fit->options.shared_draws || second_order || slot == fit->work.slots)
-        call_model(fit, slot, h);
-    if (reject(fit, slot, half) && second_order)
-        call_model(fit, slot, h);
-    nv_copy(half.count, fit->work.values + half.first, slot->loss + half.first);
-    const nv_structure *structure = fit->family.structure;
-    if (second_order && half.count > 0 && fit->failure.status == NATVI_OK)
+    if (!it->options->shared_draws || second_order || slot == it->work.slots)
+        call_model(it, slot, h);
+    if (reject(it, slot, half) && second_order)
+        call_model(it, slot, h);
+    nv_copy(half.count, it->work.values + half.first, slot->loss + half.first);
+    const nv_structure *structure = it->family.structure;
+    if (second_order && half.count > 0 && it->target->failure.status == NATVI_OK)
         structure->ops->accumulate_hessian(structure, slot->component + structure->dimension,
-                                           &fit->model->hessian, slot->tangents[h]);
+                                           &it->target->model->hessian, slot->tangents[h]);
 }
 
 /* Whether grad log f(z) = -z is all that the mixture adds to the residuals. */
-static bool is_lone_gaussian(const nv_fit *fit, const nv_slot *slot)
+static bool is_lone_gaussian(const nv_iteration *it, const nv_slot *slot)
 {
-    return !slot->draw_batch->overlapped && fit->family.kind == &nv_gaussian_family;
+    return !slot->draw_batch->overlapped && it->family.kind == &nv_gaussian_family;
 }
 
 /* residual = B^-1 (grad l + grad log q). A component alone has B^-1 grad log q = grad log f(z); a
  * lone Gaussian's is left to tally_radial(), which saves a pass over the draws. */
-static void find_residuals(nv_fit *fit, nv_slot *slot)
+static void find_residuals(nv_iteration *it, nv_slot *slot)
 {
-    nv_workspace *work = &fit->work;
-    const int64_t p = fit->family.dimension;
+    nv_workspace *work = &it->work;
+    const int64_t p = it->family.dimension;
     const bool overlapped = slot->draw_batch->overlapped;
     /* The next slot may want the gradients, and so may Newton's differences. */
     const bool wanted =
-        fit->options.shared_draws || (fit->options.estimator->order == 1 && fit->options.step == 0);
+        it->options->shared_draws || (it->estimator->order == 1 && it->options->step == 0);
     double *gradients = work->gradients;
     if (overlapped) {
         nv_axpy(work->draws * p, 1, gradients, slot->residuals);
@@ -84,10 +83,9 @@ static void find_residuals(nv_fit *fit, nv_slot *slot)
         work->gradients = slot->residuals;
         slot->residuals = gradients;
     }
-    nv_component_act(&fit->family, slot->component, NV_B_INVERSE, work->draws, slot->residuals);
-    if (!overlapped && !is_lone_gaussian(fit, slot))
-        nv_standard_add_scores(&fit->family, slot->component, work->draws, slot->z,
-                               slot->residuals);
+    nv_component_act(&it->family, slot->component, NV_B_INVERSE, work->draws, slot->residuals);
+    if (!overlapped && !is_lone_gaussian(it, slot))
+        nv_standard_add_scores(&it->family, slot->component, work->draws, slot->z, slot->residuals);
 }
 
 /* With `finish`, it first takes z from the residual. */
@@ -110,25 +108,25 @@ NV_VECTORISED static void tally_radial(int64_t p, double weight, const double *z
     sums[NV_TALLY_RADIAL_BY_RADIUS] += weight * radial * radius;
 }
 
-static void tally(nv_fit *fit, nv_slot *slot)
+static void tally(nv_iteration *it, nv_slot *slot)
 {
-    const int64_t p = fit->family.dimension;
+    const int64_t p = it->family.dimension;
     double *sums = slot->tally;
-    for (int64_t s = 0; s < fit->work.draws; s++) {
+    for (int64_t s = 0; s < it->work.draws; s++) {
         const double weight = slot->weights[s];
-        const bool kept = fit->options.shared_draws ? isfinite(slot->loss[s]) : weight > 0;
-        sums[NV_TALLY_KEPT + (s >= fit->work.halves[1].first)] += kept;
+        const bool kept = it->options->shared_draws ? isfinite(slot->loss[s]) : weight > 0;
+        sums[NV_TALLY_KEPT + (s >= it->work.halves[1].first)] += kept;
         if (weight == 0)
             continue;
-        const double b = slot->loss[s] + slot->draw_batch->log_q[s] - nv_reference(fit);
+        const double b = slot->loss[s] + slot->draw_batch->log_q[s] - nv_reference(it);
         sums[NV_TALLY_WEIGHT] += weight;
         sums[NV_TALLY_LOSS] += weight * slot->loss[s];
         sums[NV_TALLY_LOG_Q] += weight * slot->draw_batch->log_q[s];
         sums[NV_TALLY_RESPONSIBILITY] +=
             weight * exp(slot->log_own[s] - slot->draw_batch->log_q[s]);
         sums[NV_TALLY_SQUARES] += weight * b * b;
-        if (fit->options.estimator->order > 0)
-            tally_radial(p, weight, slot->z + s * p, is_lone_gaussian(fit, slot),
+        if (it->estimator->order > 0)
+            tally_radial(p, weight, slot->z + s * p, is_lone_gaussian(it, slot),
                          slot->residuals + s * p, sums);
     }
 }
@@ -136,7 +134,7 @@ static void tally(nv_fit *fit, nv_slot *slot)
 /* The slope of E[b] in the log of the scale is E[radial] - p. On a Gaussian target `radial` moves
  * one for one with |z|^2, and the natural gradient has the right length. Where it moves far less,
  * the tails are heavy or the component is too narrow, and that step is far too short. */
-static double scale_slope(const nv_fit *fit, const double *sums)
+static double scale_slope(const nv_iteration *it, const double *sums)
 {
     const double n = sums[NV_TALLY_WEIGHT];
     const double radial = sums[NV_TALLY_RADIAL] / n;
@@ -144,10 +142,10 @@ static double scale_slope(const nv_fit *fit, const double *sums)
     const double covariance = sums[NV_TALLY_RADIAL_BY_RADIUS] / n - radial * radius;
     const double radius_variance = sums[NV_TALLY_RADIUS_SQUARES] / n - radius * radius;
     const double variance = sums[NV_TALLY_RADIAL_SQUARES] / n - radial * radial;
-    const double slope = radial - (double)fit->family.dimension;
+    const double slope = radial - (double)it->family.dimension;
     const bool flat = covariance < 0.5 * radius_variance;
     const bool certain = slope * slope > 0.01 + 9 * variance / (n / 2);
-    return fit->options.estimator->order > 0 && flat && certain ? slope : 0;
+    return it->estimator->order > 0 && flat && certain ? slope : 0;
 }
 
 typedef struct {
@@ -181,50 +179,72 @@ NV_VECTORISED static comparison merge_halves(int64_t size, const double *kept, d
     return (comparison){signal, noise * kept[0] * kept[1] / (total * total), sqrt(worst)};
 }
 
+static nv_report report_means(const nv_iteration *it, const nv_slot *slot)
+{
+    const double *sums = slot->tally;
+    const double weight = sums[NV_TALLY_WEIGHT];
+    const double b = (sums[NV_TALLY_LOSS] + sums[NV_TALLY_LOG_Q]) / weight - nv_reference(it);
+    return (nv_report){.kept = (sums[NV_TALLY_KEPT] + sums[NV_TALLY_KEPT + 1]) /
+                               (double)it->work.samples,
+                       .loss = sums[NV_TALLY_LOSS] / weight,
+                       .log_q = sums[NV_TALLY_LOG_Q] / weight,
+                       .responsibility = sums[NV_TALLY_RESPONSIBILITY] / weight,
+                       .spread = fmax(0, sums[NV_TALLY_SQUARES] / weight - b * b),
+                       .age = (double)it->number - slot->memory->born};
+}
+
 /* To second order a full step covers KL = |g|^2 / 2 + |X|^2 / 4. */
-static void conclude(nv_fit *fit, nv_slot *slot)
+static void conclude(nv_iteration *it, nv_slot *slot)
 {
     const double *sums = slot->tally;
     const double *kept = sums + NV_TALLY_KEPT;
     const comparison mean =
-        merge_halves(fit->family.dimension, kept, slot->gradients[0], slot->gradients[1]);
-    comparison factor = merge_halves(fit->family.structure->tangent_size, kept, slot->tangents[0],
+        merge_halves(it->family.dimension, kept, slot->gradients[0], slot->gradients[1]);
+    comparison factor = merge_halves(it->family.structure->tangent_size, kept, slot->tangents[0],
                                      slot->tangents[1]);
     double parts[] = {factor.signal, factor.noise};
-    nv_subcomm_sum(fit->family.structure->subcomm, 2, parts);
+    nv_subcomm_sum(it->family.structure->subcomm, 2, parts);
     factor = (comparison){.signal = parts[0], .noise = parts[1]};
     slot->mean_signal = mean.signal / 2;
     slot->mean_noise = mean.noise / 2;
     slot->factor_signal = factor.signal / 4;
     slot->factor_noise = factor.noise / 4;
-    slot->scale_slope = scale_slope(fit, sums);
+    slot->scale_slope = scale_slope(it, sums);
 
-    const double weight = sums[NV_TALLY_WEIGHT];
-    const double b = (sums[NV_TALLY_LOSS] + sums[NV_TALLY_LOG_Q]) / weight - nv_reference(fit);
-    const bool finite = isfinite(mean.signal + mean.noise + factor.signal + factor.noise);
-    *slot->report =
-        (nv_report){.kept = finite ? (kept[0] + kept[1]) / (double)fit->work.samples : 0,
-                    .loss = sums[NV_TALLY_LOSS] / weight,
-                    .log_q = sums[NV_TALLY_LOG_Q] / weight,
-                    .responsibility = sums[NV_TALLY_RESPONSIBILITY] / weight,
-                    .spread = fmax(0, sums[NV_TALLY_SQUARES] / weight - b * b),
-                    .signal = slot->mean_signal + slot->factor_signal,
-                    .noise = slot->mean_noise + slot->factor_noise,
-                    .worst = mean.worst,
-                    .age = (double)fit->state.iteration - slot->memory->born};
+    nv_report *report = slot->report;
+    *report = report_means(it, slot);
+    report->kept *= isfinite(mean.signal + mean.noise + factor.signal + factor.noise) != 0;
+    report->signal = slot->mean_signal + slot->factor_signal;
+    report->noise = slot->mean_noise + slot->factor_noise;
+    report->worst = mean.worst;
 }
 
-void nv_estimate(nv_fit *fit, nv_slot *slot)
+static void evaluate(nv_iteration *it, nv_slot *slot)
 {
-    nv_target_choose_rows(fit, slot);
-    for (int h = 0; h <= nv_last_half(fit); h++)
-        evaluate_half(fit, slot, h);
-    if (fit->options.estimator->order > 0)
-        find_residuals(fit, slot);
-    tally(fit, slot);
-    if (fit->state.shaped && fit->options.estimator->order > 0)
-        nv_add_shape_gradients(fit, slot, NULL);
-    fit->options.estimator->accumulate(fit, slot);
-    nv_group_sum_slot(fit, slot);
-    conclude(fit, slot);
+    nv_target_choose_rows(it, slot);
+    for (int h = 0; h <= nv_last_half(it); h++)
+        evaluate_half(it, slot, h);
+    if (it->estimator->order > 0)
+        find_residuals(it, slot);
+    tally(it, slot);
+}
+
+void nv_estimate(nv_iteration *it, nv_slot *slot)
+{
+    evaluate(it, slot);
+    if (it->shaped && it->estimator->order > 0)
+        nv_add_shape_gradients(it, slot, NULL);
+    it->estimator->accumulate(it, slot);
+    nv_group_sum_slot(it, slot);
+    conclude(it, slot);
+}
+
+void nv_probe(nv_iteration *it, nv_slot *slot)
+{
+    evaluate(it, slot);
+    if (it->estimator->order == 0)
+        nv_score_residuals(it, slot);
+    nv_add_residuals(it, slot);
+    nv_group_sum(it, NV_TALLY_SIZE, slot->tally);
+    *slot->report = report_means(it, slot);
 }

@@ -22,10 +22,10 @@ NV_VECTORISED static void add_rows(int64_t p, int64_t count, const double *rows,
     }
 }
 
-void nv_add_residuals(nv_fit *fit, nv_slot *slot)
+void nv_add_residuals(nv_iteration *it, nv_slot *slot)
 {
-    const int64_t p = fit->family.dimension;
-    for (int64_t s = 0; s < fit->work.draws; s++) {
+    const int64_t p = it->family.dimension;
+    for (int64_t s = 0; s < it->work.draws; s++) {
         double *residual = slot->residuals + s * p;
         if (slot->weights[s] == 0)
             nv_fill(p, 0, residual);
@@ -33,7 +33,7 @@ void nv_add_residuals(nv_fit *fit, nv_slot *slot)
             nv_scale(p, slot->weights[s], residual);
     }
     for (int h = 0; h < NV_HALVES; h++) {
-        const nv_range half = fit->work.halves[h];
+        const nv_range half = it->work.halves[h];
         add_rows(p, half.count, slot->residuals + half.first * p, slot->gradients[h]);
     }
 }

@@ -1,17 +1,17 @@
 /* The second-order estimator: g = B^-1 grad b and X = Proj(B^-1 (hess b) B^-T). */
 #include "fit/estimate/estimator.h"
 
-static void accumulate(nv_fit *fit, nv_slot *slot)
+static void accumulate(nv_iteration *it, nv_slot *slot)
 {
-    const nv_structure *structure = fit->family.structure;
-    nv_add_residuals(fit, slot);
+    const nv_structure *structure = it->family.structure;
+    nv_add_residuals(it, slot);
     for (int h = 0; h < NV_HALVES; h++) {
-        const nv_range half = fit->work.halves[h];
+        const nv_range half = it->work.halves[h];
         double kept = 0;
         double rejected = 0;
         for (int64_t s = half.first; s < half.first + half.count; s++) {
             kept += slot->weights[s];
-            rejected += slot->weights[s] == 0 && !fit->options.shared_draws;
+            rejected += slot->weights[s] == 0 && !it->options->shared_draws;
         }
         if (half.count > 0)
             structure->ops->whiten_accumulator(structure, slot->component + structure->dimension,

@@ -4,7 +4,6 @@
 
 #include "family/standard.h"
 #include "fit/estimate/replicas.h"
-#include "fit/step/shape.h"
 
 typedef struct {
     double count, sum;
@@ -32,34 +31,38 @@ static double advantage(const nv_slot *slot, total all, int64_t s, int64_t draws
            (all.sum - pair.sum) / (all.count - pair.count);
 }
 
-void nv_find_advantages(nv_fit *fit, const nv_slot *slot)
+void nv_find_advantages(nv_iteration *it, const nv_slot *slot)
 {
-    const int64_t draws = fit->work.draws;
+    const int64_t draws = it->work.draws;
     total all = add_up(slot, 0, draws);
-    nv_group_sum(fit, 2, (double *)&all);
+    nv_group_sum(it, 2, (double *)&all);
     for (int64_t s = 0; s < draws; s++)
-        fit->work.advantages[s] = advantage(slot, all, s, draws);
+        it->work.advantages[s] = advantage(slot, all, s, draws);
 }
 
-/* With -(b - c) grad log f as the residual, this is Stein's form less a multiple of I. */
-static void accumulate(nv_fit *fit, nv_slot *slot)
+void nv_score_residuals(nv_iteration *it, nv_slot *slot)
 {
-    const nv_structure *structure = fit->family.structure;
-    const int64_t p = structure->dimension;
-    const int64_t draws = fit->work.draws;
-    double advantages[NV_HALVES] = {0};
+    const int64_t p = it->family.dimension;
+    const int64_t draws = it->work.draws;
     nv_copy(draws * p, slot->z, slot->residuals);
-    nv_standard_log_density(&fit->family, slot->component, draws, slot->residuals,
-                            fit->work.advantages, true);
-    nv_find_advantages(fit, slot);
-    for (int64_t s = 0; s < draws; s++) {
-        const double value = fit->work.advantages[s];
-        advantages[s >= fit->work.halves[1].first] += slot->weights[s] * value;
-        nv_scale(p, -value, slot->residuals + s * p);
-    }
-    if (fit->state.shaped)
-        nv_add_shape_gradients(fit, slot, fit->work.advantages);
-    nv_stein_estimator.accumulate(fit, slot);
+    nv_standard_log_density(&it->family, slot->component, draws, slot->residuals,
+                            it->work.advantages, true);
+    nv_find_advantages(it, slot);
+    for (int64_t s = 0; s < draws; s++)
+        nv_scale(p, -it->work.advantages[s], slot->residuals + s * p);
+}
+
+/* With those residuals, this is Stein's form less a multiple of I. */
+static void accumulate(nv_iteration *it, nv_slot *slot)
+{
+    const nv_structure *structure = it->family.structure;
+    double advantages[NV_HALVES] = {0};
+    nv_score_residuals(it, slot);
+    for (int64_t s = 0; s < it->work.draws; s++)
+        advantages[s >= it->work.halves[1].first] += slot->weights[s] * it->work.advantages[s];
+    if (it->shaped)
+        nv_add_shape_gradients(it, slot, it->work.advantages);
+    nv_stein_estimator.accumulate(it, slot);
     for (int h = 0; h < NV_HALVES; h++)
         structure->ops->add_identity(structure, -advantages[h], slot->tangents[h]);
 }

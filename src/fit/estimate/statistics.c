@@ -10,15 +10,15 @@ static const double lowest_log_weight = -20;
 /* For this many iterations a component on a new mode counts in full, whatever its weight. */
 static const double infancy = 20;
 
-bool nv_weights_are_uniform(const nv_fit *fit)
+bool nv_weights_are_uniform(const nv_fit_options *options, int64_t count)
 {
-    return fit->options.uniform_weights && fit->mixture.count == fit->options.components;
+    return options->uniform_weights && count == options->components;
 }
 
 /* One at the floor may be wildly off, so it counts for nothing. */
-static double weight_of(const nv_fit *fit, int64_t k)
+static double weight_of(const nv_iteration *it, int64_t k)
 {
-    const double log_weight = fit->mixture.log_weights[k];
+    const double log_weight = it->mixture->log_weights[k];
     return log_weight > lowest_log_weight + 1 ? exp(log_weight) : 0;
 }
 
@@ -27,29 +27,29 @@ static double mean_b(const nv_report *report)
     return report->loss + report->log_q;
 }
 
-static void add_means(const nv_fit *fit, nv_statistics *statistics)
+static void add_means(const nv_iteration *it, nv_statistics *statistics)
 {
     double mass = 0;
-    for (int64_t k = 0; k < fit->mixture.count; k++) {
-        const nv_report *report = &fit->work.reports[k];
-        const double weight = weight_of(fit, k);
+    for (int64_t k = 0; k < it->mixture->count; k++) {
+        const nv_report *report = &it->work.reports[k];
+        const double weight = weight_of(it, k);
         statistics->kept = fmin(statistics->kept, report->kept);
         if (!isfinite(mean_b(report)))
             continue;
         mass += weight;
         statistics->objective += weight * mean_b(report);
-        statistics->elbo -= weight * (fit->options.entropy * report->loss + report->log_q);
+        statistics->elbo -= weight * (it->options->entropy * report->loss + report->log_q);
     }
     statistics->objective /= mass;
     statistics->elbo /= mass;
 }
 
-static void add_report(const nv_fit *fit, int64_t k, nv_statistics *statistics)
+static void add_report(const nv_iteration *it, int64_t k, nv_statistics *statistics)
 {
-    const nv_report *report = &fit->work.reports[k];
-    const double weight = weight_of(fit, k);
+    const nv_report *report = &it->work.reports[k];
+    const double weight = weight_of(it, k);
     const double say =
-        report->age < infancy ? fmax(weight, 1 / (double)fit->mixture.count) : weight;
+        report->age < infancy ? fmax(weight, 1 / (double)it->mixture->count) : weight;
     const double excess = mean_b(report) - statistics->objective;
     if (say == 0 || report->kept < 0.25 || !isfinite(excess)) {
         statistics->signal += say;
@@ -61,36 +61,36 @@ static void add_report(const nv_fit *fit, int64_t k, nv_statistics *statistics)
     statistics->step += weight * report->step;
     statistics->scale_gain += say * report->scale_gain;
     statistics->worst = fmax(statistics->worst, sqrt(say) * report->worst);
-    if (fit->mixture.count == 1 || nv_weights_are_uniform(fit))
+    if (it->mixture->count == 1 || nv_weights_are_uniform(it->options, it->mixture->count))
         return;
     /* The weights' full step covers KL = sum_k pi_k excess_k^2 / 2, while the excess is small. */
-    const double noise = weight * report->spread / (double)fit->work.samples;
+    const double noise = weight * report->spread / (double)it->work.samples;
     statistics->signal += weight * fmin(excess * excess / 2, 1 + fabs(excess)) - noise;
     statistics->noise += noise;
 }
 
-nv_statistics nv_gather_statistics(nv_fit *fit)
+nv_statistics nv_gather_statistics(nv_iteration *it)
 {
-    const nv_mixture *mixture = &fit->mixture;
+    const nv_mixture *mixture = it->mixture;
     for (int64_t k = 0; k < mixture->count; k++)
         if (mixture->grid.member != 0 || !nv_grid_owns(&mixture->grid, k))
-            fit->work.reports[k] = (nv_report){0};
-    nv_sum(fit->world, mixture->count * (int64_t)(sizeof(nv_report) / sizeof(double)),
-           (double *)fit->work.reports);
+            it->work.reports[k] = (nv_report){0};
+    nv_sum(it->target->world, mixture->count * (int64_t)(sizeof(nv_report) / sizeof(double)),
+           (double *)it->work.reports);
     nv_statistics statistics = {.kept = 1};
-    add_means(fit, &statistics);
+    add_means(it, &statistics);
     for (int64_t k = 0; k < mixture->count; k++)
-        add_report(fit, k, &statistics);
+        add_report(it, k, &statistics);
     return statistics;
 }
 
-void nv_step_weights(nv_fit *fit, const nv_statistics *statistics, double step)
+void nv_step_weights(nv_iteration *it, const nv_statistics *statistics, double step)
 {
-    nv_mixture *mixture = &fit->mixture;
-    if (nv_weights_are_uniform(fit))
+    nv_mixture *mixture = it->mixture;
+    if (nv_weights_are_uniform(it->options, it->mixture->count))
         return;
     for (int64_t k = 0; k < mixture->count; k++) {
-        const double excess = mean_b(&fit->work.reports[k]) - statistics->objective;
+        const double excess = mean_b(&it->work.reports[k]) - statistics->objective;
         if (isfinite(excess))
             mixture->log_weights[k] -= step * excess;
     }

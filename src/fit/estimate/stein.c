@@ -1,13 +1,13 @@
 /* The first-order estimator: g = B^-1 grad b and, by Stein's identity, X = Proj(sym(z g^T)). */
 #include "fit/estimate/estimator.h"
 
-static void accumulate(nv_fit *fit, nv_slot *slot)
+static void accumulate(nv_iteration *it, nv_slot *slot)
 {
-    const nv_structure *structure = fit->family.structure;
-    nv_add_residuals(fit, slot);
+    const nv_structure *structure = it->family.structure;
+    nv_add_residuals(it, slot);
     for (int h = 0; h < NV_HALVES; h++) {
-        const int64_t offset = fit->work.halves[h].first * structure->dimension;
-        structure->ops->add_outer(structure, fit->work.halves[h].count, slot->z + offset,
+        const int64_t offset = it->work.halves[h].first * structure->dimension;
+        structure->ops->add_outer(structure, it->work.halves[h].count, slot->z + offset,
                                   slot->residuals + offset, slot->tangents[h]);
     }
 }

@@ -79,7 +79,6 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
         slot->gradients[h] = slot->sums + h * nv_move_size(family);
         slot->tangents[h] = slot->gradients[h] + p;
         slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
-        slot->draw_batch->accumulators[h] = slot->tangents[h];
     }
 }
 

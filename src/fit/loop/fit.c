@@ -18,22 +18,24 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                            natvi_error *error)
 {
     structure->scratch = NV_NEW(arena, double, structure->scratch_size);
-    const nv_fit made = {.options = *options,
-                         .chosen_estimator = options->estimator,
-                         .model = model,
-                         .log = log,
-                         .earlier_remark = log ? log->last : NULL,
-                         .world = options->subcomm ? options->subcomm->peers : world,
-                         .everyone = world,
-                         .family = nv_family_make(kind, structure),
-                         .state.objective = NAN,
-                         .trace =
-                             NV_NEW(arena, double, iteration_limit(options) * NV_TRACE_COLUMNS),
-                         .proposals.arena = nv_arena_child(arena),
-                         .mixture_arena = nv_arena_child(arena),
-                         .spare_arena = nv_arena_child(arena),
-                         .modes_arena = nv_arena_child(arena),
-                         .work_arena = nv_arena_child(arena)};
+    const nv_fit made = {
+        .options = *options,
+        .chosen_estimator = options->estimator,
+        .model = model,
+        .log = log,
+        .earlier_remark = log ? log->last : NULL,
+        .world = options->subcomm ? options->subcomm->peers : world,
+        .everyone = world,
+        .target = {model, options->entropy, options->subcomm ? options->subcomm->peers : world,
+                   world, options->subcomm, structure->subcomm != NULL},
+        .family = nv_family_make(kind, structure),
+        .state.objective = NAN,
+        .trace = NV_NEW(arena, double, iteration_limit(options) * NV_TRACE_COLUMNS),
+        .proposals.arena = nv_arena_child(arena),
+        .mixture_arena = nv_arena_child(arena),
+        .spare_arena = nv_arena_child(arena),
+        .modes_arena = nv_arena_child(arena),
+        .work_arena = nv_arena_child(arena)};
     *fit = NV_NEW(arena, nv_fit, 1);
     if (*fit)
         **fit = made;
@@ -58,7 +60,7 @@ void nv_fit_rest(nv_fit *fit)
 {
     nv_arena_release(fit->spare_arena);
     nv_arena_release(fit->work_arena);
-    fit->work = (nv_workspace){0};
+    fit->iteration.work = (nv_workspace){0};
     fit->task_work = NULL;
 }
 
@@ -70,25 +72,39 @@ double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, 
         nv_grid_shape(rank, ranks, nv_grid_groups(ranks, components, options->groups));
     const nv_mixture mixture =
         nv_mixture_allocate(&counter, family, grid, components, nv_record_size(&family, options));
-    nv_workspace_allocate(&counter, &mixture, options, samples);
-    return counter.bytes + (double)family.structure->scratch_size * sizeof(double);
+    return counter.bytes + nv_iteration_bytes(&mixture, options, samples) +
+           (double)family.structure->scratch_size * sizeof(double);
 }
 
 natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error)
 {
-    fit->gradients += fit->model->own_gradients;
-    fit->model->own_gradients = 0;
-    int64_t counts[] = {fit->gradients, fit->values, fit->rejected,
-                        fit->failure.status != NATVI_OK};
-    MPI_Allreduce(MPI_IN_PLACE, counts, 4, MPI_INT64_T, MPI_SUM, fit->world);
-    fit->state.gradient_evaluations += counts[0];
-    fit->state.value_evaluations += counts[1];
-    fit->state.rejected_evaluations += counts[2];
-    fit->gradients = fit->values = fit->rejected = 0;
-    if (nv_subcomm_all(fit->options.subcomm, counts[3] == 0))
-        return NATVI_OK;
-    *error = fit->failure;
-    return nv_agree(fit->everyone, fit->failure.status, error);
+    const natvi_status status = nv_target_agree(&fit->target, error);
+    fit->state.gradient_evaluations += fit->target.total.gradients;
+    fit->state.value_evaluations += fit->target.total.values;
+    fit->state.rejected_evaluations += fit->target.total.rejected;
+    fit->target.total = (nv_evaluations){0};
+    return status;
+}
+
+nv_iteration *nv_fit_iteration(nv_fit *fit)
+{
+    nv_iteration *it = &fit->iteration;
+    it->options = &fit->options;
+    it->family = fit->family;
+    it->mixture = &fit->mixture;
+    it->target = &fit->target;
+    it->number = fit->state.iteration;
+    it->damping = fit->state.damping;
+    it->reference = fit->state.objective;
+    it->shaped = fit->state.shaped;
+    return it;
+}
+
+void nv_set_shaped(nv_fit *fit, bool shaped)
+{
+    fit->state.shaped = shaped;
+    fit->options.estimator = fit->chosen_estimator;
+    fit->options.estimator = nv_estimator_in_use(&fit->options, shaped);
 }
 
 static void record(nv_fit *fit, const nv_statistics *statistics, double began)

@@ -5,8 +5,7 @@
 #define NATVI_FIT_LOOP_FIT_H
 
 #include "family/mixture.h"
-#include "fit/estimate/workspace.h"
-#include "fit/options.h"
+#include "fit/step/step.h"
 #include "model/model.h"
 #include "sample/proposals.h"
 
@@ -43,7 +42,7 @@ typedef struct {
     int64_t modes;     /* how many were found; 0 before the search */
     int64_t splits;    /* rounds of splitting */
     int64_t fruitless; /* successive rounds that did not pay */
-    int64_t shaped;    /* 1 once the shapes move; see fit/step/shape.h */
+    int64_t shaped;    /* 1 once the shapes move; see family/shape.h */
     int64_t polishing; /* 1 once `components: auto` has settled on its components */
     double best_elbo;  /* before the last round */
     double evidence, evidence_variance; /* the log evidence then, by importance sampling */
@@ -68,7 +67,8 @@ typedef struct nv_fit {
     nv_mixture mixture;
     nv_fit_state state;
     double *trace; /* as in base/trace.h */
-    nv_workspace work;
+    nv_target target;
+    nv_iteration iteration;
     nv_proposals proposals;
     double *mode_points, *mode_values; /* state.search_modes x p, and l / gamma at each */
     const nv_remark *earlier_remark;   /* the log's last before the fit, or NULL */
@@ -83,11 +83,6 @@ typedef struct nv_fit {
     /* Two arenas take turns to hold the mixture, so that one can be built from the other. */
     nv_arena *mixture_arena, *spare_arena, *work_arena;
     nv_arena *modes_arena;
-
-    /* This rank's share since the last agreement. After a failure the model is not called again,
-     * and the iteration runs on with rejected points until the ranks next agree. */
-    natvi_error failure;
-    int64_t gradients, values, rejected;
 } nv_fit;
 
 /* The fit has no mixture yet: go on with nv_fit_start(), or with nv_fit_reshape() and a
@@ -114,6 +109,12 @@ bool nv_fit_done(const nv_fit *fit);
 
 /* Adds every rank's evaluations to the state, and returns any rank's model failure. */
 natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error);
+
+/* Not collective. The iteration, brought up to date. */
+nv_iteration *nv_fit_iteration(nv_fit *fit);
+
+/* Not collective. Says whether the shapes move from now on. */
+void nv_set_shaped(nv_fit *fit, bool shaped);
 
 /* Not collective. The bytes that the fit would hold on rank `rank` of `ranks`. */
 double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, int ranks,

@@ -13,8 +13,8 @@ void nv_fit_mark(nv_fit *fit)
     fit->marked = fit->state;
     if (!nv_may_grow(&fit->options, mixture->count))
         return;
-    nv_copy(mixture->count, mixture->log_weights, fit->work.marked_weights);
-    nv_copy(mixture->owned * mixture->stride, mixture->records, fit->work.marked_records);
+    nv_copy(mixture->count, mixture->log_weights, fit->iteration.work.marked_weights);
+    nv_copy(mixture->owned * mixture->stride, mixture->records, fit->iteration.work.marked_records);
 }
 
 natvi_status nv_fit_keep_search(nv_fit *fit, natvi_error *error)
@@ -35,7 +35,7 @@ void nv_fit_undo(nv_fit *fit)
     const nv_mixture *mixture = &fit->mixture;
     nv_proposals_discard(fit);
     fit->state = fit->marked;
-    fit->gradients = fit->values = fit->rejected = 0;
-    nv_copy(mixture->count, fit->work.marked_weights, mixture->log_weights);
-    nv_copy(mixture->owned * mixture->stride, fit->work.marked_records, mixture->records);
+    fit->target.pending.gradients = fit->target.pending.values = fit->target.pending.rejected = 0;
+    nv_copy(mixture->count, fit->iteration.work.marked_weights, mixture->log_weights);
+    nv_copy(mixture->owned * mixture->stride, fit->iteration.work.marked_records, mixture->records);
 }

@@ -4,6 +4,7 @@
 #define NATVI_FIT_LOOP_TASK_H
 
 #include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 struct nv_plan;
 struct nv_sections;

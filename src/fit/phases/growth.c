@@ -1,10 +1,11 @@
 #include "fit/phases/growth.h"
 
 #include "base/trace.h"
+#include "family/shape.h"
 #include "fit/phases/modes.h"
 #include "fit/phases/regroup.h"
 #include "fit/phases/stopping.h"
-#include "fit/step/shape.h"
+#include "fit/step/split.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -220,7 +221,15 @@ static natvi_status end_gaussian_stage(nv_fit *fit, natvi_error *error)
         NV_TRY(assess(fit, &good, error));
     if (!good)
         NV_TRY(search_once(fit, &changed, error));
-    return changed ? NATVI_OK : nv_start_shapes(fit, error);
+    if (changed)
+        return NATVI_OK;
+    for (int64_t i = 0; i < fit->mixture.owned; i++)
+        nv_start_shape(nv_fit_iteration(fit), &fit->iteration.work.slots[i]);
+    nv_set_shaped(fit, true);
+    nv_proposals_discard(fit);
+    nv_fit_rest(fit);
+    nv_stopping_reset(fit);
+    return nv_fit_agree(fit, error);
 }
 
 natvi_status nv_grow(nv_fit *fit, const nv_statistics *statistics, nv_ending *ending,

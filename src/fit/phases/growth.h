@@ -3,7 +3,7 @@
 #ifndef NATVI_FIT_PHASES_GROWTH_H
 #define NATVI_FIT_PHASES_GROWTH_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 /* Collective, after an iteration whose verdict is `ending`. If it changes the components, the
  * ending becomes NV_RUNNING. */

@@ -1,7 +1,5 @@
 #include "fit/phases/improper.h"
 
-#include "fit/estimate/target.h"
-
 #include <math.h>
 #include <string.h>
 
@@ -28,7 +26,7 @@ static double loss_along(const probe *self, double distance)
     double value = 0;
     nv_copy(p, self->component, self->point);
     nv_axpy(p, distance, self->direction, self->point);
-    nv_target(self->fit, 1, self->point, &value, NULL);
+    nv_target_at(&self->fit->target, 1, self->point, &value, NULL);
     return value;
 }
 
@@ -118,7 +116,7 @@ static void investigate(probe *self)
     structure->ops->variances(structure, self->component + structure->dimension, self->sd);
     for (int64_t i = 0; i < structure->dimension; i++)
         self->sd[i] = sqrt(self->sd[i]);
-    nv_target(self->fit, 1, self->component, &self->loss, NULL);
+    nv_target_at(&self->fit->target, 1, self->component, &self->loss, NULL);
     try_widest(self);
     try_outwards(self);
     try_transforms(self);
@@ -155,8 +153,8 @@ natvi_status nv_find_improper(nv_fit *fit, char *names, size_t size, natvi_error
     const double *component = nv_mixture_broadcast(&fit->mixture, heaviest);
     nv_arena arena = {0};
     double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
-    const natvi_status status = nv_arena_check(&arena, &fit->failure);
-    if (nv_subcomm_agree(fit->options.subcomm, status, &fit->failure) == NATVI_OK && room &&
+    const natvi_status status = nv_arena_check(&arena, &fit->target.failure);
+    if (nv_subcomm_agree(fit->options.subcomm, status, &fit->target.failure) == NATVI_OK && room &&
         fit->mixture.grid.rank == 0) {
         probe self = {fit, component, 0, room, room + p, room + 2 * p, room + 3 * p};
         investigate(&self);

@@ -6,7 +6,6 @@
  * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
 #include "fit/phases/modes.h"
 
-#include "fit/estimate/target.h"
 #include "fit/loop/interrupt.h"
 #include "parallel/collective.h"
 #include "solve/descent.h"
@@ -66,7 +65,7 @@ static int64_t basin_of(const mode_search *self, const double *point, double val
     const int64_t p = self->fit->family.dimension;
     for (int64_t m = 0; m < modes->count; m++)
         between(p, point, modes->points + m * p, 0.5, self->probes + m * p);
-    nv_target(self->fit, modes->count, self->probes, self->values, NULL);
+    nv_target_at(&self->fit->target, modes->count, self->probes, self->values, NULL);
     int64_t best = -1;
     double lowest = ridge;
     for (int64_t m = 0; m < modes->count; m++) {
@@ -78,7 +77,7 @@ static int64_t basin_of(const mode_search *self, const double *point, double val
         return -1;
     for (int i = 0; i < PROBES; i++)
         between(p, point, modes->points + best * p, shares[i], self->probes + i * p);
-    nv_target(self->fit, PROBES, self->probes, self->values, NULL);
+    nv_target_at(&self->fit->target, PROBES, self->probes, self->values, NULL);
     for (int i = 0; i < PROBES; i++)
         if (!(self->values[i] < fmax(value, modes->values[best]) + ridge))
             return -1;
@@ -119,7 +118,7 @@ static void launch(mode_search *self, int64_t start, nv_walker *walker)
         for (int64_t i = 0; i < p; i++)
             walker->point[i] =
                 self->centre[i] + spread * self->descent.scales[i] * walker->point[i];
-    nv_descent_launch(self->fit, &self->descent, walker, self->centre);
+    nv_descent_launch(&self->fit->target, &self->descent, walker, self->centre);
 }
 
 /* Returns whether any walker goes on. One that has joined a known mode loses its value. */
@@ -129,7 +128,7 @@ static bool run_lap(mode_search *self)
     for (int64_t i = 0; i < self->mine.count; i++)
         self->lap_values[i] = walkers[i].active ? walkers[i].value : NAN;
     for (int step = 0; step < LAP; step++)
-        nv_descent_advance(self->fit, &self->descent);
+        nv_descent_advance(&self->fit->target, &self->descent);
     bool going = false;
     for (int64_t i = 0; i < self->mine.count; i++) {
         if (isnan(self->lap_values[i]))
@@ -247,7 +246,8 @@ static natvi_status advance(mode_search *self, natvi_error *error)
     NV_TRY(run_waves(self, count, error));
     const int64_t taken = collect_waves(self, count);
     if (self->mine.first >= taken)
-        fit->gradients = fit->values = 0; /* they count when the wave is run again */
+        fit->target.pending.gradients = fit->target.pending.values =
+            0; /* they count when the wave is run again */
     modes->starts += taken;
     if (first)
         state->search_goal = WAVE;

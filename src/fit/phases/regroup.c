@@ -1,13 +1,12 @@
 #include "fit/phases/regroup.h"
 
 #include "family/exchange.h"
+#include "family/shape.h"
 #include "fit/estimate/statistics.h"
-#include "fit/estimate/target.h"
 #include "fit/phases/modes.h"
-#include "fit/phases/split.h"
 #include "fit/phases/start.h"
 #include "fit/phases/stopping.h"
-#include "fit/step/shape.h"
+#include "fit/step/split.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>
@@ -18,7 +17,7 @@ static const double least_weight = 1e-4;
 
 static natvi_status settle(nv_fit *fit, natvi_error *error)
 {
-    if (nv_weights_are_uniform(fit))
+    if (nv_weights_are_uniform(&fit->options, fit->mixture.count))
         nv_fill(fit->mixture.count, 0, fit->mixture.log_weights);
     nv_mixture_normalise(&fit->mixture);
     nv_proposals_discard(fit);
@@ -31,7 +30,7 @@ static natvi_status settle(nv_fit *fit, natvi_error *error)
 static bool covers_first_mode(nv_fit *fit, const nv_modes *modes)
 {
     double value = 0;
-    nv_target(fit, 1, fit->mixture.records, &value, NULL);
+    nv_target_at(&fit->target, 1, fit->mixture.records, &value, NULL);
     return nv_any(fit->world, value - modes->values[0] < (double)fit->family.dimension);
 }
 
@@ -40,7 +39,7 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     const nv_mixture old = fit->mixture;
-    double *scales = fit->work.vectors[0];
+    double *scales = fit->iteration.work.vectors[0];
     double *work = NV_NEW(arena, double, 2 * p);
     structure->ops->variances(structure, old.records + p, scales);
     for (int64_t i = 0; i < p; i++)
@@ -80,7 +79,7 @@ static bool is_living(const nv_fit *fit, int64_t k)
 {
     const bool spare = k == 0 && fit->state.splits == 0 && fit->state.modes > 1 &&
                        fit->mixture.count > fit->state.modes;
-    if (spare && fit->work.reports[k].responsibility < 0.95)
+    if (spare && fit->iteration.work.reports[k].responsibility < 0.95)
         return false;
     return exp(fit->mixture.log_weights[k]) >= least_weight / (double)fit->mixture.count;
 }
@@ -115,7 +114,7 @@ static void rank_components(const nv_fit *fit, int64_t kept, ranked *order)
         order[k] = (ranked){k, is_living(fit, k) ? fit->mixture.log_weights[k] : -INFINITY};
     qsort(order, (size_t)fit->mixture.count, sizeof *order, by_merit);
     for (int64_t i = 0; i < kept && !fit->options.uniform_weights; i++) {
-        const double spread = fit->work.reports[order[i].index].spread;
+        const double spread = fit->iteration.work.reports[order[i].index].spread;
         order[i].merit += 0.5 * log(isfinite(spread) ? spread + 1e-6 : 1e-6);
     }
     qsort(order, (size_t)kept, sizeof *order, by_merit);
@@ -125,10 +124,10 @@ static natvi_status rebuild(nv_fit *fit, const ranked *order, int64_t kept, int6
                             natvi_error *error)
 {
     const nv_mixture old = fit->mixture;
-    nv_slot *slots = fit->work.slots;
+    nv_slot *slots = fit->iteration.work.slots;
     for (int64_t i = 0; i < splits; i++)
         if (nv_grid_owns(&old.grid, order[i].index))
-            nv_split(fit, &slots[order[i].index / old.grid.groups]);
+            nv_split(nv_fit_iteration(fit), &slots[order[i].index / old.grid.groups]);
     NV_TRY(nv_fit_reshape(fit, kept + splits, error));
     int64_t next = 0;
     for (int64_t i = 0; i < kept; i++) {

@@ -1,11 +1,9 @@
 #include "fit/phases/start.h"
-#include "fit/step/rule_general.h"
+#include "family/general.h"
 
-#include "fit/estimate/target.h"
+#include "family/shape.h"
 #include "fit/phases/modes.h"
 #include "fit/phases/stopping.h"
-#include "fit/step/geometry.h"
-#include "fit/step/shape.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -14,16 +12,6 @@ enum {
     MOST_SHRINKS = 40,
     MOST_RESTARTS = 200
 };
-
-void nv_forget(const nv_fit *fit, double *record, double born)
-{
-    *nv_record_memory(&fit->family, record) =
-        (nv_memory){.mean.gain = 1,
-                    .factor.gain = 1,
-                    .radius = 100 * (double)fit->family.dimension,
-                    .born = born};
-    nv_geometry_forget(fit, record);
-}
 
 /* How much l curves over an antithetic pair of draws: p / 2 for a matching Gaussian. */
 static double curvature_seen(nv_fit *fit, const double *record, double at_mean, int64_t pair,
@@ -35,7 +23,7 @@ static double curvature_seen(nv_fit *fit, const double *record, double at_mean, 
     nv_copy(p, points, points + p);
     nv_scale(p, -1, points + p);
     nv_component_place(&fit->family, record, 2, points, points);
-    nv_target(fit, 2, points, values, NULL);
+    nv_target_at(&fit->target, 2, points, values, NULL);
     return fabs((values[0] + values[1]) / 2 - at_mean);
 }
 
@@ -44,7 +32,7 @@ static void shrink(nv_fit *fit, double *record, double *points)
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     double at_mean = 0;
-    nv_target(fit, 1, record, &at_mean, NULL);
+    nv_target_at(&fit->target, 1, record, &at_mean, NULL);
     for (int round = 0; round < MOST_SHRINKS && isfinite(at_mean); round++) {
         const double excess = curvature_seen(fit, record, at_mean, round, points);
         if (excess <= 2 * (double)p + 1e-12 * fabs(at_mean))
@@ -65,7 +53,7 @@ void nv_place_component(nv_fit *fit, const double *mean, const double *scales, d
     nv_rest_shape(&fit->family, record);
     if (fit->options.step == 0 && !fit->options.evolves)
         shrink(fit, record, work);
-    nv_forget(fit, record, (double)fit->state.iteration);
+    nv_forget(&fit->family, &fit->options, record, (double)fit->state.iteration);
 }
 
 /* point = centre + spread scales z */
@@ -86,10 +74,10 @@ static natvi_status find_centre(nv_fit *fit, double *centre, natvi_error *error)
     int tries = 0;
     for (; tries <= MOST_RESTARTS && !isfinite(value); tries++) {
         scatter(fit, fit->options.start_mean, tries ? pow(1.05, tries) : 0, tries, centre);
-        nv_target(fit, 1, centre, &value, NULL);
+        nv_target_at(&fit->target, 1, centre, &value, NULL);
     }
     const char *reason = fit->model->rejection;
-    if (fit->failure.status == NATVI_OK && !isfinite(value))
+    if (fit->target.failure.status == NATVI_OK && !isfinite(value))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "the model is not finite at the start, nor at %d points around it; give a "
                        "point where it is with fit.init.mean%s%s",
@@ -172,6 +160,19 @@ static natvi_status start_in(nv_fit *fit, nv_arena *arena, natvi_error *error)
     fit->state.samples = 0;
     nv_stopping_reset(fit);
     return nv_fit_agree(fit, error);
+}
+
+static natvi_status nv_general_start(nv_fit *fit, natvi_error *error)
+{
+    NV_TRY(nv_fit_reshape(fit, 1, error));
+    nv_fit_rest(fit);
+    double *record = fit->mixture.records;
+    fit->family.kind->general->start(&fit->family, fit->options.start_mean,
+                                     fit->options.start_scale, record);
+    nv_forget(&fit->family, &fit->options, record, 0);
+    nv_broadcast(fit->everyone, 0, fit->family.size, record);
+    nv_stopping_reset(fit);
+    return NATVI_OK;
 }
 
 natvi_status nv_fit_start(nv_fit *fit, natvi_error *error)

@@ -4,9 +4,6 @@
 
 #include "fit/loop/fit.h"
 
-/* Clears what the fit remembers of a component. */
-void nv_forget(const nv_fit *fit, double *record, double born);
-
 /* Not collective. Makes `record` a component at `mean` with independent coordinates of these
  * scales. Under the automatic step it then shrinks until the model is tame over its draws. `work`
  * holds 2 p doubles. */

@@ -5,8 +5,8 @@
 #include "fit/phases/stopping.h"
 
 #include "base/trace.h"
+#include "family/shape.h"
 #include "fit/estimate/estimator.h"
-#include "fit/step/shape.h"
 
 #include <math.h>
 
@@ -153,7 +153,7 @@ static bool drifting(const nv_fit *fit, const nv_statistics *statistics)
     const int64_t window = nv_max(length / 4, SHORTEST_MIXTURE_STAGE / 2);
     const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
     const average late = average_elbo(fit, fit->state.iteration - window, window);
-    const double pairs = (double)(window * fit->mixture.count * fit->work.samples) / 2;
+    const double pairs = (double)(window * fit->mixture.count * fit->iteration.work.samples) / 2;
     return late.mean - early.mean >
            fmax(least_tolerance / 2, 0.03 * statistics->gap) + sqrt(4 * statistics->gap / pairs);
 }

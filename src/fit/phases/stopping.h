@@ -3,7 +3,7 @@
 #ifndef NATVI_FIT_PHASES_STOPPING_H
 #define NATVI_FIT_PHASES_STOPPING_H
 
-#include "fit/estimate/statistics.h"
+#include "fit/loop/fit.h"
 
 /* The draws for each component with which a mixture of `components` begins, and their limit. */
 int64_t nv_first_samples(const nv_fit_options *options, const nv_family *family,

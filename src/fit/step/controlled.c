@@ -12,7 +12,7 @@ static const double retention = 0.95; /* of the offsets' sums, in an iteration *
 /* `sums` gets those of s_i^2 (b - mean) and of s_i^2, and then the pairs' squares and count. */
 static void add_pair(const nv_view *view, int64_t first, const double *offsets, double *sums)
 {
-    const nv_workspace *work = &view->fit->work;
+    const nv_workspace *work = &view->it->work;
     const nv_slot *slot = view->slot;
     const int64_t p = view->family->dimension;
     const int64_t size = view->family->structure->tangent_size;
@@ -25,7 +25,7 @@ static void add_pair(const nv_view *view, int64_t first, const double *offsets, 
         count++;
     }
     double *score = view->vectors[3];
-    view->fit->options.geometry->score(view, first, score);
+    view->it->options->geometry->score(view, first, score);
     for (int64_t i = 0; i < size; i++) {
         slot->tangents[h][i] += score[i] * (excess - count * offsets[i]);
         sums[i] += score[i] * score[i] * excess;
@@ -46,30 +46,30 @@ static void remember(const nv_view *view, int64_t size, const double *sums)
     nv_axpy(size, 1, sums + size, view->controls + size);
 }
 
-static void accumulate(nv_fit *fit, nv_slot *slot)
+static void accumulate(nv_iteration *it, nv_slot *slot)
 {
-    const nv_view view = nv_view_of(fit, slot);
-    const int64_t size = fit->family.structure->tangent_size;
+    const nv_view view = nv_view_of(it, slot);
+    const int64_t size = it->family.structure->tangent_size;
     double *sums = view.vectors[0]; /* and the next */
     double *offsets = view.vectors[2];
-    if (fit->options.geometry->prepare)
-        fit->options.geometry->prepare(&view);
+    if (it->options->geometry->prepare)
+        it->options->geometry->prepare(&view);
     for (int64_t i = 0; i < size; i++) {
         const double weight = view.controls[size + i];
         offsets[i] = weight > 0 ? view.state->spread * view.controls[i] / weight : 0;
     }
-    nv_find_advantages(fit, slot);
+    nv_find_advantages(it, slot);
     nv_fill(2 * size + 2, 0, sums);
-    for (int64_t s = 0; s < fit->work.draws; s += 2)
+    for (int64_t s = 0; s < it->work.draws; s += 2)
         if (slot->weights[s] > 0)
             add_pair(&view, s, offsets, sums);
-    nv_group_sum(fit, 2 * size + 2, sums);
+    nv_group_sum(it, 2 * size + 2, sums);
     remember(&view, size, sums);
     /* A split is made along the residuals. */
-    const int64_t p = fit->family.dimension;
-    nv_copy(fit->work.draws * p, slot->z, slot->residuals);
-    for (int64_t s = 0; s < fit->work.draws; s++)
-        nv_scale(p, fit->work.advantages[s], slot->residuals + s * p);
+    const int64_t p = it->family.dimension;
+    nv_copy(it->work.draws * p, slot->z, slot->residuals);
+    for (int64_t s = 0; s < it->work.draws; s++)
+        nv_scale(p, it->work.advantages[s], slot->residuals + s * p);
 }
 
 const nv_estimator nv_controlled_estimator = {"reinforce", 0, accumulate,

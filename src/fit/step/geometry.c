@@ -24,20 +24,13 @@ int64_t nv_geometry_work_size(const nv_family *family, const nv_fit_options *opt
            nv_max(space.work_size, 2 * space.size);
 }
 
-void nv_geometry_forget(const nv_fit *fit, double *record)
+nv_view nv_view_of(nv_iteration *it, nv_slot *slot)
 {
-    const int64_t size = nv_geometry_record_size(&fit->family, &fit->options);
-    if (size > 0)
-        nv_fill(size, 0, record + nv_record_size(&fit->family, &fit->options) - size);
-}
-
-nv_view nv_view_of(nv_fit *fit, nv_slot *slot)
-{
-    const nv_family *family = &fit->family;
-    const nv_fit_options *options = &fit->options;
+    const nv_family *family = &it->family;
+    const nv_fit_options *options = it->options;
     const int64_t start =
         nv_record_size(family, options) - nv_geometry_record_size(family, options);
-    nv_view view = {.fit = fit,
+    nv_view view = {.it = it,
                     .slot = slot,
                     .family = family,
                     .space = options->geometry->space(family),
@@ -46,8 +39,8 @@ nv_view nv_view_of(nv_fit *fit, nv_slot *slot)
     view.momentum = view.point + view.space.size;
     view.controls = view.momentum + view.space.size;
     for (int v = 0; v < NV_GEOMETRY_VECTORS; v++)
-        view.vectors[v] = fit->work.geometry + v * view.space.size;
-    view.kept = fit->work.geometry + NV_GEOMETRY_VECTORS * view.space.size;
+        view.vectors[v] = it->work.geometry + v * view.space.size;
+    view.kept = it->work.geometry + NV_GEOMETRY_VECTORS * view.space.size;
     view.work = view.kept + kept_size(options->geometry, family);
     return view;
 }

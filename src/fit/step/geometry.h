@@ -28,7 +28,7 @@ enum {
 
 /* A slot, as a geometry sees it. */
 typedef struct {
-    nv_fit *fit;
+    nv_iteration *it;
     nv_slot *slot;
     const nv_family *family;
     nv_product space;
@@ -74,10 +74,7 @@ extern const nv_estimator nv_controlled_estimator;
 int64_t nv_geometry_record_size(const nv_family *family, const nv_fit_options *options);
 int64_t nv_geometry_work_size(const nv_family *family, const nv_fit_options *options);
 
-/* Clears that part of a record, so that its next step begins afresh. */
-void nv_geometry_forget(const nv_fit *fit, double *record);
-
-nv_view nv_view_of(nv_fit *fit, nv_slot *slot);
+nv_view nv_view_of(nv_iteration *it, nv_slot *slot);
 
 /* For the geometries' own estimators: momentum averages over iterations, so few draws will do. */
 int64_t nv_geometry_first_samples(const nv_structure *structure);

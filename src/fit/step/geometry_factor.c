@@ -56,7 +56,7 @@ static void lift(const nv_view *view)
         view->point[f.p + i] = log(f.d[i]);
     if (nv_dot(f.k * f.p, loadings, loadings) > 0)
         return;
-    nv_random_normals(nv_fit_stream(view->fit, NV_RANDOM_START, 1), 0, f.k * f.p, loadings);
+    nv_random_normals(nv_iteration_stream(view->it, NV_RANDOM_START, 1), 0, f.k * f.p, loadings);
     for (int64_t i = 0; i < f.k * f.p; i++)
         loadings[i] *= first_loading * f.d[i % f.p] / sqrt((double)f.p);
 }
@@ -74,7 +74,7 @@ static void prepare(const nv_view *view)
 {
     const frame f = frame_of(view);
     const nv_structure *structure = view->family->structure;
-    const nv_workspace *work = &view->fit->work;
+    const nv_workspace *work = &view->it->work;
     structure->ops->precisions(structure, f.d, f.shares);
     for (int64_t i = 0; i < f.p; i++)
         f.shares[i] *= f.d[i] * f.d[i];
@@ -92,7 +92,7 @@ static void score(const nv_view *view, int64_t s, double *result)
 {
     const frame f = frame_of(view);
     const double *z = view->slot->z + s * f.p;
-    const double *y = view->fit->work.gradients + s * f.p;
+    const double *y = view->it->work.gradients + s * f.p;
     for (int64_t i = 0; i < f.p; i++)
         result[i] = f.d[i] * f.d[i] * y[i] * y[i] - f.shares[i];
     for (int64_t j = 0; j < f.k; j++) {
@@ -103,24 +103,24 @@ static void score(const nv_view *view, int64_t s, double *result)
 }
 
 /* X = r z^T, for the residuals r */
-static void accumulate(nv_fit *fit, nv_slot *slot)
+static void accumulate(nv_iteration *it, nv_slot *slot)
 {
-    const nv_view view = nv_view_of(fit, slot);
+    const nv_view view = nv_view_of(it, slot);
     const frame f = frame_of(&view);
     prepare(&view);
-    nv_add_residuals(fit, slot);
-    for (int64_t s = 0; s < fit->work.draws; s++) {
-        double *tangent = slot->tangents[s >= fit->work.halves[1].first];
+    nv_add_residuals(it, slot);
+    for (int64_t s = 0; s < it->work.draws; s++) {
+        double *tangent = slot->tangents[s >= it->work.halves[1].first];
         for (int64_t j = 0; j < f.k; j++)
             nv_axpy(f.p, nv_dot(f.p, slot->z + s * f.p, f.w + j * f.p), slot->residuals + s * f.p,
                     tangent + (1 + j) * f.p);
     }
-    nv_component_act(&fit->family, slot->component, NV_B, fit->work.draws, slot->residuals);
-    for (int64_t s = 0; s < fit->work.draws; s++) {
-        double *tangent = slot->tangents[s >= fit->work.halves[1].first];
+    nv_component_act(&it->family, slot->component, NV_B, it->work.draws, slot->residuals);
+    for (int64_t s = 0; s < it->work.draws; s++) {
+        double *tangent = slot->tangents[s >= it->work.halves[1].first];
         for (int64_t i = 0; i < f.p; i++)
             tangent[i] +=
-                f.d[i] * f.d[i] * fit->work.gradients[s * f.p + i] * slot->residuals[s * f.p + i];
+                f.d[i] * f.d[i] * it->work.gradients[s * f.p + i] * slot->residuals[s * f.p + i];
     }
 }
 

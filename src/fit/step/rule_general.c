@@ -10,10 +10,8 @@
 
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
+#include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
-#include "fit/estimate/target.h"
-#include "fit/phases/start.h"
-#include "fit/phases/stopping.h"
 #include "parallel/collective.h"
 
 enum {
@@ -65,7 +63,7 @@ int64_t nv_general_kept_size(const nv_family *family)
 }
 
 typedef struct {
-    nv_fit *fit;
+    nv_iteration *it;
     nv_slot *slot;
     const nv_general_family *general;
     nv_general_sizes sizes;
@@ -74,29 +72,16 @@ typedef struct {
     int64_t memory; /* where the general family's lies in a record */
 } iteration;
 
-natvi_status nv_general_start(nv_fit *fit, natvi_error *error)
-{
-    NV_TRY(nv_fit_reshape(fit, 1, error));
-    nv_fit_rest(fit);
-    double *record = fit->mixture.records;
-    fit->family.kind->general->start(&fit->family, fit->options.start_mean,
-                                     fit->options.start_scale, record);
-    nv_forget(fit, record, 0);
-    nv_broadcast(fit->everyone, 0, fit->family.size, record);
-    nv_stopping_reset(fit);
-    return NATVI_OK;
-}
-
 static nv_general_draws draws_of(const iteration *self, int half)
 {
-    const nv_fit *fit = self->fit;
-    const nv_range mine = fit->work.halves[half];
-    const int64_t p = fit->family.dimension;
-    return (nv_general_draws){.stream = nv_fit_stream(fit, NV_RANDOM_FIT, 0),
-                              .first = fit->work.firsts[half],
+    const nv_iteration *it = self->it;
+    const nv_range mine = it->work.halves[half];
+    const int64_t p = it->family.dimension;
+    return (nv_general_draws){.stream = nv_iteration_stream(it, NV_RANDOM_FIT, 0),
+                              .first = it->work.firsts[half],
                               .count = mine.count,
-                              .paired = fit->options.estimator->order > 0,
-                              .at_mean = fit->options.at_mean,
+                              .paired = it->estimator->order > 0,
+                              .at_mean = it->options->at_mean,
                               .points = self->slot->points + mine.first * p,
                               .log_q = self->slot->log_own + mine.first,
                               .notes = self->slot->z + mine.first * p};
@@ -105,15 +90,15 @@ static nv_general_draws draws_of(const iteration *self, int half)
 /* Sets the slot's points, log q and loss under `component`, and maybe the loss's gradients. */
 static void evaluate(const iteration *self, const double *component, bool gradients)
 {
-    nv_fit *fit = self->fit;
+    nv_iteration *it = self->it;
     for (int h = 0; h < NV_HALVES; h++) {
         const nv_general_draws draws = draws_of(self, h);
-        const int64_t first = fit->work.halves[h].first;
-        self->general->draw(&fit->family, component, &draws);
-        if (fit->options.minimizes)
+        const int64_t first = it->work.halves[h].first;
+        self->general->draw(&it->family, component, &draws);
+        if (it->options->minimizes)
             nv_fill(draws.count, 0, draws.log_q);
-        double *slopes = self->slot->residuals + first * fit->family.dimension;
-        nv_target_half(fit, self->slot, h,
+        double *slopes = self->slot->residuals + first * it->family.dimension;
+        nv_target_half(it, self->slot, h,
                        (nv_batch){.count = draws.count,
                                   .points = draws.points,
                                   .values = self->slot->loss + first,
@@ -134,76 +119,76 @@ typedef struct {
 /* Rejects draws, and fills in the report's means. */
 static void take_tally(const iteration *self, tally halves[NV_HALVES])
 {
-    nv_fit *fit = self->fit;
+    nv_iteration *it = self->it;
     nv_slot *slot = self->slot;
-    const int64_t p = fit->family.dimension;
-    const int64_t checked = fit->options.estimator->order > 0 ? p : 0;
-    for (int64_t s = 0; s < fit->work.draws; s++) {
+    const int64_t p = it->family.dimension;
+    const int64_t checked = it->estimator->order > 0 ? p : 0;
+    for (int64_t s = 0; s < it->work.draws; s++) {
         const double b = slot->search.objective[s] = b_of(self, s);
         slot->weights[s] = isfinite(b) && nv_all_finite(checked, slot->residuals + s * p);
-        fit->rejected += slot->weights[s] == 0;
+        it->target->pending.rejected += slot->weights[s] == 0;
         if (slot->weights[s] == 0)
             continue;
-        tally *half = &halves[s >= fit->work.halves[1].first];
+        tally *half = &halves[s >= it->work.halves[1].first];
         half->kept++;
         half->loss += slot->loss[s];
         half->log_q += slot->log_own[s];
-        half->squares += pow(b - nv_reference(fit), 2);
+        half->squares += pow(b - nv_reference(it), 2);
     }
-    nv_group_sum(fit, NV_HALVES * (int64_t)(sizeof(tally) / sizeof(double)), &halves->kept);
+    nv_group_sum(it, NV_HALVES * (int64_t)(sizeof(tally) / sizeof(double)), &halves->kept);
     const double kept = halves[0].kept + halves[1].kept;
     nv_report *report = slot->report;
-    *report = (nv_report){.kept = kept / (double)fit->work.samples,
+    *report = (nv_report){.kept = kept / (double)it->work.samples,
                           .loss = (halves[0].loss + halves[1].loss) / kept,
                           .log_q = (halves[0].log_q + halves[1].log_q) / kept,
                           .responsibility = 1};
-    const double excess = report->loss + report->log_q - nv_reference(fit);
+    const double excess = report->loss + report->log_q - nv_reference(it);
     report->spread = fmax((halves[0].squares + halves[1].squares) / kept - excess * excess, 0);
 }
 
 /* A draw's baseline is the mean of b over the rest of its half. */
 static void accumulate(const iteration *self, int h, const tally *half)
 {
-    nv_fit *fit = self->fit;
+    nv_iteration *it = self->it;
     nv_slot *slot = self->slot;
-    const nv_range mine = fit->work.halves[h];
+    const nv_range mine = it->work.halves[h];
     const double mean = (half->loss + half->log_q) / half->kept;
     for (int64_t s = mine.first; s < mine.first + mine.count; s++)
-        fit->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
+        it->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
     nv_general_losses losses = {.weights = slot->weights + mine.first,
-                                .plain = fit->options.step > 0,
-                                .searching = fit->options.minimizes};
-    if (fit->options.estimator->order > 0)
-        losses.gradients = slot->residuals + mine.first * fit->family.dimension;
+                                .plain = it->options->step > 0,
+                                .searching = it->options->minimizes};
+    if (it->estimator->order > 0)
+        losses.gradients = slot->residuals + mine.first * it->family.dimension;
     else
-        losses.advantages = fit->work.advantages + mine.first;
+        losses.advantages = it->work.advantages + mine.first;
     const nv_general_draws draws = draws_of(self, h);
-    self->general->accumulate(&fit->family, slot->component, &draws, &losses, slot->tangents[h]);
+    self->general->accumulate(&it->family, slot->component, &draws, &losses, slot->tangents[h]);
 }
 
 /* Leaves g in the slot's first tangent, and d in the workspace's `move`. A half without draws
  * repeats the other. */
 static void estimate(const iteration *self)
 {
-    nv_fit *fit = self->fit;
+    nv_iteration *it = self->it;
     nv_slot *slot = self->slot;
     const int64_t n = self->sizes.gradient;
-    const int64_t size = fit->family.structure->tangent_size;
+    const int64_t size = it->family.structure->tangent_size;
     tally halves[NV_HALVES] = {0};
-    evaluate(self, slot->component, fit->options.estimator->order > 0);
+    evaluate(self, slot->component, it->estimator->order > 0);
     take_tally(self, halves);
-    nv_fill(fit->work.sums_size, 0, slot->sums);
+    nv_fill(it->work.sums_size, 0, slot->sums);
     for (int h = 0; h < NV_HALVES; h++)
         accumulate(self, h, &halves[h]);
-    nv_group_sum(fit, fit->work.sums_size, slot->sums);
+    nv_group_sum(it, it->work.sums_size, slot->sums);
     double *const *g = slot->tangents;
     for (int h = 0; h < NV_HALVES; h++)
         nv_scale(size, 1 / fmax(halves[h].kept, 1), g[h]);
     for (int h = 0; h < NV_HALVES; h++)
         if (halves[h].kept == 0)
             nv_copy(size, g[1 - h], g[h]);
-    double *const d[] = {fit->work.move, fit->work.move + n};
-    self->general->solve(&fit->family, slot->component, (const double *const *)g, d);
+    double *const d[] = {it->work.move, it->work.move + n};
+    self->general->solve(&it->family, slot->component, (const double *const *)g, d);
     slot->report->signal = (nv_dot(n, g[0], d[1]) + nv_dot(n, g[1], d[0])) / 4;
     for (int64_t i = 0; i < n; i++) {
         slot->report->noise += (g[0][i] - g[1][i]) * (d[0][i] - d[1][i]) / 8;
@@ -214,12 +199,12 @@ static void estimate(const iteration *self)
 
 static void move_candidate(const iteration *self, double size)
 {
-    const nv_fit *fit = self->fit;
+    const nv_iteration *it = self->it;
     double *candidate = self->slot->candidate;
-    nv_copy(fit->mixture.stride, self->slot->component, candidate);
-    const nv_general_move move = {fit->options.euclidean ? self->slot->tangents[0] : fit->work.move,
-                                  size, fit->options.step > 0, fit->options.momentum};
-    self->general->step(&fit->family, move, candidate, candidate + self->memory);
+    nv_copy(it->mixture->stride, self->slot->component, candidate);
+    const nv_general_move move = {it->options->euclidean ? self->slot->tangents[0] : it->work.move,
+                                  size, it->options->step > 0, it->options->momentum};
+    self->general->step(&it->family, move, candidate, candidate + self->memory);
 }
 
 /* Whether the candidate lowers b on the same random numbers, and loses few of the draws. */
@@ -228,13 +213,13 @@ static bool improves(const iteration *self)
     nv_slot *slot = self->slot;
     double sums[2] = {0};
     evaluate(self, slot->candidate, false);
-    for (int64_t s = 0; s < self->fit->work.draws; s++) {
+    for (int64_t s = 0; s < self->it->work.draws; s++) {
         const double change = b_of(self, s) - slot->search.objective[s];
         if (slot->weights[s] > 0)
             sums[!isfinite(change)] += isfinite(change) ? change : 1;
     }
-    nv_group_sum(self->fit, 2, sums);
-    return sums[0] < 0 && sums[1] <= 0.25 * slot->report->kept * (double)self->fit->work.samples;
+    nv_group_sum(self->it, 2, sums);
+    return sums[0] < 0 && sums[1] <= 0.25 * slot->report->kept * (double)self->it->work.samples;
 }
 
 /* With r the slope along the last direction, over what it was, that step's best size was its own
@@ -247,7 +232,7 @@ static void adapt_gain(const iteration *self)
     if (r < -0.5 && self->last->size > 0)
         *gain *= fmax(1 / (1 - r), 0.25);
     else if (r > 0)
-        *gain = fmin(self->fit->options.minimizes ? INFINITY : 1, *gain * (1 + fmin(r, 1) / 2));
+        *gain = fmin(self->it->options->minimizes ? INFINITY : 1, *gain * (1 + fmin(r, 1) / 2));
 }
 
 /* Returns the size of the step that the candidate has taken. */
@@ -255,17 +240,17 @@ static double search(const iteration *self, double kl)
 {
     nv_memory *memory = self->slot->memory;
     adapt_gain(self);
-    const double wanted = memory->factor.gain * self->fit->state.damping;
+    const double wanted = memory->factor.gain * self->it->damping;
     double size = fmin(wanted, sqrt(memory->radius / kl));
     for (int tries = 0; tries < MOST_TRIES; tries++) {
         move_candidate(self, size);
-        if ((size * size * kl <= unchecked_kl && !self->fit->options.minimizes) || improves(self)) {
+        if ((size * size * kl <= unchecked_kl && !self->it->options->minimizes) || improves(self)) {
             if (tries == 0 && size < wanted)
                 memory->radius *= 9;
             return size;
         }
         size /= 3;
-        if (self->fit->options.minimizes)
+        if (self->it->options->minimizes)
             memory->factor.gain = size;
         memory->radius = fmax(size * size * kl, unchecked_kl);
     }
@@ -273,40 +258,40 @@ static double search(const iteration *self, double kl)
     return 0;
 }
 
-void nv_general_propose(nv_fit *fit, nv_slot *slot)
+void nv_general_propose(nv_iteration *it, nv_slot *slot)
 {
-    const nv_general_family *general = fit->family.kind->general;
-    const nv_general_sizes sizes = general->sizes(&fit->family);
-    double *kept = slot->component + fit->mixture.stride - nv_general_kept_size(&fit->family);
-    const iteration self = {fit,
+    const nv_general_family *general = it->family.kind->general;
+    const nv_general_sizes sizes = general->sizes(&it->family);
+    double *kept = slot->component + it->mixture->stride - nv_general_kept_size(&it->family);
+    const iteration self = {it,
                             slot,
                             general,
                             sizes,
                             (history *)kept,
                             kept + HISTORY_SIZE,
-                            fit->mixture.stride - sizes.memory};
-    if (pow(self.last->travelled, 2) > 1 + 0.1 * (double)fit->family.dimension)
+                            it->mixture->stride - sizes.memory};
+    if (pow(self.last->travelled, 2) > 1 + 0.1 * (double)it->family.dimension)
         slot->memory->anchored = self.last->travelled = 0;
-    nv_target_choose_rows(fit, slot);
+    nv_target_choose_rows(it, slot);
     estimate(&self);
-    const double kl = nv_dot(sizes.gradient, slot->tangents[0], fit->work.move) / 2;
-    nv_copy(fit->family.size, slot->component, slot->candidate);
+    const double kl = nv_dot(sizes.gradient, slot->tangents[0], it->work.move) / 2;
+    nv_copy(it->family.size, slot->component, slot->candidate);
     if (slot->report->kept == 0 || !isfinite(kl)) {
         slot->report->kept = 0;
         return;
     }
-    double size = fit->options.step * fit->options.entropy; /* as in rule_plain.c */
+    double size = it->options->step * it->options->entropy; /* as in rule_plain.c */
     if (size > 0)
         move_candidate(&self, size);
     else
         size = search(&self, kl);
-    if (!nv_all_finite(fit->family.size, slot->candidate)) {
+    if (!nv_all_finite(it->family.size, slot->candidate)) {
         slot->report->kept = 0;
         return;
     }
-    slot->report->step = fit->options.step > 0 ? fit->options.step : size;
-    slot->mean_signal = (fit->options.step > 0 ? size : slot->memory->factor.gain) * kl;
+    slot->report->step = it->options->step > 0 ? it->options->step : size;
+    slot->mean_signal = (it->options->step > 0 ? size : slot->memory->factor.gain) * kl;
     *self.last = (history){size, 2 * kl, self.last->travelled + size * sqrt(fmax(kl, 0))};
-    nv_copy(sizes.gradient, fit->work.move, self.last_direction);
+    nv_copy(sizes.gradient, it->work.move, self.last_direction);
     nv_copy(sizes.memory, slot->candidate + self.memory, slot->component + self.memory);
 }

@@ -4,11 +4,11 @@
  * `method: local` takes the family's own natural gradient. `method: surrogate` takes that of a
  * normal with the same location and scale, in its natural parameters, and moves the shape by plain
  * gradient descent. */
+#include "family/shape.h"
 #include "fit/estimate/estimator.h"
 #include "fit/step/fisher.h"
 #include "fit/step/rule.h"
 #include "fit/step/search.h"
-#include "fit/step/shape.h"
 #include "fit/step/step_size.h"
 
 #include <math.h>
@@ -22,15 +22,15 @@ enum {
 static const double smallest_ratio = 1.0 / 9;
 
 /* Turns one half's estimates into a gradient in fisher.h's layout. X holds a fixed, and not B a. */
-static void to_gradient(const nv_fit *fit, const nv_slot *slot, double *estimates)
+static void to_gradient(const nv_iteration *it, const nv_slot *slot, double *estimates)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const nv_structure *structure = family->structure;
     const int64_t p = family->dimension;
     const double *a = slot->component + family->slant;
     double *by_slant = estimates + nv_move_slant(family);
     if (family->kind->slanted) {
-        if (fit->options.estimator->order > 0)
+        if (it->estimator->order > 0)
             nv_axpy(p, -nv_dot(p, a, by_slant) / (1 + nv_dot(p, a, a)), a, by_slant);
         structure->ops->add_outer(structure, 1, by_slant, a, estimates + p);
     }
@@ -38,14 +38,14 @@ static void to_gradient(const nv_fit *fit, const nv_slot *slot, double *estimate
 }
 
 /* Leaves the gradient in gradients[0], and in gradients[1] a sample of its noise. */
-static void find_gradients(const nv_fit *fit, nv_slot *slot)
+static void find_gradients(const nv_iteration *it, nv_slot *slot)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const int64_t size = nv_move_size(family);
     const double *kept = slot->tally + NV_TALLY_KEPT;
     const double total = fmax(kept[0] + kept[1], 1);
     if (family->kind->heavy) {
-        const double excess = slot->report->loss + slot->report->log_q - nv_reference(fit);
+        const double excess = slot->report->loss + slot->report->log_q - nv_reference(it);
         for (int h = 0; h < NV_HALVES && isfinite(excess); h++)
             slot->gradients[h][nv_move_dof(family)] -= excess * slot->tally[NV_TALLY_DOF_SCORE + h];
     }
@@ -55,7 +55,7 @@ static void find_gradients(const nv_fit *fit, nv_slot *slot)
     nv_scale(size - shape, 1 / total, slot->shapes[0]);
     nv_separate_noise(size, slot);
     for (int h = 0; h < NV_HALVES; h++)
-        to_gradient(fit, slot, slot->gradients[h]);
+        to_gradient(it, slot, slot->gradients[h]);
 }
 
 static bool dof_leaves_its_range(const nv_family *family, const double *component,
@@ -70,15 +70,15 @@ static bool dof_leaves_its_range(const nv_family *family, const double *componen
 
 /* The metric is singular at zero slant, and holds only nearby; so the slant is damped until its
  * move is modest. That spares the other parameters a short step. */
-static nv_fisher natural_move(nv_fit *fit, const nv_slot *slot, double *move)
+static nv_fisher natural_move(nv_iteration *it, const nv_slot *slot, double *move)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const int64_t p = family->dimension;
     const int64_t slants = family->kind->slanted ? p : 0;
     const double *a = slot->component + family->slant;
     const double *slant_move = move + nv_move_slant(family);
     const double room = 1 + nv_dot(slants, a, a);
-    nv_fisher fisher = nv_fisher_make(family, slot->component, fit->work.fisher);
+    nv_fisher fisher = nv_fisher_make(family, slot->component, it->work.fisher);
     fisher.slant_damping = 2e-3 / room;
     for (int tries = 0; tries < MOST_DAMPINGS; tries++) {
         nv_fisher_descend(&fisher, slot->gradients[0], move);
@@ -94,10 +94,10 @@ static nv_fisher natural_move(nv_fit *fit, const nv_slot *slot, double *move)
 
 /* A normal's metric for the location and scale. The shape's gradient is only put in its own units.
  */
-static void surrogate_move(const nv_fit *fit, const nv_slot *slot, const nv_fisher *fisher,
+static void surrogate_move(const nv_iteration *it, const nv_slot *slot, const nv_fisher *fisher,
                            double *move)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const int64_t p = family->dimension;
     const double *a = slot->component + family->slant;
     nv_copy(nv_move_size(family), slot->gradients[0], move);
@@ -112,20 +112,20 @@ static void surrogate_move(const nv_fit *fit, const nv_slot *slot, const nv_fish
 }
 
 /* Leaves the move in gradients[1], and the signal and noise, in the true metric, in the report. */
-static void find_move(nv_fit *fit, nv_slot *slot)
+static void find_move(nv_iteration *it, nv_slot *slot)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const int64_t size = nv_move_size(family);
-    double *move = fit->work.move;
-    find_gradients(fit, slot);
-    const nv_fisher fisher = natural_move(fit, slot, move);
+    double *move = it->work.move;
+    find_gradients(it, slot);
+    const nv_fisher fisher = natural_move(it, slot, move);
     const double total = -nv_move_dot(family, slot->gradients[0], move) / 2;
-    double *noise_move = fit->work.move + size;
+    double *noise_move = it->work.move + size;
     nv_fisher_descend(&fisher, slot->gradients[1], noise_move);
     slot->report->noise = -nv_move_dot(family, slot->gradients[1], noise_move) / 2;
     slot->report->signal = total - slot->report->noise;
-    if (fit->options.surrogate)
-        surrogate_move(fit, slot, &fisher, move);
+    if (it->options->surrogate)
+        surrogate_move(it, slot, &fisher, move);
     nv_fisher_apply(&fisher, move, noise_move);
     slot->search.joint_kl = nv_move_dot(family, move, noise_move) / 2;
     nv_copy(size, move, slot->gradients[1]);
@@ -152,66 +152,66 @@ static void move_shape(const nv_family *family, const nv_slot *slot, double step
 }
 
 /* The surrogate's natural parameters are P and P mean, so its mean moves by the new covariance. */
-static void move_mean(const nv_fit *fit, const nv_slot *slot, double step)
+static void move_mean(const nv_iteration *it, const nv_slot *slot, double step)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const int64_t p = family->dimension;
     double *shift = slot->candidate;
     nv_copy(p, slot->gradients[1], shift);
     nv_scale(p, step, shift);
-    if (fit->options.surrogate) {
+    if (it->options->surrogate) {
         nv_component_act(family, slot->component, NV_B, 1, shift);
         nv_component_act(family, slot->candidate, NV_B_INVERSE, 1, shift);
     }
-    nv_component_act(family, fit->options.surrogate ? slot->candidate : slot->component,
+    nv_component_act(family, it->options->surrogate ? slot->candidate : slot->component,
                      NV_B_INVERSE_TRANSPOSED, 1, shift);
     nv_axpy(p, 1, slot->component, shift);
 }
 
-void nv_move_jointly(const nv_fit *fit, nv_slot *slot, double step)
+void nv_move_jointly(const nv_iteration *it, nv_slot *slot, double step)
 {
-    const nv_structure *structure = fit->family.structure;
+    const nv_structure *structure = it->family.structure;
     const int64_t p = structure->dimension;
-    if (fit->options.step > 0 && !fit->options.surrogate)
+    if (it->options->step > 0 && !it->options->surrogate)
         structure->ops->retract(structure, slot->component + p, slot->tangents[1], step,
                                 slot->candidate + p);
     else
         structure->ops->advance(structure, slot->component + p, slot->tangents[1], step,
                                 smallest_ratio, slot->candidate + p);
-    move_mean(fit, slot, step);
-    move_shape(&fit->family, slot, step);
+    move_mean(it, slot, step);
+    move_shape(&it->family, slot, step);
     slot->report->step = step;
 }
 
 /* Whether the step leaves the positive definite matrices, or nearly: then the floor matters. */
-static bool leaves_domain(const nv_fit *fit, const nv_slot *slot, double step)
+static bool leaves_domain(const nv_iteration *it, const nv_slot *slot, double step)
 {
-    const nv_structure *structure = fit->family.structure;
+    const nv_structure *structure = it->family.structure;
     const int64_t p = structure->dimension;
     double log_determinants[2];
     for (int i = 0; i < 2; i++) {
         structure->ops->advance(structure, slot->component + p, slot->tangents[1], step,
                                 smallest_ratio / (1 + i), slot->candidate + p);
-        log_determinants[i] = nv_component_log_determinant(&fit->family, slot->candidate);
+        log_determinants[i] = nv_component_log_determinant(&it->family, slot->candidate);
     }
     return log_determinants[0] - log_determinants[1] > 1e-6;
 }
 
-void nv_propose_joint_plain(nv_fit *fit, nv_slot *slot, double step)
+void nv_propose_joint_plain(nv_iteration *it, nv_slot *slot, double step)
 {
-    find_move(fit, slot);
-    for (int i = 0; fit->options.surrogate && i < MOST_HALVINGS && leaves_domain(fit, slot, step);
+    find_move(it, slot);
+    for (int i = 0; it->options->surrogate && i < MOST_HALVINGS && leaves_domain(it, slot, step);
          i++)
         step /= 2;
-    nv_move_jointly(fit, slot, step);
+    nv_move_jointly(it, slot, step);
 }
 
-void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot)
+void nv_propose_joint_guarded(nv_iteration *it, nv_slot *slot)
 {
-    const nv_family *family = &fit->family;
+    const nv_family *family = &it->family;
     const double p = (double)family->dimension;
     nv_step_size *step_size = &slot->memory->factor;
-    find_move(fit, slot);
+    find_move(it, slot);
 
     double gradient_bins[NV_PROJECTION];
     double move_bins[NV_PROJECTION];
@@ -220,5 +220,5 @@ void nv_propose_joint_guarded(nv_fit *fit, nv_slot *slot)
     nv_step_size_adapt(step_size, gradient_bins, move_bins,
                        slot->report->signal > 4 * slot->report->noise);
     const double trusted = sqrt((0.5 + 0.02 * p) / slot->search.joint_kl);
-    nv_search_begin_joint(fit, slot, fmin(step_size->gain * fit->state.damping, trusted));
+    nv_search_begin_joint(it, slot, fmin(step_size->gain * it->damping, trusted));
 }

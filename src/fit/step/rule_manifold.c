@@ -33,7 +33,7 @@ static double first_radius(const nv_view *view, int i)
 
 static void begin(const nv_view *view)
 {
-    view->fit->options.geometry->lift(view);
+    view->it->options->geometry->lift(view);
     nv_fill(view->space.size, 0, view->momentum);
     for (int i = 0; i < view->space.count; i++)
         view->state->regions[i] = (nv_trust_region){.gain = 1, .radius = first_radius(view, i)};
@@ -42,7 +42,7 @@ static void begin(const nv_view *view)
 
 static survey differentiate(const nv_view *view, double *gradient, double *natural)
 {
-    const nv_geometry *geometry = view->fit->options.geometry;
+    const nv_geometry *geometry = view->it->options->geometry;
     survey parts = {0};
     nv_separate_noise(view->space.size, view->slot);
     geometry->differentiate(view, view->slot->gradients[1], gradient, natural);
@@ -61,15 +61,15 @@ static double steady_step(const nv_view *view, int i)
     const double p = (double)view->family->dimension;
     const double size = (double)nv_manifold_size(&view->space.parts[i]);
     const double unknowns[] = {i == 0 ? p : size / 2, size / p, 0};
-    const double pairs = view->slot->report->kept * (double)view->fit->work.samples / 2;
-    return 0.7 / (1 + unknowns[view->fit->options.estimator->order] / pairs);
+    const double pairs = view->slot->report->kept * (double)view->it->work.samples / 2;
+    return 0.7 / (1 + unknowns[view->it->estimator->order] / pairs);
 }
 
 /* A clear gradient against the momentum shows an overshoot: the part stops, and slows down. */
 static void adapt(const nv_view *view, const double *gradient, survey *parts)
 {
     double kl[NV_MOST_MANIFOLDS];
-    view->fit->options.geometry->measure(view, view->momentum, kl);
+    view->it->options->geometry->measure(view, view->momentum, kl);
     for (int i = 0; i < view->space.count; i++) {
         nv_trust_region *region = &view->state->regions[i];
         const double lengths = 2 * sqrt(kl[i] * (parts->signal[i] + parts->noise[i]));
@@ -86,14 +86,14 @@ static void adapt(const nv_view *view, const double *gradient, survey *parts)
             region->gain = fmin(1, 1.05 * region->gain);
             region->radius *= i == 0 && hemmed && cosine > 0.3 ? 2 : 1;
         }
-        parts->steps[i] = fmin(region->gain * step, view->fit->state.damping);
+        parts->steps[i] = fmin(region->gain * step, view->it->damping);
     }
 }
 
 /* Shortens each part of a tangent until its step lies in the trust region. */
 static void confine(const nv_view *view, const double *steps, double *tangent, double *shares)
 {
-    view->fit->options.geometry->measure(view, tangent, shares);
+    view->it->options->geometry->measure(view, tangent, shares);
     for (int i = 0; i < view->space.count; i++) {
         shares[i] = fmin(1, sqrt(view->state->regions[i].radius / shares[i]) / steps[i]);
         scale_part(&view->space, i, shares[i], tangent);
@@ -103,7 +103,7 @@ static void confine(const nv_view *view, const double *steps, double *tangent, d
 static void steer(const nv_view *view, double omega, const double *gradient, double *direction,
                   survey *parts)
 {
-    const nv_fit_options *options = &view->fit->options;
+    const nv_fit_options *options = view->it->options;
     if (options->step > 0) {
         nv_fill(view->space.count, options->step * options->entropy, parts->steps);
         nv_fill(view->space.count, 1, parts->trusted);
@@ -131,14 +131,14 @@ static void report_on(const nv_view *view, const survey *parts)
         left += parts->noise[i] * pow(parts->steps[i] * parts->trusted[i], 2);
     }
     report->step = report->noise > 0 ? sqrt(left / report->noise) : parts->steps[1];
-    if (view->fit->options.step > 0)
-        report->step = view->fit->options.step;
+    if (view->it->options->step > 0)
+        report->step = view->it->options->step;
 }
 
 /* Returns whether the candidate is usable. */
 static bool move(const nv_view *view)
 {
-    const nv_fit_options *options = &view->fit->options;
+    const nv_fit_options *options = view->it->options;
     double *gradient = view->vectors[0];
     double *direction = view->vectors[1];
     double *next = view->vectors[2];
@@ -159,25 +159,25 @@ static bool move(const nv_view *view)
 }
 
 /* A component that has lost most of its draws halves its scale, and begins again. */
-static void propose(nv_fit *fit, nv_slot *slot)
+static void propose(nv_iteration *it, nv_slot *slot)
 {
-    const nv_view view = nv_view_of(fit, slot);
-    const nv_structure *structure = fit->family.structure;
-    const bool automatic = fit->options.step == 0;
+    const nv_view view = nv_view_of(it, slot);
+    const nv_structure *structure = it->family.structure;
+    const bool automatic = it->options->step == 0;
     const bool usable = slot->report->kept > (automatic ? 0.25 : 0);
-    nv_copy(fit->family.size, slot->component, slot->candidate);
+    nv_copy(it->family.size, slot->component, slot->candidate);
     if (usable && move(&view))
         return;
     slot->report->kept *= !usable;
     view.state->lifted = 0;
-    nv_copy(fit->family.size, slot->component, slot->candidate);
+    nv_copy(it->family.size, slot->component, slot->candidate);
     if (automatic)
         structure->ops->scale(structure, 2, slot->candidate + structure->dimension);
 }
 
-static double weight_step(const nv_fit *fit)
+static double weight_step(const nv_iteration *it)
 {
-    return fit->options.step > 0 ? fit->options.step * fit->options.entropy : fit->state.damping;
+    return it->options->step > 0 ? it->options->step * it->options->entropy : it->damping;
 }
 
 const nv_rule nv_manifold_rule = {.propose = propose,

@@ -3,30 +3,30 @@
  * Their b is gamma times ours, so the step takes that factor. */
 #include "fit/step/rule.h"
 
-static double step_size(const nv_fit *fit)
+static double step_size(const nv_iteration *it)
 {
-    return fit->options.step * fit->options.entropy;
+    return it->options->step * it->options->entropy;
 }
 
-static void move_gaussian(nv_fit *fit, nv_slot *slot)
+static void move_gaussian(nv_iteration *it, nv_slot *slot)
 {
-    const nv_structure *structure = fit->family.structure;
+    const nv_structure *structure = it->family.structure;
     const int64_t p = structure->dimension;
     nv_copy(p, slot->gradients[0], slot->candidate);
-    nv_scale(p, -step_size(fit), slot->candidate);
-    nv_component_place(&fit->family, slot->component, 1, slot->candidate, slot->candidate);
-    structure->ops->retract(structure, slot->component + p, slot->tangents[0], step_size(fit),
+    nv_scale(p, -step_size(it), slot->candidate);
+    nv_component_place(&it->family, slot->component, 1, slot->candidate, slot->candidate);
+    structure->ops->retract(structure, slot->component + p, slot->tangents[0], step_size(it),
                             slot->candidate + p);
-    slot->report->step = fit->options.step;
+    slot->report->step = it->options->step;
 }
 
-static void propose(nv_fit *fit, nv_slot *slot)
+static void propose(nv_iteration *it, nv_slot *slot)
 {
-    if (nv_may_move_jointly(&fit->options, fit->family.kind))
-        nv_propose_joint_plain(fit, slot, step_size(fit));
+    if (nv_may_move_jointly(it->options, it->family.kind))
+        nv_propose_joint_plain(it, slot, step_size(it));
     else
-        move_gaussian(fit, slot);
-    if (!nv_component_is_finite(&fit->family, slot->candidate))
+        move_gaussian(it, slot);
+    if (!nv_component_is_finite(&it->family, slot->candidate))
         slot->report->kept = 0;
 }
 

@@ -29,7 +29,7 @@ static double squared_distance(int64_t size, const double *a, const double *b)
 static double error_of(const nv_fit *fit, const target *goal, const double *component)
 {
     const nv_structure *structure = fit->family.structure;
-    const nv_slot *slot = fit->work.slots;
+    const nv_slot *slot = fit->iteration.work.slots;
     double h[P * P];
     double g[P] = {0};
     nv_gemm(NV_TRANSPOSED, NV_PLAIN, P, P, P, 1, goal->a, P, goal->a, P, 0, h, P);
@@ -58,7 +58,7 @@ static void check_gaussian(const nv_estimator *estimator, const char *structure,
     random_factor(fit->family.structure, seed + 3, component + P);
     CHECK_OK(nv_fit_iterate(fit, test_error));
 
-    const nv_report *report = fit->work.reports;
+    const nv_report *report = fit->iteration.work.reports;
     const double error = error_of(fit, goal, component);
     CU_ASSERT(report->signal > 0.3);
     CU_ASSERT(error < 0.01 * report->signal);

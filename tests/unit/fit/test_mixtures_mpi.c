@@ -86,10 +86,10 @@ static void check_slot(const example *e, const nv_slot *slot)
     const nv_fit *fit = e->fit;
     const nv_structure *structure = fit->family.structure;
     double g[P + P * P] = {0};
-    for (int64_t s = 0; s < fit->work.draws; s++) {
+    for (int64_t s = 0; s < fit->iteration.work.draws; s++) {
         CHECK_CLOSE(slot->loss[s] + slot->draw_batch->log_q[s], plain_b(e, slot->points + s * P),
                     1e-10);
-        add_differences(e, slot->points + s * P, 1 / (double)fit->work.samples, g, g + P);
+        add_differences(e, slot->points + s * P, 1 / (double)fit->iteration.work.samples, g, g + P);
     }
     nv_sum(fit->mixture.grid.team, P + P * P, g);
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE, 1, g);
@@ -105,7 +105,7 @@ static void hessians_of_a_mixture_match_finite_differences(void)
     for (const char *const *name = nv_structure_names; *name; name++) {
         const example e = make_example(*name, &nv_hessian_estimator, 6, false, 30);
         for (int64_t i = 0; i < e.fit->mixture.owned; i++)
-            check_slot(&e, &e.fit->work.slots[i]);
+            check_slot(&e, &e.fit->iteration.work.slots[i]);
     }
 }
 
@@ -116,8 +116,8 @@ static void shared_draws_agree_with_each_components_own(void)
         const example e = make_example("full", *estimator, 60000, true, 0.5);
         for (int64_t i = 0; i < e.fit->mixture.owned; i++)
             for (int j = 0; j < P + P * P; j++)
-                CHECK_CLOSE(e.fit->work.slots[i].sums[j], reference.fit->work.slots[i].sums[j],
-                            0.3);
+                CHECK_CLOSE(e.fit->iteration.work.slots[i].sums[j],
+                            reference.fit->iteration.work.slots[i].sums[j], 0.3);
     }
 }
 

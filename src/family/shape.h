@@ -3,10 +3,10 @@
  * Under the automatic step a fit first converges as a Gaussian, with its shape at rest: no slant,
  * and nu at its largest. Zero slant is a stationary point, so the shape is then set going by hand,
  * and from there everything moves together. */
-#ifndef NATVI_FIT_STEP_SHAPE_H
-#define NATVI_FIT_STEP_SHAPE_H
+#ifndef NATVI_FAMILY_SHAPE_H
+#define NATVI_FAMILY_SHAPE_H
 
-#include "fit/loop/fit.h"
+#include "family/mixture.h"
 
 /* The limits of |a| and of nu. */
 #define NV_LARGEST_SLANT 100.0
@@ -27,23 +27,13 @@ static inline bool nv_has_shape(const nv_family *family)
 void nv_rest_shape(const nv_family *family, double *component);
 
 /* Collective. Whether every shape is at rest, as in a fit that ended in its Gaussian stage. */
-bool nv_shapes_rest(const nv_fit *fit);
-
-/* Not collective. Says whether the shapes move from now on. If so, the fit uses no Hessians. */
-void nv_set_shaped(nv_fit *fit, bool shaped);
-
-/* Collective, after an iteration. Sets every shape going, towards the skew that the draws show. */
-natvi_status nv_start_shapes(nv_fit *fit, natvi_error *error);
-
-/* Not collective. Adds this rank's draws to the slot's shape gradients, before its residuals are
- * weighted. `advantages` is b less a baseline, for an estimator without residuals; or NULL. */
-void nv_add_shape_gradients(nv_fit *fit, nv_slot *slot, const double *advantages);
+bool nv_shapes_rest(const nv_mixture *mixture);
 
 typedef struct {
     bool slant, most_dof, fewest_dof;
 } nv_shape_limits;
 
-/* Collective. Which limits some component's shape has run to. */
-nv_shape_limits nv_shapes_at_limits(const nv_fit *fit);
+/* Collective. Which limits some component's shape has run to. One at rest has the most dof. */
+nv_shape_limits nv_shapes_at_limits(const nv_mixture *mixture);
 
 #endif
