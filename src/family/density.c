@@ -217,6 +217,8 @@ NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_draw_bat
     self->mass = 0;
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
+        if (nv_left_out(draw_batch, s))
+            continue;
         double weight = exp(work->values[i] - draw_batch->log_q[s]);
         if (work->hessian == NV_WEIGHTED_HESSIAN)
             weight *= exp(draw_batch->log_own[s] - mixture->log_weights[draw_batch->own] -

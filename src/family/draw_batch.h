@@ -24,8 +24,14 @@ typedef struct {
     int64_t second_half;             /* its first point */
     double *accumulators[NV_HALVES]; /* for the own component's factor; or NULL in every batch */
     const double *log_own;           /* count: a copy of log_q as it came in */
+    const double *weights;           /* count, or NULL: a point with weight 0 is left out */
     bool *neighbours;                /* K, of work space */
 } nv_draw_batch;
+
+static inline bool nv_left_out(const nv_draw_batch *draw_batch, int64_t point)
+{
+    return draw_batch->weights && draw_batch->weights[point] == 0;
+}
 
 /* Which sum of Hessians the batches that have scores get too. */
 typedef enum {

@@ -1,8 +1,11 @@
 #include "family/family.h"
 
 #include "base/simd.h"
-#include "family/general.h"
+#include "family/neural.h"
+#include "family/shape.h"
 #include "family/standard.h"
+#include "family/univariate.h"
+#include "family/wishart.h"
 
 #include <string.h>
 
@@ -11,20 +14,17 @@ const nv_family_kind nv_skew_normal_family = {.name = "skew-normal", .slanted = 
 const nv_family_kind nv_student_t_family = {.name = "student-t", .heavy = true};
 const nv_family_kind nv_skew_t_family = {.name = "skew-t", .slanted = true, .heavy = true};
 
-const nv_family_kind *const nv_family_kinds[] = {&nv_gaussian_family, &nv_skew_normal_family,
-                                                 &nv_student_t_family, &nv_skew_t_family, NULL};
-
-static const nv_family_kind *find_among(const nv_family_kind *const *kind, const char *name)
-{
-    while (*kind && strcmp((*kind)->name, name) != 0)
-        kind++;
-    return *kind;
-}
+const nv_family_kind *const nv_family_kinds[] = {
+    &nv_gaussian_family,    &nv_skew_normal_family,      &nv_student_t_family, &nv_skew_t_family,
+    &nv_neural_family,      &nv_wishart_family,          &nv_gamma_family,     &nv_beta_family,
+    &nv_exponential_family, &nv_inverse_gaussian_family, &nv_bernoulli_family, NULL};
 
 const nv_family_kind *nv_family_find(const char *name)
 {
-    const nv_family_kind *kind = find_among(nv_family_kinds, name);
-    return kind ? kind : find_among(nv_general_kinds, name);
+    const nv_family_kind *const *kind = nv_family_kinds;
+    while (*kind && strcmp((*kind)->name, name) != 0)
+        kind++;
+    return *kind;
 }
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure)
@@ -34,6 +34,9 @@ nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structu
     family.dof = family.slant + (kind->slanted ? structure->dimension : 0);
     family.size = family.dof + kind->heavy;
     family.whole_size = family.size - structure->factor_size + structure->whole_factor_size;
+    family.move.slant = structure->dimension + structure->tangent_size;
+    family.move.dof = family.move.slant + family.dof - family.slant;
+    family.move.size = family.move.dof + kind->heavy;
     return family;
 }
 
@@ -82,15 +85,36 @@ void nv_component_whiten(const nv_family *family, const double *component, int64
     nv_component_act(family, component, NV_B_TRANSPOSED, count, z);
 }
 
-void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
-                       int64_t first, int64_t count, double *points)
+void nv_component_start(const nv_family *family, const double *mean, const double *scales,
+                        double *component)
+{
+    const int64_t p = family->dimension;
+    if (family->kind->general) {
+        family->kind->general->start(family, mean, scales, component);
+        return;
+    }
+    for (int64_t i = 0; i < p; i++)
+        component[i] = 1 / scales[i];
+    family->structure->ops->set_diagonal(family->structure, component, component + p);
+    nv_copy(p, mean, component);
+    nv_rest_shape(family, component);
+}
+
+void nv_component_sample(const nv_family *family, const double *component, nv_stream stream,
+                         int64_t first, int64_t count, double *points, double *log_q)
 {
     if (family->kind->general) {
-        family->kind->general->draw(family, component,
-                                    &(nv_general_draws){stream, first, count, .points = points});
+        const nv_general_draws draws = {stream, first, count, .points = points, .log_q = log_q};
+        family->kind->general->draw(family, component, &draws);
         return;
     }
     nv_standard_sample(family, component, stream, first, count, points);
+    if (log_q) {
+        const double log_determinant = nv_component_log_determinant(family, component);
+        nv_standard_log_density(family, component, count, points, log_q, false);
+        for (int64_t s = 0; s < count; s++)
+            log_q[s] += log_determinant;
+    }
     nv_component_place(family, component, count, points, points);
 }
 

@@ -18,7 +18,7 @@ typedef struct {
     const char *name; /* family.kind */
     bool slanted, heavy;
     /* Only for a family that is none of this: see general.h. Of the nv_component functions below,
-     * it has just is_finite() and draw(). */
+     * it has just is_finite(), start(), sample() and draw(). */
     const nv_general_family *general;
     const void *details; /* the general family's own */
 } nv_family_kind;
@@ -26,7 +26,7 @@ typedef struct {
 extern const nv_family_kind nv_gaussian_family, nv_skew_normal_family, nv_student_t_family,
     nv_skew_t_family;
 
-/* The registered kinds that are not general, NULL-ended. */
+/* The registered kinds, NULL-ended. The general ones come last. */
 extern const nv_family_kind *const nv_family_kinds[];
 
 /* NULL if there is no such kind. */
@@ -39,6 +39,12 @@ typedef struct {
     int64_t size;       /* doubles in a component */
     int64_t whole_size; /* in all its parts, if the factor is spread over a sub-communicator */
     int64_t slant, dof; /* where each lies in a component, if the kind has it */
+    /* A move is one flat array in whitened coordinates: the mean's move (p); a tangent Y, which
+     * takes the precision to B (I + Y) B^T and holds the slant B a fixed; the slant's move; and the
+     * move of 1 / nu. Gradients have the same layout. */
+    struct {
+        int64_t slant, dof, size;
+    } move;
 } nv_family;
 
 nv_family nv_family_make(const nv_family_kind *kind, const nv_structure *structure);
@@ -59,9 +65,20 @@ void nv_component_place(const nv_family *family, const double *component, int64_
 void nv_component_whiten(const nv_family *family, const double *component, int64_t count,
                          const double *points, double *z);
 
-/* Draws `first` to `first + count - 1` of the stream, from the component. */
-void nv_component_draw(const nv_family *family, const double *component, nv_stream stream,
-                       int64_t first, int64_t count, double *points);
+/* A component at `mean`, or near it, with independent coordinates of these scales and its shape at
+ * rest. Neither array may be part of it. */
+void nv_component_start(const nv_family *family, const double *mean, const double *scales,
+                        double *component);
+
+/* Draws `first` to `first + count - 1` of the stream, and their log density unless that is NULL. */
+void nv_component_sample(const nv_family *family, const double *component, nv_stream stream,
+                         int64_t first, int64_t count, double *points, double *log_q);
+
+static inline void nv_component_draw(const nv_family *family, const double *component,
+                                     nv_stream stream, int64_t first, int64_t count, double *points)
+{
+    nv_component_sample(family, component, stream, first, count, points, NULL);
+}
 
 /* The component's log density. `work` is count x p; with `scores` it receives the gradients. */
 void nv_component_log_density(const nv_family *family, const double *component, int64_t count,

@@ -1,14 +1,6 @@
 #include "family/general.h"
 
-#include "family/neural.h"
-#include "family/univariate.h"
-#include "family/wishart.h"
-
 #include <math.h>
-
-const nv_family_kind *const nv_general_kinds[] = {
-    &nv_neural_family,      &nv_wishart_family,          &nv_gamma_family,     &nv_beta_family,
-    &nv_exponential_family, &nv_inverse_gaussian_family, &nv_bernoulli_family, NULL};
 
 double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each, int64_t index)
 {

@@ -1,7 +1,7 @@
 /* General families: families that are not a location, a factor and a shape. A general family is one
  * table. It runs as a single component, and fit/step/rule_general.c gives it the loop's draws,
  * minibatches, step control and stopping rule. To add one, fill in an nv_general_family and list
- * its kind in general.c.
+ * its kind in family.c.
  *
  * Points and log q are in the model's unconstrained coordinates w, like any family's. A component
  * is a centre (p), which is a typical point that the general family keeps up to date, and then the
@@ -93,9 +93,6 @@ double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each
 
 /* The papers' step for a positive x = softplus(lambda): to first order it adds `change`. */
 double nv_softplus_step(double x, double change);
-
-/* The general kinds, NULL-ended. nv_family_find() knows them too. */
-extern const nv_family_kind *const nv_general_kinds[];
 
 /* Like nv_structure_create(), from the spec's dimension and settings. */
 natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,

@@ -207,6 +207,8 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
         int64_t rows = 0;
         double mass = 0;
         for (int64_t s = lanes.first; s < lanes.first + lanes.count; s++) {
+            if (nv_left_out(draw_batch, first + s))
+                continue;
             chosen[rows] = s;
             rows += t->shares[s] > least && isfinite(self->mean[s]);
             mass += t->shares[s];

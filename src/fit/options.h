@@ -19,12 +19,11 @@ typedef struct {
     int64_t samples;
     bool shared_draws;       /* one set of draws from q, importance-weighted for each component */
     bool surrogate;          /* fit.method */
-    bool at_mean;            /* the estimator is `mean`: one Gaussian, and one draw, of z = 0 */
     bool minimizes, evolves; /* the task is minimize; and by evolution strategies */
     double target;           /* the objective at which minimize stops, or NaN */
     double tolerance;        /* a fall in the objective that counts as none; always set */
     bool on_manifold, euclidean; /* fit.method is manifold; and fit.natural is false */
-    const nv_geometry *geometry; /* for a Gaussian on a manifold; otherwise NULL */
+    const nv_geometry *geometry; /* read by the manifold rule; or NULL */
     double momentum;             /* omega, on a manifold */
     double step;
     bool decays; /* fit.schedule is cosine */
@@ -38,13 +37,6 @@ typedef struct {
     int64_t draws;       /* how many the output will store; always set, and may be 0 */
     bool resample;
 } nv_fit_options;
-
-/* Whether all of a component's parameters may come to move along one direction. */
-static inline bool nv_may_move_jointly(const nv_fit_options *options, const nv_family_kind *kind)
-{
-    return kind->slanted || kind->heavy || kind->general ||
-           (options->surrogate && options->step > 0);
-}
 
 /* Whether a fit with `count` components may go on to change them. */
 static inline bool nv_may_grow(const nv_fit_options *options, int64_t count)

@@ -24,7 +24,7 @@ const double *nv_minimizer(const nv_fit *fit)
 natvi_status nv_minimize_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
 {
     NV_TRY(nv_vi_step(fit, statistics, error));
-    double figures[] = {0, fit->iteration.work.slots->mean_signal};
+    double figures[] = {0, statistics->promise};
     if (fit->iteration.work.draws > 0)
         nv_target_at(&fit->target, 1, nv_minimizer(fit), figures, NULL);
     nv_broadcast(fit->everyone, 0, 2, figures);

@@ -1,12 +1,11 @@
-/* The two-loop recursion and the weak Wolfe conditions are as in Nocedal and Wright (2006). */
 #include "mle/ascent.h"
 
 #include "parallel/collective.h"
+#include "solve/line_search.h"
 
 #include <math.h>
 
 enum {
-    MOST_TRIALS = 40,
     MOST_HALVINGS = 60
 };
 
@@ -47,18 +46,9 @@ double nv_mle_resolution(const nv_mle *mle)
     return 4e-15 * (fabs(mle->log_likelihood) + numbers);
 }
 
-static double memory_dot(const nv_mle *mle, int64_t slot, const double *vector)
+static void precondition(const void *mle, double *vector)
 {
-    double sum = 0;
-    for (int64_t k = 0; k < mle->count; k++)
-        sum += nv_dot(mle->width, nv_mle_memory(mle, k, slot), vector + k * mle->width);
-    return sum;
-}
-
-static void memory_add(const nv_mle *mle, int64_t slot, double multiple, double *vector)
-{
-    for (int64_t k = 0; k < mle->count; k++)
-        nv_axpy(mle->width, multiple, nv_mle_memory(mle, k, slot), vector + k * mle->width);
+    nv_mle_precondition(mle, false, vector);
 }
 
 /* The slot of a pair's step s. The next holds the fall y of the gradient; s . y is 1. */
@@ -71,61 +61,45 @@ static int64_t slot_of(const nv_mle *mle, int64_t pair)
 static double aim(const nv_mle *mle)
 {
     const nv_fit *fit = mle->fit;
-    const int64_t held = nv_min(fit->state.pairs, nv_mle_pairs(&fit->family, &fit->options));
-    double *direction = mle->direction;
-    double shares[NV_MOST_PAIRS];
-    nv_copy(mle->size, mle->gradient, direction);
-    for (int64_t age = 0; age < held; age++) {
-        const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
-        shares[age] = memory_dot(mle, slot, direction);
-        memory_add(mle, slot + 1, -shares[age], direction);
-    }
-    nv_mle_precondition(mle, false, direction);
-    for (int64_t age = held - 1; age >= 0; age--) {
-        const int64_t slot = slot_of(mle, fit->state.pairs - 1 - age);
-        memory_add(mle, slot, shares[age] - memory_dot(mle, slot + 1, direction), direction);
-    }
-    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, direction));
+    const nv_lbfgs history = {.ring = nv_mle_memory(mle, 0, 1),
+                              .pairs = fit->state.pairs,
+                              .capacity = nv_mle_pairs(&fit->family, &fit->options),
+                              .pieces = mle->count,
+                              .width = mle->width,
+                              .stride = fit->mixture.stride};
+    nv_copy(mle->size, mle->gradient, mle->direction);
+    nv_lbfgs_apply(&history, precondition, mle, mle->direction);
+    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction));
 }
 
-/* Returns the slope there. */
-static double try_step(nv_mle *mle, double step)
+typedef struct {
+    nv_mle *mle;
+    double start, last; /* the objective at the origin, and the step of the last pass */
+} climb;
+
+/* The search goes down, so it sees minus the objective. */
+static nv_line_point try_step(void *context, double step)
 {
+    climb *self = context;
+    nv_mle *mle = self->mle;
+    self->last = step;
     nv_copy(mle->size, mle->origin, mle->point);
     nv_axpy(mle->size, step, mle->direction, mle->point);
     nv_mle_evaluate(mle);
     mle->fit->state.gradient_evaluations++;
-    return nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction));
+    return (nv_line_point){self->start - mle->objective,
+                           -nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction))};
 }
 
-/* Leaves the pass at the step that it returns, unless that is 0. A step that is too long gives way
- * to the top of a parabola. One that is too short grows, until another has been too long. */
+/* Leaves the pass at the step that it returns, unless that is 0. */
 static double search(nv_mle *mle, double slope)
 {
-    const double start = mle->objective;
-    const double resolution = nv_mle_resolution(mle);
-    double step = 1;
-    double good = 0;
-    bool overshot = false;
-    for (int trial = 0; trial < MOST_TRIALS && step * slope > resolution; trial++) {
-        const double slope_there = try_step(mle, step);
-        const double gain = mle->objective - start;
-        if (gain > 1e-4 * step * slope) {
-            if (overshot || slope_there < 0.9 * slope || step > 1e3)
-                return step;
-            good = step;
-            step *= 3;
-        } else if (good > 0) {
-            break;
-        } else {
-            const double top = slope * step / (2 * (slope * step - gain));
-            step *= isnan(gain) ? 0.5 : fmin(fmax(top, 0.1), 0.5);
-            overshot = true;
-        }
-    }
-    if (good > 0)
-        try_step(mle, good);
-    return good;
+    climb self = {mle, mle->objective, 0};
+    const nv_line line = {try_step, &self, .growth = 3, .longest = 1e3};
+    const double step = nv_line_search(&line, -slope, nv_mle_resolution(mle));
+    if (step > 0 && step != self.last)
+        try_step(&self, step);
+    return step;
 }
 
 static void remember(nv_mle *mle, const nv_mle_progress *progress)

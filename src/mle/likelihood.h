@@ -8,6 +8,7 @@
 
 #include "fit/loop/fit.h"
 #include "mle/data.h"
+#include "solve/lbfgs.h"
 
 /* The values of nv_fit_state.stage, which checkpoints hold. A slant is kicked off 0 between one
  * stage and the next. */
@@ -37,8 +38,6 @@ typedef struct {
     /* Points, for a step: its start, the gradient there, and its direction. */
     double *origin, *before, *direction;
 } nv_mle;
-
-#define NV_MOST_PAIRS 30
 
 /* A record's memory is its piece of the accepted point, and then of each pair of the history.
  * Checkpoints hold it as it is, so the number of pairs is part of their format. */

@@ -1,6 +1,6 @@
 #include "solve/descent.h"
 
-#include "base/linear.h"
+#include "solve/lbfgs.h"
 
 #include <math.h>
 
@@ -23,37 +23,31 @@ nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count
         descent.walkers[i] = (nv_walker){.point = NV_NEW(arena, double, p),
                                          .gradient = NV_NEW(arena, double, p),
                                          .direction = NV_NEW(arena, double, p),
-                                         .moves = NV_NEW(arena, double, MEMORY *p),
-                                         .changes = NV_NEW(arena, double, MEMORY *p)};
+                                         .ring = NV_NEW(arena, double, 2 * p * MEMORY),
+                                         .dimension = p};
     return descent;
 }
 
-/* The two-loop recursion. Without a history the direction is the gradient's, of the last length. */
+/* Without a history the direction is the gradient's, of the last length. */
+static void scale_direction(const void *context, double *direction)
+{
+    const nv_walker *walker = context;
+    const int64_t p = walker->dimension;
+    const int64_t i = (walker->pairs + MEMORY - 1) % MEMORY;
+    const double *change = walker->ring + (2 * i + 1) * p;
+    nv_scale(p,
+             walker->pairs == 0 ? walker->length / sqrt(nv_dot(p, direction, direction))
+                                : walker->curvatures[i] / nv_dot(p, change, change),
+             direction);
+}
+
 static void aim(int64_t p, nv_walker *walker)
 {
-    double *direction = walker->direction;
-    double shares[MEMORY];
-    const int64_t oldest = nv_max(0, walker->pairs - MEMORY);
-    nv_copy(p, walker->gradient, direction);
-    for (int64_t pair = walker->pairs - 1; pair >= oldest; pair--) {
-        const int64_t i = pair % MEMORY;
-        shares[i] = nv_dot(p, walker->moves + i * p, direction) / walker->curvatures[i];
-        nv_axpy(p, -shares[i], walker->changes + i * p, direction);
-    }
-    if (walker->pairs == 0) {
-        nv_scale(p, walker->length / sqrt(nv_dot(p, direction, direction)), direction);
-    } else {
-        const int64_t i = (walker->pairs - 1) % MEMORY;
-        const double *change = walker->changes + i * p;
-        nv_scale(p, walker->curvatures[i] / nv_dot(p, change, change), direction);
-    }
-    for (int64_t pair = oldest; pair < walker->pairs; pair++) {
-        const int64_t i = pair % MEMORY;
-        const double back = nv_dot(p, walker->changes + i * p, direction) / walker->curvatures[i];
-        nv_axpy(p, shares[i] - back, walker->moves + i * p, direction);
-    }
-    nv_scale(p, -1, direction);
-    walker->active = nv_dot(p, walker->gradient, direction) < -1e-9;
+    const nv_lbfgs history = {walker->ring, walker->curvatures, walker->pairs, MEMORY, 1, p, 0};
+    nv_copy(p, walker->gradient, walker->direction);
+    nv_lbfgs_apply(&history, scale_direction, walker, walker->direction);
+    nv_scale(p, -1, walker->direction);
+    walker->active = nv_dot(p, walker->gradient, walker->direction) < -1e-9;
 }
 
 static void to_units(int64_t p, const double *scales, double *gradient)
@@ -93,8 +87,8 @@ static void move(int64_t p, nv_walker *walker, const double *point, double value
         const int64_t i = walker->pairs++ % MEMORY;
         walker->curvatures[i] = curvature;
         for (int64_t j = 0; j < p; j++) {
-            walker->moves[i * p + j] = walker->step * walker->direction[j];
-            walker->changes[i * p + j] = gradient[j] - walker->gradient[j];
+            walker->ring[2 * i * p + j] = walker->step * walker->direction[j];
+            walker->ring[(2 * i + 1) * p + j] = gradient[j] - walker->gradient[j];
         }
     }
     walker->value = value;

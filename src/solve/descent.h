@@ -1,5 +1,7 @@
 /* Limited-memory BFGS on l, for many points at once, so that the model sees one batch. It is only
- * for finding modes. Nothing here is collective. */
+ * for finding modes. Nothing here is collective. Unlike line_search.h, a walker has one trial
+ * in each batch, so it takes the first that descends, and carries its size to the next direction.
+ */
 #ifndef NATVI_SOLVE_DESCENT_H
 #define NATVI_SOLVE_DESCENT_H
 
@@ -10,12 +12,13 @@ enum {
 };
 
 typedef struct {
+    int64_t dimension;
     bool active;
     double value;
     double *point; /* p */
     /* The rest is in units of the scales. */
     double *gradient, *direction; /* p */
-    double *moves, *changes;      /* NV_DESCENT_MEMORY x p, as rings */
+    double *ring;                 /* of NV_DESCENT_MEMORY pairs; see lbfgs.h */
     double curvatures[NV_DESCENT_MEMORY];
     int64_t pairs; /* ever stored */
     double step, length;

@@ -27,8 +27,6 @@ typedef struct {
     nv_predictions predictions; /* if the model has held-out examples */
 } training;
 
-const nv_estimator nv_gauss_newton_estimator = {.name = "gauss-newton", .order = 1};
-
 /* The momentum comes last, after the memory that every start from an earlier fit writes. */
 int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options)
 {

@@ -6,9 +6,6 @@
 
 #include "fit/loop/fit.h"
 
-/* Only a name and an order: it makes one draw, and is not among nv_estimators. */
-extern const nv_estimator nv_gauss_newton_estimator;
-
 int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options);
 natvi_status nv_training_start(nv_fit *fit, natvi_error *error);
 void nv_training_resume(nv_fit *fit);

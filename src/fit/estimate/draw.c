@@ -3,6 +3,7 @@
 #include "fit/estimate/estimator.h"
 
 #include "family/standard.h"
+#include "parallel/collective.h"
 
 #include <math.h>
 
@@ -30,11 +31,11 @@ void nv_draw_pairs(nv_iteration *it, nv_slot *slot, const double *component)
     const nv_workspace *work = &it->work;
     const int64_t p = it->family.dimension;
     const nv_stream stream = nv_iteration_stream(it, NV_RANDOM_FIT, slot->index);
-    const bool mirror = nv_draws_mirror(it) && !it->options->at_mean;
+    const bool mirror = nv_draws_mirror(it) && !it->estimator->at_mean;
     for (int h = 0; h < NV_HALVES; h++) {
         const nv_range half = work->halves[h];
         const int64_t pair = work->firsts[h] / 2;
-        if (it->options->at_mean)
+        if (it->estimator->at_mean)
             nv_fill(half.count * p, 0, slot->z + half.first * p);
         else if (mirror)
             nv_standard_sample(&it->family, component, stream, pair, (half.count + 1) / 2,
@@ -84,10 +85,13 @@ static void prepare_draw_batch(nv_iteration *it, nv_slot *slot)
     for (int64_t s = 0; s < draws; s++)
         slot->log_own[s] += offset;
     nv_copy(draws, slot->log_own, slot->draw_batch->log_q);
+    nv_fill(it->work.sums_size, 0, slot->sums);
     slot->draw_batch->count = draws;
-    slot->draw_batch->scores = it->estimator->order > 0 ? slot->residuals : NULL;
+    slot->draw_batch->weights = slot->stale ? slot->weights : NULL;
+    slot->draw_batch->scores = it->estimator->order > 0 ? slot->scores : NULL;
     for (int h = 0; h < NV_HALVES; h++)
-        slot->draw_batch->accumulators[h] = it->estimator->order == 2 ? slot->tangents[h] : NULL;
+        slot->draw_batch->accumulators[h] =
+            it->estimator->order == 2 ? slot->tangent_sums[h] : NULL;
 }
 
 static void weigh(const nv_iteration *it, nv_slot *slot)
@@ -109,9 +113,23 @@ void nv_draw(nv_iteration *it)
         if (!it->options->shared_draws)
             nv_draw_pairs(it, slot, slot->component);
         prepare_draw_batch(it, slot);
-        nv_fill(work->sums_size, 0, slot->sums);
     }
     nv_mixture_log_density(it->mixture, owned, work->draw_batches, &work->density);
     for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++)
         weigh(it, slot);
+}
+
+void nv_rescore(nv_iteration *it)
+{
+    nv_workspace *work = &it->work;
+    const int64_t owned = it->mixture->owned;
+    bool stale = false;
+    for (nv_slot *slot = work->slots; slot < work->slots + owned; slot++) {
+        stale |= slot->stale;
+        slot->draw_batch->count = 0;
+        if (slot->stale)
+            prepare_draw_batch(it, slot);
+    }
+    if (it->mixture->count > 1 && it->estimator->order == 2 && nv_any(it->target->world, stale))
+        nv_mixture_log_density(it->mixture, owned, work->draw_batches, &work->density);
 }

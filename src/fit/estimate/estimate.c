@@ -7,22 +7,22 @@
 #include "fit/estimate/replicas.h"
 
 /* Gives weight 0 to each draw where the model is not finite, and to its antithetic partner, whose
- * odd terms would no longer cancel. Returns whether there were any. */
-static bool reject(nv_iteration *it, nv_slot *slot, nv_range half)
+ * odd terms would no longer cancel. Returns how many were not finite. */
+static int64_t reject(nv_iteration *it, nv_slot *slot, nv_range half)
 {
     const nv_workspace *work = &it->work;
     const int64_t p = it->estimator->order > 0 ? it->family.dimension : 0;
-    const int64_t before = it->target->pending.rejected;
+    int64_t rejected = 0;
     for (int64_t s = half.first; s < half.first + half.count; s++) {
         if (isfinite(work->values[s]) && nv_all_finite(p, work->gradients + s * p))
             continue;
-        it->target->pending.rejected++;
+        rejected++;
         slot->weights[s] = 0;
         const int64_t partner = s % 2 ? s - 1 : s + 1;
         if (!it->options->shared_draws && partner < work->draws)
             slot->weights[partner] = 0;
     }
-    return it->target->pending.rejected > before;
+    return rejected;
 }
 
 static void call_model(nv_iteration *it, nv_slot *slot, int h)
@@ -47,15 +47,20 @@ static void evaluate_half(nv_iteration *it, nv_slot *slot, int h)
     const nv_range half = it->work.halves[h];
     const bool second_order = it->estimator->order == 2;
     /* Shared draws have the same values and gradients for every slot, but not the same weights. */
-    if (!it->options->shared_draws || second_order || slot == it->work.slots)
+    const bool fresh = !it->options->shared_draws || second_order || slot == it->work.slots;
+    if (fresh)
         call_model(it, slot, h);
-    if (reject(it, slot, half) && second_order)
+    const int64_t rejected = slot->stale ? 0 : reject(it, slot, half);
+    it->target->pending.rejected += fresh ? rejected : 0;
+    if (rejected > 0 && second_order && slot->draw_batch->overlapped)
+        slot->tally[NV_TALLY_STALE] = 1;
+    else if (rejected > 0 && second_order)
         call_model(it, slot, h);
     nv_copy(half.count, it->work.values + half.first, slot->loss + half.first);
     const nv_structure *structure = it->family.structure;
     if (second_order && half.count > 0 && it->target->failure.status == NATVI_OK)
         structure->ops->accumulate_hessian(structure, slot->component + structure->dimension,
-                                           &it->target->model->hessian, slot->tangents[h]);
+                                           &it->target->model->hessian, slot->tangent_sums[h]);
 }
 
 /* Whether grad log f(z) = -z is all that the mixture adds to the residuals. */
@@ -71,13 +76,10 @@ static void find_residuals(nv_iteration *it, nv_slot *slot)
     nv_workspace *work = &it->work;
     const int64_t p = it->family.dimension;
     const bool overlapped = slot->draw_batch->overlapped;
-    /* The next slot may want the gradients, and so may Newton's differences. */
-    const bool wanted =
-        it->options->shared_draws || (it->estimator->order == 1 && it->options->step == 0);
     double *gradients = work->gradients;
     if (overlapped) {
         nv_axpy(work->draws * p, 1, gradients, slot->residuals);
-    } else if (wanted) {
+    } else if (work->keeps_gradients) {
         nv_copy(work->draws * p, gradients, slot->residuals);
     } else {
         work->gradients = slot->residuals;
@@ -199,9 +201,9 @@ static void conclude(nv_iteration *it, nv_slot *slot)
     const double *sums = slot->tally;
     const double *kept = sums + NV_TALLY_KEPT;
     const comparison mean =
-        merge_halves(it->family.dimension, kept, slot->gradients[0], slot->gradients[1]);
-    comparison factor = merge_halves(it->family.structure->tangent_size, kept, slot->tangents[0],
-                                     slot->tangents[1]);
+        merge_halves(it->family.dimension, kept, slot->gradient_sums[0], slot->gradient_sums[1]);
+    comparison factor = merge_halves(it->family.structure->tangent_size, kept,
+                                     slot->tangent_sums[0], slot->tangent_sums[1]);
     double parts[] = {factor.signal, factor.noise};
     nv_subcomm_sum(it->family.structure->subcomm, 2, parts);
     factor = (comparison){.signal = parts[0], .noise = parts[1]};
@@ -217,10 +219,12 @@ static void conclude(nv_iteration *it, nv_slot *slot)
     report->signal = slot->mean_signal + slot->factor_signal;
     report->noise = slot->mean_noise + slot->factor_noise;
     report->worst = mean.worst;
+    report->promise = slot->mean_signal;
 }
 
 static void evaluate(nv_iteration *it, nv_slot *slot)
 {
+    nv_review_anchor(it, slot);
     nv_target_choose_rows(it, slot);
     for (int h = 0; h <= nv_last_half(it); h++)
         evaluate_half(it, slot, h);
@@ -236,6 +240,7 @@ void nv_estimate(nv_iteration *it, nv_slot *slot)
         nv_add_shape_gradients(it, slot, NULL);
     it->estimator->accumulate(it, slot);
     nv_group_sum_slot(it, slot);
+    slot->stale = slot->tally[NV_TALLY_STALE] > 0;
     conclude(it, slot);
 }
 

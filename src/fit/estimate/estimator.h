@@ -5,27 +5,46 @@
 
 #include "fit/estimate/iteration.h"
 
+/* What an estimator is for. */
+enum {
+    NV_FOR_FACTORS = 1, /* a family with a location and a factor */
+    NV_FOR_GENERAL = 2, /* a general family, which has its own accumulate() */
+    NV_FOR_TRAINING = 4,
+    NV_FOR_ANY = 7
+};
+
 struct nv_estimator {
     const char *name; /* fit.estimator */
     int order;        /* the derivatives that the model supplies: 0, 1 or 2 */
-    /* Collective over the group. Adds this rank's weighted draws to the slot's gradients and
-     * tangents, a half each. The slot has the loss and log q; from order 1, the residuals; and at
-     * order 2 its tangents are accumulators that hold the Hessians. */
+    /* Collective over the group. Adds this rank's weighted draws to the slot's sums, a half each.
+     * The slot has the loss and log q; from order 1, the residuals; and at order 2 its tangent sums
+     * are accumulators that hold the Hessians. */
     void (*accumulate)(nv_iteration *it, nv_slot *slot);
     /* Draws for each component that are enough to begin with. */
     int64_t (*first_samples)(const nv_structure *structure);
+    int use;
+    bool at_mean; /* every draw is the mean itself, so there is no noise */
 };
 
 extern const nv_estimator nv_hessian_estimator, nv_stein_estimator, nv_reinforce_estimator,
-    nv_mean_estimator;
+    nv_mean_estimator, nv_path_estimator, nv_score_estimator, nv_gauss_newton_estimator;
 
-/* The registered estimators, best first, NULL-ended. */
+/* The registered estimators, NULL-ended: use by use, and the best first. A geometry may put its own
+ * form of one in its place. */
 extern const nv_estimator *const nv_estimators[];
+
+/* Reads fit.estimator, among those for any of these `uses`. It gives NULL for auto. */
+natvi_status nv_estimator_read(const nv_config *fit, int uses, const nv_estimator **estimator,
+                               natvi_error *error);
 
 bool nv_estimator_suits(const nv_estimator *estimator, const nv_model *model);
 
 /* Collective. Makes every slot's draws, and scores them against the whole mixture. */
 void nv_draw(nv_iteration *it);
+
+/* Collective. Scores the stale slots again without their rejected draws, for a second
+ * nv_estimate(). */
+void nv_rescore(nv_iteration *it);
 
 /* Sets the slot's z and points from this iteration's random numbers, under `component`. */
 void nv_draw_pairs(nv_iteration *it, nv_slot *slot, const double *component);
@@ -49,7 +68,16 @@ void nv_probe(nv_iteration *it, nv_slot *slot);
 /* The estimator `mean` has nothing in its second half. */
 static inline int nv_last_half(const nv_iteration *it)
 {
-    return it->options->at_mean ? 0 : NV_HALVES - 1;
+    return it->estimator->at_mean ? 0 : NV_HALVES - 1;
+}
+
+/* Once the first `size` entries of the slot's gradient are means, sets as many of its `noise` to a
+ * sample of their noise. */
+static inline void nv_separate_noise(int64_t size, const nv_slot *slot)
+{
+    const double kept = slot->tally[NV_TALLY_KEPT + 1];
+    nv_scale(size, kept > 0 ? -1 / kept : 0, slot->gradient_sums[1]);
+    nv_axpy(size, kept > 0, slot->gradient, slot->noise);
 }
 
 /* For estimators: weights the residuals in place, and adds them to the gradients. */

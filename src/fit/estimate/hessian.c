@@ -8,18 +8,14 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
     for (int h = 0; h < NV_HALVES; h++) {
         const nv_range half = it->work.halves[h];
         double kept = 0;
-        double rejected = 0;
-        for (int64_t s = half.first; s < half.first + half.count; s++) {
+        for (int64_t s = half.first; s < half.first + half.count; s++)
             kept += slot->weights[s];
-            rejected += slot->weights[s] == 0 && !it->options->shared_draws;
-        }
         if (half.count > 0)
             structure->ops->whiten_accumulator(structure, slot->component + structure->dimension,
-                                               slot->tangents[h]);
-        /* Alone, the component has hess log q = -B B^T. Among others, the accumulator holds hess
-         * log q from before any draw was rejected, so that much of it is taken out again. */
-        structure->ops->add_identity(structure, slot->draw_batch->overlapped ? rejected : -kept,
-                                     slot->tangents[h]);
+                                               slot->tangent_sums[h]);
+        /* Alone, the component has hess log q = -B B^T. Among others, the accumulator had it. */
+        if (!slot->draw_batch->overlapped)
+            structure->ops->add_identity(structure, -kept, slot->tangent_sums[h]);
     }
 }
 
@@ -28,8 +24,8 @@ static int64_t first_samples(const nv_structure *structure)
     return structure->dimension < 10000 ? 16 : 4;
 }
 
-const nv_estimator nv_hessian_estimator = {"hessian", 2, accumulate, first_samples};
+const nv_estimator nv_hessian_estimator = {"hessian", 2, accumulate, first_samples,
+                                           .use = NV_FOR_FACTORS};
 
-/* Its one draw is the mean itself; see nv_fit_options.at_mean (Lin et al. 2021, eq. 10 of the
- * second-order paper). */
-const nv_estimator nv_mean_estimator = {"mean", 2, accumulate, first_samples};
+/* Lin et al. 2021, eq. 10 of the second-order paper. */
+const nv_estimator nv_mean_estimator = {"mean", 2, accumulate, first_samples, NV_FOR_FACTORS, true};

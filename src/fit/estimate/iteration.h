@@ -4,6 +4,7 @@
 #define NATVI_FIT_ESTIMATE_ITERATION_H
 
 #include "fit/estimate/workspace.h"
+#include "fit/options.h"
 #include "model/target.h"
 
 #include <math.h>

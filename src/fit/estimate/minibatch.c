@@ -6,21 +6,20 @@
 
 #include <math.h>
 
-static bool anchor_is_near(nv_iteration *it, const nv_slot *slot)
+/* A new anchor costs a pass over all the data, so it waits until the mean has left the old. */
+void nv_review_anchor(nv_iteration *it, nv_slot *slot)
 {
     const int64_t p = it->family.dimension;
-    double *offset = it->work.vectors[0];
+    double *offset = it->work.scratch;
+    if (!slot->anchor || slot->memory->anchored == 0)
+        return;
     nv_component_whiten(&it->family, slot->component, 1, slot->anchor, offset);
-    return nv_dot(p, offset, offset) <= 1 + 0.1 * (double)p;
+    slot->memory->anchored = nv_dot(p, offset, offset) <= 1 + 0.1 * (double)p;
 }
 
-/* A new anchor costs a pass over all the data, so it waits until the mean has left the old. The
- * step of a general family gives its anchor up by itself. */
 static void move_anchor(nv_iteration *it, nv_slot *slot)
 {
     const int64_t p = it->family.dimension;
-    if (slot->memory->anchored > 0 && (it->family.kind->general || anchor_is_near(it, slot)))
-        return;
     nv_copy(p, slot->component, slot->anchor);
     nv_target_at(it->target, 1, slot->anchor, slot->anchor + 2 * p,
                  it->target->model->has_gradient ? slot->anchor + p : NULL);
@@ -48,7 +47,7 @@ void nv_target_choose_rows(nv_iteration *it, nv_slot *slot)
     const int64_t batch = it->options->batch;
     if (batch == 0)
         return;
-    if (slot->anchor)
+    if (slot->anchor && slot->memory->anchored == 0)
         move_anchor(it, slot);
     const nv_stream stream =
         nv_iteration_stream(it, NV_RANDOM_ROWS, it->options->shared_draws ? 0 : slot->index);

@@ -4,6 +4,9 @@
 
 #include "fit/estimate/iteration.h"
 
+/* Gives up the slot's anchor, if its mean has gone far from there. */
+void nv_review_anchor(nv_iteration *it, nv_slot *slot);
+
 /* Picks this iteration's minibatches for a slot, if the fit uses them. */
 void nv_target_choose_rows(nv_iteration *it, nv_slot *slot);
 

@@ -64,7 +64,7 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
         nv_add_shape_gradients(it, slot, it->work.advantages);
     nv_stein_estimator.accumulate(it, slot);
     for (int h = 0; h < NV_HALVES; h++)
-        structure->ops->add_identity(structure, -advantages[h], slot->tangents[h]);
+        structure->ops->add_identity(structure, -advantages[h], slot->tangent_sums[h]);
 }
 
 /* A pair of draws measures one combination of the entries of X. */
@@ -73,4 +73,5 @@ static int64_t first_samples(const nv_structure *structure)
     return 64 + 4 * nv_min(structure->whole_tangent_size, 1008);
 }
 
-const nv_estimator nv_reinforce_estimator = {"reinforce", 0, accumulate, first_samples};
+const nv_estimator nv_reinforce_estimator = {"reinforce", 0, accumulate, first_samples,
+                                             .use = NV_FOR_FACTORS};

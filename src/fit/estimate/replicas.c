@@ -20,8 +20,8 @@ void nv_group_sum_slot(const nv_iteration *it, const nv_slot *slot)
         if (h == NV_HALVES) {
             nv_subcomm_align(it->target->subcomm, end - next, next);
         } else if (structure->subcomm) {
-            nv_subcomm_align(structure->subcomm, slot->tangents[h] - next, next);
-            next = slot->tangents[h] + structure->tangent_size;
+            nv_subcomm_align(structure->subcomm, slot->tangent_sums[h] - next, next);
+            next = slot->tangent_sums[h] + structure->tangent_size;
         }
     }
 }

@@ -45,16 +45,16 @@ static void add_half(nv_iteration *it, nv_slot *slot, const nv_standard *f, int 
         const double lean = slanted ? nv_dot(p, a, z) : 0;
         const nv_standard_terms terms = nv_standard_evaluate(f, q, lean);
         if (slanted && advantages) {
-            nv_axpy(p, weight * terms.by_s * advantages[s], z, slot->shapes[h]);
+            nv_axpy(p, weight * terms.by_s * advantages[s], z, slot->shape_sums[h]);
         } else if (slanted) {
-            nv_axpy(p, weight * flow(f, &terms, q + lean * lean), residual, slot->shapes[h]);
+            nv_axpy(p, weight * flow(f, &terms, q + lean * lean), residual, slot->shape_sums[h]);
             add_balance(p, a, &terms, weight, z, residual, balance);
         }
         if (!family->kind->heavy)
             continue;
         /* One parameter is as well served by its score, with the mean of b taken out later. */
         const double score = -weight * f->dof * f->dof * terms.by_dof;
-        slot->shapes[h][family->dof - family->slant] +=
+        slot->shape_sums[h][family->dof - family->slant] +=
             score * (slot->loss[s] + slot->draw_batch->log_q[s] - nv_reference(it));
         slot->tally[NV_TALLY_DOF_SCORE + h] += score;
     }
@@ -68,13 +68,13 @@ void nv_add_shape_gradients(nv_iteration *it, nv_slot *slot, const double *advan
     const double *a = slot->component + family->slant;
     const double squared_slant = kind->slanted ? nv_dot(p, a, a) : 0;
     const nv_standard f = nv_standard_make(kind, p, kind->heavy ? slot->component[family->dof] : 0);
-    double *balance = it->work.vectors[0];
+    double *balance = it->work.scratch;
     for (int h = 0; h < NV_HALVES; h++) {
         nv_fill(p, 0, balance);
         add_half(it, slot, &f, h, advantages, balance);
         if (squared_slant == 0)
             continue;
         nv_scale(p, 1 / squared_slant, balance);
-        family->structure->ops->add_outer(family->structure, 1, balance, a, slot->tangents[h]);
+        family->structure->ops->add_outer(family->structure, 1, balance, a, slot->tangent_sums[h]);
     }
 }

@@ -51,6 +51,7 @@ static void add_report(const nv_iteration *it, int64_t k, nv_statistics *statist
     const double say =
         report->age < infancy ? fmax(weight, 1 / (double)it->mixture->count) : weight;
     const double excess = mean_b(report) - statistics->objective;
+    statistics->promise += weight * report->promise;
     if (say == 0 || report->kept < 0.25 || !isfinite(excess)) {
         statistics->signal += say;
         return;

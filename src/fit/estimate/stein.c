@@ -8,7 +8,7 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
     for (int h = 0; h < NV_HALVES; h++) {
         const int64_t offset = it->work.halves[h].first * structure->dimension;
         structure->ops->add_outer(structure, it->work.halves[h].count, slot->z + offset,
-                                  slot->residuals + offset, slot->tangents[h]);
+                                  slot->residuals + offset, slot->tangent_sums[h]);
     }
 }
 
@@ -19,4 +19,5 @@ static int64_t first_samples(const nv_structure *structure)
     return 16 + 4 * nv_min(columns, 256);
 }
 
-const nv_estimator nv_stein_estimator = {"stein", 1, accumulate, first_samples};
+const nv_estimator nv_stein_estimator = {"stein", 1, accumulate, first_samples,
+                                         .use = NV_FOR_FACTORS};

@@ -1,23 +1,5 @@
 #include "fit/estimate/workspace.h"
 
-#include "fit/estimate/estimator.h"
-#include "fit/step/fisher.h"
-#include "fit/step/geometry.h"
-#include "fit/step/rule_general.h"
-
-static bool uses_anchors(const nv_fit_options *options)
-{
-    return options->batch > 0 && options->step == 0;
-}
-
-int64_t nv_record_size(const nv_family *family, const nv_fit_options *options)
-{
-    return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) +
-           (uses_anchors(options) ? 2 * family->dimension + 1 : 0) +
-           nv_geometry_record_size(family, options) +
-           (family->kind->general ? nv_general_kept_size(family) : 0);
-}
-
 /* Draws come in antithetic pairs, and no pair is split between halves or ranks. A half's dense
  * Hessian costs about the same however few its draws, so then a member takes only one half. */
 static void share_draws(const nv_grid *grid, bool dense_hessian, nv_workspace *work)
@@ -36,7 +18,7 @@ static void share_draws(const nv_grid *grid, bool dense_hessian, nv_workspace *w
 }
 
 static nv_slot allocate_slot(nv_arena *arena, const nv_mixture *mixture,
-                             const nv_fit_options *options, const nv_workspace *work)
+                             const nv_workspace_spec *spec, const nv_workspace *work)
 {
     const int64_t p = mixture->family.dimension;
     const int64_t draws = work->draws;
@@ -50,15 +32,15 @@ static nv_slot allocate_slot(nv_arena *arena, const nv_mixture *mixture,
                     .candidate = NV_NEW(arena, double, mixture->stride),
                     .search.objective = NV_NEW(arena, double, draws),
                     .search.trial = NV_NEW(arena, double, draws)};
-    for (int h = 0; h < NV_HALVES && options->batch > 0; h++) {
-        slot.rows[h] = NV_NEW(arena, int64_t, options->batch);
+    for (int h = 0; h < NV_HALVES && spec->batch > 0; h++) {
+        slot.rows[h] = NV_NEW(arena, int64_t, spec->batch);
         slot.shifts[h] = NV_NEW(arena, double, p + 1);
     }
     return slot;
 }
 
 /* Points slot `i` at its record, and at its parts of the shared arrays. */
-static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv_workspace *work,
+static void connect(const nv_mixture *mixture, const nv_workspace_spec *spec, nv_workspace *work,
                     int64_t i)
 {
     const nv_family *family = &mixture->family;
@@ -67,7 +49,8 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
     slot->index = i * mixture->grid.groups + mixture->grid.group;
     slot->component = nv_mixture_record(mixture, slot->index);
     slot->memory = nv_record_memory(family, slot->component);
-    slot->anchor = uses_anchors(options) ? (double *)(slot->memory + 1) : NULL;
+    slot->anchor =
+        nv_anchor_size(family, spec->batch, spec->automatic) ? (double *)(slot->memory + 1) : NULL;
     slot->report = &work->reports[slot->index];
     slot->draw_batch = &work->draw_batches[i];
     slot->draw_batch->own = slot->index;
@@ -76,39 +59,40 @@ static void connect(const nv_mixture *mixture, const nv_fit_options *options, nv
     slot->draw_batch->second_half = work->halves[1].first;
     slot->tally = slot->sums + work->sums_size - NV_TALLY_SIZE;
     for (int h = 0; h < NV_HALVES; h++) {
-        slot->gradients[h] = slot->sums + h * nv_move_size(family);
-        slot->tangents[h] = slot->gradients[h] + p;
-        slot->shapes[h] = slot->gradients[h] + nv_move_slant(family);
+        slot->gradient_sums[h] = slot->sums + h * family->move.size;
+        slot->tangent_sums[h] = slot->gradient_sums[h] + p;
+        slot->shape_sums[h] = slot->gradient_sums[h] + family->move.slant;
     }
 }
 
 /* A fixed step is the papers' update to the letter. */
-static nv_hessian_sum hessian_sum(const nv_fit_options *options)
+static nv_hessian_sum hessian_sum(const nv_workspace_spec *spec)
 {
-    if (options->estimator->order < 2)
+    if (spec->order < 2)
         return NV_NO_HESSIAN;
-    if (options->shared_draws)
+    if (spec->shared_draws)
         return NV_WEIGHTED_HESSIAN;
-    return options->step > 0 ? NV_PLAIN_HESSIAN : NV_QUICK_HESSIAN;
+    return spec->automatic ? NV_QUICK_HESSIAN : NV_PLAIN_HESSIAN;
 }
 
 nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
-                                   const nv_fit_options *options, int64_t samples)
+                                   const nv_workspace_spec *spec)
 {
     const int64_t p = mixture->family.dimension;
     const int64_t owned = mixture->owned;
-    const int64_t move_size = nv_move_size(&mixture->family);
-    nv_workspace work = {.samples = samples,
+    const int64_t move_size = mixture->family.move.size;
+    nv_workspace work = {.samples = spec->samples,
+                         .keeps_gradients =
+                             spec->shared_draws || (spec->order == 1 && spec->automatic),
                          .sums_size = NV_HALVES * move_size + NV_TALLY_SIZE,
                          .slots = NV_NEW(arena, nv_slot, owned),
                          .draw_batches = NV_NEW(arena, nv_draw_batch, owned),
-
                          .reports = NV_NEW(arena, nv_report, mixture->count),
                          .trial_sums = NV_NEW(arena, double, NV_TRIAL_SUMS *owned)};
-    const bool hessian = options->estimator->order == 2;
+    const bool hessian = spec->order == 2;
     share_draws(&mixture->grid, hessian && mixture->family.structure->complete, &work);
-    work.density = nv_density_allocate(arena, mixture, work.draws, hessian_sum(options));
-    if (nv_may_grow(options, mixture->count)) {
+    work.density = nv_density_allocate(arena, mixture, work.draws, hessian_sum(spec));
+    if (spec->marked) {
         work.marked_weights = NV_NEW(arena, double, mixture->count);
         work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
     }
@@ -116,22 +100,19 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
     work.gradients = NV_NEW(arena, double, work.draws *p);
     work.hessian_weights = NV_NEW(arena, double, work.draws);
     work.advantages = NV_NEW(arena, double, work.draws);
-    if (nv_may_move_jointly(options, mixture->family.kind)) {
-        work.move = NV_NEW(arena, double, 2 * move_size);
-        work.fisher = NV_NEW(arena, double, NV_FISHER_VECTORS *p + NV_FISHER_MOVES * move_size);
-    }
-    work.geometry = NV_NEW(arena, double, nv_geometry_work_size(&mixture->family, options));
-    for (int v = 0; v < NV_VECTORS; v++)
-        work.vectors[v] = NV_NEW(arena, double, p + 2);
+    work.rule = NV_NEW(arena, double, spec->rule_size);
+    work.scratch = NV_NEW(arena, double, p);
+    work.newton = NV_NEW(arena, double, 3 * p + 2);
+    work.slope = NV_NEW(arena, double, p);
     for (int64_t i = 0; i < owned; i++) {
-        const nv_slot slot = allocate_slot(arena, mixture, options, &work);
+        const nv_slot slot = allocate_slot(arena, mixture, spec, &work);
         const nv_draw_batch draw_batch = {.log_q = NV_NEW(arena, double, work.draws),
                                           .neighbours = NV_NEW(arena, bool, mixture->count)};
         if (arena->counting || arena->failed)
             continue;
         work.slots[i] = slot;
         work.draw_batches[i] = draw_batch;
-        connect(mixture, options, &work, i);
+        connect(mixture, spec, &work, i);
     }
     return work;
 }

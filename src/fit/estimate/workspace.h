@@ -1,9 +1,11 @@
-/* What an iteration works in. None of it outlives the iteration, except each slot's record. */
+/* What an iteration works in. None of it outlives the iteration, except each slot's record.
+ *
+ * The names in a union share storage, to spare a large fit's memory. Each is valid from when it is
+ * written until the next is. */
 #ifndef NATVI_FIT_ESTIMATE_WORKSPACE_H
 #define NATVI_FIT_ESTIMATE_WORKSPACE_H
 
 #include "family/density.h"
-#include "fit/options.h"
 
 enum {
     NV_PROJECTION = 128
@@ -35,6 +37,7 @@ typedef struct {
     double worst;          /* the largest true part of one whitened coordinate's gradient */
     double step;           /* the factor's step size */
     double scale_gain;     /* what the search on the overall scale won */
+    double promise;        /* the fall in l / gamma that the mean's step forecasts */
     double age;            /* iterations since it was born */
 } nv_report;
 
@@ -58,22 +61,54 @@ typedef struct {
     double *anchor; /* 2 p + 1, with minibatches */
     nv_report *report;
 
-    double *z, *points;        /* draws x p */
-    double *residuals;         /* draws x p: B^-1 grad b */
+    /* draws x p each */
+    union {
+        double *z;
+        double *notes; /* a general family's, in its place */
+    };
+    union {
+        double *points;
+        double *shifted;  /* Newton's, over the first half, once the slot is estimated */
+        double *folded_z; /* a search's, until it places its first trial */
+    };
+    union {
+        double *scores;    /* grad log q, until the model has been called */
+        double *residuals; /* B^-1 grad b, which accumulate() weights */
+        double *slopes;    /* grad l / gamma, for a general family */
+    };
     double *weights;           /* 1, or an importance ratio; 0 for a rejected draw */
     double *loss, *log_own;    /* l / gamma, and log (pi q_own) */
     nv_draw_batch *draw_batch; /* with log q */
     int64_t *rows[NV_HALVES];  /* minibatches */
     double *shifts[NV_HALVES]; /* p + 1: their control variates' gradient and value */
 
-    double *sums;                 /* everything that the group adds up: */
-    double *gradients[NV_HALVES]; /* p. Afterwards [0] is g, and [1] the mean's direction. */
-    double *tangents[NV_HALVES];  /* Afterwards [0] is X, and [1] is free. */
-    double *shapes[NV_HALVES];    /* the shape's gradient. Each half is one move, as in fisher.h. */
+    double *sums; /* all that the group adds up: a move for each half, and the tally */
+    union {
+        double *gradient_sums[NV_HALVES]; /* the start of each move */
+        struct {                          /* once the slot is estimated */
+            union {
+                double *gradient;       /* g, which X follows */
+                double *joint_gradient; /* a move; see fit/step/joint.h */
+            };
+            union {
+                double *noise;     /* a move; see nv_separate_noise() */
+                double *direction; /* the rule's: of the mean, or a whole move */
+            };
+        };
+    };
+    union {
+        double *tangent_sums[NV_HALVES];
+        struct {                     /* likewise */
+            double *curvature;       /* X */
+            double *scratch_tangent; /* unless `direction` is a whole move */
+        };
+    };
+    double *shape_sums[NV_HALVES];
     double *tally;
     double mean_signal, mean_noise, factor_signal, factor_noise;
     double scale_slope; /* dE[b] / d log scale where a search on it should pay, else 0 */
 
+    bool stale;        /* its Hessian of log q still has draws that were then rejected */
     double *candidate; /* a record */
     nv_search search;
 } nv_slot;
@@ -92,11 +127,11 @@ enum {
     NV_TALLY_RADIUS, /* |z|^2 */
     NV_TALLY_RADIUS_SQUARES,
     NV_TALLY_RADIAL_BY_RADIUS,
+    NV_TALLY_STALE,
     NV_TALLY_SIZE
 };
 
 enum {
-    NV_VECTORS = 5,
     NV_TRIAL_SUMS = 4
 };
 
@@ -106,23 +141,49 @@ typedef struct {
     nv_range halves[NV_HALVES]; /* where each half lies in this rank's arrays */
     int64_t firsts[NV_HALVES];  /* and the index among all S of its first draw */
     int64_t sums_size;
+    bool keeps_gradients; /* for the next slot, or for Newton's differences */
 
     nv_slot *slots;
     nv_draw_batch *draw_batches; /* one a slot */
     nv_report *reports;          /* K */
     nv_density_work density;
-    double *values, *gradients;  /* the model's, for one slot's draws */
-    double *advantages;          /* for one slot's draws */
-    double *hessian_weights;     /* for one slot's draws */
-    double *vectors[NV_VECTORS]; /* p + 2 each */
-    double *move, *fisher;       /* two moves, and nv_fisher_make()'s work; for joint moves only */
-    double *geometry;            /* see fit/step/geometry.h */
-    double *trial_sums;          /* NV_TRIAL_SUMS a slot */
+    double *trial_sums;                      /* NV_TRIAL_SUMS a slot */
+    double *rule;                            /* the rule's own */
     double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
+
+    /* For one slot's draws at a time. */
+    double *advantages, *hessian_weights;
+    union {
+        double *values;  /* the model's */
+        double *log_new; /* a search's, under the candidate */
+    };
+    union {
+        double *gradients; /* the model's */
+        double *placed_z;  /* B z, for a geometry, once there are residuals */
+        double *whitened;  /* a search's trial points, under the component */
+    };
+
+    double *scratch;    /* p, which no function keeps across a call that has the workspace */
+    double *newton;     /* 3 p + 2 */
+    union {             /* p */
+        double *slope;  /* B g, until the mean has its direction */
+        double *escape; /* the way out of a saddle */
+        double *axis;   /* of a split or a slant, after the step */
+    };
 } nv_workspace;
 
-/* Doubles in a component's record. */
-int64_t nv_record_size(const nv_family *family, const nv_fit_options *options);
+typedef struct {
+    int64_t samples, batch;
+    int64_t rule_size; /* doubles in `rule` */
+    int order;         /* the estimator's */
+    bool automatic, shared_draws, marked;
+} nv_workspace_spec;
+
+/* Doubles in the anchor, which only an automatic step has. */
+static inline int64_t nv_anchor_size(const nv_family *family, int64_t batch, bool automatic)
+{
+    return batch > 0 && automatic ? 2 * family->dimension + 1 : 0;
+}
 
 static inline nv_memory *nv_record_memory(const nv_family *family, double *record)
 {
@@ -131,6 +192,6 @@ static inline nv_memory *nv_record_memory(const nv_family *family, double *recor
 
 /* The caller checks the arena, which may be a counting one. */
 nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
-                                   const nv_fit_options *options, int64_t samples);
+                                   const nv_workspace_spec *spec);
 
 #endif

@@ -39,7 +39,7 @@ static natvi_status add_modes(nv_fit *fit, nv_arena *arena, bool *added, natvi_e
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     const nv_mixture old = fit->mixture;
-    double *scales = fit->iteration.work.vectors[0];
+    double *scales = fit->iteration.work.scratch;
     double *work = NV_NEW(arena, double, 2 * p);
     structure->ops->variances(structure, old.records + p, scales);
     for (int64_t i = 0; i < p; i++)

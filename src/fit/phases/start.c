@@ -1,5 +1,4 @@
 #include "fit/phases/start.h"
-#include "family/general.h"
 
 #include "family/shape.h"
 #include "fit/phases/modes.h"
@@ -44,13 +43,7 @@ static void shrink(nv_fit *fit, double *record, double *points)
 void nv_place_component(nv_fit *fit, const double *mean, const double *scales, double *record,
                         double *work)
 {
-    const nv_structure *structure = fit->family.structure;
-    const int64_t p = structure->dimension;
-    nv_copy(p, mean, record);
-    for (int64_t i = 0; i < p; i++)
-        work[i] = 1 / scales[i];
-    structure->ops->set_diagonal(structure, work, record + p);
-    nv_rest_shape(&fit->family, record);
+    nv_component_start(&fit->family, mean, scales, record);
     if (fit->options.step == 0 && !fit->options.evolves)
         shrink(fit, record, work);
     nv_forget(&fit->family, &fit->options, record, (double)fit->state.iteration);
@@ -167,8 +160,7 @@ static natvi_status nv_general_start(nv_fit *fit, natvi_error *error)
     NV_TRY(nv_fit_reshape(fit, 1, error));
     nv_fit_rest(fit);
     double *record = fit->mixture.records;
-    fit->family.kind->general->start(&fit->family, fit->options.start_mean,
-                                     fit->options.start_scale, record);
+    nv_component_start(&fit->family, fit->options.start_mean, fit->options.start_scale, record);
     nv_forget(&fit->family, &fit->options, record, 0);
     nv_broadcast(fit->everyone, 0, fit->family.size, record);
     nv_stopping_reset(fit);

@@ -71,7 +71,7 @@ static bool has_on_each_mode(const nv_fit *fit, int64_t on_a_mode)
 /* Polishing is idle far below the KL that the family cannot remove. */
 static double tolerance(const nv_fit *fit, const nv_statistics *statistics)
 {
-    if (fit->options.at_mean) /* there is no noise */
+    if (fit->options.estimator->at_mean) /* there is no noise */
         return exact_tolerance;
     /* Minibatches add to the variance of b, so that it overstates that KL. */
     const double ceiling =

@@ -20,14 +20,14 @@ static void add_pair(const nv_view *view, int64_t first, const double *offsets, 
     double count = 0;
     double excess = 0;
     for (int64_t s = first; s < nv_min(first + 2, work->draws); s++) {
-        nv_axpy(p, work->advantages[s], slot->z + s * p, slot->gradients[h]);
+        nv_axpy(p, work->advantages[s], slot->z + s * p, slot->gradient_sums[h]);
         excess += work->advantages[s];
         count++;
     }
     double *score = view->vectors[3];
     view->it->options->geometry->score(view, first, score);
     for (int64_t i = 0; i < size; i++) {
-        slot->tangents[h][i] += score[i] * (excess - count * offsets[i]);
+        slot->tangent_sums[h][i] += score[i] * (excess - count * offsets[i]);
         sums[i] += score[i] * score[i] * excess;
         sums[size + i] += score[i] * score[i] * count;
     }
@@ -72,5 +72,5 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
         nv_scale(p, it->work.advantages[s], slot->residuals + s * p);
 }
 
-const nv_estimator nv_controlled_estimator = {"reinforce", 0, accumulate,
-                                              nv_geometry_first_samples};
+const nv_estimator nv_controlled_estimator = {"reinforce", 0, accumulate, nv_geometry_first_samples,
+                                              .use = NV_FOR_FACTORS};

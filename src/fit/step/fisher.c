@@ -5,6 +5,7 @@
 #include "fit/step/fisher.h"
 
 #include "family/standard.h"
+#include "solve/conjugate.h"
 
 #include <gsl/gsl_cdf.h>
 #include <math.h>
@@ -19,21 +20,6 @@ enum {
     MOST_ROUNDS = 60
 };
 
-int64_t nv_move_slant(const nv_family *family)
-{
-    return family->dimension + family->structure->tangent_size;
-}
-
-int64_t nv_move_dof(const nv_family *family)
-{
-    return nv_move_slant(family) + (family->kind->slanted ? family->dimension : 0);
-}
-
-int64_t nv_move_size(const nv_family *family)
-{
-    return nv_move_dof(family) + family->kind->heavy;
-}
-
 static double tangent_dot(const nv_structure *structure, const double *a, const double *b)
 {
     double sum = nv_dot(structure->tangent_size, a, b);
@@ -44,9 +30,9 @@ static double tangent_dot(const nv_structure *structure, const double *a, const 
 double nv_move_dot(const nv_family *family, const double *a, const double *b)
 {
     const int64_t p = family->dimension;
-    const int64_t shape = nv_move_slant(family);
+    const int64_t shape = family->move.slant;
     return nv_dot(p, a, b) + tangent_dot(family->structure, a + p, b + p) +
-           nv_dot(nv_move_size(family) - shape, a + shape, b + shape);
+           nv_dot(family->move.size - shape, a + shape, b + shape);
 }
 
 /* Halton's sequence, shifted off zero. */
@@ -128,7 +114,7 @@ static void take_apart(const nv_fisher *self, const double *move, const double *
     nv_fill(structure->tangent_size, 0, spare_tangent);
     structure->ops->add_identity(structure, 1, spare_tangent);
     x[TRACE] = tangent_dot(structure, spare_tangent, move + p) - x[SCALE];
-    x[DOF] = family->kind->heavy ? move[nv_move_dof(family)] : 0;
+    x[DOF] = family->kind->heavy ? move[family->move.dof] : 0;
 }
 
 void nv_fisher_apply(const nv_fisher *self, const double *move, double *product)
@@ -139,8 +125,8 @@ void nv_fisher_apply(const nv_fisher *self, const double *move, double *product)
     double *y_axis = self->axis + p;
     double *row = self->axis + 2 * p;
     family->structure->ops->apply_tangent(family->structure, move + p, self->axis, y_axis);
-    const double *const in[] = {move, y_axis, slanted ? move + nv_move_slant(family) : NULL};
-    double *const out[] = {product, row, slanted ? product + nv_move_slant(family) : NULL};
+    const double *const in[] = {move, y_axis, slanted ? move + family->move.slant : NULL};
+    double *const out[] = {product, row, slanted ? product + family->move.slant : NULL};
     double x[NV_ALONG];
     double along[NV_ALONG];
     take_apart(self, move, in, product + p, x);
@@ -163,49 +149,54 @@ void nv_fisher_apply(const nv_fisher *self, const double *move, double *product)
     if (slanted)
         nv_axpy(p, self->slant_damping, in[SLANT], out[SLANT]);
     if (family->kind->heavy)
-        product[nv_move_dof(family)] = along[DOF];
+        product[family->move.dof] = along[DOF];
 }
 
 /* scaled = gradient over the metric's diagonal, roughly */
-static void precondition(const nv_fisher *self, const double *gradient, double *scaled)
+static void precondition(void *context, const double *gradient, double *scaled)
 {
+    const nv_fisher *self = context;
     const nv_family *family = self->family;
     const int64_t p = family->dimension;
-    nv_copy(nv_move_size(family), gradient, scaled);
+    nv_copy(family->move.size, gradient, scaled);
     nv_scale(family->structure->tangent_size, 2, scaled + p);
     if (family->kind->slanted)
         nv_scale(
             p,
             1 / (fmax(self->across[SLANT][SLANT], self->along[SLANT][SLANT]) + self->slant_damping),
-            scaled + nv_move_slant(family));
+            scaled + family->move.slant);
     if (family->kind->heavy)
-        scaled[nv_move_dof(family)] *= self->dof_is_held ? 0 : 1 / self->along[DOF][DOF];
+        scaled[family->move.dof] *= self->dof_is_held ? 0 : 1 / self->along[DOF][DOF];
 }
 
-/* Conjugate gradients, which end quickly because the metric has few distinct eigenvalues. */
+static bool multiply(void *self, const double *move, bool finished, double *product, double *flat)
+{
+    *flat = 0;
+    if (!finished)
+        nv_fisher_apply(self, move, product);
+    return !finished;
+}
+
+static double dot(void *self, const double *a, const double *b)
+{
+    return nv_move_dot(((const nv_fisher *)self)->family, a, b);
+}
+
+/* Conjugate gradients end quickly, because the metric has few distinct eigenvalues. */
 void nv_fisher_descend(const nv_fisher *self, const double *gradient, double *move)
 {
-    const nv_family *family = self->family;
-    const int64_t size = nv_move_size(family);
-    double *residual = self->work;
-    double *search = self->work + size;
-    double *product = self->work + 2 * size;
-    nv_fill(size, 0, move);
-    nv_copy(size, gradient, residual);
-    precondition(self, residual, search);
-    double norm = nv_move_dot(family, residual, search);
-    const double goal = 1e-18 * norm;
-    for (int round = 0; round < MOST_ROUNDS && norm > goal; round++) {
-        nv_fisher_apply(self, search, product);
-        const double length = norm / nv_move_dot(family, search, product);
-        if (!(length > 0 && isfinite(length)))
-            return;
-        nv_axpy(size, -length, search, move);
-        nv_axpy(size, -length, product, residual);
-        precondition(self, residual, product);
-        const double previous = norm;
-        norm = nv_move_dot(family, residual, product);
-        nv_scale(size, norm / previous, search);
-        nv_axpy(size, 1, product, search);
-    }
+    const int64_t size = self->family->move.size;
+    const nv_linear_system system = {size,
+                                     (void *)self,
+                                     multiply,
+                                     precondition,
+                                     dot,
+                                     .relative = 1e-18,
+                                     .most_rounds = MOST_ROUNDS,
+                                     self->work,
+                                     self->work + size,
+                                     self->work + 2 * size};
+    for (int64_t i = 0; i < size; i++)
+        system.residual[i] = -gradient[i];
+    nv_conjugate_gradients(&system, move);
 }

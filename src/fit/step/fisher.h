@@ -1,8 +1,5 @@
 /* The exact Fisher metric of a component with a shape, at O(k p) a product for block structures.
- *
- * A move is one flat array in whitened coordinates: the mean's move (p); a tangent Y, which takes
- * the precision to B (I + Y) B^T and holds the slant B a fixed; the slant's move (p), if the family
- * is slanted; and the move of 1 / nu, if it is heavy. Gradients have the same layout. */
+ * See nv_family for the layout of a move. */
 #ifndef NATVI_FIT_STEP_FISHER_H
 #define NATVI_FIT_STEP_FISHER_H
 
@@ -24,12 +21,6 @@ typedef struct {
     double *axis;         /* p: a / |a|, then two work vectors */
     double *work;         /* NV_FISHER_MOVES moves */
 } nv_fisher;
-
-int64_t nv_move_size(const nv_family *family);
-
-/* Where the slant's part and that of 1 / nu lie in a move, if the family has them. */
-int64_t nv_move_slant(const nv_family *family);
-int64_t nv_move_dof(const nv_family *family);
 
 double nv_move_dot(const nv_family *family, const double *a, const double *b);
 

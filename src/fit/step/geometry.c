@@ -3,8 +3,6 @@
 int64_t nv_geometry_record_size(const nv_family *family, const nv_fit_options *options)
 {
     const nv_geometry *geometry = options->geometry;
-    if (!geometry)
-        return 0;
     return (int64_t)(sizeof(nv_manifold_state) / sizeof(double)) +
            2 * geometry->space(family).size +
            (geometry->score ? 2 * family->structure->tangent_size : 0);
@@ -17,8 +15,6 @@ static int64_t kept_size(const nv_geometry *geometry, const nv_family *family)
 
 int64_t nv_geometry_work_size(const nv_family *family, const nv_fit_options *options)
 {
-    if (!options->geometry)
-        return 0;
     const nv_product space = options->geometry->space(family);
     return NV_GEOMETRY_VECTORS * space.size + kept_size(options->geometry, family) +
            nv_max(space.work_size, 2 * space.size);
@@ -28,8 +24,7 @@ nv_view nv_view_of(nv_iteration *it, nv_slot *slot)
 {
     const nv_family *family = &it->family;
     const nv_fit_options *options = it->options;
-    const int64_t start =
-        nv_record_size(family, options) - nv_geometry_record_size(family, options);
+    const int64_t start = it->mixture->stride - nv_geometry_record_size(family, options);
     nv_view view = {.it = it,
                     .slot = slot,
                     .family = family,
@@ -39,8 +34,8 @@ nv_view nv_view_of(nv_iteration *it, nv_slot *slot)
     view.momentum = view.point + view.space.size;
     view.controls = view.momentum + view.space.size;
     for (int v = 0; v < NV_GEOMETRY_VECTORS; v++)
-        view.vectors[v] = it->work.geometry + v * view.space.size;
-    view.kept = it->work.geometry + NV_GEOMETRY_VECTORS * view.space.size;
+        view.vectors[v] = it->work.rule + v * view.space.size;
+    view.kept = it->work.rule + NV_GEOMETRY_VECTORS * view.space.size;
     view.work = view.kept + kept_size(options->geometry, family);
     return view;
 }

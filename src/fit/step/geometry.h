@@ -70,7 +70,7 @@ extern const nv_geometry nv_full_geometry, nv_factor_geometry;
 /* `reinforce`, with a control variate for each coordinate of the score. */
 extern const nv_estimator nv_controlled_estimator;
 
-/* The doubles that options->geometry adds to a record and to the workspace; 0 without one. */
+/* The doubles that options->geometry adds to a record and to the workspace. */
 int64_t nv_geometry_record_size(const nv_family *family, const nv_fit_options *options);
 int64_t nv_geometry_work_size(const nv_family *family, const nv_fit_options *options);
 

@@ -69,7 +69,7 @@ static void settle(const nv_view *view, const double *point, double *component)
         component[i] = exp(point[i]);
 }
 
-/* Leaves B z in the workspace's gradients, which the slot's residuals have used up. */
+/* It also fills the workspace's placed_z. */
 static void prepare(const nv_view *view)
 {
     const frame f = frame_of(view);
@@ -83,8 +83,8 @@ static void prepare(const nv_view *view)
     nv_set_identity(f.k, f.root);
     nv_gemm(NV_PLAIN, NV_TRANSPOSED, f.k, f.k, f.p, 1, f.w, f.p, f.w, f.p, damping, f.root, f.k);
     nv_root_or_nan(f.k, f.root);
-    nv_copy(work->draws * f.p, view->slot->z, work->gradients);
-    structure->ops->act(structure, f.d, NV_B, work->draws, work->gradients);
+    nv_copy(work->draws * f.p, view->slot->z, work->placed_z);
+    structure->ops->act(structure, f.d, NV_B, work->draws, work->placed_z);
 }
 
 /* X = z z^T - I */
@@ -92,7 +92,7 @@ static void score(const nv_view *view, int64_t s, double *result)
 {
     const frame f = frame_of(view);
     const double *z = view->slot->z + s * f.p;
-    const double *y = view->it->work.gradients + s * f.p;
+    const double *y = view->it->work.placed_z + s * f.p;
     for (int64_t i = 0; i < f.p; i++)
         result[i] = f.d[i] * f.d[i] * y[i] * y[i] - f.shares[i];
     for (int64_t j = 0; j < f.k; j++) {
@@ -110,17 +110,17 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
     prepare(&view);
     nv_add_residuals(it, slot);
     for (int64_t s = 0; s < it->work.draws; s++) {
-        double *tangent = slot->tangents[s >= it->work.halves[1].first];
+        double *tangent = slot->tangent_sums[s >= it->work.halves[1].first];
         for (int64_t j = 0; j < f.k; j++)
             nv_axpy(f.p, nv_dot(f.p, slot->z + s * f.p, f.w + j * f.p), slot->residuals + s * f.p,
                     tangent + (1 + j) * f.p);
     }
     nv_component_act(&it->family, slot->component, NV_B, it->work.draws, slot->residuals);
     for (int64_t s = 0; s < it->work.draws; s++) {
-        double *tangent = slot->tangents[s >= it->work.halves[1].first];
+        double *tangent = slot->tangent_sums[s >= it->work.halves[1].first];
         for (int64_t i = 0; i < f.p; i++)
             tangent[i] +=
-                f.d[i] * f.d[i] * it->work.gradients[s * f.p + i] * slot->residuals[s * f.p + i];
+                f.d[i] * f.d[i] * it->work.placed_z[s * f.p + i] * slot->residuals[s * f.p + i];
     }
 }
 
@@ -158,7 +158,8 @@ static void measure(const nv_view *view, const double *tangent, double *kl)
         kl[1] += residual_metric(&f, i) * tangent[f.p + i] * tangent[f.p + i] / 2;
 }
 
-static const nv_estimator stein = {"stein", 1, accumulate, nv_geometry_first_samples};
+static const nv_estimator stein = {"stein", 1, accumulate, nv_geometry_first_samples,
+                                   .use = NV_FOR_FACTORS};
 
 const nv_geometry nv_factor_geometry = {.estimators = {&nv_controlled_estimator, &stein},
                                         .plain_share = 1,

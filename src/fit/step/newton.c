@@ -5,6 +5,7 @@
 #include "fit/estimate/estimator.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
+#include "solve/conjugate.h"
 
 #include <math.h>
 
@@ -26,7 +27,7 @@ static double difference_gradients(nv_iteration *it, const nv_slot *slot, const 
     const int64_t count = nv_min(half.count, DIFFERENCED_DRAWS - (work->firsts[HALF] - half_first));
     const double step = 1e-4 / length;
     /* The first half's points and gradients are spent, and it is never the shorter one. */
-    double *points = slot->points;
+    double *points = slot->shifted;
     double *gradients = work->gradients;
     if (count <= 0)
         return 0;
@@ -48,90 +49,82 @@ static double difference_gradients(nv_iteration *it, const nv_slot *slot, const 
     return used;
 }
 
-/* product = E[hess l] vector, where `length` is the vector's whitened length. Returns false, on
- * every member alike, if any has `finished`. */
-static bool multiply(nv_iteration *it, const nv_slot *slot, const double *vector, double length,
-                     bool finished, double *product)
+typedef struct {
+    nv_iteration *it;
+    const nv_slot *slot;
+} hessian;
+
+/* E[hess l] in the candidate's whitened coordinates, where it is near I if the structure suits the
+ * target. Two more entries of the product count its draws, and the members that have finished. */
+static bool multiply(void *context, const double *search, bool finished, double *product,
+                     double *flat)
 {
+    nv_iteration *it = ((hessian *)context)->it;
+    const nv_slot *slot = ((hessian *)context)->slot;
     const int64_t p = it->family.dimension;
     const nv_range half = it->work.halves[nv_last_half(it)];
+    const nv_operator *model = &it->target->model->hessian;
+    const double length = sqrt(nv_dot(p, search, search));
+    double *vector = it->work.scratch;
+    nv_copy(p, search, vector);
+    nv_component_act(&it->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, !finished, vector);
     nv_fill(p + 2, 0, product);
     product[p + 1] = finished || it->target->failure.status != NATVI_OK;
     if (product[p + 1] == 0 && it->estimator->order == 1) {
         product[p] = difference_gradients(it, slot, vector, length, product);
     } else if (product[p + 1] == 0 && half.count > 0) {
-        it->target->model->hessian.apply(it->target->model->hessian.context, 1, vector, product);
+        model->apply(model->context, 1, vector, product);
         for (int64_t s = half.first; s < half.first + half.count; s++)
             product[p] += slot->weights[s];
     }
     nv_group_sum(it, p + 2, product);
+    if (product[p + 1] != 0 || !(product[p] > 0))
+        return false;
     nv_scale(p, 1 / product[p], product);
-    return product[p + 1] == 0 && product[p] > 0;
+    nv_component_act(&it->family, slot->candidate, NV_B_INVERSE, 1, product);
+    *flat = 1e-12 * length * length;
+    return true;
 }
 
-/* Works in the candidate's whitened coordinates, where the matrix is near I if the structure suits
- * the target. Returns the curvature along the last search direction, which stays in vectors[2]. */
-static double solve(nv_iteration *it, const nv_slot *slot, const double *gradient,
-                    double *direction)
+/* Its residual is minus the gradient, whitened. */
+static nv_linear_system system_for(hessian *self, const double *gradient)
 {
-    const nv_family *family = &it->family;
-    const int64_t p = family->dimension;
-    double *residual = it->work.vectors[1];
-    double *search = it->work.vectors[2];
-    double *vector = it->work.vectors[3];
-    double *product = it->work.vectors[4];
-    nv_copy(p, gradient, residual);
-    nv_scale(p, -1, residual);
-    nv_component_act(family, slot->candidate, NV_B_INVERSE, 1, residual);
-    nv_copy(p, residual, search);
-    nv_fill(p, 0, direction);
-
-    double norm = nv_dot(p, residual, residual);
-    const double goal = fmax(1e-6 * norm, 1e-16);
-    double curvature = 0;
-    bool finished = !(norm > goal);
-    for (int round = 0; round < MOST_ROUNDS; round++) {
-        const double length = sqrt(nv_dot(p, search, search));
-        nv_copy(p, search, vector);
-        nv_component_act(family, slot->candidate, NV_B_INVERSE_TRANSPOSED, !finished, vector);
-        if (!multiply(it, slot, vector, length, finished, product))
-            break;
-        nv_component_act(family, slot->candidate, NV_B_INVERSE, 1, product);
-        curvature = nv_dot(p, search, product);
-        finished = !(curvature > 1e-12 * length * length);
-        if (finished)
-            continue;
-        nv_axpy(p, norm / curvature, search, direction);
-        nv_axpy(p, -norm / curvature, product, residual);
-        const double previous = norm;
-        norm = nv_dot(p, residual, residual);
-        nv_scale(p, norm / previous, search);
-        nv_axpy(p, 1, residual, search);
-        finished = !(norm > goal);
-    }
-    if (nv_dot(p, direction, direction) == 0)
-        nv_copy(p, residual, direction); /* no positive curvature: the natural gradient */
-    nv_component_act(family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
-    return curvature;
+    const int64_t p = self->it->family.dimension;
+    double *work = self->it->work.newton;
+    const nv_linear_system system = {
+        p,           self, multiply, .relative = 1e-6, .absolute = 1e-16,
+        MOST_ROUNDS, work, work + p, work + 2 * p};
+    for (int64_t i = 0; i < p; i++)
+        system.residual[i] = -gradient[i];
+    nv_component_act(&self->it->family, self->slot->candidate, NV_B_INVERSE, 1, system.residual);
+    return system;
 }
 
-void nv_newton_direction(nv_iteration *it, const nv_slot *slot, const double *gradient,
-                         double *direction)
-{
-    solve(it, slot, gradient, direction);
-}
-
-bool nv_newton_descent(nv_iteration *it, const nv_slot *slot, double *direction)
+void nv_newton_direction(nv_iteration *it, const nv_slot *slot)
 {
     const int64_t p = it->family.dimension;
-    double *gradient = it->work.vectors[0];
-    nv_random_normals(nv_iteration_stream(it, NV_RANDOM_SEARCH, slot->index), 0, p, gradient);
-    nv_component_act(&it->family, slot->candidate, NV_B, 1, gradient);
-    const double curvature = solve(it, slot, gradient, direction);
+    hessian self = {it, slot};
+    const nv_linear_system system = system_for(&self, it->work.slope);
+    nv_conjugate_gradients(&system, slot->direction);
+    if (nv_dot(p, slot->direction, slot->direction) == 0) /* no curvature: the natural gradient */
+        nv_copy(p, system.residual, slot->direction);
+    nv_component_act(&it->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, slot->direction);
+}
+
+bool nv_newton_escape(nv_iteration *it, const nv_slot *slot)
+{
+    const int64_t p = it->family.dimension;
+    double *escape = it->work.escape;
+    hessian self = {it, slot};
+    nv_random_normals(nv_iteration_stream(it, NV_RANDOM_SEARCH, slot->index), 0, p,
+                      it->work.scratch);
+    nv_component_act(&it->family, slot->candidate, NV_B, 1, it->work.scratch);
+    const nv_linear_system system = system_for(&self, it->work.scratch);
+    const double curvature = nv_conjugate_gradients(&system, escape);
     double downwards = curvature < 0;
     nv_group_sum(it, 1, &downwards);
-    nv_copy(p, it->work.vectors[2], direction);
-    nv_scale(p, curvature < 0 ? 1 / sqrt(-curvature) : 0, direction);
-    nv_component_act(&it->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
+    nv_copy(p, system.search, escape);
+    nv_scale(p, curvature < 0 ? 1 / sqrt(-curvature) : 0, escape);
+    nv_component_act(&it->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, escape);
     return downwards > 0;
 }

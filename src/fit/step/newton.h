@@ -4,14 +4,12 @@
 
 #include "fit/estimate/iteration.h"
 
-/* Collective over the group, straight after nv_estimate(). Solves E[hess l] direction = -gradient,
- * preconditioned by the slot's candidate. `gradient` is the first work vector; it uses the rest. */
-void nv_newton_direction(nv_iteration *it, const nv_slot *slot, const double *gradient,
-                         double *direction);
+/* Collective over the group, straight after nv_estimate(). Solves E[hess l] direction = -slope, for
+ * the slot's direction and the workspace's slope, preconditioned by the slot's candidate. */
+void nv_newton_direction(nv_iteration *it, const nv_slot *slot);
 
-/* Likewise, from a random gradient, until it meets a direction along which l curves downwards.
- * Returns whether it did; the direction then has a curvature of -1. It uses all the work vectors.
- */
-bool nv_newton_descent(nv_iteration *it, const nv_slot *slot, double *direction);
+/* Likewise, from a random slope, until it meets a direction along which l curves downwards. Returns
+ * whether it did; that is then the workspace's `escape`, with a curvature of -1. */
+bool nv_newton_escape(nv_iteration *it, const nv_slot *slot);
 
 #endif

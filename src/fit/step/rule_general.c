@@ -5,44 +5,21 @@
  * The automatic step has a trust region in KL. A large step must lower the mean of b over the
  * iteration's own random numbers, and a secant rule catches overshoots in small ones. Under
  * `task: minimize` b is l alone, whose scale is arbitrary: every step is checked, and may exceed 1.
+ * Unlike solve/line_search.h, the search asks only for a fall in a noisy mean, and each failure
+ * narrows the trust region.
  */
-#include "fit/step/rule_general.h"
+#include "fit/step/rule.h"
 
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
-#include "parallel/collective.h"
 
 enum {
     MOST_TRIES = 12
 };
 
 static const double unchecked_kl = 0.25;
-
-static int64_t few_samples(const nv_structure *structure)
-{
-    (void)structure;
-    return 16;
-}
-
-static int64_t many_samples(const nv_structure *structure)
-{
-    (void)structure;
-    return 256;
-}
-
-/* A pair in each half, which may have its own minibatch. */
-static int64_t fewest_samples(const nv_structure *structure)
-{
-    (void)structure;
-    return 4;
-}
-
-const nv_estimator nv_centre_estimator = {
-    .name = "mean", .order = 1, .first_samples = fewest_samples};
-const nv_estimator nv_path_estimator = {.name = "path", .order = 1, .first_samples = few_samples};
-const nv_estimator nv_score_estimator = {.name = "reinforce", .first_samples = many_samples};
 
 /* The end of a record. The last direction follows it, and then the general family's memory. */
 typedef struct {
@@ -56,10 +33,18 @@ enum {
 
 _Static_assert(HISTORY_SIZE == 3, "checkpoints hold a history as it is");
 
-int64_t nv_general_kept_size(const nv_family *family)
+static int64_t record_size(const nv_family *family, const nv_fit_options *options)
 {
+    (void)options;
     const nv_general_sizes sizes = family->kind->general->sizes(family);
     return HISTORY_SIZE + sizes.gradient + sizes.memory;
+}
+
+/* A direction for each half. */
+static int64_t work_size(const nv_family *family, const nv_fit_options *options)
+{
+    (void)options;
+    return NV_HALVES * family->kind->general->sizes(family).gradient;
 }
 
 typedef struct {
@@ -81,10 +66,10 @@ static nv_general_draws draws_of(const iteration *self, int half)
                               .first = it->work.firsts[half],
                               .count = mine.count,
                               .paired = it->estimator->order > 0,
-                              .at_mean = it->options->at_mean,
+                              .at_mean = it->estimator->at_mean,
                               .points = self->slot->points + mine.first * p,
                               .log_q = self->slot->log_own + mine.first,
-                              .notes = self->slot->z + mine.first * p};
+                              .notes = self->slot->notes + mine.first * p};
 }
 
 /* Sets the slot's points, log q and loss under `component`, and maybe the loss's gradients. */
@@ -97,7 +82,7 @@ static void evaluate(const iteration *self, const double *component, bool gradie
         self->general->draw(&it->family, component, &draws);
         if (it->options->minimizes)
             nv_fill(draws.count, 0, draws.log_q);
-        double *slopes = self->slot->residuals + first * it->family.dimension;
+        double *slopes = self->slot->slopes + first * it->family.dimension;
         nv_target_half(it, self->slot, h,
                        (nv_batch){.count = draws.count,
                                   .points = draws.points,
@@ -125,7 +110,7 @@ static void take_tally(const iteration *self, tally halves[NV_HALVES])
     const int64_t checked = it->estimator->order > 0 ? p : 0;
     for (int64_t s = 0; s < it->work.draws; s++) {
         const double b = slot->search.objective[s] = b_of(self, s);
-        slot->weights[s] = isfinite(b) && nv_all_finite(checked, slot->residuals + s * p);
+        slot->weights[s] = isfinite(b) && nv_all_finite(checked, slot->slopes + s * p);
         it->target->pending.rejected += slot->weights[s] == 0;
         if (slot->weights[s] == 0)
             continue;
@@ -141,7 +126,8 @@ static void take_tally(const iteration *self, tally halves[NV_HALVES])
     *report = (nv_report){.kept = kept / (double)it->work.samples,
                           .loss = (halves[0].loss + halves[1].loss) / kept,
                           .log_q = (halves[0].log_q + halves[1].log_q) / kept,
-                          .responsibility = 1};
+                          .responsibility = 1,
+                          .promise = report->promise /* until there is another step */};
     const double excess = report->loss + report->log_q - nv_reference(it);
     report->spread = fmax((halves[0].squares + halves[1].squares) / kept - excess * excess, 0);
 }
@@ -156,17 +142,17 @@ static void accumulate(const iteration *self, int h, const tally *half)
     for (int64_t s = mine.first; s < mine.first + mine.count; s++)
         it->work.advantages[s] = (b_of(self, s) - mean) * half->kept / fmax(half->kept - 1, 1);
     nv_general_losses losses = {.weights = slot->weights + mine.first,
-                                .plain = it->options->step > 0,
+                                .plain = !it->rule->automatic,
                                 .searching = it->options->minimizes};
     if (it->estimator->order > 0)
-        losses.gradients = slot->residuals + mine.first * it->family.dimension;
+        losses.gradients = slot->slopes + mine.first * it->family.dimension;
     else
         losses.advantages = it->work.advantages + mine.first;
     const nv_general_draws draws = draws_of(self, h);
-    self->general->accumulate(&it->family, slot->component, &draws, &losses, slot->tangents[h]);
+    self->general->accumulate(&it->family, slot->component, &draws, &losses, slot->tangent_sums[h]);
 }
 
-/* Leaves g in the slot's first tangent, and d in the workspace's `move`. A half without draws
+/* Leaves g in the slot's first tangent sum, and d in the workspace's `rule`. A half without draws
  * repeats the other. */
 static void estimate(const iteration *self)
 {
@@ -181,13 +167,13 @@ static void estimate(const iteration *self)
     for (int h = 0; h < NV_HALVES; h++)
         accumulate(self, h, &halves[h]);
     nv_group_sum(it, it->work.sums_size, slot->sums);
-    double *const *g = slot->tangents;
+    double *const *g = slot->tangent_sums;
     for (int h = 0; h < NV_HALVES; h++)
         nv_scale(size, 1 / fmax(halves[h].kept, 1), g[h]);
     for (int h = 0; h < NV_HALVES; h++)
         if (halves[h].kept == 0)
             nv_copy(size, g[1 - h], g[h]);
-    double *const d[] = {it->work.move, it->work.move + n};
+    double *const d[] = {it->work.rule, it->work.rule + n};
     self->general->solve(&it->family, slot->component, (const double *const *)g, d);
     slot->report->signal = (nv_dot(n, g[0], d[1]) + nv_dot(n, g[1], d[0])) / 4;
     for (int64_t i = 0; i < n; i++) {
@@ -202,8 +188,9 @@ static void move_candidate(const iteration *self, double size)
     const nv_iteration *it = self->it;
     double *candidate = self->slot->candidate;
     nv_copy(it->mixture->stride, self->slot->component, candidate);
-    const nv_general_move move = {it->options->euclidean ? self->slot->tangents[0] : it->work.move,
-                                  size, it->options->step > 0, it->options->momentum};
+    const nv_general_move move = {it->options->euclidean ? self->slot->tangent_sums[0]
+                                                         : it->work.rule,
+                                  size, !it->rule->automatic, it->options->momentum};
     self->general->step(&it->family, move, candidate, candidate + self->memory);
 }
 
@@ -227,8 +214,9 @@ static bool improves(const iteration *self)
 static void adapt_gain(const iteration *self)
 {
     double *gain = &self->slot->memory->factor.gain;
-    const double r = nv_dot(self->sizes.gradient, self->slot->tangents[0], self->last_direction) /
-                     self->last->slope;
+    const double r =
+        nv_dot(self->sizes.gradient, self->slot->tangent_sums[0], self->last_direction) /
+        self->last->slope;
     if (r < -0.5 && self->last->size > 0)
         *gain *= fmax(1 / (1 - r), 0.25);
     else if (r > 0)
@@ -258,11 +246,11 @@ static double search(const iteration *self, double kl)
     return 0;
 }
 
-void nv_general_propose(nv_iteration *it, nv_slot *slot)
+static void propose(nv_iteration *it, nv_slot *slot)
 {
     const nv_general_family *general = it->family.kind->general;
     const nv_general_sizes sizes = general->sizes(&it->family);
-    double *kept = slot->component + it->mixture->stride - nv_general_kept_size(&it->family);
+    double *kept = slot->component + it->mixture->stride - record_size(&it->family, it->options);
     const iteration self = {it,
                             slot,
                             general,
@@ -274,24 +262,26 @@ void nv_general_propose(nv_iteration *it, nv_slot *slot)
         slot->memory->anchored = self.last->travelled = 0;
     nv_target_choose_rows(it, slot);
     estimate(&self);
-    const double kl = nv_dot(sizes.gradient, slot->tangents[0], it->work.move) / 2;
+    const double kl = nv_dot(sizes.gradient, slot->tangent_sums[0], it->work.rule) / 2;
     nv_copy(it->family.size, slot->component, slot->candidate);
     if (slot->report->kept == 0 || !isfinite(kl)) {
         slot->report->kept = 0;
         return;
     }
-    double size = it->options->step * it->options->entropy; /* as in rule_plain.c */
-    if (size > 0)
-        move_candidate(&self, size);
-    else
+    double size = nv_fixed_step(it->options);
+    if (it->rule->automatic)
         size = search(&self, kl);
+    else
+        move_candidate(&self, size);
     if (!nv_all_finite(it->family.size, slot->candidate)) {
         slot->report->kept = 0;
         return;
     }
-    slot->report->step = it->options->step > 0 ? it->options->step : size;
-    slot->mean_signal = (it->options->step > 0 ? size : slot->memory->factor.gain) * kl;
+    slot->report->step = it->rule->automatic ? size : it->options->step;
+    slot->report->promise = (it->rule->automatic ? slot->memory->factor.gain : size) * kl;
     *self.last = (history){size, 2 * kl, self.last->travelled + size * sqrt(fmax(kl, 0))};
-    nv_copy(sizes.gradient, it->work.move, self.last_direction);
+    nv_copy(sizes.gradient, it->work.rule, self.last_direction);
     nv_copy(sizes.memory, slot->candidate + self.memory, slot->component + self.memory);
 }
+
+const nv_update nv_general_update = {propose, NULL, record_size, work_size, .estimates = true};

@@ -1,8 +1,8 @@
 /* The automatic step. The factor moves in natural parameters, B B^T <- B (I + step X) B^T, and the
  * mean takes a Newton step within a KL trust region. Line searches then check both. */
 #include "fit/estimate/estimator.h"
+#include "fit/step/joint.h"
 #include "fit/step/newton.h"
-#include "fit/step/rule.h"
 #include "fit/step/search.h"
 #include "fit/step/step_size.h"
 
@@ -31,7 +31,7 @@ static void propose_factor(nv_iteration *it, nv_slot *slot)
     nv_search *search = &slot->search;
     nv_step_size *step_size = &slot->memory->factor;
     double bins[NV_PROJECTION];
-    nv_project_tangent(structure, slot->tangents[0], bins);
+    nv_project_tangent(structure, slot->curvature, bins);
     nv_step_size_adapt(step_size, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
 
     search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
@@ -39,16 +39,16 @@ static void propose_factor(nv_iteration *it, nv_slot *slot)
     nv_search_set_factor(it, slot, search->factor_step);
 }
 
-/* Leaves the direction in gradients[1], and returns the size at which it is a full step. */
-static double mean_direction(nv_iteration *it, nv_slot *slot, const double *gradient)
+/* Sets the slot's direction, and returns the size at which it is a full step. */
+static double mean_direction(nv_iteration *it, nv_slot *slot)
 {
     const int64_t p = it->family.dimension;
-    double *direction = slot->gradients[1];
+    double *direction = slot->direction;
     if (!it->family.structure->complete && it->estimator->order > 0) {
-        nv_newton_direction(it, slot, gradient, direction);
+        nv_newton_direction(it, slot);
         return it->damping;
     }
-    nv_copy(p, gradient, direction);
+    nv_copy(p, it->work.slope, direction);
     nv_scale(p, -1, direction);
     nv_component_act(&it->family, slot->candidate, NV_B_INVERSE, 1, direction);
     nv_component_act(&it->family, slot->candidate, NV_B_INVERSE_TRANSPOSED, 1, direction);
@@ -61,19 +61,19 @@ static void propose_mean(nv_iteration *it, nv_slot *slot)
     const int64_t p = it->family.dimension;
     nv_search *search = &slot->search;
     nv_step_size *step_size = &slot->memory->mean;
-    double *vector = it->work.vectors[0];
-    nv_copy(p, slot->gradients[0], vector);
-    nv_component_act(&it->family, slot->component, NV_B, 1, vector);
-    const double full = mean_direction(it, slot, vector);
-    search->mean_slope = nv_dot(p, vector, slot->gradients[1]);
-    nv_copy(p, slot->gradients[1], vector);
-    nv_component_act(&it->family, slot->candidate, NV_B_TRANSPOSED, 1, vector);
-    search->mean_kl = nv_dot(p, vector, vector) / 2;
+    nv_copy(p, slot->gradient, it->work.slope);
+    nv_component_act(&it->family, slot->component, NV_B, 1, it->work.slope);
+    const double full = mean_direction(it, slot);
+    search->mean_slope = nv_dot(p, it->work.slope, slot->direction);
+    double *whitened = it->work.scratch;
+    nv_copy(p, slot->direction, whitened);
+    nv_component_act(&it->family, slot->candidate, NV_B_TRANSPOSED, 1, whitened);
+    search->mean_kl = nv_dot(p, whitened, whitened) / 2;
 
     double gradient_bins[NV_PROJECTION];
     double direction_bins[NV_PROJECTION];
-    nv_project_vector(p, slot->gradients[0], gradient_bins);
-    nv_project_vector(p, vector, direction_bins);
+    nv_project_vector(p, slot->gradient, gradient_bins);
+    nv_project_vector(p, whitened, direction_bins);
     nv_step_size_adapt(step_size, gradient_bins, direction_bins,
                        slot->mean_signal > 4 * slot->mean_noise);
     search->mean_step = fmin(full * step_size->gain, sqrt(slot->memory->radius / search->mean_kl));
@@ -87,6 +87,23 @@ static void propose_mean(nv_iteration *it, nv_slot *slot)
     }
 }
 
+static void propose_jointly(nv_iteration *it, nv_slot *slot)
+{
+    const nv_family *family = &it->family;
+    const double p = (double)family->dimension;
+    nv_step_size *step_size = &slot->memory->factor;
+    nv_find_joint_move(it, slot);
+
+    double gradient_bins[NV_PROJECTION];
+    double move_bins[NV_PROJECTION];
+    nv_project_move(family, slot->joint_gradient, gradient_bins);
+    nv_project_move(family, slot->direction, move_bins);
+    nv_step_size_adapt(step_size, gradient_bins, move_bins,
+                       slot->report->signal > 4 * slot->report->noise);
+    const double trusted = sqrt((0.5 + 0.02 * p) / slot->search.joint_kl);
+    nv_search_begin_joint(it, slot, fmin(step_size->gain * it->damping, trusted));
+}
+
 static void propose(nv_iteration *it, nv_slot *slot)
 {
     const nv_structure *structure = it->family.structure;
@@ -98,7 +115,7 @@ static void propose(nv_iteration *it, nv_slot *slot)
         return;
     }
     if (it->shaped) {
-        nv_propose_joint_guarded(it, slot);
+        propose_jointly(it, slot);
         return;
     }
     nv_copy(structure->dimension, slot->component, slot->candidate);
@@ -107,14 +124,4 @@ static void propose(nv_iteration *it, nv_slot *slot)
     nv_search_begin(it, slot);
 }
 
-static double weight_step(const nv_iteration *it)
-{
-    return it->damping;
-}
-
-const nv_rule nv_guarded_rule = {.propose = propose,
-                                 .refine = nv_search_run,
-                                 .weight_step = weight_step,
-                                 .patience = 50,
-                                 .remedy = "Try `natvi check`, another start with fit.init.mean, "
-                                           "or a larger fit.batch if there is one"};
+const nv_update nv_guarded_update = {propose, nv_search_run, .work_size = nv_joint_work_size};

@@ -45,10 +45,10 @@ static survey differentiate(const nv_view *view, double *gradient, double *natur
     const nv_geometry *geometry = view->it->options->geometry;
     survey parts = {0};
     nv_separate_noise(view->space.size, view->slot);
-    geometry->differentiate(view, view->slot->gradients[1], gradient, natural);
+    geometry->differentiate(view, view->slot->noise, gradient, natural);
     for (int i = 0; i < view->space.count; i++)
         parts.noise[i] = part_dot(&view->space, i, gradient, natural) / 2;
-    geometry->differentiate(view, view->slot->gradients[0], gradient, natural);
+    geometry->differentiate(view, view->slot->gradient, gradient, natural);
     for (int i = 0; i < view->space.count; i++)
         parts.signal[i] = part_dot(&view->space, i, gradient, natural) / 2 - parts.noise[i];
     return parts;
@@ -104,8 +104,8 @@ static void steer(const nv_view *view, double omega, const double *gradient, dou
                   survey *parts)
 {
     const nv_fit_options *options = view->it->options;
-    if (options->step > 0) {
-        nv_fill(view->space.count, options->step * options->entropy, parts->steps);
+    if (!view->it->rule->automatic) {
+        nv_fill(view->space.count, nv_fixed_step(options), parts->steps);
         nv_fill(view->space.count, 1, parts->trusted);
         scale_part(&view->space, 1, options->euclidean ? 1 : options->geometry->plain_share,
                    direction);
@@ -131,7 +131,7 @@ static void report_on(const nv_view *view, const survey *parts)
         left += parts->noise[i] * pow(parts->steps[i] * parts->trusted[i], 2);
     }
     report->step = report->noise > 0 ? sqrt(left / report->noise) : parts->steps[1];
-    if (view->it->options->step > 0)
+    if (!view->it->rule->automatic)
         report->step = view->it->options->step;
 }
 
@@ -163,7 +163,7 @@ static void propose(nv_iteration *it, nv_slot *slot)
 {
     const nv_view view = nv_view_of(it, slot);
     const nv_structure *structure = it->family.structure;
-    const bool automatic = it->options->step == 0;
+    const bool automatic = it->rule->automatic;
     const bool usable = slot->report->kept > (automatic ? 0.25 : 0);
     nv_copy(it->family.size, slot->component, slot->candidate);
     if (usable && move(&view))
@@ -175,17 +175,5 @@ static void propose(nv_iteration *it, nv_slot *slot)
         structure->ops->scale(structure, 2, slot->candidate + structure->dimension);
 }
 
-static double weight_step(const nv_iteration *it)
-{
-    return it->options->step > 0 ? it->options->step * it->options->entropy : it->damping;
-}
-
-const nv_rule nv_manifold_rule = {.propose = propose,
-                                  .weight_step = weight_step,
-                                  .patience = 40,
-                                  .remedy = "Give a start where the model is finite in fit.init"};
-
-const nv_rule nv_plain_manifold_rule = {
-    .propose = propose,
-    .weight_step = weight_step,
-    .remedy = "The fixed step may have diverged: lower fit.step, or set it to auto"};
+const nv_update nv_manifold_update = {propose, .record_size = nv_geometry_record_size,
+                                      .work_size = nv_geometry_work_size};

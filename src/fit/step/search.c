@@ -7,7 +7,7 @@
 #include "fit/estimate/estimator.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
-#include "fit/step/rule.h"
+#include "fit/step/joint.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -43,7 +43,7 @@ void nv_search_set_factor(const nv_iteration *it, nv_slot *slot, double step)
 {
     const nv_structure *structure = it->family.structure;
     const int64_t p = structure->dimension;
-    structure->ops->advance(structure, slot->component + p, slot->tangents[0], step,
+    structure->ops->advance(structure, slot->component + p, slot->curvature, step,
                             smallest_precision_ratio, slot->candidate + p);
     slot->report->step = step;
 }
@@ -52,7 +52,7 @@ static void set_mean(const nv_iteration *it, nv_slot *slot, double step)
 {
     nv_copy(it->family.dimension, slot->component, slot->candidate);
     if (step > 0)
-        nv_axpy(it->family.dimension, step, slot->gradients[1], slot->candidate);
+        nv_axpy(it->family.dimension, step, slot->direction, slot->candidate);
 }
 
 /* Moves the candidate from the log scale on trial to another. */
@@ -88,20 +88,20 @@ void nv_search_skip(nv_slot *slot)
 
 /* On a Gaussian target a small step along X changes a draw's term by -step (z^T X z - tr X) / 2.
  * That has mean zero, but X comes from the same draws, so it would condemn sound steps. This is
- * the sum of (z^T X z - tr X) / 2 over this rank's draws, to add back. It spends the points. */
+ * the sum of (z^T X z - tr X) / 2 over this rank's draws, to add back. */
 static double chance_slope(const nv_iteration *it, const nv_slot *slot)
 {
     const nv_structure *structure = it->family.structure;
     const int64_t draws = it->work.draws;
     const bool folded = nv_draws_mirror(it) && draws % 2 == 0; /* a pair's terms are equal */
     const int64_t count =
-        folded ? nv_fold_pairs(structure->dimension, draws, slot->z, slot->points) : draws;
-    const double *z = folded ? slot->points : slot->z;
-    nv_fill(structure->tangent_size, 0, slot->tangents[1]);
-    structure->ops->add_outer(structure, count, z, z, slot->tangents[1]);
-    structure->ops->add_identity(structure, -(double)count, slot->tangents[1]);
+        folded ? nv_fold_pairs(structure->dimension, draws, slot->z, slot->folded_z) : draws;
+    const double *z = folded ? slot->folded_z : slot->z;
+    nv_fill(structure->tangent_size, 0, slot->scratch_tangent);
+    structure->ops->add_outer(structure, count, z, z, slot->scratch_tangent);
+    structure->ops->add_identity(structure, -(double)count, slot->scratch_tangent);
     double slope =
-        nv_dot(structure->tangent_size, slot->tangents[0], slot->tangents[1]) / (folded ? 1 : 2);
+        nv_dot(structure->tangent_size, slot->curvature, slot->scratch_tangent) / (folded ? 1 : 2);
     nv_subcomm_sum(structure->subcomm, 1, &slope);
     return slope;
 }
@@ -139,7 +139,7 @@ void nv_search_begin_joint(nv_iteration *it, nv_slot *slot, double step)
  * With r = q_old / q_new, the KL is the mean of r - 1 - log r, which has little noise. */
 static void add_joint_terms(nv_iteration *it, nv_slot *slot)
 {
-    double *log_new = it->work.values;
+    double *log_new = it->work.log_new;
     const double offset = it->mixture->log_weights[slot->index] +
                           nv_component_log_determinant(&it->family, slot->candidate);
     nv_standard_log_density(&it->family, slot->candidate, it->work.draws, slot->z, log_new, false);
@@ -169,7 +169,7 @@ static void place_trial(nv_iteration *it, nv_slot *slot)
     if ((it->mixture->count == 1 && slot->search.move != JOINT) || draws == 0)
         return;
     nv_component_log_density(&it->family, slot->component, draws, slot->points, slot->log_own,
-                             it->work.gradients, false);
+                             it->work.whitened, false);
     for (int64_t s = 0; s < draws; s++) {
         slot->log_own[s] += it->mixture->log_weights[slot->index];
         slot->draw_batch->log_q[s] = slot->log_own[s];

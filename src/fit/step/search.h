@@ -1,5 +1,6 @@
 /* Line searches on common random numbers: for the factor, then the mean, then the overall scale;
- * or for all parameters at once. */
+ * or for all parameters at once. Unlike solve/line_search.h, they judge noisy means, and every
+ * component makes its trials in step with the others, since each trial needs the whole mixture. */
 #ifndef NATVI_FIT_STEP_SEARCH_H
 #define NATVI_FIT_STEP_SEARCH_H
 

@@ -40,7 +40,7 @@ static void leading_direction(nv_iteration *it, const nv_slot *slot, double *dir
 {
     const int64_t p = it->family.dimension;
     const int64_t draws = it->work.draws;
-    double *next = it->work.vectors[1];
+    double *next = it->work.scratch;
     nv_random_normals(nv_iteration_stream(it, NV_RANDOM_START, slot->index), 0, p, direction);
     nv_scale(p, 1 / sqrt(nv_dot(p, direction, direction)), direction);
     for (int round = 0; round < POWER_ROUNDS; round++) {
@@ -65,12 +65,12 @@ void nv_split(nv_iteration *it, nv_slot *slot)
     const double radial = radial_share(it, slot);
     const double distance = offset * sqrt(1 - radial);
     const double log_scale = scale_offset * sqrt(radial / (2 * (double)p + 8));
-    double *direction = it->work.vectors[0];
+    double *direction = it->work.axis;
     leading_direction(it, slot, direction);
 
-    nv_fill(structure->tangent_size, 0, slot->tangents[1]);
-    structure->ops->add_outer(structure, 1, direction, direction, slot->tangents[1]);
-    structure->ops->advance(structure, slot->component + p, slot->tangents[1],
+    nv_fill(structure->tangent_size, 0, slot->scratch_tangent);
+    structure->ops->add_outer(structure, 1, direction, direction, slot->scratch_tangent);
+    structure->ops->advance(structure, slot->component + p, slot->scratch_tangent,
                             distance * distance / (1 - distance * distance), 0.5,
                             slot->candidate + p);
     nv_component_act(&it->family, slot->component, NV_B_INVERSE_TRANSPOSED, 1, direction);
@@ -119,7 +119,7 @@ static void set_slant(const nv_family *family, double *component, double *axis, 
 static double find_skew(nv_iteration *it, const nv_slot *slot, double *axis)
 {
     const int64_t p = it->family.dimension;
-    double *next = it->work.vectors[1];
+    double *next = it->work.scratch;
     double skewness = 0;
     leading_direction(it, slot, axis);
     for (int round = 0; round < SKEW_ROUNDS; round++) {
@@ -139,11 +139,11 @@ static double find_skew(nv_iteration *it, const nv_slot *slot, double *axis)
 void nv_start_shape(nv_iteration *it, nv_slot *slot)
 {
     if (it->family.kind->slanted) {
-        double *axis = it->work.vectors[0];
+        double *axis = it->work.axis;
         /* A small slant has skewness 0.22 |a|^3. */
         const double length = fmax(0.5, fmin(2.2 * cbrt(find_skew(it, slot, axis)), 2));
         set_slant(&it->family, slot->component, axis, length,
-                  slot->candidate + it->family.dimension, slot->tangents[1]);
+                  slot->candidate + it->family.dimension, slot->scratch_tangent);
     }
     nv_forget(&it->family, it->options, slot->component, slot->memory->born);
 }

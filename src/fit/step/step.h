@@ -25,6 +25,9 @@ double nv_iteration_bytes(const nv_mixture *mixture, const nv_fit_options *optio
 /* While shapes move, a fit uses no Hessians. */
 const nv_estimator *nv_estimator_in_use(const nv_fit_options *options, bool shaped);
 
+/* Doubles in a record: the component, an nv_memory, any anchor, and the rule's own. */
+int64_t nv_record_size(const nv_family *family, const nv_fit_options *options);
+
 /* Clears what the fit remembers of a component. */
 void nv_forget(const nv_family *family, const nv_fit_options *options, double *record, double born);
 

@@ -1,6 +1,5 @@
 #include "fit/step/step_size.h"
 
-#include "fit/step/fisher.h"
 #include "structure/spread.h"
 
 #include <math.h>
@@ -41,11 +40,11 @@ void nv_project_tangent(const nv_structure *structure, const double *tangent, do
 void nv_project_move(const nv_family *family, const double *move, double *bins)
 {
     const int64_t p = family->dimension;
-    const int64_t shape = nv_move_slant(family);
+    const int64_t shape = family->move.slant;
     const int64_t beyond = p * p + NV_PROJECTION; /* any tangent's entries */
     nv_project_tangent(family->structure, move + p, bins);
     absorb(beyond, p, move, bins);
-    absorb(beyond + p, nv_move_size(family) - shape, move + shape, bins);
+    absorb(beyond + p, family->move.size - shape, move + shape, bins);
 }
 
 /* The secant rule. If the slope along the last direction is now `ratio` times what it was, the

@@ -8,7 +8,7 @@
  * It spares the checkpoint a copy of each direction. */
 void nv_project_vector(int64_t size, const double *vector, double *bins);
 void nv_project_tangent(const nv_structure *structure, const double *tangent, double *bins);
-/* Of a move, as in fisher.h. */
+/* Of a move, as in nv_family. */
 void nv_project_move(const nv_family *family, const double *move, double *bins);
 
 /* Sets the gain from the projection of the new gradient, and keeps that of the new direction.

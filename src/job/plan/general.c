@@ -3,7 +3,6 @@
 
 #include "family/univariate.h"
 #include "fit/estimate/estimator.h"
-#include "fit/step/rule_general.h"
 #include "posterior/result.h"
 
 #include <string.h>
@@ -42,21 +41,11 @@ static natvi_status choose_estimator(const nv_config *fit, nv_plan *plan, natvi_
 {
     const nv_general_family *general = plan->kind->general;
     const bool path = general->by_path && plan->model->has_gradient;
-    enum {
-        AUTO,
-        PATH,
-        REINFORCE,
-        MEAN
-    };
-    int choice = AUTO;
-    NV_TRY(nv_config_choice(fit, "estimator", WORDS("auto", "path", "reinforce", "mean"), &choice,
-                            error));
-    const bool scored = choice == REINFORCE || (choice == AUTO && !path);
-    plan->options.at_mean = choice == MEAN;
-    plan->options.estimator = scored ? &nv_score_estimator : &nv_path_estimator;
-    if (plan->options.at_mean)
-        plan->options.estimator = &nv_centre_estimator;
-    if (scored ? general->by_score : path && (general->searches || !plan->options.at_mean))
+    const nv_estimator *named = NULL;
+    NV_TRY(nv_estimator_read(fit, NV_FOR_GENERAL, &named, error));
+    const nv_estimator *usual = path ? &nv_path_estimator : &nv_score_estimator;
+    const nv_estimator *chosen = plan->options.estimator = named ? named : usual;
+    if (chosen->order == 0 ? general->by_score : path && (general->searches || !chosen->at_mean))
         return NATVI_OK;
     if (general->by_path && !path)
         return NV_REJECT(fit, "estimator", error, "the %s model has no gradient; use %s",
@@ -84,9 +73,10 @@ natvi_status nv_plan_general(nv_arena *arena, const nv_sections *in, nv_plan *pl
     NV_TRY(kind->general->read(in->family, kind, &plan->model->layout, &spec, error));
     NV_TRY(choose_estimator(in->fit, plan, error));
     const nv_fit_options *options = &plan->options;
-    if (options->batch > 0 && options->step == 0 && (options->at_mean || options->minimizes))
+    if (options->batch > 0 && options->step == 0 &&
+        (options->estimator->at_mean || options->minimizes))
         return NV_REJECT(in->fit, "batch", error, "with %s, minibatches need a number in fit.step",
-                         options->at_mean ? "the estimator mean" : "task minimize");
+                         options->estimator->at_mean ? "the estimator mean" : "task minimize");
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
     NV_TRY(nv_general_create(arena, kind, &spec, &plan->structure, error));
     const char *name = plan->structure->spec.name;

@@ -17,7 +17,6 @@ natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes
         return NV_REJECT(in->fit, "batch", error,
                          "the estimator mean cannot measure a minibatch's noise; fix both fit.step "
                          "and fit.iterations, or remove this key");
-    options->at_mean = true;
     options->components = options->samples = 1;
     return nv_view_curved(arena, probes, &plan->model, error);
 }

@@ -3,7 +3,6 @@
 
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
-#include "fit/step/rule_general.h"
 #include "job/sharing.h"
 #include "job/tasks/tasks.h"
 #include "train/training.h"
@@ -68,8 +67,8 @@ static natvi_status open_section(const nv_config *parent, const char *key, int w
 static natvi_status open_family(const nv_config *root, const nv_config **family, natvi_error *error)
 {
     NV_TRY(nv_config_mapping(root, "family", family, error));
-    for (const nv_family_kind *const *kind = nv_general_kinds; *kind; kind++)
-        if (nv_config_is(*family, "kind", (*kind)->name))
+    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
+        if ((*kind)->general && nv_config_is(*family, "kind", (*kind)->name))
             return NATVI_OK;
     return check_section(*family, FAMILY, error);
 }
@@ -125,20 +124,6 @@ static natvi_status read_limits(const nv_sections *in, nv_fit_options *options, 
     return NATVI_OK;
 }
 
-/* The estimator can decide the task, so a slip in its name must be caught before that task's keys
- * are. Each task and family then takes only some of these. */
-static natvi_status check_estimator(const nv_config *fit, natvi_error *error)
-{
-    const char *names[NV_MOST_CHOICES] = {"auto"};
-    int count = 1;
-    for (int i = 0; nv_estimators[i]; i++)
-        names[count++] = nv_estimators[i]->name;
-    names[count++] = nv_path_estimator.name;
-    names[count] = nv_gauss_newton_estimator.name;
-    int choice = 0;
-    return nv_config_choice(fit, "estimator", names, &choice, error);
-}
-
 static natvi_status read_task(const nv_sections *in, nv_fit_options *options, natvi_error *error)
 {
     int choice = 0;
@@ -146,7 +131,10 @@ static natvi_status read_task(const nv_sections *in, nv_fit_options *options, na
     for (int i = 0; nv_tasks[i]; i++)
         tasks[i] = nv_tasks[i]->name;
     NV_TRY(nv_config_choice(in->root, "task", tasks, &choice, error));
-    NV_TRY(check_estimator(in->fit, error));
+    /* The estimator can decide the task, so a slip in its name is caught before that task's keys.
+     */
+    const nv_estimator *named = NULL;
+    NV_TRY(nv_estimator_read(in->fit, NV_FOR_ANY, &named, error));
     options->task = nv_wants_training(in) ? &nv_training_task : nv_tasks[choice];
     return NATVI_OK;
 }

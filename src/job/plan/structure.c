@@ -1,6 +1,7 @@
 /* The keys family.structure, family.rank and family.dense. */
 #include "job/plan/plan.h"
 
+#include "fit/estimate/estimator.h"
 #include "job/plan/structure_choice.h"
 #include "parallel/grid.h"
 #include "posterior/result.h"

@@ -22,8 +22,8 @@ static natvi_status read_family(const nv_config *family, nv_plan *plan, natvi_er
 {
     const char *names[NV_MOST_CHOICES] = {nv_gaussian_family.name};
     int count = 1;
-    for (const nv_family_kind *const *kind = nv_general_kinds; *kind; kind++)
-        if ((*kind)->general->searches)
+    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
+        if ((*kind)->general && (*kind)->general->searches)
             names[count++] = (*kind)->name;
     int choice = 0;
     NV_TRY(nv_config_choice(family, "kind", names, &choice, error));
@@ -137,7 +137,7 @@ static natvi_status plan_general(nv_arena *arena, const nv_sections *in, nv_plan
     NV_TRY(nv_plan_general(arena, in, plan, error));
     if (options->samples == 0)
         options->samples =
-            options->at_mean ? 1 : options->estimator->first_samples(plan->structure);
+            options->estimator->at_mean ? 1 : options->estimator->first_samples(plan->structure);
     return NATVI_OK;
 }
 

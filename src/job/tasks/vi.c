@@ -19,8 +19,6 @@ static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_erro
     int count = 0;
     for (int i = 0; nv_family_kinds[i]; i++)
         kinds[count++] = nv_family_kinds[i]->name;
-    for (int i = 0; nv_general_kinds[i]; i++)
-        kinds[count++] = nv_general_kinds[i]->name;
     int kind = 0;
     int uniform = 0;
     NV_TRY(nv_config_choice(in->family, "kind", kinds, &kind, error));
@@ -60,19 +58,6 @@ static natvi_status read_method(const nv_config *fit, nv_fit_options *options, n
             fit, "samples", error,
             "it takes 4 draws to measure the noise; raise it, or fix both fit.step and "
             "fit.iterations");
-    return NATVI_OK;
-}
-
-/* Leaves the estimator NULL for "auto". */
-static natvi_status read_estimator(const nv_config *fit, nv_fit_options *options,
-                                   natvi_error *error)
-{
-    const char *names[NV_MOST_CHOICES] = {"auto"};
-    for (int i = 0; nv_estimators[i]; i++)
-        names[i + 1] = nv_estimators[i]->name;
-    int choice = 0;
-    NV_TRY(nv_config_choice(fit, "estimator", names, &choice, error));
-    options->estimator = choice > 0 ? nv_estimators[choice - 1] : NULL;
     return NATVI_OK;
 }
 
@@ -147,7 +132,7 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_method(in->fit, &plan->options, error));
     if (!plan->kind->general)
-        NV_TRY(read_estimator(in->fit, &plan->options, error));
+        NV_TRY(nv_estimator_read(in->fit, NV_FOR_FACTORS, &plan->options.estimator, error));
     NV_TRY(nv_plan_manifold(in, plan, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();

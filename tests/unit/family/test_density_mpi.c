@@ -151,7 +151,7 @@ static void a_point_that_overflowed_spoils_no_sum(void)
 
 static void only_negligible_components_stay_away(void)
 {
-    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
+    for (const nv_family_kind *const *kind = nv_family_kinds; !(*kind)->general; kind++)
         for (int groups = 1; groups <= test_ranks(); groups++)
             check_mixture(*kind, groups);
 }

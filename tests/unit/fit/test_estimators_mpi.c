@@ -10,7 +10,8 @@ typedef void (*check)(const nv_estimator *estimator, const char *structure, uint
 static void for_each_combination(check run)
 {
     uint32_t seed = 0;
-    for (const nv_estimator *const *estimator = nv_estimators; *estimator; estimator++)
+    for (const nv_estimator *const *estimator = nv_estimators; (*estimator)->use == NV_FOR_FACTORS;
+         estimator++)
         for (const char *const *name = nv_structure_names; *name; name++)
             for (int repeat = 0; repeat < 2; repeat++)
                 run(*estimator, *name, seed += 10);
@@ -38,8 +39,8 @@ static double error_of(const nv_fit *fit, const target *goal, const double *comp
     nv_component_act(&fit->family, component, NV_B_INVERSE, 1, g);
     double *x = whitened_matrix(structure, component + P, h);
     structure->ops->add_identity(structure, -1, x);
-    return squared_distance(P, g, slot->gradients[0]) / 2 +
-           squared_distance(structure->tangent_size, x, slot->tangents[0]) / 4;
+    return squared_distance(P, g, slot->gradient) / 2 +
+           squared_distance(structure->tangent_size, x, slot->curvature) / 4;
 }
 
 /* The step is too short to matter, so the slot still holds the estimate at the same component. */

@@ -19,11 +19,11 @@ static double *moved(const nv_family *family, const double *component, const dou
     nv_axpy(P, step, move, result);
     structure->ops->retract(structure, component + P, move + P, step, result + P);
     if (family->kind->slanted) {
-        nv_axpy(P, step, move + nv_move_slant(family), result + family->slant);
+        nv_axpy(P, step, move + family->move.slant, result + family->slant);
         nv_component_act(family, result, NV_B_INVERSE, 1, result + family->slant);
     }
     if (family->kind->heavy)
-        result[family->dof] = 1 / (1 / component[family->dof] + step * move[nv_move_dof(family)]);
+        result[family->dof] = 1 / (1 / component[family->dof] + step * move[family->move.dof]);
     return result;
 }
 
@@ -45,7 +45,7 @@ static double score_variance(const nv_family *family, const double *component, c
 static double *random_move(const nv_family *family, uint32_t seed)
 {
     const nv_structure *structure = family->structure;
-    double *move = test_normals(nv_move_size(family), seed);
+    double *move = test_normals(family->move.size, seed);
     nv_fill(structure->tangent_size, 0, move + P);
     structure->ops->add_outer(structure, 1, test_normals(P, seed + 1), test_normals(P, seed + 2),
                               move + P);
@@ -56,7 +56,7 @@ static double *random_move(const nv_family *family, uint32_t seed)
 static void check_metric(const nv_family_kind *kind, const char *structure, uint32_t seed)
 {
     const nv_family family = nv_family_make(kind, structure_named(structure));
-    const int64_t size = nv_move_size(&family);
+    const int64_t size = family.move.size;
     double *component = NV_NEW(test_arena, double, family.size);
     double *points = NV_NEW(test_arena, double, (int64_t)DRAWS *P);
     nv_fill(P, 1, points);
@@ -89,7 +89,7 @@ static void the_metric_is_the_variance_of_the_score(void)
 {
     const char *const structures[] = {"full", "diagonal", "heisenberg-upper"};
     uint32_t seed = 0;
-    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++)
+    for (const nv_family_kind *const *kind = nv_family_kinds; !(*kind)->general; kind++)
         for (int i = 0; i < 3; i++)
             check_metric(*kind, structures[i], seed += 10);
 }

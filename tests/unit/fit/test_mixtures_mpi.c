@@ -94,10 +94,10 @@ static void check_slot(const example *e, const nv_slot *slot)
     nv_sum(fit->mixture.grid.team, P + P * P, g);
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE, 1, g);
     for (int i = 0; i < P; i++)
-        CHECK_CLOSE(slot->gradients[0][i], g[i], 1e-5);
+        CHECK_CLOSE(slot->gradient[i], g[i], 1e-5);
     const double *x = whitened_matrix(structure, slot->component + P, g + P);
     for (int64_t i = 0; i < structure->tangent_size; i++)
-        CHECK_CLOSE(slot->tangents[0][i], x[i], 1e-4);
+        CHECK_CLOSE(slot->curvature[i], x[i], 1e-4);
 }
 
 static void hessians_of_a_mixture_match_finite_differences(void)
@@ -112,7 +112,8 @@ static void hessians_of_a_mixture_match_finite_differences(void)
 static void shared_draws_agree_with_each_components_own(void)
 {
     const example reference = make_example("full", &nv_hessian_estimator, 10000, false, 0.5);
-    for (const nv_estimator *const *estimator = nv_estimators; *estimator; estimator++) {
+    for (const nv_estimator *const *estimator = nv_estimators; (*estimator)->use == NV_FOR_FACTORS;
+         estimator++) {
         const example e = make_example("full", *estimator, 60000, true, 0.5);
         for (int64_t i = 0; i < e.fit->mixture.owned; i++)
             for (int j = 0; j < P + P * P; j++)

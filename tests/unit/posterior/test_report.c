@@ -67,7 +67,7 @@ static void subsets_are_distributed_like_whole_draws(void)
 {
     sample_file mixture = sample_make(&awkward_layout, "heisenberg-lower", 3, DRAWS);
     check_subset(&mixture);
-    for (const nv_family_kind *const *kind = nv_family_kinds; *kind; kind++) {
+    for (const nv_family_kind *const *kind = nv_family_kinds; !(*kind)->general; kind++) {
         sample_file sample = shaped_sample(*kind, (*kind)->heavy ? "upper" : "full");
         check_subset(&sample);
     }
