@@ -25,7 +25,8 @@ double nv_line_lengthen(const nv_line *line, double size, double change, double 
     return size;
 }
 
-/* A step that is too long gives way to the bottom of a parabola. */
+/* A step that is too long gives way to the bottom of a parabola, if trials bring a slope.
+ * Trials of the value alone are cheap, so they halve it, which ends on a longer step. */
 double nv_line_search(const nv_line *line, double slope, double resolution)
 {
     double size = 1;
@@ -40,7 +41,7 @@ double nv_line_search(const nv_line *line, double slope, double resolution)
         }
         const double bottom = forecast / (2 * (forecast - point.change));
         const double blind = cut < 4 ? 0.5 : 0.125;
-        size *= isnan(bottom) ? blind : fmin(fmax(bottom, 0.1), 0.5);
+        size *= isnan(bottom + point.slope) ? blind : fmin(fmax(bottom, 0.1), 0.5);
     }
     return 0;
 }

@@ -12,6 +12,7 @@ target *random_target(double quartic, uint32_t seed)
     for (int64_t i = 0; i < P; i++)
         made->a[i * P + i] += 1;
     made->quartic = quartic;
+    made->edge = INFINITY;
     return made;
 }
 
@@ -34,9 +35,14 @@ static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error
     nv_fill(batch->count, 0, batch->values);
     nv_fill(batch->gradients ? batch->count * P : 0, 0, batch->gradients);
     nv_fill(batch->hessian_weights ? (int64_t)P * P : 0, 0, self->hessian);
-    for (int64_t s = 0; s < batch->count; s++)
+    for (int64_t s = 0; s < batch->count; s++) {
         for (int64_t i = 0; i < P; i++)
             add_row(self, batch, s, i);
+        if (batch->points[s * P] > self->edge) {
+            batch->values[s] = NAN;
+            self->beyond++;
+        }
+    }
     return NATVI_OK;
 }
 

@@ -14,6 +14,8 @@ enum {
 typedef struct {
     double a[P * P], c[P];
     double quartic;
+    double edge;           /* l is not finite where w_0 is above this */
+    int64_t beyond;        /* such evaluations so far */
     double hessian[P * P]; /* the weighted sum of the last batch's */
 } target;
 

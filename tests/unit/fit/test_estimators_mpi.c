@@ -47,11 +47,11 @@ static double error_of(const nv_fit *fit, const target *goal, const double *comp
 static void check_gaussian(const nv_estimator *estimator, const char *structure, uint32_t seed)
 {
     target *goal = random_target(0, seed);
-    const bool shared = seed % 20 == 0;
+    const bool shared = seed % 20 == 0 && !estimator->at_mean;
     nv_fit *fit = start_fit(goal, structure,
                             (nv_fit_options){.seed = seed,
                                              .estimator = estimator,
-                                             .samples = 20002,
+                                             .samples = estimator->at_mean ? 1 : 20002,
                                              .shared_draws = shared,
                                              .step = 1e-300});
     double *component = fit->mixture.records;
@@ -77,8 +77,10 @@ static void estimates_match_a_gaussian_target(void)
  * F B and K^-1 mean stays at F B_t and K^-1 mean_t. */
 static void check_invariance(const nv_estimator *estimator, const char *structure, uint32_t seed)
 {
-    const nv_fit_options options = {
-        .seed = seed, .estimator = estimator, .samples = 200, .step = 0.05};
+    const nv_fit_options options = {.seed = seed,
+                                    .estimator = estimator,
+                                    .samples = estimator->at_mean ? 1 : 200,
+                                    .step = 0.05};
     target *goal = random_target(0.05, seed);
     target *moved_goal = random_target(0.05, seed);
     nv_fit *fit = start_fit(goal, structure, options);

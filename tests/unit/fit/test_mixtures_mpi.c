@@ -17,9 +17,10 @@ typedef struct {
 
 /* Four components overlap, and the other is about `distance` away in each coordinate. */
 static example make_example(const char *structure, const nv_estimator *estimator, int64_t samples,
-                            bool shared, double distance)
+                            bool shared, double distance, double edge)
 {
-    nv_fit *fit = start_fit(random_target(0.02, 1), structure,
+    target *goal = random_target(0.02, 1);
+    nv_fit *fit = start_fit(goal, structure,
                             (nv_fit_options){.components = K,
                                              .estimator = estimator,
                                              .samples = samples,
@@ -36,7 +37,9 @@ static example make_example(const char *structure, const nv_estimator *estimator
             nv_copy(size, component, nv_mixture_record(&fit->mixture, k));
     }
     nv_mixture_normalise(&fit->mixture);
+    goal->edge = edge;
     CHECK_OK(nv_fit_iterate(fit, test_error));
+    goal->edge = INFINITY;
     return (example){fit, components};
 }
 
@@ -81,15 +84,21 @@ static void add_differences(const example *e, const double *point, double weight
     }
 }
 
+/* Over the draws that were kept. */
 static void check_slot(const example *e, const nv_slot *slot)
 {
     const nv_fit *fit = e->fit;
     const nv_structure *structure = fit->family.structure;
     double g[P + P * P] = {0};
     for (int64_t s = 0; s < fit->iteration.work.draws; s++) {
+        if (slot->weights[s] == 0)
+            continue;
         CHECK_CLOSE(slot->loss[s] + slot->draw_batch->log_q[s], plain_b(e, slot->points + s * P),
                     1e-10);
-        add_differences(e, slot->points + s * P, 1 / (double)fit->iteration.work.samples, g, g + P);
+        add_differences(e, slot->points + s * P,
+                        slot->weights[s] /
+                            (slot->report->kept * (double)fit->iteration.work.samples),
+                        g, g + P);
     }
     nv_sum(fit->mixture.grid.team, P + P * P, g);
     nv_component_act(&fit->family, slot->component, NV_B_INVERSE, 1, g);
@@ -103,18 +112,62 @@ static void check_slot(const example *e, const nv_slot *slot)
 static void hessians_of_a_mixture_match_finite_differences(void)
 {
     for (const char *const *name = nv_structure_names; *name; name++) {
-        const example e = make_example(*name, &nv_hessian_estimator, 6, false, 30);
+        const example e = make_example(*name, &nv_hessian_estimator, 6, false, 30, INFINITY);
         for (int64_t i = 0; i < e.fit->mixture.owned; i++)
             check_slot(&e, &e.fit->iteration.work.slots[i]);
     }
 }
 
+static void rejected_draws_leave_the_hessian_of_a_mixture(void)
+{
+    for (int shared = 0; shared < 2; shared++)
+        for (const char *const *name = nv_structure_names; *name; name++) {
+            const example e = make_example(*name, &nv_hessian_estimator, 24, shared, 0.5, 0.8);
+            CU_ASSERT(e.fit->state.rejected_evaluations > 0);
+            for (int64_t i = 0; i < e.fit->mixture.owned; i++)
+                check_slot(&e, &e.fit->iteration.work.slots[i]);
+        }
+}
+
+static void a_shared_draw_is_rejected_once(void)
+{
+    const example e = make_example("full", &nv_stein_estimator, 100, true, 0.5, 1);
+    double beyond = (double)((target *)e.fit->model->state)->beyond;
+    nv_sum(MPI_COMM_WORLD, 1, &beyond);
+    CU_ASSERT(beyond > 0);
+    CHECK_CLOSE((double)e.fit->state.rejected_evaluations, beyond, 0);
+}
+
+/* The step was too short to matter, so a probe with its number sees the same draws. */
+static void a_probe_finds_the_residuals_and_the_gap_of_a_step(void)
+{
+    for (const nv_estimator *const *estimator = nv_estimators; !(*estimator)->at_mean;
+         estimator++) {
+        const example e = make_example("full", *estimator, 24, false, 0.5, INFINITY);
+        nv_iteration *it = &e.fit->iteration;
+        const nv_statistics stepped = nv_gather_statistics(it);
+        const int64_t size = it->work.draws * P;
+        double *residuals = NV_NEW(test_arena, double, size);
+        nv_copy(size, it->work.slots->residuals, residuals);
+        nv_fill(size, NAN, it->work.slots->residuals);
+        nv_statistics probed;
+        CHECK_OK(nv_iteration_probe(it, &probed, test_error));
+        CHECK_CLOSE(probed.gap, stepped.gap, 1e-10);
+        for (int64_t i = 0; i < size; i++)
+            CHECK_CLOSE(it->work.slots->residuals[i], residuals[i], 1e-10);
+        CHECK_CLOSE(nv_dot(it->family.structure->tangent_size, it->work.slots->tangent_sums[0],
+                           it->work.slots->tangent_sums[0]),
+                    0, 0);
+    }
+}
+
 static void shared_draws_agree_with_each_components_own(void)
 {
-    const example reference = make_example("full", &nv_hessian_estimator, 10000, false, 0.5);
-    for (const nv_estimator *const *estimator = nv_estimators; (*estimator)->use == NV_FOR_FACTORS;
+    const example reference =
+        make_example("full", &nv_hessian_estimator, 10000, false, 0.5, INFINITY);
+    for (const nv_estimator *const *estimator = nv_estimators; !(*estimator)->at_mean;
          estimator++) {
-        const example e = make_example("full", *estimator, 60000, true, 0.5);
+        const example e = make_example("full", *estimator, 60000, true, 0.5, INFINITY);
         for (int64_t i = 0; i < e.fit->mixture.owned; i++)
             for (int j = 0; j < P + P * P; j++)
                 CHECK_CLOSE(e.fit->iteration.work.slots[i].sums[j],
@@ -125,6 +178,9 @@ static void shared_draws_agree_with_each_components_own(void)
 int main(void)
 {
     const test_case tests[] = {TEST(hessians_of_a_mixture_match_finite_differences),
+                               TEST(rejected_draws_leave_the_hessian_of_a_mixture),
+                               TEST(a_shared_draw_is_rejected_once),
+                               TEST(a_probe_finds_the_residuals_and_the_gap_of_a_step),
                                TEST(shared_draws_agree_with_each_components_own),
                                {0}};
     return run_suite("mixtures", tests);
