@@ -18,7 +18,8 @@ typedef enum {
     NV_RANDOM_RESAMPLE,
     NV_RANDOM_NEW_DRAWS, /* natvi draw */
     NV_RANDOM_SEARCH,    /* dispersed starts */
-    NV_RANDOM_CHECK      /* derivative checks */
+    NV_RANDOM_CHECK,     /* derivative checks */
+    NV_RANDOM_GROWTH     /* the proposals by which a mixture stops growing */
 } nv_purpose;
 
 #define NV_LARGEST_SEED ((INT64_C(1) << 53) - 1)

@@ -43,6 +43,15 @@ void nv_mixture_normalise(nv_mixture *mixture)
         mixture->log_weights[k] -= total;
 }
 
+int64_t nv_mixture_heaviest(const nv_mixture *mixture)
+{
+    int64_t heaviest = 0;
+    for (int64_t k = 0; k < mixture->count; k++)
+        heaviest = mixture->log_weights[k] > mixture->log_weights[heaviest] ? k : heaviest;
+    MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, mixture->grid.world);
+    return heaviest;
+}
+
 int64_t nv_mixture_pick(const nv_mixture *mixture, double uniform)
 {
     for (int64_t k = 0; k + 1 < mixture->count; k++) {

@@ -29,6 +29,9 @@ const double *nv_mixture_broadcast(const nv_mixture *mixture, int64_t component)
 
 void nv_mixture_normalise(nv_mixture *mixture);
 
+/* Collective, so that ranks which round differently agree. */
+int64_t nv_mixture_heaviest(const nv_mixture *mixture);
+
 /* The component that a uniform number picks, by weight. */
 int64_t nv_mixture_pick(const nv_mixture *mixture, double uniform);
 

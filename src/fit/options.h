@@ -6,11 +6,9 @@
 
 typedef struct nv_geometry nv_geometry;
 typedef struct nv_estimator nv_estimator;
-typedef struct nv_task nv_task;
 struct nv_distribution;
 
 typedef struct {
-    const nv_task *task;                        /* always set */
     const struct nv_distribution *distribution; /* what `task: mle` fits */
     uint64_t seed;
     int64_t components;
@@ -37,11 +35,5 @@ typedef struct {
     int64_t draws;       /* how many the output will store; always set, and may be 0 */
     bool resample;
 } nv_fit_options;
-
-/* Whether a fit with `count` components may go on to change them. */
-static inline bool nv_may_grow(const nv_fit_options *options, int64_t count)
-{
-    return options->step == 0 && count != options->components;
-}
 
 #endif

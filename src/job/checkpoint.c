@@ -2,10 +2,10 @@
 
 #include "base/hash.h"
 #include "base/trace.h"
-#include "fit/loop/task.h"
-#include "fit/phases/modes.h"
+#include "fit/step/step.h"
 #include "io/store/store.h"
 #include "io/text/number.h"
+#include "job/format1.h"
 #include "parallel/collective.h"
 #include "posterior/snapshot.h"
 #include "structure/spread.h"
@@ -14,66 +14,52 @@
 #include <string.h>
 
 enum {
-    FORMAT_VERSION = 1,
+    FORMAT_VERSION = 2,
     TRAITS = 12,
-    ARRAYS = 6
+    MOST_NUMBERS = 128,
+    SHARED_ARRAYS = 2,
+    MOST_ARRAYS = 2 + SHARED_ARRAYS + NV_STATE_ARRAYS
 };
 
 static const char warning_mark[] = "warning: ";
 
+/* Released checkpoints must stay readable. A field that one lacks reads as 0. To add a trait or an
+ * array, raise FORMAT_VERSION, and read it only from files of that version or later. */
+#define FIELD(name) NV_FIELD(nv_fit_state, name)
+static const nv_state_layout fit_layout = {
+    "fit", .fields = NV_FIELDS(FIELD(iteration), FIELD(steps), FIELD(ending), FIELD(settled),
+                               FIELD(seconds), FIELD(objective), FIELD(stage_start), FIELD(modes),
+                               FIELD(splits), FIELD(shaped))};
+static const nv_state_layout evaluations_layout = {
+    "evaluations",
+    .fields = NV_FIELDS(NV_FIELD(nv_evaluations, gradients), NV_FIELD(nv_evaluations, values),
+                        NV_FIELD(nv_evaluations, rejected))};
+
+/* A number of the state, which the file names LAYOUT.FIELD. */
 typedef struct {
-    const char *name;
-    size_t offset;
-    bool whole; /* int64_t, not double */
-} field;
+    const char *layout;
+    const nv_field *field;
+    void *place;
+} number;
 
-#define FIELD(name)                                                                                \
-    {                                                                                              \
-#name, offsetof(nv_fit_state, name),                                                       \
-            _Generic((nv_fit_state){0}.name, int64_t                                               \
-                     : true, double                                                                \
-                     : false)                                                                      \
-    }
+static int add_numbers(const nv_state_layout *layout, void *state, int count, number *numbers)
+{
+    for (const nv_field *field = layout->fields; field->name && count < MOST_NUMBERS; field++)
+        numbers[count++] = (number){layout->name, field, (char *)state + field->offset};
+    return count;
+}
 
-/* Released checkpoints must stay readable. To add a field, a trait or an array, raise
- * FORMAT_VERSION, and read it only from files of that version or later. */
-static const field fields[] = {FIELD(iteration),
-                               FIELD(ending),
-                               FIELD(samples),
-                               FIELD(gradient_evaluations),
-                               FIELD(value_evaluations),
-                               FIELD(rejected_evaluations),
-                               FIELD(seconds),
-                               FIELD(objective),
-                               FIELD(lost),
-                               FIELD(stage_start),
-                               FIELD(calm),
-                               FIELD(damping),
-                               FIELD(signal),
-                               FIELD(jitter),
-                               FIELD(idle),
-                               FIELD(adrift),
-                               FIELD(modes),
-                               FIELD(splits),
-                               FIELD(fruitless),
-                               FIELD(shaped),
-                               FIELD(polishing),
-                               FIELD(best_elbo),
-                               FIELD(evidence),
-                               FIELD(evidence_variance),
-                               FIELD(search_starts),
-                               FIELD(search_goal),
-                               FIELD(search_modes),
-                               FIELD(stage),
-                               FIELD(pairs)};
+static int list_numbers(nv_fit *fit, number *numbers)
+{
+    int count = add_numbers(&fit_layout, &fit->state, 0, numbers);
+    count = add_numbers(&evaluations_layout, &fit->target.total, count, numbers);
+    for (int i = 0; fit->layouts[i]; i++)
+        count = add_numbers(fit->layouts[i], fit->states[i], count, numbers);
+    return count;
+}
 
-enum {
-    FIELDS = sizeof fields / sizeof *fields
-};
-
-_Static_assert(FIELDS * sizeof(double) == sizeof(nv_fit_state), "every field is stored");
 _Static_assert(sizeof(nv_memory) == 263 * sizeof(double) && NV_TRACE_COLUMNS == 5,
-               "format 1 stores these as they are; new state needs an array of its own");
+               "checkpoints store these as they are; new state needs an array of its own");
 
 /* What makes a problem the same problem. Steps, draws and limits may change between runs.
  * Traits are compared as text, so the names, titles and hashes in them are part of the format. */
@@ -91,9 +77,9 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
     const char *count =
         options->components > 0 ? nv_format(arena, "%" PRId64, options->components) : "auto";
     const bool anchors =
-        options->task->record_size == nv_record_size && options->batch > 0 && options->step == 0;
+        fit->procedure->record_size == nv_record_size && options->batch > 0 && options->step == 0;
     const nv_store_text list[TRAITS] = {
-        {"task", options->task->name},
+        {"task", fit->procedure->name},
         {"model",
          nv_format(arena, "%s of %" PRId64 " parameters", fit->model->kind->name, spec->dimension)},
         {"data", nv_format(arena, "hash %016" PRIx64, fit->model->data_hash)},
@@ -113,6 +99,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
 typedef struct {
     nv_fit *fit;
     bool writing;
+    nv_state_array parts[SHARED_ARRAYS + NV_STATE_ARRAYS];
 } access;
 
 static double *component_row(void *context, int64_t k)
@@ -165,49 +152,39 @@ static double *memory_row(void *context, int64_t k)
     return record ? record + ((const access *)context)->fit->family.size : NULL;
 }
 
-static double *shared_row(const access *self, double *row)
+static double *part_row(void *context, int64_t row)
 {
-    return self->writing && !nv_fit_leads(self->fit) ? NULL : row;
+    const nv_state_array *part = context;
+    const int64_t place = row - part->held.first;
+    return place >= 0 && place < part->held.count ? part->values + place * part->columns : NULL;
 }
 
-static double *weight_row(void *context, int64_t k)
+static natvi_status list_arrays(access *self, nv_store_array *arrays, int *count,
+                                natvi_error *error)
 {
-    const access *self = context;
-    return shared_row(self, self->fit->mixture.log_weights + k);
-}
-
-static double *trace_row(void *context, int64_t iteration)
-{
-    const access *self = context;
-    return shared_row(self, self->fit->trace + iteration * NV_TRACE_COLUMNS);
-}
-
-static double *mode_point_row(void *context, int64_t mode)
-{
-    const access *self = context;
-    return shared_row(self, self->fit->mode_points + mode * self->fit->family.dimension);
-}
-
-static double *mode_value_row(void *context, int64_t mode)
-{
-    const access *self = context;
-    return shared_row(self, self->fit->mode_values + mode);
-}
-
-static void list_arrays(access *self, nv_store_array *arrays)
-{
-    const nv_fit *fit = self->fit;
-    const int64_t count = fit->mixture.count;
-    const nv_store_array list[ARRAYS] = {
-        {"components", count, fit->family.whole_size, component_row, self,
-         fit->family.structure->subcomm ? move_spread : NULL},
-        {"memories", count, fit->mixture.stride - fit->family.size, memory_row, .context = self},
-        {"log_weights", count, 1, weight_row, .context = self},
-        {"mode_points", fit->state.search_modes, fit->family.dimension, mode_point_row,
-         .context = self},
-        {"mode_values", fit->state.search_modes, 1, mode_value_row, .context = self},
-        {"trace", fit->state.iteration, NV_TRACE_COLUMNS, trace_row, .context = self}};
-    memcpy(arrays, list, sizeof list);
+    nv_fit *fit = self->fit;
+    const nv_mixture *mixture = &fit->mixture;
+    const nv_state_layout *layout = nv_fit_phase(fit)->state;
+    const int64_t rows = fit->state.iteration;
+    arrays[0] = (nv_store_array){
+        "components",  mixture->count, fit->family.whole_size,
+        component_row, self,           fit->family.structure->subcomm ? move_spread : NULL};
+    arrays[1] = (nv_store_array){"memories", mixture->count, mixture->stride - fit->family.size,
+                                 memory_row, .context = self};
+    self->parts[0] = (nv_state_array){"log_weights",        mixture->count,      1,
+                                      mixture->log_weights, {0, mixture->count}, nv_fit_leads(fit)};
+    self->parts[1] =
+        (nv_state_array){"trace", rows, NV_TRACE_COLUMNS, fit->trace, {0, rows}, nv_fit_leads(fit)};
+    if (layout && layout->arrays)
+        NV_TRY(
+            layout->arrays(fit, nv_fit_state_of(fit, layout), self->parts + SHARED_ARRAYS, error));
+    *count = 2;
+    for (nv_state_array *part = self->parts; *count < MOST_ARRAYS && part->name; part++) {
+        part->held.count *= !self->writing || part->writes;
+        arrays[(*count)++] =
+            (nv_store_array){part->name, part->rows, part->columns, part_row, .context = part};
+    }
+    return NATVI_OK;
 }
 
 /* The fit's own notes and warnings, a line each. A resumed run would not make them again. */
@@ -263,23 +240,29 @@ static natvi_status describe(nv_arena *arena, const nv_fit *fit, nv_store_array 
 natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, natvi_error *error)
 {
     nv_broadcast(fit->everyone, 0, 1, &fit->state.seconds); /* each rank has its own clock */
-    nv_store_number numbers[FIELDS + 2] = {
-        [FIELDS] = {"format_version", FORMAT_VERSION},
-        [FIELDS + 1] = {"components", (double)fit->mixture.count}};
-    for (int i = 0; i < FIELDS; i++) {
-        const void *place = (const char *)&fit->state + fields[i].offset;
-        numbers[i].name = fields[i].name;
-        numbers[i].value =
-            fields[i].whole ? (double)*(const int64_t *)place : *(const double *)place;
-    }
+    access self = {fit, .writing = true};
+    nv_store_array arrays[MOST_ARRAYS + 1];
+    int array_count = 0;
+    NV_TRY(list_arrays(&self, arrays, &array_count, error));
     nv_arena arena = {0};
-    access self = {fit, true};
-    nv_store_text texts[TRAITS + 1] = {[TRAITS] = {"remarks", list_remarks(&arena, fit)}};
-    nv_store_array arrays[ARRAYS + 1];
+    number state[MOST_NUMBERS];
+    const int count = list_numbers(fit, state);
+    nv_store_number numbers[MOST_NUMBERS + 3] = {{"format_version", FORMAT_VERSION},
+                                                 {"components", (double)fit->mixture.count},
+                                                 {"iteration", (double)fit->state.iteration}};
+    for (int i = 0; i < count; i++)
+        numbers[3 + i] = (nv_store_number){
+            nv_format(&arena, "%s.%s", state[i].layout, state[i].field->name),
+            state[i].field->whole ? (double)*(int64_t *)state[i].place : *(double *)state[i].place};
+    const bool concluding = fit->final_phase && !(*fit->final_phase)->transient;
+    nv_store_text texts[TRAITS + 3] = {
+        [TRAITS] = {"remarks", list_remarks(&arena, fit)},
+        {"phase", (*fit->phase)->name},
+        {"final phase", concluding ? (*fit->final_phase)->name : "none"}};
     list_traits(&arena, fit, texts);
-    list_arrays(&self, arrays);
-    const nv_store_contents contents = {arrays, numbers, texts, ARRAYS + 1, FIELDS + 2, TRAITS + 1};
-    natvi_status status = describe(&arena, fit, &arrays[ARRAYS], error);
+    const nv_store_contents contents = {arrays,          numbers,   texts,
+                                        array_count + 1, count + 3, TRAITS + 3};
+    natvi_status status = describe(&arena, fit, &arrays[array_count], error);
     if (status == NATVI_OK)
         status = (afresh ? nv_store_write_afresh : nv_store_write)(fit->everyone, path, &contents,
                                                                    error);
@@ -290,12 +273,6 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, nat
 static natvi_status compare_traits(nv_arena *arena, const nv_fit *fit, const nv_store *store,
                                    const char *path, natvi_error *error)
 {
-    double version = 0;
-    NV_TRY(nv_store_get_number(store, "format_version", &version, error));
-    if (version > FORMAT_VERSION)
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s has format version %.0f, and this natvi reads up to %d; upgrade natvi",
-                       path, version, FORMAT_VERSION);
     nv_store_text traits[TRAITS];
     list_traits(arena, fit, traits);
     const char *differences = "";
@@ -315,17 +292,21 @@ static natvi_status compare_traits(nv_arena *arena, const nv_fit *fit, const nv_
     return NATVI_OK;
 }
 
-static natvi_status read_state(nv_fit *fit, const nv_store *store, const char *path,
-                               natvi_error *error)
+static natvi_status read_state(nv_arena *arena, nv_fit *fit, const nv_store *store, double version,
+                               const char *path, natvi_error *error)
 {
-    for (int i = 0; i < FIELDS; i++) {
-        void *place = (char *)&fit->state + fields[i].offset;
+    number state[MOST_NUMBERS];
+    const int count = list_numbers(fit, state);
+    for (const number *n = state; n < state + count; n++) {
+        const char *name = version == 1 ? nv_format1_name(n->layout, n->field->name)
+                                        : nv_format(arena, "%s.%s", n->layout, n->field->name);
         double value = 0;
-        NV_TRY(nv_store_get_number(store, fields[i].name, &value, error));
-        if (fields[i].whole)
-            *(int64_t *)place = (int64_t)value;
+        if (!name || nv_store_get_number(store, name, &value, error) != NATVI_OK)
+            value = 0;
+        if (n->field->whole)
+            *(int64_t *)n->place = (int64_t)value;
         else
-            *(double *)place = value;
+            *(double *)n->place = value;
     }
     const nv_fit_options *options = &fit->options;
     const bool fixed = options->iterations > 0;
@@ -337,6 +318,31 @@ static natvi_status read_state(nv_fit *fit, const nv_store *store, const char *p
     return NATVI_OK;
 }
 
+/* Leaves *place alone if the list has no phase of the stored name. */
+static natvi_status find_phase(const nv_store *store, const char *key, const nv_phase *const *list,
+                               const nv_phase *const **place, natvi_error *error)
+{
+    const char *name = NULL;
+    NV_TRY(nv_store_get_text(store, key, &name, error));
+    for (; list && *list; list++)
+        *place = strcmp((*list)->name, name) == 0 ? list : *place;
+    return NATVI_OK;
+}
+
+/* A limit may have been raised since the final phases began, and then the fit goes on. */
+static natvi_status read_phases(nv_fit *fit, const nv_store *store, double version,
+                                natvi_error *error)
+{
+    NV_TRY(version == 1 ? nv_format1_enter_phase(fit, store, error)
+                        : find_phase(store, "phase", fit->procedure->phases, &fit->phase, error));
+    for (int i = 0; fit->layouts[i]; i++)
+        if (fit->layouts[i]->resume)
+            fit->layouts[i]->resume(fit, fit->states[i]);
+    if (version == 1 || !nv_fit_done(fit))
+        return NATVI_OK;
+    return find_phase(store, "final phase", fit->procedure->final_phases, &fit->final_phase, error);
+}
+
 static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool *found,
                             natvi_error *error)
 {
@@ -345,20 +351,25 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
     *found = store != NULL;
     if (!store)
         return NATVI_OK;
+    double version = 0;
+    NV_TRY(nv_store_get_number(store, "format_version", &version, error));
+    if (version > FORMAT_VERSION)
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s has format version %.0f, and this natvi reads up to %d; upgrade natvi",
+                       path, version, FORMAT_VERSION);
     NV_TRY(nv_agree(fit->everyone, compare_traits(arena, fit, store, path, error), error));
-    NV_TRY(read_state(fit, store, path, error));
+    NV_TRY(read_state(arena, fit, store, version, path, error));
     double count = 0;
     NV_TRY(nv_store_get_number(store, "components", &count, error));
     NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
-    if (fit->state.search_starts > 0)
-        NV_TRY(nv_modes_reserve(fit, error));
+    NV_TRY(read_phases(fit, store, version, error));
     NV_TRY(nv_agree(fit->everyone, restore_remarks(fit->log, store, error), error));
-    access self = {fit, false};
-    nv_store_array arrays[ARRAYS];
-    list_arrays(&self, arrays);
-    for (int i = 0; i < ARRAYS; i++)
+    access self = {fit, .writing = false};
+    nv_store_array arrays[MOST_ARRAYS];
+    int array_count = 0;
+    NV_TRY(list_arrays(&self, arrays, &array_count, error));
+    for (int i = 0; i < array_count; i++)
         NV_TRY(nv_store_get_array(store, &arrays[i], error));
-    fit->options.task->resume(fit);
     return NATVI_OK;
 }
 

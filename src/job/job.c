@@ -1,8 +1,5 @@
 #include "job/job.h"
 
-#include "base/hash.h"
-#include "fit/loop/task.h"
-#include "job/sharing.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -103,29 +100,4 @@ nv_log nv_job_log(const natvi_job *job, nv_arena *arena)
 {
     return (nv_log){
         .arena = arena, .listener = job->rank == 0 ? job->listener : NULL, .context = job->context};
-}
-
-static uint64_t signature(const nv_plan *plan)
-{
-    const nv_structure_spec *spec = &plan->structure->spec;
-    const uint64_t seed = plan->model->data_hash ^ plan->model->settings_hash;
-    return nv_hash(seed, spec->dense,
-                   (size_t)(spec->rank[0] + spec->rank[1]) * sizeof *spec->dense);
-}
-
-natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
-                         natvi_error *error)
-{
-    nv_sections in;
-    NV_TRY(nv_agree(job->world, nv_plan_begin(job->input, job->rank, job->ranks, &in, plan, error),
-                    error));
-    NV_TRY(nv_share_rows(job, arena, &in, log, plan, error));
-    const natvi_status status = plan->options.task->plan(arena, &in, log, plan, error);
-    NV_TRY(nv_agree(job->world, nv_subcomm_agree(plan->portion.subcomm, status, error), error));
-    if (!nv_all_equal(job->world, signature(plan)))
-        return NV_FAIL(error, NATVI_BAD_INPUT,
-                       "%s: the ranks read different models or data; put the files where every "
-                       "node sees the same ones",
-                       job->input_path);
-    return nv_share_factor(job, arena, &in, log, plan, error);
 }

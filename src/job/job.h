@@ -25,8 +25,4 @@ struct natvi_job {
 /* A log in `arena` that tells the listener on rank 0. */
 nv_log nv_job_log(const natvi_job *job, nv_arena *arena);
 
-/* Collective. Reads the plan on every rank. */
-natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
-                         natvi_error *error);
-
 #endif

@@ -13,15 +13,10 @@ int64_t nv_plan_rows(const nv_plan *plan);
 /* For `natvi check`, which shows tenths: nothing takes 0.0 MB. */
 double nv_megabytes(double bytes);
 
-/* Bytes on the busiest rank: the model's; all, under this split of `ranks` ranks and with this many
- * draws; and all, under the split that the plan would choose. */
+/* Bytes on the busiest rank: the model's; and all, under this split of `ranks` ranks and with this
+ * many draws. */
 double nv_model_memory(const nv_plan *plan, nv_sharing sharing);
 double nv_sharing_memory(const nv_plan *plan, nv_sharing sharing, int ranks, int64_t samples);
-double nv_plan_memory(const nv_plan *plan, int ranks, int64_t samples);
-
-/* Collective. Refuses a plan that cannot even begin on `ranks` ranks like the job's. */
-natvi_status nv_check_memory(const natvi_job *job, const nv_plan *plan, int ranks,
-                             natvi_error *error);
 
 /* Collective. Refuses a fit that needs more bytes than a rank has, and suggests the remedy. */
 natvi_status nv_check_bytes(const natvi_job *job, const nv_plan *plan, double needed,

@@ -5,11 +5,10 @@
 
 #include "base/trace.h"
 #include "family/shape.h"
-#include "fit/estimate/statistics.h"
-#include "fit/loop/task.h"
-#include "fit/phases/start.h"
-#include "fit/phases/stopping.h"
+#include "fit/phases/place.h"
+#include "fit/step/step.h"
 #include "io/file.h"
+#include "job/tasks/tasks.h"
 #include "parallel/collective.h"
 #include "posterior/result.h"
 
@@ -22,8 +21,8 @@ typedef struct nv_job_run {
     nv_paths paths;
     nv_plan plan;
     nv_fit *fit;
-    bool replacing;              /* the checkpoints on disk are another run's */
-    int64_t saved, saved_starts; /* the newest checkpoint's iteration, and its search's starts */
+    bool replacing; /* the checkpoints on disk are another run's */
+    int64_t saved;  /* the steps in the newest checkpoint */
     nv_watch watch;
 } run;
 
@@ -31,30 +30,35 @@ static natvi_status save(run *self, natvi_error *error)
 {
     nv_fit *fit = self->fit;
     const double began = nv_now();
-    if (self->saved == fit->state.iteration && self->saved_starts == fit->state.search_starts)
+    if (self->saved == fit->state.steps)
         return NATVI_OK;
     NV_TRY(nv_checkpoint_write(fit, self->paths.checkpoint, self->replacing, error));
     self->replacing = false;
-    self->saved = fit->state.iteration;
-    self->saved_starts = fit->state.search_starts;
+    self->saved = fit->state.steps;
     nv_watch_saved(&self->watch, began);
     return NATVI_OK;
 }
 
-/* A run that is told to stop ends with a checkpoint. */
-static natvi_status heed(run *self, nv_verdict verdict, natvi_error *error)
-{
-    if (verdict != NV_GO_ON)
-        NV_TRY(save(self, error));
-    return verdict <= NV_SAVE || nv_fit_done(self->fit) ? NATVI_OK : NATVI_STOPPED;
-}
-
+/* One step of a phase. A run that is told to stop ends with a checkpoint, unless it has only its
+ * output left to write. */
 static natvi_status step(run *self, natvi_error *error)
 {
-    const natvi_status status = nv_fit_iterate(self->fit, error);
-    if (status != NATVI_OK && status != NATVI_STOPPED)
+    nv_fit *fit = self->fit;
+    const natvi_status status = nv_fit_step(fit, error);
+    if ((status != NATVI_OK && status != NATVI_STOPPED) || !nv_fit_phase(fit))
         return status;
-    return heed(self, nv_watch_judge(&self->watch), error);
+    const nv_verdict verdict = nv_watch_judge(&self->watch);
+    if (verdict != NV_GO_ON)
+        NV_TRY(save(self, error));
+    return verdict <= NV_SAVE || (nv_fit_done(fit) && !fit->final_phase) ? NATVI_OK : NATVI_STOPPED;
+}
+
+/* Goes on until an iteration is due, or the fit is done. */
+static natvi_status reach_iteration(run *self, natvi_error *error)
+{
+    while (!(*self->fit->phase)->iterates)
+        NV_TRY(step(self, error));
+    return NATVI_OK;
 }
 
 static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_error *error)
@@ -63,20 +67,18 @@ static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_e
     natvi_status status = NATVI_OK;
     for (int64_t k = 0; k < earlier->components && status == NATVI_OK; k++) {
         double *record = nv_mixture_record(&fit->mixture, k);
-        fit->mixture.log_weights[k] = nv_weights_are_uniform(&fit->options, fit->mixture.count)
-                                          ? 0
-                                          : log(earlier->weights[k]);
+        fit->mixture.log_weights[k] = log(earlier->weights[k]);
         if (record) {
             status = nv_result_component_as(earlier, &fit->family, k, record, error);
             nv_forget(&fit->family, &fit->options, record, 0);
         }
     }
-    nv_mixture_normalise(&fit->mixture);
-    fit->state.modes = earlier->components > 1;
-    nv_set_shaped(fit, nv_has_shape(&fit->family) &&
-                           (fit->options.step > 0 || !nv_shapes_rest(&fit->mixture)));
-    nv_stopping_reset(fit);
-    return nv_agree(fit->everyone, status, error);
+    NV_TRY(nv_agree(fit->everyone, status, error));
+    fit->state.shaped =
+        nv_has_shape(&fit->family) && (fit->options.step > 0 || !nv_shapes_rest(&fit->mixture));
+    NV_TRY(nv_begin_stage(fit, error));
+    nv_fit_enter(fit, fit->procedure->phases + 1);
+    return NATVI_OK;
 }
 
 static natvi_status begin(run *self, bool resume, natvi_error *error)
@@ -86,17 +88,13 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
     if (resume)
         NV_TRY(nv_checkpoint_read(fit, self->paths.checkpoint, &found, error));
     self->replacing = !found;
-    self->saved = found ? fit->state.iteration : -1;
-    self->saved_starts = fit->state.search_starts;
+    self->saved = found ? fit->state.steps : -1;
     nv_watch_begin(&self->watch, self->job, &self->plan, fit, self->paths.stop);
     if (found)
         nv_note(fit->log, "resumed after iteration %" PRId64, fit->state.iteration);
-    if (fit->state.iteration > 0)
-        return NATVI_OK;
-    fit->state.seconds += nv_now() - self->plan.loaded;
-    const natvi_status status = self->plan.earlier ? start_from(fit, self->plan.earlier, error)
-                                                   : fit->options.task->start(fit, error);
-    return status == NATVI_STOPPED ? NATVI_OK : status; /* the watch has the reason */
+    else
+        fit->state.seconds += nv_now() - self->plan.loaded;
+    return !found && self->plan.earlier ? start_from(fit, self->plan.earlier, error) : NATVI_OK;
 }
 
 static natvi_status start(run *self, nv_arena *arena, const char *output_path, unsigned flags,
@@ -107,18 +105,22 @@ static natvi_status start(run *self, nv_arena *arena, const char *output_path, u
     self->log = nv_job_log(job, arena);
     NV_TRY(nv_claim_paths(job, arena, output_path, flags, &self->paths, error));
     NV_TRY(nv_job_plan(job, arena, &self->log, plan, error));
-    NV_TRY(plan->options.task->admit(job, plan, job->ranks, error));
+    NV_TRY(plan->task->admit(job, plan, job->ranks, error));
     NV_TRY(nv_fit_create(arena, job->world, plan->model, plan->kind, plan->structure,
-                         &plan->options, &self->log, &self->fit, error));
+                         plan->procedure, &plan->options, &self->log, &self->fit, error));
     NV_TRY(begin(self, flags == NATVI_RESUME, error));
-    return heed(self, self->watch.reason, error);
+    return reach_iteration(self, error);
 }
 
 static natvi_status finish(run *self, natvi_error *error)
 {
     NV_TRY(save(self, error));
-    return self->plan.options.task->publish(self->job->run_arena, self->fit, &self->plan,
-                                            self->paths.output, error);
+    if (!self->fit->final_phase)
+        nv_fit_conclude(self->fit);
+    while (nv_fit_phase(self->fit))
+        NV_TRY(step(self, error));
+    return self->plan.task->publish(self->job->run_arena, self->fit, &self->plan,
+                                    self->paths.output, error);
 }
 
 static void record_progress(const run *self)
@@ -180,7 +182,9 @@ static natvi_status check_started(const natvi_job *job, natvi_error *error)
 natvi_status natvi_job_step(natvi_job *job, natvi_error *error)
 {
     NV_TRY(check_started(job, error));
-    const natvi_status status = job->progress.done ? NATVI_OK : step(job->run, error);
+    natvi_status status = job->progress.done ? NATVI_OK : step(job->run, error);
+    if (status == NATVI_OK)
+        status = reach_iteration(job->run, error);
     if (status != NATVI_OK)
         return end(job, status, error);
     record_progress(job->run);

@@ -5,7 +5,6 @@
 #include "fit/phases/stopping.h"
 #include "job/memory.h"
 #include "job/node.h"
-#include "job/tasks/tasks.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
 
@@ -24,8 +23,6 @@ static const double least_row_bytes = 8e6;
 static const double least_factor_numbers = 1e5;
 /* Of a rank's memory: what the data may take before they must be split. */
 static const double data_share = 0.5;
-
-const char *const nv_split_names[] = {"auto", "samples", "rows", "factor", NULL};
 
 /* Sub-communicators are equal, so their number divides the ranks. */
 static int size_for_groups(const nv_fit_options *options, int ranks)
@@ -110,7 +107,7 @@ static bool may_split(const nv_plan *plan, nv_split_kind kind)
 {
     if (kind == NV_SPLIT_FACTOR && (plan->options.on_manifold || plan->options.evolves))
         return false;
-    return plan->options.task->splits && (plan->split == NV_SPLIT_AUTO || plan->split == kind);
+    return plan->task->splits && (plan->split == NV_SPLIT_AUTO || plan->split == kind);
 }
 
 nv_sharing nv_choose_sharing(const nv_plan *plan, int ranks)
@@ -182,7 +179,7 @@ static natvi_status form_subcomm(const natvi_job *job, nv_arena *arena, int size
 /* Not collective. */
 static natvi_status measure_data(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
-    if (!plan->options.task->splits)
+    if (!plan->task->splits)
         return NATVI_OK;
     const nv_model_kind *kind = NULL;
     NV_TRY(nv_model_read_kind(in->model, &kind, error));
@@ -237,7 +234,7 @@ natvi_status nv_share_rows(const natvi_job *job, nv_arena *arena, const nv_secti
 natvi_status nv_share_factor(const natvi_job *job, nv_arena *arena, const nv_sections *in,
                              nv_log *log, nv_plan *plan, natvi_error *error)
 {
-    if (!plan->options.task->splits)
+    if (!plan->task->splits)
         return NATVI_OK;
     if (plan->split == NV_SPLIT_FACTOR && !nv_structure_can_spread(plan->structure))
         return NV_REJECT(in->parallel, "split", error,

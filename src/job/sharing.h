@@ -5,9 +5,6 @@
 
 #include "job/job.h"
 
-/* The values of parallel.split, in the order of nv_split_kind. */
-extern const char *const nv_split_names[];
-
 /* The two steps of nv_job_plan() that form sub-communicators, if the plan is to have them: before
  * the data are read, and once the structure is known. Both are collective. */
 natvi_status nv_share_rows(const natvi_job *job, nv_arena *arena, const nv_sections *in,

@@ -25,9 +25,7 @@ static double margin(const nv_watch *self)
  * always comes to an end. */
 static bool is_late(const nv_watch *self, double now)
 {
-    const nv_fit_state *kept = &self->fit->marked;
-    const bool advanced =
-        kept->iteration > self->first_iteration || kept->search_starts > self->first_starts;
+    const bool advanced = self->fit->state.steps > self->first_step;
     const double limit = self->plan->time_limit;
     return advanced && limit > 0 && now - self->job->opened + margin(self) > limit;
 }
@@ -35,6 +33,7 @@ static bool is_late(const nv_watch *self, double now)
 static nv_verdict own_verdict(nv_watch *self)
 {
     const nv_plan *plan = self->plan;
+    const int64_t iteration = self->fit->state.iteration;
     const double now = nv_now();
     self->stretch_seconds = fmax(0.98 * self->stretch_seconds, now - self->judged_at);
     self->judged_at = now;
@@ -48,7 +47,7 @@ static nv_verdict own_verdict(nv_watch *self)
     if (is_late(self, now))
         return NV_STOP_ON_TIME;
     if (plan->checkpoint_iterations > 0)
-        return self->fit->state.iteration % plan->checkpoint_iterations == 0 ? NV_SAVE : NV_GO_ON;
+        return iteration > 0 && iteration % plan->checkpoint_iterations == 0 ? NV_SAVE : NV_GO_ON;
     return now - self->saved_at >= plan->checkpoint_seconds ? NV_SAVE : NV_GO_ON;
 }
 
@@ -79,13 +78,11 @@ void nv_watch_begin(nv_watch *self, natvi_job *job, const nv_plan *plan, nv_fit 
                        .plan = plan,
                        .fit = fit,
                        .stop_file = stop_file,
-                       .first_iteration = fit->state.iteration,
-                       .first_starts = fit->state.search_starts,
+                       .first_step = nv_max(fit->state.steps, 1), /* the start is no progress */
                        .judged_at = now,
                        .saved_at = now,
                        .looked_at = -INFINITY};
-    fit->wants_stop = wants_stop;
-    fit->stop_context = self;
+    fit->interrupt = (nv_interrupt){wants_stop, self};
 }
 
 void nv_watch_saved(nv_watch *self, double began)
@@ -100,9 +97,10 @@ natvi_status nv_watch_explain(const nv_watch *self, const char *checkpoint, natv
                                          [NV_STOP_ON_FILE] = "by the stop file",
                                          [NV_STOP_ON_REQUEST] = "on request"};
     const nv_fit *fit = self->fit;
-    const char *phase = fit->state.search_starts > 0 ? ", in the search for modes" : "";
+    const char *activity = nv_fit_phase(fit) ? nv_fit_phase(fit)->activity : NULL;
+    const char *place = nv_fit_done(fit) ? ", before the final draws" : "";
     return NV_FAIL(error, NATVI_STOPPED,
-                   "stopped %s after iteration %" PRId64 "%s; --resume continues from %s",
-                   causes[self->reason], fit->state.iteration,
-                   nv_fit_done(fit) ? ", before the final draws" : phase, checkpoint);
+                   "stopped %s after iteration %" PRId64 "%s%s; --resume continues from %s",
+                   causes[self->reason], fit->state.iteration, activity ? ", in " : place,
+                   activity ? activity : "", checkpoint);
 }

@@ -21,7 +21,7 @@ typedef struct {
     const nv_fit *fit;
     const char *stop_file;
     nv_verdict reason;                          /* to stop, once there is one; on every rank */
-    int64_t first_iteration, first_starts;      /* where this run began */
+    int64_t first_step;                         /* where this run began */
     double judged_at, saved_at, looked_at;      /* nv_now() */
     double stretch_seconds, checkpoint_seconds; /* recent peaks */
 } nv_watch;
@@ -30,7 +30,7 @@ typedef struct {
 void nv_watch_begin(nv_watch *self, natvi_job *job, const nv_plan *plan, nv_fit *fit,
                     const char *stop_file);
 
-/* Collective, between iterations. */
+/* Collective, between steps. */
 nv_verdict nv_watch_judge(nv_watch *self);
 
 /* A checkpoint has been written, beginning at nv_now() = `began`. */

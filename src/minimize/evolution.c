@@ -4,9 +4,12 @@
  * The utilities sum to 0, so I drops out. Another group steps along Proj(G) by its own retraction.
  *
  * Every rank makes all the points, and evaluates its share of them. */
-#include "minimize/evolution.h"
+#include "minimize/minimize.h"
 
 #include "family/standard.h"
+#include "fit/phases/phases.h"
+#include "fit/step/step.h"
+#include "minimize/stopping.h"
 #include "parallel/collective.h"
 
 #include <gsl/gsl_sort_double.h>
@@ -18,7 +21,7 @@ enum {
     PATIENCE = 50 /* generations in a row without a finite value */
 };
 
-static const double reopening_scale = 1e-4; /* of the scales at the start */
+static const double restart_scale = 1e-4; /* of the scales at the start */
 
 typedef struct {
     int64_t count;        /* lambda */
@@ -35,18 +38,18 @@ int64_t nv_population(int64_t dimension)
     return 4 + (int64_t)(3 * log((double)dimension));
 }
 
-int64_t nv_evolution_record_size(const nv_family *family, const nv_fit_options *options)
+static int64_t record_size(const nv_family *family, const nv_fit_options *options)
 {
     return nv_record_size(family, options) + family->dimension;
 }
 
 static natvi_status prepare(nv_fit *fit, natvi_error *error)
 {
-    if (fit->task_work)
+    if (fit->work)
         return NATVI_OK;
     nv_fit_rest(fit);
     nv_arena *arena = fit->work_arena;
-    const int64_t count = fit->state.samples;
+    const int64_t count = fit->options.samples;
     generation made = {.count = count,
                        .z = NV_NEW(arena, double, count * fit->family.dimension),
                        .weighted = NV_NEW(arena, double, count * fit->family.dimension),
@@ -56,7 +59,7 @@ static natvi_status prepare(nv_fit *fit, natvi_error *error)
                        .candidate = NV_NEW(arena, double, fit->family.size)};
     for (int i = 0; i < 3; i++)
         made.tangents[i] = NV_NEW(arena, double, fit->family.structure->tangent_size);
-    generation *self = fit->task_work = NV_NEW(arena, generation, 1);
+    generation *self = fit->work = NV_NEW(arena, generation, 1);
     if (self)
         *self = made;
     return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
@@ -168,65 +171,73 @@ static void move(const nv_fit *fit, const generation *self, const double *record
 }
 
 /* Returns the gap from the generation's best value to its median. */
-static double keep_best(nv_fit *fit, const generation *self, double *record)
+static double keep_best(nv_fit *fit, const generation *self)
 {
     const int64_t p = fit->family.dimension;
     const int64_t first = (int64_t)self->order[0];
     const double best = self->values[first];
     if (isfinite(best) && !(fit->state.objective <= best)) {
         fit->state.objective = best;
-        nv_copy(p, self->weighted + first * p, nv_best_point(fit, record));
+        nv_copy(p, self->weighted + first * p, nv_minimizer(fit));
     }
     return isfinite(best) ? self->values[self->order[self->count / 2]] - best : INFINITY;
 }
 
-natvi_status nv_evolution_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
+static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
 {
+    nv_minimum *minimum = state;
+    nv_minimize_statistics *now = statistics;
     NV_TRY(prepare(fit, error));
-    const generation *self = fit->task_work;
+    const generation *self = fit->work;
     const nv_structure *structure = fit->family.structure;
     double *record = nv_mixture_record(&fit->mixture, 0);
     evaluate(fit, self, record);
-    NV_TRY(nv_fit_agree(fit, error));
+    NV_TRY(nv_target_agree(&fit->target, error));
     rank_points(self);
-    const double spread = keep_best(fit, self, record);
-    *statistics =
-        (nv_statistics){.elbo = fit->state.objective, .signal = spread, .step = factor_rate(fit)};
-    fit->state.lost = isfinite(self->values[self->order[0]]) ? 0 : fit->state.lost + 1;
+    const double spread = keep_best(fit, self);
+    minimum->lost = isfinite(self->values[self->order[0]]) ? 0 : minimum->lost + 1;
     move(fit, self, record);
     nv_copy(fit->family.size, self->candidate, record);
-    if (fit->state.lost > 0) { /* draw closer to where the model is known to be finite */
+    if (minimum->lost > 0) { /* draw closer to where the model is known to be finite */
         if (isfinite(fit->state.objective))
-            nv_copy(structure->dimension, nv_best_point(fit, record), record);
+            nv_copy(structure->dimension, nv_minimizer(fit), record);
         structure->ops->scale(structure, 2, record + structure->dimension);
     }
     /* Unlike processors do not round alike, and the leader's result is the one that counts. */
     nv_broadcast(fit->everyone, 0, fit->mixture.stride, record);
-    if (fit->state.lost > PATIENCE || !nv_component_is_finite(&fit->family, record))
+    if (minimum->lost > PATIENCE || !nv_component_is_finite(&fit->family, record))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "at iteration %" PRId64 " the search has no finite points left. The model "
                        "may have no minimum; try another fit.init, or a smaller fit.step",
                        fit->state.iteration + 1);
+    *now = nv_minimize_record(fit, spread, factor_rate(fit), "spread");
+    now->may_restart = !is_full(structure);
     return NATVI_OK;
 }
 
-/* A group that cannot follow a valley shrinks to a point on its slope. The state's `splits` counts
- * these attempts, and its `best_elbo` is the objective before the last. */
-bool nv_evolution_reopen(nv_fit *fit, double tolerance)
+static natvi_status restart(nv_fit *fit, void *state, const void *statistics, nv_decision decision,
+                            natvi_error *error)
 {
+    (void)state, (void)statistics, (void)error;
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
-    nv_fit_state *state = &fit->state;
-    if (is_full(structure) ||
-        (state->splits > 0 && state->best_elbo - state->objective <= tolerance))
-        return false;
-    state->splits++;
-    state->best_elbo = state->objective;
-    state->calm = 0;
-    double *record = nv_mixture_record(&fit->mixture, 0);
+    double *record = fit->mixture.records;
+    if (decision != NV_RESTART)
+        return NATVI_OK;
     for (int64_t i = 0; i < p; i++)
-        record[i] = 1 / (reopening_scale * fit->options.start_scale[i]);
+        record[i] = 1 / (restart_scale * fit->options.start_scale[i]);
     structure->ops->set_diagonal(structure, record, record + p);
-    nv_copy(p, nv_best_point(fit, record), record);
-    return true;
+    nv_copy(p, nv_minimizer(fit), record);
+    return NATVI_OK;
 }
+
+static const nv_phase evolve = {.name = "evolve",
+                                .iterates = true,
+                                .state = &nv_minimum_layout,
+                                .statistics_size = sizeof(nv_minimize_statistics),
+                                .step = step,
+                                .decide = nv_minimize_decide,
+                                .act = restart};
+
+const nv_procedure nv_evolution_procedure = {"minimize by evolution", record_size,
+                                             .phases = NV_PHASES(&nv_start_phase, &evolve)};

@@ -15,16 +15,16 @@ static const double far_gain = 0.1;
 void nv_mle_restart(nv_mle *mle)
 {
     nv_mle_store(mle, 0, mle->point);
-    mle->fit->state.pairs = 0;
-    mle->fit->state.calm = 0;
-    mle->fit->state.gradient_evaluations++;
+    mle->state->pairs = 0;
+    mle->state->calm = 0;
+    mle->fit->target.total.gradients++;
     mle->current = false;
     nv_mle_refresh(mle);
 }
 
 bool nv_mle_next_stage(nv_mle *mle, const double *guess)
 {
-    nv_fit_state *state = &mle->fit->state;
+    nv_mle_state *state = mle->state;
     if (state->stage == NV_LAST_STAGE)
         return false;
     nv_mle_refresh(mle);
@@ -42,7 +42,7 @@ bool nv_mle_next_stage(nv_mle *mle, const double *guess)
 
 double nv_mle_resolution(const nv_mle *mle)
 {
-    const double numbers = (double)mle->fit->state.samples * (double)mle->data->columns;
+    const double numbers = (double)mle->state->rows * (double)mle->data->columns;
     return 4e-15 * (fabs(mle->log_likelihood) + numbers);
 }
 
@@ -62,7 +62,7 @@ static double aim(const nv_mle *mle)
 {
     const nv_fit *fit = mle->fit;
     const nv_lbfgs history = {.ring = nv_mle_memory(mle, 0, 1),
-                              .pairs = fit->state.pairs,
+                              .pairs = mle->state->pairs,
                               .capacity = nv_mle_pairs(&fit->family, &fit->options),
                               .pieces = mle->count,
                               .width = mle->width,
@@ -86,7 +86,7 @@ static nv_line_point try_step(void *context, double step)
     nv_copy(mle->size, mle->origin, mle->point);
     nv_axpy(mle->size, step, mle->direction, mle->point);
     nv_mle_evaluate(mle);
-    mle->fit->state.gradient_evaluations++;
+    mle->fit->target.total.gradients++;
     return (nv_line_point){self->start - mle->objective,
                            -nv_mle_agreed(mle, nv_dot(mle->size, mle->gradient, mle->direction))};
 }
@@ -104,12 +104,12 @@ static double search(nv_mle *mle, double slope)
 
 static void remember(nv_mle *mle, const nv_mle_progress *progress)
 {
-    nv_fit_state *state = &mle->fit->state;
+    nv_mle_state *state = mle->state;
     double *s = mle->direction;
     double *y = mle->before;
     nv_axpy(mle->size, -1, mle->gradient, y);
     const double curvature = nv_mle_agreed(mle, nv_dot(mle->size, s, y));
-    if (progress->gain > far_gain * (double)state->samples) {
+    if (progress->gain > far_gain * (double)state->rows) {
         state->pairs = 0;
     } else if (curvature > 1e-6 * progress->promise) {
         nv_scale(mle->size, sqrt(progress->step / curvature), s);
@@ -128,8 +128,8 @@ nv_mle_progress nv_mle_climb(nv_mle *mle)
     nv_copy(mle->size, mle->gradient, mle->before);
     nv_mle_progress progress = {.step = search(mle, slope), .promise = fabs(slope) / 2};
     if (progress.step == 0) {
-        const bool misled = mle->fit->state.pairs > 0;
-        mle->fit->state.pairs = 0;
+        const bool misled = mle->state->pairs > 0;
+        mle->state->pairs = 0;
         nv_mle_refresh(mle);
         return misled ? nv_mle_climb(mle) : progress;
     }

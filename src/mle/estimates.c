@@ -216,7 +216,7 @@ static bool review(const nv_mle *mle, bool *held)
         nv_warn(fit->log, "%s, where a step still promised %.2g in log likelihood",
                 fit->state.ending == NV_STALLED ? "the ascent stalled"
                                                 : "fit.max_iterations ended the ascent",
-                fit->state.signal);
+                mle->state->gain);
         return false;
     }
     return nv_mle_agreed(mle, regular) != 0;
@@ -226,7 +226,7 @@ natvi_status nv_mle_estimate(nv_arena *arena, nv_fit *fit, nv_estimates *estimat
                              natvi_error *error)
 {
     nv_mle *mle = NULL;
-    NV_TRY(nv_mle_prepare(fit, &mle, error));
+    NV_TRY(nv_mle_prepare(fit, nv_fit_state_of(fit, &nv_mle_layout), &mle, error));
     bool *held = NV_NEW(arena, bool, mle->count);
     const natvi_status status =
         nv_estimates_allocate(arena, fit->options.distribution, &fit->family, mle->count,
@@ -234,8 +234,8 @@ natvi_status nv_mle_estimate(nv_arena *arena, nv_fit *fit, nv_estimates *estimat
     NV_TRY(nv_agree(fit->world, status, error));
     estimates->rows = mle->data->rows;
     estimates->free_parameters = mle->size - 1;
-    mle->current &= fit->state.samples == mle->data->rows;
-    fit->state.samples = mle->data->rows;
+    mle->current &= mle->state->rows == mle->data->rows;
+    mle->state->rows = mle->data->rows;
     sort_components(mle);
     mle->current = nv_mle_agreed(mle, mle->current) != 0;
     nv_mle_refresh(mle);

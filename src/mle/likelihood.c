@@ -89,9 +89,9 @@ double nv_mle_bytes(const nv_family *family, const nv_fit_options *options)
     return counter.bytes + (records + (double)family->structure->scratch_size) * sizeof(double);
 }
 
-natvi_status nv_mle_prepare(nv_fit *fit, nv_mle **mle, natvi_error *error)
+natvi_status nv_mle_prepare(nv_fit *fit, nv_mle_state *state, nv_mle **mle, natvi_error *error)
 {
-    *mle = fit->task_work;
+    *mle = fit->work;
     if (*mle)
         return NATVI_OK;
     nv_fit_rest(fit);
@@ -100,10 +100,11 @@ natvi_status nv_mle_prepare(nv_fit *fit, nv_mle **mle, natvi_error *error)
     NV_TRY(nv_agree(fit->world, nv_arena_check(fit->work_arena, error), error));
     *made = contents;
     made->fit = fit;
+    made->state = state;
     made->data = fit->model->state;
     for (int64_t k = 0; k < made->count; k++)
         made->parts[k].component = nv_mixture_record(&fit->mixture, k);
-    fit->task_work = *mle = made;
+    fit->work = *mle = made;
     return NATVI_OK;
 }
 
@@ -113,8 +114,8 @@ bool nv_mle_place(nv_mle *mle)
     bool inside = nv_all_finite(mle->size, mle->point);
     for (int64_t k = 0; k < mle->count && inside; k++) {
         nv_part *part = &mle->parts[k];
-        part->rows = (double)fit->state.samples;
-        part->symmetric = fit->state.stage == NV_SYMMETRIC_STAGE;
+        part->rows = (double)mle->state->rows;
+        part->symmetric = mle->state->stage == NV_SYMMETRIC_STAGE;
         fit->mixture.log_weights[k] = mle->point[k * mle->width];
         inside = mle->surrogate->place(part) && nv_all_finite(fit->family.size, part->component);
     }
@@ -153,13 +154,13 @@ static void add_block(const nv_mle *mle, int64_t count, const double *x)
         mle->surrogate->accumulate(&mle->parts[k], count, mle->values + k * NV_MLE_BLOCK);
 }
 
-/* One row from each of state.samples equal strata, whichever rank holds it. A numeric step takes
+/* One row from each of state->rows equal strata, whichever rank holds it. A numeric step takes
  * new rows in each iteration; the automatic step keeps them until the batch grows. */
 static void add_minibatch(const nv_mle *mle)
 {
     const nv_fit *fit = mle->fit;
     const nv_data *data = mle->data;
-    const int64_t batch = fit->state.samples;
+    const int64_t batch = mle->state->rows;
     const int64_t d = data->columns;
     const nv_stream stream = {fit->options.seed, NV_RANDOM_ROWS,
                               fit->options.step > 0 ? fit->state.iteration : 0, batch};
@@ -195,7 +196,7 @@ void nv_mle_evaluate(nv_mle *mle)
     nv_fill(mle->sum_count, 0, mle->sums);
     if (!nv_mle_place(mle))
         mle->sums[0] = NAN;
-    else if (fit->state.samples < mle->data->rows)
+    else if (mle->state->rows < mle->data->rows)
         add_minibatch(mle);
     else
         add_all(mle);

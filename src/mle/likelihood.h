@@ -10,7 +10,7 @@
 #include "mle/data.h"
 #include "solve/lbfgs.h"
 
-/* The values of nv_fit_state.stage, which checkpoints hold. A slant is kicked off 0 between one
+/* The values of nv_mle_state.stage, which checkpoints hold. A slant is kicked off 0 between one
  * stage and the next. */
 enum {
     NV_SYMMETRIC_STAGE,
@@ -19,7 +19,18 @@ enum {
 };
 
 typedef struct {
+    int64_t stage;
+    int64_t rows;  /* in a pass: all of them, or a minibatch */
+    int64_t pairs; /* of steps that the history has been given */
+    int64_t calm;  /* successive steps that gained nothing */
+    double gain;   /* the last one's, or its promise */
+} nv_mle_state;
+
+extern const nv_state_layout nv_mle_layout;
+
+typedef struct {
     nv_fit *fit;
+    nv_mle_state *state;
     const nv_data *data;
     const nv_surrogate *surrogate;
     int64_t count, width, size; /* K, and the doubles in one component and in all of a point */
@@ -55,12 +66,12 @@ void nv_mle_load(const nv_mle *mle, int64_t slot, double *vector);
 double nv_mle_bytes(const nv_family *family, const nv_fit_options *options);
 
 /* The fit's work space, which is made if there is none. */
-natvi_status nv_mle_prepare(nv_fit *fit, nv_mle **mle, natvi_error *error);
+natvi_status nv_mle_prepare(nv_fit *fit, nv_mle_state *state, nv_mle **mle, natvi_error *error);
 
 /* Not collective. Makes the records and weights of mle->point; false outside the domain. */
 bool nv_mle_place(nv_mle *mle);
 
-/* A pass at mle->point over state.samples rows, which are all of them or a minibatch. */
+/* A pass at mle->point over state->rows rows, which are all of them or a minibatch. */
 void nv_mle_evaluate(nv_mle *mle);
 
 /* A pass at the records' point, unless the last one was that. */

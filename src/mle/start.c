@@ -158,7 +158,7 @@ static void make_start(const clustering *self, int64_t attempt)
 {
     nv_mle *mle = self->mle;
     nv_fit *fit = mle->fit;
-    fit->state.stage = fit->family.kind->slanted ? NV_SYMMETRIC_STAGE : NV_LAST_STAGE;
+    mle->state->stage = fit->family.kind->slanted ? NV_SYMMETRIC_STAGE : NV_LAST_STAGE;
     for (int64_t k = 0; k < mle->count && mle->count > 1; k++)
         seed_centre(self, attempt, k);
     for (int round = 0; round < (mle->count > 1 ? LLOYD_ROUNDS : 1); round++)

@@ -8,53 +8,89 @@
 #include <inttypes.h>
 #include <math.h>
 
-enum {
-    CALM_STEPS = 3,
-    MOST_SYMMETRIC_STEPS = 100
-};
+/* Gains are in nats for each parameter. */
+static const struct {
+    int64_t least_batch;    /* rows for each: fewer would lead to a maximum of their own noise */
+    double symmetric_gain;  /* the slants need only a rough place to start from, */
+    int64_t most_symmetric; /* and not more iterations than this */
+    double batch_gain;      /* a tenth of what a batch's own noise is worth */
+    double last_gain;       /* leaves each estimate within 0.001 of a standard error */
+    int64_t calm;           /* iterations, since one gain can be small by chance */
+    double stalled;         /* tolerances: no step, although so much is promised */
+} limits = {.least_batch = 50,
+            .symmetric_gain = 1e-3,
+            .most_symmetric = 100,
+            .batch_gain = 0.05,
+            .last_gain = 1e-7,
+            .calm = 3,
+            .stalled = 100};
 
-/* A smaller batch would lead the automatic step to a maximum of its own noise. */
 static int64_t first_batch(const nv_fit *fit)
 {
     const nv_fit_options *options = &fit->options;
     const int64_t rows = fit->model->rows;
     if (options->batch == 0 || options->step > 0)
         return options->batch > 0 ? options->batch : rows;
-    const int64_t fewest = 50 * options->components * (fit->family.dimension + 1);
+    const int64_t fewest = limits.least_batch * options->components * (fit->family.dimension + 1);
     return nv_min(rows, nv_max(options->batch, fewest));
 }
 
-natvi_status nv_mle_start(nv_fit *fit, natvi_error *error)
+static natvi_status start(nv_fit *fit, void *state, void *statistics, natvi_error *error)
 {
-    const double began = nv_now();
+    (void)statistics;
+    nv_mle_state *self = state;
     nv_mle *mle = NULL;
     NV_TRY(nv_fit_reshape(fit, fit->options.components, error));
-    NV_TRY(nv_mle_prepare(fit, &mle, error));
-    fit->state.samples = fit->model->rows;
+    NV_TRY(nv_mle_prepare(fit, self, &mle, error));
+    self->rows = fit->model->rows;
     NV_TRY(nv_mle_find_start(mle, error));
-    if (fit->options.step > 0 && fit->state.stage == NV_SYMMETRIC_STAGE)
+    if (fit->options.step > 0 && self->stage == NV_SYMMETRIC_STAGE)
         nv_mle_next_stage(mle, NULL);
-    fit->state.samples = first_batch(fit);
-    mle->current = fit->state.samples == fit->model->rows;
-    fit->state.seconds += nv_now() - began;
+    self->rows = first_batch(fit);
+    mle->current = self->rows == fit->model->rows;
     return NATVI_OK;
 }
 
 /* The input may now ask for another batch. */
-void nv_mle_resume(nv_fit *fit)
+static void resume(nv_fit *fit, void *state)
 {
-    nv_fit_state *state = &fit->state;
+    nv_mle_state *self = state;
     const int64_t first = first_batch(fit);
-    if (state->samples != first && (fit->options.step > 0 || state->samples < first)) {
-        state->samples = first;
-        state->pairs = 0;
+    if (self->rows != first && (fit->options.step > 0 || self->rows < first)) {
+        self->rows = first;
+        self->pairs = 0;
     }
 }
 
-natvi_status nv_mle_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
+/* The plain step's promise understates what is left. An infinite slant has no maximum to be near.
+ */
+static double tolerance(const nv_mle *mle, bool automatic)
 {
+    bool edge = false;
+    for (int64_t k = 0; k < mle->count; k++)
+        edge |= mle->surrogate->edges(&mle->parts[k]).slant != NULL;
+    const double factor = nv_mle_agreed(mle, edge) != 0 ? 10 : automatic ? 1 : 0.01;
+    return limits.last_gain * fmax(10, (double)mle->size) * factor + 10 * nv_mle_resolution(mle);
+}
+
+static void record(nv_fit *fit, const nv_mle_state *self, const nv_mle_statistics *now)
+{
+    const double total = (double)fit->options.iterations;
+    const double left =
+        log(fmax(now->gain / now->tolerance, 1)) / log(2 + (double)now->all_rows / now->tolerance);
+    const double guess = self->stage == NV_SYMMETRIC_STAGE ? 0 : fmax(1 - left, 0);
+    nv_fit_record(fit, -fit->state.objective, now->step, self->rows);
+    nv_progress(fit->log, total > 0 ? (double)now->iteration / total : guess,
+                "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
+                now->iteration, -fit->state.objective, now->gain, now->step, self->rows);
+}
+
+static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
+{
+    nv_mle_state *self = state;
+    nv_mle_statistics *now = statistics;
     nv_mle *mle = NULL;
-    NV_TRY(nv_mle_prepare(fit, &mle, error));
+    NV_TRY(nv_mle_prepare(fit, self, &mle, error));
     const bool plain = fit->options.step > 0;
     mle->current &= !plain;
     nv_mle_refresh(mle);
@@ -63,78 +99,100 @@ natvi_status nv_mle_step(nv_fit *fit, nv_statistics *statistics, natvi_error *er
                        "at iteration %" PRId64 " the likelihood is not finite%s",
                        fit->state.iteration + 1, plain ? "; lower fit.step, or remove it" : "");
     if (plain) {
-        fit->state.gradient_evaluations++;
-        fit->state.pairs = 0;
+        fit->target.total.gradients++;
+        self->pairs = 0;
     }
-    const nv_mle_progress progress =
+    const nv_mle_progress made =
         plain ? nv_mle_plain_step(mle, fit->options.step) : nv_mle_climb(mle);
-    const double scale = (double)fit->model->rows / (double)fit->state.samples;
-    *statistics = (nv_statistics){.elbo = scale * mle->log_likelihood,
-                                  .step = progress.step,
-                                  .signal = fmax(progress.promise, progress.gain)};
-    fit->state.objective = -statistics->elbo;
-    fit->state.signal = statistics->signal;
+    int64_t component = 0;
+    self->gain = fmax(made.promise, made.gain);
+    fit->state.objective = -((double)fit->model->rows / (double)self->rows) * mle->log_likelihood;
+    *now = (nv_mle_statistics){.step = made.step,
+                               .gain = self->gain,
+                               .tolerance = tolerance(mle, !plain),
+                               .parameters = (double)mle->size,
+                               .iteration = fit->state.iteration + 1,
+                               .all_rows = fit->model->rows,
+                               .automatic = !plain,
+                               .collapsed = nv_mle_collapse(mle, &component) >= 0};
+    record(fit, self, now);
     return NATVI_OK;
 }
 
-static bool at_an_edge(const nv_mle *mle)
+static bool is_symmetric(nv_fit *fit, void *state)
 {
-    bool found = false;
-    for (int64_t k = 0; k < mle->count; k++)
-        found |= mle->surrogate->edges(&mle->parts[k]).slant != NULL;
-    return nv_mle_agreed(mle, found) != 0;
+    (void)fit;
+    return ((nv_mle_state *)state)->stage == NV_SYMMETRIC_STAGE;
 }
 
-/* The gain below which a step counts as none. The plain step's promise understates what is left. An
- * infinite slant has no maximum to be near. */
-static double tolerance(const nv_mle *mle)
+static nv_decision decide_symmetric(void *state, const void *statistics)
 {
-    const double nats = 1e-7 * fmax(10, (double)mle->size);
-    const double factor = mle->fit->options.step > 0 ? 0.01 : 1;
-    return nats * (at_an_edge(mle) ? 10 : factor) + 10 * nv_mle_resolution(mle);
+    (void)state;
+    const nv_mle_statistics *now = statistics;
+    const bool rough = now->step == 0 || now->gain < limits.symmetric_gain * now->parameters;
+    if (now->collapsed)
+        return NV_IMPROPER;
+    return rough || now->iteration >= limits.most_symmetric ? NV_RESTART : NV_RUNNING;
 }
 
-static nv_ending judge(nv_mle *mle, const nv_statistics *statistics, double least)
+/* NV_RESTART is for more rows or, on all of them, to kick any slant that has come back to 0. */
+static nv_decision decide(void *state, const void *statistics)
 {
-    nv_fit_state *state = &mle->fit->state;
-    const bool stuck = statistics->step == 0;
-    if (state->stage == NV_SYMMETRIC_STAGE) {
-        if (stuck || statistics->signal < 1e-3 * (double)mle->size ||
-            state->iteration >= MOST_SYMMETRIC_STEPS)
-            nv_mle_next_stage(mle, NULL);
-        return NV_RUNNING;
-    }
-    if (state->samples < mle->data->rows) {
-        if (mle->fit->options.step == 0 &&
-            (stuck || statistics->signal < 0.05 * (double)mle->size)) {
-            state->samples = nv_min(2 * state->samples, mle->data->rows);
-            nv_mle_restart(mle);
-        }
-        return NV_RUNNING;
-    }
-    state->calm = statistics->signal < least ? state->calm + 1 : 0;
-    if (stuck && statistics->signal > 100 * least)
+    nv_mle_state *self = state;
+    const nv_mle_statistics *now = statistics;
+    const bool stuck = now->step == 0;
+    if (now->collapsed)
+        return NV_IMPROPER;
+    if (self->rows < now->all_rows)
+        return now->automatic && (stuck || now->gain < limits.batch_gain * now->parameters)
+                   ? NV_RESTART
+                   : NV_RUNNING;
+    self->calm = now->gain < now->tolerance ? self->calm + 1 : 0;
+    if (stuck && now->gain > limits.stalled * now->tolerance)
         return NV_STALLED;
-    if (!stuck && state->calm < CALM_STEPS)
+    if (!stuck && self->calm < limits.calm)
         return NV_RUNNING;
-    return mle->fit->options.step == 0 && nv_mle_next_stage(mle, NULL) ? NV_RUNNING : NV_CONVERGED;
+    return now->automatic && self->stage != NV_LAST_STAGE ? NV_RESTART : NV_CONVERGED;
 }
 
-natvi_status nv_mle_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
+static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_decision decision,
+                        natvi_error *error)
 {
     (void)error;
-    nv_mle *mle = fit->task_work;
-    const int64_t total = fit->options.iterations;
-    const double least = tolerance(mle);
-    const double left =
-        log(fmax(statistics->signal / least, 1)) / log(2 + (double)fit->model->rows / least);
-    const double guess = fit->state.stage == NV_SYMMETRIC_STAGE ? 0 : fmax(1 - left, 0);
-    nv_progress(fit->log, total > 0 ? (double)fit->state.iteration / (double)total : guess,
-                "iteration %" PRId64 "  log likelihood %.4f  gain %.2g  step %.2g  rows %" PRId64,
-                fit->state.iteration, statistics->elbo, statistics->signal, statistics->step,
-                fit->state.samples);
-    int64_t component = 0;
-    fit->state.ending =
-        nv_mle_collapse(mle, &component) >= 0 ? NV_IMPROPER : judge(mle, statistics, least);
+    nv_mle_state *self = state;
+    const int64_t all_rows = ((const nv_mle_statistics *)statistics)->all_rows;
+    if (decision == NV_RESTART && (self->stage == NV_SYMMETRIC_STAGE || self->rows == all_rows)) {
+        nv_mle_next_stage(fit->work, NULL);
+    } else if (decision == NV_RESTART) {
+        self->rows = nv_min(2 * self->rows, all_rows);
+        nv_mle_restart(fit->work);
+    }
     return NATVI_OK;
 }
+
+#define FIELD(name) NV_FIELD(nv_mle_state, name)
+const nv_state_layout nv_mle_layout = {
+    "ascent", sizeof(nv_mle_state),
+    NV_FIELDS(FIELD(stage), FIELD(rows), FIELD(pairs), FIELD(calm), FIELD(gain)), .resume = resume};
+
+static const nv_phase start_phase = {.name = "start", .state = &nv_mle_layout, .step = start};
+
+static const nv_phase symmetric_phase = {.name = "symmetric",
+                                         .iterates = true,
+                                         .state = &nv_mle_layout,
+                                         .statistics_size = sizeof(nv_mle_statistics),
+                                         .begin = is_symmetric,
+                                         .step = step,
+                                         .decide = decide_symmetric,
+                                         .act = act};
+
+static const nv_phase ascend_phase = {.name = "ascend",
+                                      .iterates = true,
+                                      .state = &nv_mle_layout,
+                                      .statistics_size = sizeof(nv_mle_statistics),
+                                      .step = step,
+                                      .decide = decide,
+                                      .act = act};
+
+const nv_procedure nv_mle_procedure = {
+    "mle", nv_mle_record_size, .phases = NV_PHASES(&start_phase, &symmetric_phase, &ascend_phase)};

@@ -1,12 +1,18 @@
-/* The loop's entries for `task: mle`; see fit/loop/task.h. */
+/* The phases of `task: mle`. */
 #ifndef NATVI_MLE_STEP_H
 #define NATVI_MLE_STEP_H
 
 #include "fit/loop/fit.h"
 
-natvi_status nv_mle_start(nv_fit *fit, natvi_error *error);
-void nv_mle_resume(nv_fit *fit);
-natvi_status nv_mle_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error);
-natvi_status nv_mle_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error);
+typedef struct {
+    double step;       /* 0 if none could be taken */
+    double gain;       /* nats: what it won, or a full step would have */
+    double tolerance;  /* the gain that counts as none */
+    double parameters; /* in the whole mixture */
+    int64_t iteration, all_rows;
+    bool automatic, collapsed;
+} nv_mle_statistics;
+
+extern const nv_procedure nv_mle_procedure;
 
 #endif

@@ -2,6 +2,7 @@
 #ifndef NATVI_POSTERIOR_PREDICTED_H
 #define NATVI_POSTERIOR_PREDICTED_H
 
+#include "fit/loop/fit.h"
 #include "io/hdf5/netcdf.h"
 #include "sample/draws.h"
 #include "train/predictions.h"

@@ -1,6 +1,6 @@
 #include "posterior/snapshot.h"
 
-#include "fit/estimate/estimator.h"
+#include "fit/step/step.h"
 #include "io/store/store.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
@@ -16,14 +16,17 @@ nv_outcome nv_outcome_so_far(const nv_fit *fit)
 {
     nv_outcome outcome = {.status = nv_fit_done(fit) ? nv_fit_status(fit) : NV_STILL_RUNNING,
                           .iterations = fit->state.iteration,
-                          .gradient_evaluations = fit->state.gradient_evaluations,
-                          .value_evaluations = fit->state.value_evaluations,
-                          .rejected_evaluations = fit->state.rejected_evaluations,
+                          .gradient_evaluations = fit->target.total.gradients,
+                          .value_evaluations = fit->target.total.values,
+                          .rejected_evaluations = fit->target.total.rejected,
                           .seed = fit->options.seed,
                           .ranks = nv_fit_ranks(fit),
                           .minimized = fit->options.minimizes,
                           .objective = fit->state.objective,
-                          .estimator = fit->options.estimator ? fit->options.estimator->name : NULL,
+                          .estimator =
+                              fit->options.estimator
+                                  ? nv_estimator_in_use(&fit->options, fit->state.shaped)->name
+                                  : NULL,
                           .remarks = fit->log ? fit->log->first : NULL};
     for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
         if (field->kind == NV_FIELD_NUMBER)

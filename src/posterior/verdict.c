@@ -19,9 +19,9 @@ const char *nv_fit_status(const nv_fit *fit)
 static bool weights_are_reliable(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
-    return proposals->pareto_k <= NV_LARGEST_PARETO_K &&
-           (proposals->effective_size >= least_effective_size ||
-            proposals->effective_size >= 0.25 * (double)proposals->count);
+    return proposals->diagnostics.pareto_k <= NV_LARGEST_PARETO_K &&
+           (proposals->diagnostics.effective_size >= least_effective_size ||
+            proposals->diagnostics.effective_size >= 0.25 * (double)proposals->count);
 }
 
 bool nv_can_resample(const nv_fit *fit)
@@ -78,7 +78,7 @@ static void warn_of_weights(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
     /* Half the variance of the log ratios is about the KL, and does not need reliable weights. */
-    const double gap = pow(proposals->elbo_se, 2) * (double)proposals->count / 2;
+    const double gap = pow(proposals->diagnostics.elbo_se, 2) * (double)proposals->count / 2;
     const double each = gap / (double)fit->family.dimension;
     if (gap > 3 && each < 0.01)
         nv_warn(
@@ -87,32 +87,31 @@ static void warn_of_weights(const nv_fit *fit)
             "sampling to check or correct (Pareto k %.2f). That is only %.1g for each parameter, "
             "so most marginals may be close, but the spreads of shared scales can be too small. "
             "Check those that matter against MCMC on part of the data",
-            gap, proposals->pareto_k, each);
+            gap, proposals->diagnostics.pareto_k, each);
     else if (gap < 0.05)
         nv_warn(
             fit->log,
             "thin tails: the fit is close wherever it has draws, but Pareto k is %.2f (the limit "
             "is %.1f), so the posterior's far tails are heavier. The stored draws are not "
             "resampled: rely on their quantiles more than on their standard deviations. Try %s",
-            proposals->pareto_k, NV_LARGEST_PARETO_K, remedy(fit));
+            proposals->diagnostics.pareto_k, NV_LARGEST_PARETO_K, remedy(fit));
     else
         nv_warn(
             fit->log,
             "poor fit: Pareto k is %.2f (the limit is %.1f) and %" PRId64 " draws count as "
             "%.0f, so importance weights cannot correct it. The stored draws come straight from "
             "the approximation: expect tails and spreads that are too small. Try %s",
-            proposals->pareto_k, NV_LARGEST_PARETO_K, proposals->count, proposals->effective_size,
-            remedy(fit));
+            proposals->diagnostics.pareto_k, NV_LARGEST_PARETO_K, proposals->count,
+            proposals->diagnostics.effective_size, remedy(fit));
 }
 
 static void warn_of_fit(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
-    const nv_correction *correction = &proposals->correction;
     const bool resampled = nv_can_resample(fit);
     char name[96];
-    nv_layout_name(&fit->model->layout, correction->parameter, name, sizeof name);
-    const double chance = 1 / sqrt(proposals->effective_size);
+    nv_layout_name(&fit->model->layout, proposals->correction.parameter, name, sizeof name);
+    const double chance = 1 / sqrt(proposals->diagnostics.effective_size);
     if (!weights_are_reliable(fit))
         warn_of_weights(fit);
     else if (nv_growth_was_cut_short(fit))
@@ -122,19 +121,20 @@ static void warn_of_fit(const nv_fit *fit)
             "others had missed, so more is likely to be missing, whatever Pareto k says. Expect "
             "spreads that are too small. Try %s",
             remedy(fit));
-    else if (correction->factor > (resampled ? 1.15 : 1.05) + chance)
+    else if (proposals->diagnostics.sd_factor > (resampled ? 1.15 : 1.05) + chance)
         nv_warn(fit->log,
                 "rough fit: importance weights change the standard deviation of %s by a factor of "
                 "%.2f, %s. Try %s",
-                name, correction->factor,
+                name, proposals->diagnostics.sd_factor,
                 resampled ? "and resampling usually mends only part of so large an error"
                           : "and the stored draws are not resampled to mend that",
                 resampled || fit->options.resample ? remedy(fit) : "output.resample: auto");
-    else if (!resampled && correction->shift > 0.1 + 4 * chance)
+    else if (!resampled && proposals->diagnostics.mean_shift > 0.1 + 4 * chance)
         nv_warn(fit->log,
                 "rough fit: importance weights move a mean by %.2f standard deviations, and the "
                 "stored draws are not resampled to mend that. Try %s",
-                correction->shift, fit->options.resample ? remedy(fit) : "output.resample: auto");
+                proposals->diagnostics.mean_shift,
+                fit->options.resample ? remedy(fit) : "output.resample: auto");
     else if (!resampled && fit->options.entropy == 1)
         nv_note(fit->log, "the stored draws come straight from the approximation");
 }
@@ -157,7 +157,7 @@ static void warn_of_shapes(const nv_fit *fit, const nv_shape_limits *limits)
 static void warn_of_rejections(const nv_fit *fit)
 {
     const nv_proposals *proposals = &fit->proposals;
-    const int64_t earlier = fit->state.rejected_evaluations;
+    const int64_t earlier = fit->target.total.rejected;
     if (proposals->rejected > 0)
         nv_warn(fit->log,
                 "the model is not finite at %" PRId64 " of %" PRId64 " final draws, and was not at "

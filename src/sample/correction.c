@@ -70,5 +70,4 @@ void nv_correction_total(nv_correction *self, MPI_Comm world)
         }
     }
     self->factor = exp(largest / 2);
-    nv_broadcast(world, 0, 1, &self->factor);
 }

@@ -5,11 +5,15 @@
 
 #include <math.h>
 
-/* Systematic resampling repeats no proposal more often than its weight demands. */
-static void resample_systematically(const nv_fit *fit, int64_t count, int64_t *chosen)
+static nv_stream resampling_stream(const nv_proposals *proposals)
 {
-    const nv_proposals *proposals = &fit->proposals;
-    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_RESAMPLE, 0);
+    return (nv_stream){proposals->stream.seed, NV_RANDOM_RESAMPLE, proposals->stream.iteration, 0};
+}
+
+/* Systematic resampling repeats no proposal more often than its weight demands. */
+static void resample_systematically(const nv_proposals *proposals, int64_t count, int64_t *chosen)
+{
+    const nv_stream stream = resampling_stream(proposals);
     const double offset = nv_random_uniform(stream, 0);
     double reached = 0;
     int64_t taken = 0;
@@ -27,9 +31,9 @@ static void resample_systematically(const nv_fit *fit, int64_t count, int64_t *c
 }
 
 /* Keeps repeats apart, so that any stretch of the draws is a fair sample. */
-static void shuffle(const nv_fit *fit, int64_t count, int64_t *places)
+static void shuffle(const nv_proposals *proposals, int64_t count, int64_t *places)
 {
-    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_RESAMPLE, 0);
+    const nv_stream stream = resampling_stream(proposals);
     for (int64_t i = count - 1; i > 0; i--) {
         const int64_t j = (int64_t)(nv_random_uniform(stream, i) * (double)(i + 1));
         const int64_t held = places[i];
@@ -52,16 +56,16 @@ typedef struct {
     int64_t batch_size, run_size;
     double *batch; /* batch_size x p */
     double *run;   /* run_size x p: successive draws of a stream, which are cheaper together */
-} workshop;
+} selection;
 
 /* Makes component k's chosen points again, a batch at a time. */
-static void remake(const nv_fit *fit, const double *component, int64_t k, const workshop *work,
-                   nv_draws *draws)
+static void remake(const nv_proposals *proposals, const double *component, int64_t k,
+                   const selection *work, nv_draws *draws)
 {
-    const nv_proposals *proposals = &fit->proposals;
-    const int64_t p = fit->family.dimension;
-    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
-    const bool general = fit->family.kind->general != NULL; /* its draws need no placing */
+    const int64_t p = proposals->mixture->family.dimension;
+    const nv_stream stream = nv_proposals_stream(proposals, k);
+    const bool general =
+        proposals->mixture->family.kind->general != NULL; /* its draws need no placing */
     int64_t run_start = -work->run_size;
     for (int64_t first = 0; first < draws->count;) {
         int64_t end = first;
@@ -72,51 +76,55 @@ static void remake(const nv_fit *fit, const double *component, int64_t k, const 
             const int64_t index = proposals->index[work->chosen[end]];
             if (index >= run_start + work->run_size) {
                 run_start = index;
-                (general ? nv_component_draw : nv_standard_sample)(
-                    &fit->family, component, stream, index, work->run_size, work->run);
+                (general ? nv_component_draw : nv_standard_sample)(&proposals->mixture->family,
+                                                                   component, stream, index,
+                                                                   work->run_size, work->run);
             }
             nv_copy(p, work->run + (index - run_start) * p, work->batch + p * rows++);
         }
         if (!general)
-            nv_component_place(&fit->family, component, rows, work->batch, work->batch);
+            nv_component_place(&proposals->mixture->family, component, rows, work->batch,
+                               work->batch);
         for (rows = 0; first < end; first++)
-            if (proposals->component[work->chosen[first]] == k && nv_fit_leads(fit))
+            if (proposals->component[work->chosen[first]] == k &&
+                nv_subcomm_leads(proposals->target->subcomm))
                 nv_copy(p, work->batch + p * rows++, draws->points + work->places[first] * p);
     }
 }
 
-natvi_status nv_take_draws(nv_arena *arena, const nv_fit *fit, bool resample, nv_draws *draws,
-                           natvi_error *error)
+natvi_status nv_take_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
+                           bool resample, nv_draws *draws, natvi_error *error)
 {
-    const int64_t p = fit->family.dimension;
-    const int64_t count = fit->mixture.grid.rank == 0 ? fit->options.draws : 0;
+    const int64_t p = proposals->mixture->family.dimension;
+    count = proposals->mixture->grid.rank == 0 ? count : 0;
     const int64_t batch_size = nv_min(count, nv_max(1, nv_min(256, (1 << 20) / p)));
-    const int64_t run_size =
-        fit->proposals.count <= 2 * count ? nv_max(1, nv_min(32, 1024 / p)) : 1;
-    const workshop work = {.chosen = NV_NEW(arena, int64_t, count),
-                           .places = NV_NEW(arena, int64_t, count),
-                           .batch_size = batch_size,
-                           .run_size = run_size,
-                           .batch = NV_NEW(arena, double, batch_size *p),
-                           .run = NV_NEW(arena, double, count > 0 ? run_size * p : 0)};
-    *draws = (nv_draws){.count = count,
-                        .points = NV_NEW(arena, double, nv_fit_leads(fit) ? count *p : 0),
-                        .log_p = NV_NEW(arena, double, count),
-                        .log_q = NV_NEW(arena, double, count)};
-    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
+    const int64_t run_size = proposals->count <= 2 * count ? nv_max(1, nv_min(32, 1024 / p)) : 1;
+    const selection work = {.chosen = NV_NEW(arena, int64_t, count),
+                            .places = NV_NEW(arena, int64_t, count),
+                            .batch_size = batch_size,
+                            .run_size = run_size,
+                            .batch = NV_NEW(arena, double, batch_size *p),
+                            .run = NV_NEW(arena, double, count > 0 ? run_size * p : 0)};
+    *draws =
+        (nv_draws){.count = count,
+                   .points = NV_NEW(arena, double,
+                                    nv_subcomm_leads(proposals->target->subcomm) ? count *p : 0),
+                   .log_p = NV_NEW(arena, double, count),
+                   .log_q = NV_NEW(arena, double, count)};
+    NV_TRY(nv_agree(proposals->target->everyone, nv_arena_check(arena, error), error));
     for (int64_t i = 0; i < count; i++)
         work.places[i] = i;
     if (resample) {
-        resample_systematically(fit, count, work.chosen);
-        shuffle(fit, count, work.places);
+        resample_systematically(proposals, count, work.chosen);
+        shuffle(proposals, count, work.places);
     } else {
-        draws->count = take_first(&fit->proposals, count, work.chosen);
+        draws->count = take_first(proposals, count, work.chosen);
     }
     for (int64_t i = 0; i < draws->count; i++) {
-        draws->log_p[work.places[i]] = fit->proposals.log_p[work.chosen[i]];
-        draws->log_q[work.places[i]] = fit->proposals.log_q[work.chosen[i]];
+        draws->log_p[work.places[i]] = proposals->log_p[work.chosen[i]];
+        draws->log_q[work.places[i]] = proposals->log_q[work.chosen[i]];
     }
-    for (int64_t k = 0; k < fit->mixture.count; k++)
-        remake(fit, nv_mixture_broadcast(&fit->mixture, k), k, &work, draws);
+    for (int64_t k = 0; k < proposals->mixture->count; k++)
+        remake(proposals, nv_mixture_broadcast(proposals->mixture, k), k, &work, draws);
     return NATVI_OK;
 }

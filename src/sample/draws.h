@@ -2,7 +2,7 @@
 #ifndef NATVI_SAMPLE_DRAWS_H
 #define NATVI_SAMPLE_DRAWS_H
 
-#include "fit/loop/fit.h"
+#include "sample/proposals.h"
 
 /* The stored draws, in random order. Only rank 0 has the arrays. */
 typedef struct {
@@ -11,9 +11,9 @@ typedef struct {
     double *log_p, *log_q; /* count */
 } nv_draws;
 
-/* Collective. Takes options.draws of the fit's complete proposals: by their smoothed weights if
+/* Collective. Takes `count` of the complete proposals: by their smoothed weights if
  * `resample`, and otherwise the first ones at which the model is finite. */
-natvi_status nv_take_draws(nv_arena *arena, const nv_fit *fit, bool resample, nv_draws *draws,
-                           natvi_error *error);
+natvi_status nv_take_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
+                           bool resample, nv_draws *draws, natvi_error *error);
 
 #endif

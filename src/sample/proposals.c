@@ -1,8 +1,6 @@
 #include "sample/proposals.h"
 
-#include "family/general.h"
-#include "family/standard.h"
-#include "fit/loop/interrupt.h"
+#include "family/density.h"
 #include "parallel/collective.h"
 #include "sample/pareto.h"
 
@@ -24,10 +22,11 @@ static const double chunk_budget = 1e10; /* between chances to stop */
 static const double tolerable_repeats = 0.1;
 static const double heaviest_weight = 50; /* in the correction, beside a typical one of 1 */
 
-static int64_t affordable(const nv_fit *fit, double budget, int64_t most)
+static int64_t affordable(const nv_proposals *self, double budget, int64_t most)
 {
-    const double each = fit->model->cost + 100 * (double)fit->family.dimension +
-                        (double)fit->family.whole_size * (double)(1 + fit->mixture.count);
+    const double each =
+        self->target->model->cost + 100 * (double)self->mixture->family.dimension +
+        (double)self->mixture->family.whole_size * (double)(1 + self->mixture->count);
     return nv_max(FEWEST, (int64_t)fmin(budget / each, (double)most));
 }
 
@@ -43,12 +42,13 @@ typedef struct {
     nv_density_work density;
 } chunk;
 
-static chunk allocate_chunk(nv_arena *arena, const nv_fit *fit)
+static chunk allocate_chunk(nv_arena *arena, const nv_proposals *self)
 {
-    const nv_mixture *mixture = &fit->mixture;
-    const int64_t p = fit->family.dimension;
+    const nv_mixture *mixture = self->mixture;
+    const int64_t p = self->mixture->family.dimension;
     const int64_t ample = nv_max(CHUNK, 64 * mixture->count / mixture->grid.groups);
-    const int64_t each = nv_max(2, nv_min(affordable(fit, chunk_budget, ample), CHUNK_NUMBERS / p));
+    const int64_t each =
+        nv_max(2, nv_min(affordable(self, chunk_budget, ample), CHUNK_NUMBERS / p));
     /* A rank's share of each of its group's components may round up. */
     const int64_t room = each + mixture->owned;
     return (chunk){.size = each * (mixture->grid.ranks / mixture->grid.groups),
@@ -79,11 +79,10 @@ static int64_t bisect(int64_t count, const double *limits, double number)
 
 /* Gives out proposals of the range until some group is full, and returns how many. Every rank does
  * this for every proposal, so it must not cost O(K) each. */
-static int64_t choose_components(nv_fit *fit, chunk *work, nv_range range)
+static int64_t choose_components(nv_proposals *self, chunk *work, nv_range range)
 {
-    nv_proposals *self = &fit->proposals;
-    const nv_mixture *mixture = &fit->mixture;
-    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, 0);
+    const nv_mixture *mixture = self->mixture;
+    const nv_stream stream = nv_proposals_stream(self, 0);
     for (int64_t k = 0; k < mixture->count; k++) {
         work->before[k] = self->drawn[k];
         work->loads[k % mixture->grid.groups] = 0;
@@ -100,13 +99,12 @@ static int64_t choose_components(nv_fit *fit, chunk *work, nv_range range)
 }
 
 /* Draws this rank's share of component k's proposals in the range, from row `row` of the chunk. */
-static nv_draw_batch draw_share(nv_fit *fit, const chunk *work, nv_range range, int64_t k,
+static nv_draw_batch draw_share(nv_proposals *self, const chunk *work, nv_range range, int64_t k,
                                 int64_t row)
 {
-    const nv_proposals *self = &fit->proposals;
-    const nv_grid *grid = &fit->mixture.grid;
-    const int64_t p = fit->family.dimension;
-    const double *component = nv_mixture_record(&fit->mixture, k);
+    const nv_grid *grid = &self->mixture->grid;
+    const int64_t p = self->mixture->family.dimension;
+    const double *component = nv_mixture_record(self->mixture, k);
     nv_range mine = nv_share(self->drawn[k] - work->before[k], grid->members, grid->member);
     mine.first += work->before[k];
     for (int64_t i = range.first; i < range.first + range.count; i++) {
@@ -118,45 +116,33 @@ static nv_draw_batch draw_share(nv_fit *fit, const chunk *work, nv_range range, 
     double *log_q = work->log_q + row;
     const nv_draw_batch draw_batch = {
         .own = k, .count = mine.count, .points = points, .log_q = log_q};
-    const nv_stream stream = nv_fit_stream(fit, NV_RANDOM_PROPOSALS, k);
-    if (fit->family.kind->general) {
-        const nv_general_draws draws = {stream, mine.first, mine.count, .points = points,
-                                        .log_q = log_q};
-        fit->family.kind->general->draw(&fit->family, component, &draws);
-        return draw_batch;
-    }
-    nv_standard_sample(&fit->family, component, stream, mine.first, mine.count, points);
-    nv_standard_log_density(&fit->family, component, mine.count, points, log_q, false);
-    nv_component_place(&fit->family, component, mine.count, points, points);
-    const double offset =
-        fit->mixture.log_weights[k] + nv_component_log_determinant(&fit->family, component);
+    nv_component_sample(&self->mixture->family, component, nv_proposals_stream(self, k), mine.first,
+                        mine.count, points, log_q);
     for (int64_t s = 0; s < mine.count; s++)
-        log_q[s] += offset;
+        log_q[s] += self->mixture->log_weights[k];
     return draw_batch;
 }
 
 /* Scores the first proposals of the range, and returns how many. */
-static int64_t score_chunk(nv_fit *fit, chunk *work, nv_range range)
+static int64_t score_chunk(nv_proposals *self, chunk *work, nv_range range)
 {
-    nv_proposals *self = &fit->proposals;
-    const nv_mixture *mixture = &fit->mixture;
-    range.count = choose_components(fit, work, range);
+    const nv_mixture *mixture = self->mixture;
+    range.count = choose_components(self, work, range);
     int64_t rows = 0;
     for (int64_t i = 0; i < mixture->owned; i++) {
         const int64_t k = i * mixture->grid.groups + mixture->grid.group;
-        work->draw_batches[i] = draw_share(fit, work, range, k, rows);
+        work->draw_batches[i] = draw_share(self, work, range, k, rows);
         rows += work->draw_batches[i].count;
     }
     nv_mixture_log_density(mixture, mixture->owned, work->draw_batches, &work->density);
-    nv_target_at(&fit->target, rows, work->points, work->values, NULL);
-    fit->target.pending.values -= rows; /* counted when they are discarded, or in the output */
-    nv_layout_constrain(&fit->model->layout, rows, work->points);
+    nv_target_at(self->target, rows, work->points, work->values, NULL);
+    nv_layout_constrain(&self->target->model->layout, rows, work->points);
     for (int64_t s = 0; s < rows; s++) {
-        const double log_weight = fit->state.objective - work->values[s] - work->log_q[s];
+        const double log_weight = self->objective - work->values[s] - work->log_q[s];
         if (isfinite(log_weight))
-            nv_correction_add(&self->correction, work->points + s * fit->family.dimension,
+            nv_correction_add(&self->correction, work->points + s * self->mixture->family.dimension,
                               fmin(exp(log_weight), heaviest_weight));
-        const double loss = fit->options.entropy * work->values[s];
+        const double loss = self->target->entropy * work->values[s];
         self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
         self->log_q[work->places[s]] = work->log_q[s];
     }
@@ -181,76 +167,73 @@ static natvi_status diagnose(nv_proposals *self, double entropy, natvi_error *er
         if (isfinite(self->log_weights[i]))
             squares += pow(self->log_weights[i] - sum / kept, 2);
     const double share = kept / (double)self->count;
-    self->elbo = sum / kept + log(share);
-    self->elbo_se = sqrt((squares / fmax(kept - 1, 1) + 1 - share) / kept);
-    self->log_evidence = nv_log_sum_exp(self->count, self->log_weights) - log((double)self->count);
+    self->diagnostics.elbo = sum / kept + log(share);
+    self->diagnostics.elbo_se = sqrt((squares / fmax(kept - 1, 1) + 1 - share) / kept);
+    self->diagnostics.log_evidence =
+        nv_log_sum_exp(self->count, self->log_weights) - log((double)self->count);
     /* The fit is judged against what it aimed at: the posterior to the power 1 / gamma. */
     for (int64_t i = 0; i < self->count && entropy != 1; i++)
         self->log_weights[i] = self->log_p[i] / entropy - self->log_q[i];
-    NV_TRY(nv_pareto_smooth(self->count, self->log_weights, &self->pareto_k, error));
+    NV_TRY(nv_pareto_smooth(self->count, self->log_weights, &self->diagnostics.pareto_k, error));
     double concentration = 0;
     for (int64_t i = 0; i < self->count; i++)
         concentration += exp(2 * self->log_weights[i]);
-    self->effective_size = 1 / concentration;
+    self->diagnostics.effective_size = 1 / concentration;
+    self->diagnostics.evidence_variance = concentration - 1 / (double)self->count;
+    self->diagnostics.sd_factor = self->correction.factor;
+    self->diagnostics.mean_shift = self->correction.shift;
     return NATVI_OK;
 }
 
-static natvi_status extend(nv_fit *fit, int64_t count, natvi_error *error)
+static natvi_status extend(nv_proposals *self, int64_t count, natvi_error *error)
 {
-    nv_proposals *self = &fit->proposals;
     const int64_t first = self->count;
     if (count <= first)
         return NATVI_OK;
     nv_arena arena = {0};
-    chunk work = allocate_chunk(&arena, fit);
-    natvi_status status = nv_agree(fit->everyone, nv_arena_check(&arena, error), error);
+    chunk work = allocate_chunk(&arena, self);
+    natvi_status status = nv_agree(self->target->everyone, nv_arena_check(&arena, error), error);
     for (int64_t i = first; i < count && status == NATVI_OK;) {
-        status = nv_fit_check_stop(fit, error);
+        status = nv_check_interrupt(self->interrupt, error);
         if (status == NATVI_OK)
-            i += score_chunk(fit, &work, (nv_range){i, count - i});
+            i += score_chunk(self, &work, (nv_range){i, count - i});
     }
     nv_arena_release(&arena);
     NV_TRY(status);
-    NV_TRY(nv_fit_agree(fit, error));
-    nv_sum(fit->world, count - first, self->log_p + first);
-    nv_sum(fit->world, count - first, self->log_q + first);
-    nv_correction_total(&self->correction, fit->world);
-    nv_subcomm_align(fit->options.subcomm, 1, &self->correction.factor);
+    NV_TRY(nv_target_agree(self->target, error));
+    nv_sum(self->target->world, count - first, self->log_p + first);
+    nv_sum(self->target->world, count - first, self->log_q + first);
+    nv_correction_total(&self->correction, self->target->world);
     self->count = count;
-    NV_TRY(nv_agree(fit->everyone, diagnose(self, fit->options.entropy, error), error));
+    NV_TRY(nv_agree(self->target->everyone, diagnose(self, self->target->entropy, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
-    double figures[] = {self->elbo, self->elbo_se, self->pareto_k, self->effective_size,
-                        self->log_evidence};
-    nv_broadcast(fit->world, 0, 5, figures);
-    self->elbo = figures[0];
-    self->elbo_se = figures[1];
-    self->pareto_k = figures[2];
-    self->effective_size = figures[3];
-    self->log_evidence = figures[4];
+    nv_broadcast(self->target->everyone, 0, sizeof self->diagnostics / sizeof(double),
+                 &self->diagnostics.elbo);
     return NATVI_OK;
 }
 
-natvi_status nv_proposals_glance(nv_fit *fit, natvi_error *error)
+static natvi_status allocate(nv_proposals *self, int64_t draws, natvi_error *error)
 {
-    nv_proposals *self = &fit->proposals;
-    if (self->count > 0)
-        return NATVI_OK;
     nv_arena *arena = self->arena;
-    const int64_t capacity =
-        nv_max(2 * fit->options.draws, affordable(fit, resampling_budget, MOST));
-    *self = (nv_proposals){.arena = arena,
-                           .capacity = capacity,
-                           .component = NV_NEW(arena, int64_t, capacity),
-                           .index = NV_NEW(arena, int64_t, capacity),
-                           .drawn = NV_NEW(arena, int64_t, fit->mixture.count),
-                           .log_p = NV_NEW(arena, double, capacity),
-                           .log_q = NV_NEW(arena, double, capacity),
-                           .log_weights = NV_NEW(arena, double, capacity),
-                           .correction = nv_correction_allocate(arena, &fit->model->layout)};
-    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
-    nv_copy(fit->family.dimension, nv_mixture_broadcast(&fit->mixture, 0), self->correction.centre);
-    nv_layout_constrain(&fit->model->layout, 1, self->correction.centre);
-    return extend(fit, affordable(fit, diagnostic_budget, GLANCE), error);
+    const nv_layout *layout = &self->target->model->layout;
+    self->capacity = nv_max(2 * draws, affordable(self, resampling_budget, MOST));
+    self->component = NV_NEW(arena, int64_t, self->capacity);
+    self->index = NV_NEW(arena, int64_t, self->capacity);
+    self->drawn = NV_NEW(arena, int64_t, self->mixture->count);
+    self->log_p = NV_NEW(arena, double, self->capacity);
+    self->log_q = NV_NEW(arena, double, self->capacity);
+    self->log_weights = NV_NEW(arena, double, self->capacity);
+    self->correction = nv_correction_allocate(arena, layout);
+    NV_TRY(nv_agree(self->target->everyone, nv_arena_check(arena, error), error));
+    nv_copy(layout->dimension, nv_mixture_broadcast(self->mixture, 0), self->correction.centre);
+    nv_layout_constrain(layout, 1, self->correction.centre);
+    return NATVI_OK;
+}
+
+natvi_status nv_proposals_glance(nv_proposals *self, natvi_error *error)
+{
+    NV_TRY(allocate(self, 0, error));
+    return extend(self, affordable(self, diagnostic_budget, GLANCE), error);
 }
 
 /* Systematic resampling takes a proposal of weight w about draws x w times. `ratio` is the number
@@ -272,16 +255,15 @@ double nv_proposals_repeats(const nv_proposals *self, int64_t draws)
 }
 
 /* How many it takes to replace those that were rejected, and for few repeats. */
-static int64_t wanted_count(const nv_fit *fit)
+static int64_t wanted_count(const nv_proposals *self, int64_t stored, bool resample)
 {
-    const nv_proposals *self = &fit->proposals;
-    const double draws = (double)fit->options.draws;
+    const double draws = (double)stored;
     double count = (double)self->count;
     const double kept = count - (double)self->rejected;
     if (kept < draws)
         return (int64_t)fmin(1.02 * count * draws / kept + 1, (double)self->capacity);
-    if (!fit->options.resample || self->pareto_k > NV_LARGEST_PARETO_K ||
-        nv_proposals_repeats(self, fit->options.draws) <= tolerable_repeats)
+    if (!resample || self->diagnostics.pareto_k > NV_LARGEST_PARETO_K ||
+        nv_proposals_repeats(self, stored) <= tolerable_repeats)
         return self->count;
     while (count < (double)self->capacity &&
            repeats_at(self, draws / count) > 0.9 * tolerable_repeats)
@@ -289,23 +271,18 @@ static int64_t wanted_count(const nv_fit *fit)
     return (int64_t)fmin(count, (double)self->capacity);
 }
 
-natvi_status nv_proposals_complete(nv_fit *fit, natvi_error *error)
+natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, bool resample,
+                                   natvi_error *error)
 {
-    NV_TRY(nv_proposals_glance(fit, error));
+    if (self->count == 0)
+        NV_TRY(allocate(self, draws, error));
     /* A posterior that needed a mixture has tails, which take more draws to see. */
-    const int64_t enough = fit->mixture.count > 1 ? 3 * ENOUGH : ENOUGH;
-    int64_t count = nv_max(fit->options.draws, affordable(fit, diagnostic_budget, enough));
+    const int64_t enough = self->mixture->count > 1 ? 3 * ENOUGH : ENOUGH;
+    int64_t count = nv_max(draws, affordable(self, diagnostic_budget, enough));
     do {
-        NV_TRY(extend(fit, count, error));
-        count = wanted_count(fit);
-        MPI_Bcast(&count, 1, MPI_INT64_T, 0, fit->world);
-    } while (count > fit->proposals.count);
+        NV_TRY(extend(self, count, error));
+        count = wanted_count(self, draws, resample);
+        MPI_Bcast(&count, 1, MPI_INT64_T, 0, self->target->everyone);
+    } while (count > self->count);
     return NATVI_OK;
-}
-
-void nv_proposals_discard(nv_fit *fit)
-{
-    fit->state.value_evaluations += fit->proposals.count;
-    nv_arena_release(fit->proposals.arena);
-    fit->proposals = (nv_proposals){.arena = fit->proposals.arena};
 }

@@ -28,7 +28,7 @@ typedef struct {
 } training;
 
 /* The momentum comes last, after the memory that every start from an earlier fit writes. */
-int64_t nv_training_record_size(const nv_family *family, const nv_fit_options *options)
+static int64_t record_size(const nv_family *family, const nv_fit_options *options)
 {
     (void)options;
     return family->size + (int64_t)(sizeof(nv_memory) / sizeof(double)) + family->dimension;
@@ -54,27 +54,27 @@ double nv_training_bytes(const nv_model *model, const nv_family *family,
 {
     nv_arena counter = {.counting = true};
     allocate(&counter, model, family->structure, options, MPI_COMM_SELF);
-    const int64_t numbers = 2 * nv_training_record_size(family, options) +
-                            family->structure->scratch_size + options->draws * family->dimension;
+    const int64_t numbers = 2 * record_size(family, options) + family->structure->scratch_size +
+                            options->draws * family->dimension;
     return counter.bytes + (double)numbers * sizeof(double);
 }
 
 static natvi_status prepare(nv_fit *fit, natvi_error *error)
 {
-    if (fit->task_work)
+    if (fit->work)
         return NATVI_OK;
     nv_fit_rest(fit);
     training *work = NV_NEW(fit->work_arena, training, 1);
     if (work)
         *work =
             allocate(fit->work_arena, fit->model, fit->family.structure, &fit->options, fit->world);
-    fit->task_work = work;
-    fit->state.samples = 1;
+    fit->work = work;
     return nv_agree(fit->everyone, nv_arena_check(fit->work_arena, error), error);
 }
 
-natvi_status nv_training_start(nv_fit *fit, natvi_error *error)
+static natvi_status start(nv_fit *fit, void *state, void *statistics, natvi_error *error)
 {
+    (void)state, (void)statistics;
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     NV_TRY(nv_fit_reshape(fit, 1, error));
@@ -84,11 +84,6 @@ natvi_status nv_training_start(nv_fit *fit, natvi_error *error)
     structure->ops->set_diagonal(structure, component, component + p);
     nv_copy(p, fit->options.start_mean, component);
     return NATVI_OK;
-}
-
-void nv_training_resume(nv_fit *fit)
-{
-    fit->marked = fit->state;
 }
 
 /* Sets work->point, and returns log q there; or 0 at the mean. */
@@ -127,10 +122,41 @@ static void add_half(nv_fit *fit, const training *work, const int64_t *rows, int
     nv_axpy(p, (double)count / (double)half.count, work->gradient, sums + which * p);
 }
 
-natvi_status nv_training_step(nv_fit *fit, nv_statistics *statistics, natvi_error *error)
+static void report_held_out(nv_fit *fit, int64_t epoch)
 {
+    nv_predictions *predictions = &((training *)fit->work)->predictions;
+    nv_predictions_add(predictions, fit->mixture.records);
+    nv_predictions_finish(predictions);
+    nv_note(fit->log, "after epoch %" PRId64 ", held out at the mean: %s", epoch,
+            nv_scores_show(predictions->scores).text);
+}
+
+static void record(nv_fit *fit, double step)
+{
+    const double score = fit->options.minimizes ? fit->state.objective : -fit->state.objective;
+    nv_fit_record(fit, score, step, 1);
+    const int64_t done = fit->state.iteration;
+    const int64_t total = fit->options.iterations;
+    const int64_t steps = fit->model->rows / fit->options.batch;
+    const int64_t epochs = (total + steps - 1) / steps;
+    nv_progress(fit->log, (double)done / (double)total,
+                "epoch %" PRId64 " of %" PRId64 "  iteration %" PRId64 "  %s %.6g  step %.2g",
+                (done + steps - 1) / steps, epochs, done,
+                fit->options.minimizes ? "objective" : "elbo", score, step);
+    /* Ranks take the same step, but on unlike processors not to the last bit. */
+    if (done % steps == 0 || done == total)
+        nv_broadcast(fit->world, 0, fit->mixture.stride, fit->mixture.records);
+    const nv_held_out *held_out = fit->model->held_out;
+    const int64_t between = steps * ((epochs + MOST_REPORTS - 1) / MOST_REPORTS);
+    if (held_out && held_out->responses && done % between == 0 && done < total)
+        report_held_out(fit, done / steps);
+}
+
+static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
+{
+    (void)state, (void)statistics;
     NV_TRY(prepare(fit, error));
-    training *work = fit->task_work;
+    training *work = fit->work;
     const int64_t p = fit->family.dimension;
     double *sums = work->step.halves;
     const int64_t *rows = nv_epochs_batch(&work->epochs, fit->state.iteration);
@@ -140,7 +166,7 @@ natvi_status nv_training_step(nv_fit *fit, nv_statistics *statistics, natvi_erro
     add_half(fit, work, rows, 1);
     nv_sum(fit->world, 2 * p + EXTRAS, sums);
     if (sums[2 * p + FAILURES] > 0)
-        return nv_fit_agree(fit, error);
+        return nv_target_agree(&fit->target, error);
     if (!nv_all_finite(2 * p + EXTRAS, sums))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "at iteration %" PRId64 " the loss or its gradient is not finite; %s",
@@ -148,41 +174,16 @@ natvi_status nv_training_step(nv_fit *fit, nv_statistics *statistics, natvi_erro
                        fit->options.step > 0
                            ? "lower fit.step, or set it to auto"
                            : "standardize the data, or start from smaller weights");
-    fit->state.gradient_evaluations++;
+    fit->target.total.gradients++;
     fit->state.objective = sums[2 * p + LOSS] + log_q;
-    double *record = fit->mixture.records;
-    *statistics = (nv_statistics){
-        .elbo = fit->options.minimizes ? fit->state.objective : -fit->state.objective,
-        .step = nv_momentum_step(fit, &work->step, record, record + fit->mixture.stride - p)};
+    double *component = fit->mixture.records;
+    record(fit, nv_momentum_step(fit, &work->step, component, component + fit->mixture.stride - p));
     return NATVI_OK;
 }
 
-static void report_held_out(nv_fit *fit, int64_t epoch)
-{
-    nv_predictions *predictions = &((training *)fit->task_work)->predictions;
-    nv_predictions_add(predictions, fit->mixture.records);
-    nv_predictions_finish(predictions);
-    nv_note(fit->log, "after epoch %" PRId64 ", held out at the mean: %s", epoch,
-            nv_scores_show(predictions->scores).text);
-}
+static const nv_phase start_phase = {.name = "start", .step = start};
+static const nv_phase train_phase = {.name = "train", .iterates = true, .step = step};
 
-natvi_status nv_training_decide(nv_fit *fit, const nv_statistics *statistics, natvi_error *error)
-{
-    (void)error;
-    const int64_t done = fit->state.iteration;
-    const int64_t total = fit->options.iterations;
-    const int64_t steps = fit->model->rows / fit->options.batch;
-    const int64_t epochs = (total + steps - 1) / steps;
-    nv_progress(fit->log, (double)done / (double)total,
-                "epoch %" PRId64 " of %" PRId64 "  iteration %" PRId64 "  %s %.6g  step %.2g",
-                (done + steps - 1) / steps, epochs, done,
-                fit->options.minimizes ? "objective" : "elbo", statistics->elbo, statistics->step);
-    /* Ranks take the same step, but on unlike processors not to the last bit. */
-    if (done % steps == 0 || done == total)
-        nv_broadcast(fit->world, 0, fit->mixture.stride, fit->mixture.records);
-    const nv_held_out *held_out = fit->model->held_out;
-    const int64_t between = steps * ((epochs + MOST_REPORTS - 1) / MOST_REPORTS);
-    if (held_out && held_out->responses && done % between == 0 && done < total)
-        report_held_out(fit, done / steps);
-    return NATVI_OK;
-}
+const nv_procedure nv_training_procedures[] = {
+    {"vi by gauss-newton", record_size, .phases = NV_PHASES(&start_phase, &train_phase)},
+    {"minimize by gauss-newton", record_size, .phases = NV_PHASES(&start_phase, &train_phase)}};

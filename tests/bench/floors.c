@@ -10,9 +10,9 @@
  */
 #include "base/random.h"
 #include "base/simd.h"
-#include "fit/loop/task.h"
 #include "io/store/store.h"
 #include "job/job.h"
+#include "job/tasks/tasks.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -59,18 +59,17 @@ NV_VECTORISED static void triad(double *x)
 
 static natvi_status compare_iteration(nv_fit *fit, double *x, natvi_error *error)
 {
-    const int64_t values = fit->state.value_evaluations;
+    const int64_t values = fit->target.total.values;
     rounds = 0;
     const double began = nv_now();
-    NV_TRY(nv_fit_iterate(fit, error));
+    NV_TRY(nv_fit_step(fit, error));
     const double iterated = nv_now();
     triad(x);
     const double streamed = nv_now();
     for (int64_t first = 0; first < NORMALS; first += CACHED)
         nv_random_normals((nv_stream){0}, first, CACHED, x);
     printf("%g %g %g %g %d\n", iterated - began, (streamed - iterated) / 3 / STREAMED,
-           (nv_now() - streamed) / NORMALS, (double)(fit->state.value_evaluations - values),
-           rounds);
+           (nv_now() - streamed) / NORMALS, (double)(fit->target.total.values - values), rounds);
     return NATVI_OK;
 }
 
@@ -83,13 +82,13 @@ static natvi_status iterate(natvi_job *job, int64_t repeats, natvi_error *error)
     double *x = normals(arena, (int64_t)3 * STREAMED, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(nv_job_plan(job, arena, &log, &plan, error));
-    NV_TRY(nv_fit_create(arena, job->world, plan.model, plan.kind, plan.structure, &plan.options,
-                         &log, &fit, error));
+    NV_TRY(nv_fit_create(arena, job->world, plan.model, plan.kind, plan.structure, plan.procedure,
+                         &plan.options, &log, &fit, error));
     hessian = plan.model->hessian;
     plan.model->hessian.apply = hessian.apply ? count_and_apply : NULL;
-    NV_TRY(plan.options.task->start(fit, error));
-    for (int64_t i = 0; i < repeats && !nv_fit_done(fit); i++)
-        NV_TRY(compare_iteration(fit, x, error));
+    while (fit->state.iteration < repeats && !nv_fit_done(fit))
+        NV_TRY(nv_fit_phase(fit)->iterates ? compare_iteration(fit, x, error)
+                                           : nv_fit_step(fit, error));
     return NATVI_OK;
 }
 

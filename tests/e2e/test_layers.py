@@ -1,5 +1,6 @@
-"""Folders depend in one direction."""
+"""Folders depend in one direction, and so do the modules that control a run."""
 
+import graphlib
 import re
 
 import pytest
@@ -30,16 +31,41 @@ def strays(folder, allowed):
     ]
 
 
-def test_the_build_and_the_manual_list_every_layer():
-    assert {file.parent.name for file in SOURCES.rglob("*.[ch]")} == set(LAYERS)
+def manual_folders():
     section = (ROOT / "docs" / "architecture.md").read_text().split("## Layers")[1].split("## ")[0]
-    assert re.findall(r"^\| `(\w+)` \|", section, re.M) == LAYERS
+    return re.findall(r"^\| `([\w/]+)` \|", section, re.M)
+
+
+def test_the_build_and_the_manual_list_every_folder():
+    folders = {str(file.parent.relative_to(SOURCES)) for file in SOURCES.rglob("*.[ch]")}
+    assert set(manual_folders()) == folders
+    assert list(dict.fromkeys(name.split("/")[0] for name in manual_folders())) == LAYERS
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_includes_only_those_before_it(layer):
     before = [SOURCES / name for name in LAYERS[: LAYERS.index(layer)]]
     assert strays(SOURCES / layer, before) == []
+
+
+@pytest.mark.parametrize("layer", ["io", "model", "fit"])
+def test_a_subfolder_includes_only_those_above_it_in_the_manual(layer):
+    order = [SOURCES / name for name in manual_folders()]
+    assert [
+        (file.name, header.name)
+        for file, header in includes(SOURCES / layer)
+        if header.parent in order[order.index(file.parent) + 1 :]
+    ] == []
+
+
+@pytest.mark.parametrize("layer", ["solve", "sample", "fit", "train", "minimize", "job"])
+def test_modules_include_each_other_in_no_circle(layer):
+    """A module is a .c file with its header."""
+    order = graphlib.TopologicalSorter()
+    for file, header in includes(SOURCES / layer):
+        if file.with_suffix("") != header.with_suffix(""):
+            order.add(file.with_suffix(""), header.with_suffix(""))
+    assert list(order.static_order())
 
 
 @pytest.mark.parametrize("folder", ["drivers", "include"])

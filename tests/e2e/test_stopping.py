@@ -77,7 +77,7 @@ def test_a_search_for_modes_goes_on_from_its_last_wave(natvi):
     stops = 0
     while "in the search for modes" in resume(natvi, AUTOMATIC, AT_ONCE, status=75):
         stops += 1
-        assert checkpoint_iteration(natvi) == searching - 1
+        assert checkpoint_iteration(natvi) == searching
         if stops == 2:
             (natvi / "other.ckpt.h5").write_bytes((natvi / "out.ckpt.h5").read_bytes())
     assert stops >= 2
@@ -94,7 +94,7 @@ def test_a_search_for_modes_goes_on_from_its_last_wave(natvi):
 def test_a_search_before_the_first_iteration_can_be_stopped(natvi):
     job = {**JOB, "fit": {"iterations": 3}}
     (natvi / "out.stop").touch()
-    assert "after iteration 0;" in resume(natvi, job, status=75)
+    assert "after iteration 0," in resume(natvi, job, status=75)
     for _ in range(2):
         assert "iteration 0, in the search for modes" in resume(natvi, job, AT_ONCE, status=75)
     resume(natvi, job)

@@ -92,10 +92,6 @@ nv_workspace nv_workspace_allocate(nv_arena *arena, const nv_mixture *mixture,
     const bool hessian = spec->order == 2;
     share_draws(&mixture->grid, hessian && mixture->family.structure->complete, &work);
     work.density = nv_density_allocate(arena, mixture, work.draws, hessian_sum(spec));
-    if (spec->marked) {
-        work.marked_weights = NV_NEW(arena, double, mixture->count);
-        work.marked_records = NV_NEW(arena, double, owned * mixture->stride);
-    }
     work.values = NV_NEW(arena, double, work.draws);
     work.gradients = NV_NEW(arena, double, work.draws *p);
     work.hessian_weights = NV_NEW(arena, double, work.draws);

@@ -147,9 +147,8 @@ typedef struct {
     nv_draw_batch *draw_batches; /* one a slot */
     nv_report *reports;          /* K */
     nv_density_work density;
-    double *trial_sums;                      /* NV_TRIAL_SUMS a slot */
-    double *rule;                            /* the rule's own */
-    double *marked_weights, *marked_records; /* the mixture before the iteration, if it may grow */
+    double *trial_sums; /* NV_TRIAL_SUMS a slot */
+    double *rule;       /* the rule's own */
 
     /* For one slot's draws at a time. */
     double *advantages, *hessian_weights;
@@ -176,7 +175,7 @@ typedef struct {
     int64_t samples, batch;
     int64_t rule_size; /* doubles in `rule` */
     int order;         /* the estimator's */
-    bool automatic, shared_draws, marked;
+    bool automatic, shared_draws;
 } nv_workspace_spec;
 
 /* Doubles in the anchor, which only an automatic step has. */

@@ -1,8 +1,6 @@
 #include "fit/loop/fit.h"
 
 #include "base/trace.h"
-#include "fit/loop/interrupt.h"
-#include "fit/loop/task.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -12,30 +10,61 @@ static int64_t iteration_limit(const nv_fit_options *options)
     return options->iterations > 0 ? options->iterations : options->max_iterations;
 }
 
+void *nv_fit_state_of(const nv_fit *fit, const nv_state_layout *layout)
+{
+    for (int i = 0; fit->layouts[i]; i++)
+        if (fit->layouts[i] == layout)
+            return fit->states[i];
+    return NULL;
+}
+
+static void allocate_states(nv_fit *fit)
+{
+    const nv_phase *const *lists[] = {fit->procedure->phases, fit->procedure->final_phases};
+    size_t largest = 0;
+    int count = 0;
+    for (int i = 0; i < 2; i++) {
+        for (const nv_phase *const *phase = lists[i]; phase && *phase; phase++) {
+            const nv_state_layout *layout = (*phase)->state;
+            largest = (*phase)->statistics_size > largest ? (*phase)->statistics_size : largest;
+            if (!layout || nv_fit_state_of(fit, layout) || count == NV_MOST_STATES)
+                continue;
+            fit->layouts[count] = layout;
+            fit->states[count++] = nv_arena_allocate(fit->arena, 1, layout->size);
+        }
+    }
+    fit->statistics = nv_arena_allocate(fit->arena, 1, largest + 1);
+}
+
 natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                            const nv_family_kind *kind, nv_structure *structure,
-                           const nv_fit_options *options, nv_log *log, nv_fit **fit,
-                           natvi_error *error)
+                           const nv_procedure *procedure, const nv_fit_options *options,
+                           nv_log *log, nv_fit **fit, natvi_error *error)
 {
     structure->scratch = NV_NEW(arena, double, structure->scratch_size);
-    const nv_fit made = {
-        .options = *options,
-        .chosen_estimator = options->estimator,
-        .model = model,
-        .log = log,
-        .earlier_remark = log ? log->last : NULL,
-        .world = options->subcomm ? options->subcomm->peers : world,
-        .everyone = world,
-        .target = {model, options->entropy, options->subcomm ? options->subcomm->peers : world,
-                   world, options->subcomm, structure->subcomm != NULL},
-        .family = nv_family_make(kind, structure),
-        .state.objective = NAN,
-        .trace = NV_NEW(arena, double, iteration_limit(options) * NV_TRACE_COLUMNS),
-        .proposals.arena = nv_arena_child(arena),
-        .mixture_arena = nv_arena_child(arena),
-        .spare_arena = nv_arena_child(arena),
-        .modes_arena = nv_arena_child(arena),
-        .work_arena = nv_arena_child(arena)};
+    MPI_Comm peers = options->subcomm ? options->subcomm->peers : world;
+    nv_fit made = {.options = *options,
+                   .procedure = procedure,
+                   .model = model,
+                   .target = {.model = model,
+                              .entropy = options->entropy,
+                              .world = peers,
+                              .everyone = world,
+                              .subcomm = options->subcomm,
+                              .shares_points = structure->subcomm != NULL},
+                   .log = log,
+                   .earlier_remark = log ? log->last : NULL,
+                   .world = peers,
+                   .everyone = world,
+                   .family = nv_family_make(kind, structure),
+                   .state = {.objective = NAN, .modes = 1},
+                   .trace = NV_NEW(arena, double, iteration_limit(options) * NV_TRACE_COLUMNS),
+                   .phase = procedure->phases,
+                   .arena = arena,
+                   .mixture_arena = nv_arena_child(arena),
+                   .spare_arena = nv_arena_child(arena),
+                   .work_arena = nv_arena_child(arena)};
+    allocate_states(&made);
     *fit = NV_NEW(arena, nv_fit, 1);
     if (*fit)
         **fit = made;
@@ -52,7 +81,7 @@ natvi_status nv_fit_reshape(nv_fit *fit, int64_t count, natvi_error *error)
     const nv_grid grid =
         nv_grid_create(arena, fit->world, nv_grid_groups(ranks, count, fit->options.groups));
     fit->mixture = nv_mixture_allocate(arena, fit->family, grid, count,
-                                       fit->options.task->record_size(&fit->family, &fit->options));
+                                       fit->procedure->record_size(&fit->family, &fit->options));
     return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
 }
 
@@ -60,81 +89,101 @@ void nv_fit_rest(nv_fit *fit)
 {
     nv_arena_release(fit->spare_arena);
     nv_arena_release(fit->work_arena);
-    fit->iteration.work = (nv_workspace){0};
-    fit->task_work = NULL;
+    fit->iteration = (nv_iteration){0};
+    fit->work = NULL;
 }
 
-double nv_fit_memory(const nv_fit_options *options, nv_family family, int rank, int ranks,
-                     int64_t components, int64_t samples)
+/* The first phase from `place` on that has work, or the end of its list. */
+static const nv_phase *const *find_work(nv_fit *fit, const nv_phase *const *place)
 {
-    nv_arena counter = {.counting = true};
-    const nv_grid grid =
-        nv_grid_shape(rank, ranks, nv_grid_groups(ranks, components, options->groups));
-    const nv_mixture mixture =
-        nv_mixture_allocate(&counter, family, grid, components, nv_record_size(&family, options));
-    return counter.bytes + nv_iteration_bytes(&mixture, options, samples) +
-           (double)family.structure->scratch_size * sizeof(double);
+    while (*place && (*place)->begin &&
+           !(*place)->begin(fit, nv_fit_state_of(fit, (*place)->state)))
+        place++;
+    return place;
 }
 
-natvi_status nv_fit_agree(nv_fit *fit, natvi_error *error)
+void nv_fit_enter(nv_fit *fit, const nv_phase *const *place)
 {
-    const natvi_status status = nv_target_agree(&fit->target, error);
-    fit->state.gradient_evaluations += fit->target.total.gradients;
-    fit->state.value_evaluations += fit->target.total.values;
-    fit->state.rejected_evaluations += fit->target.total.rejected;
-    fit->target.total = (nv_evaluations){0};
-    return status;
+    fit->phase = find_work(fit, place);
+    fit->state.settled = !*fit->phase;
+    while (fit->state.settled && !(*fit->phase && (*fit->phase)->iterates))
+        fit->phase--;
 }
 
-nv_iteration *nv_fit_iteration(nv_fit *fit)
+void nv_fit_conclude(nv_fit *fit)
 {
-    nv_iteration *it = &fit->iteration;
-    it->options = &fit->options;
-    it->family = fit->family;
-    it->mixture = &fit->mixture;
-    it->target = &fit->target;
-    it->number = fit->state.iteration;
-    it->damping = fit->state.damping;
-    it->reference = fit->state.objective;
-    it->shaped = fit->state.shaped;
-    return it;
+    static const nv_phase *const none[] = {NULL};
+    nv_fit_rest(fit);
+    fit->final_phase =
+        find_work(fit, fit->procedure->final_phases ? fit->procedure->final_phases : none);
 }
 
-void nv_set_shaped(nv_fit *fit, bool shaped)
+static void follow(nv_fit *fit, nv_decision decision)
 {
-    fit->state.shaped = shaped;
-    fit->options.estimator = fit->chosen_estimator;
-    fit->options.estimator = nv_estimator_in_use(&fit->options, shaped);
+    const nv_phase *last = nv_fit_phase(fit);
+    const nv_phase *const *place = (fit->final_phase ? fit->final_phase : fit->phase) + 1;
+    while (*place && (decision == NV_FINISH || decision == NV_IMPROPER))
+        place++;
+    if (decision == NV_RESTART)
+        for (place = fit->procedure->phases; !(*place)->iterates;)
+            place++;
+    if (fit->final_phase) {
+        fit->final_phase = find_work(fit, place);
+    } else {
+        if (decision <= NV_STALLED || decision == NV_RESTART)
+            fit->state.ending = decision == NV_RESTART ? NV_RUNNING : decision;
+        nv_fit_enter(fit, place);
+    }
+    if (nv_fit_phase(fit) && nv_fit_phase(fit)->state != last->state)
+        nv_fit_rest(fit);
 }
 
-static void record(nv_fit *fit, const nv_statistics *statistics, double began)
+natvi_status nv_fit_step(nv_fit *fit, natvi_error *error)
+{
+    const nv_phase *phase = nv_fit_phase(fit);
+    void *state = nv_fit_state_of(fit, phase->state);
+    const nv_evaluations before = fit->target.total;
+    fit->step_began = nv_now();
+    const natvi_status status = phase->step(fit, state, fit->statistics, error);
+    if (status == NATVI_STOPPED) {
+        fit->target.total = before;
+        fit->target.pending = (nv_evaluations){0};
+    }
+    NV_TRY(status);
+    nv_decision decision = phase->iterates ? NV_RUNNING : NV_NEXT;
+    if (phase->decide)
+        decision = phase->decide(state, fit->statistics);
+    if (phase->act)
+        NV_TRY(phase->act(fit, state, fit->statistics, decision, error));
+    if (decision != NV_RUNNING && (fit->final_phase || !fit->state.settled))
+        follow(fit, decision);
+    fit->state.steps += !phase->transient;
+    fit->state.seconds += nv_now() - fit->step_began;
+    return NATVI_OK;
+}
+
+void nv_fit_record(nv_fit *fit, double score, double step, int64_t samples)
 {
     double *row = fit->trace + fit->state.iteration++ * NV_TRACE_COLUMNS;
-    row[NV_TRACE_ELBO] = statistics->elbo;
-    row[NV_TRACE_STEP] = statistics->step;
-    row[NV_TRACE_SAMPLES] = (double)fit->state.samples;
+    row[NV_TRACE_ELBO] = score;
+    row[NV_TRACE_STEP] = step;
+    row[NV_TRACE_SAMPLES] = (double)samples;
     row[NV_TRACE_COMPONENTS] = (double)fit->mixture.count;
-    row[NV_TRACE_SECONDS] = fit->state.seconds + nv_now() - began;
-}
-
-natvi_status nv_fit_iterate(nv_fit *fit, natvi_error *error)
-{
-    const double began = nv_now();
-    nv_statistics statistics;
-    NV_TRY(fit->options.task->step(fit, &statistics, error));
-    record(fit, &statistics, began);
-    const natvi_status status = fit->options.task->decide(fit, &statistics, error);
-    if (status == NATVI_STOPPED)
-        nv_fit_undo(fit);
-    else if (!nv_fit_done(fit))
-        nv_proposals_discard(fit);
-    fit->state.seconds += nv_now() - began;
-    fit->marked = fit->state;
-    return status;
+    row[NV_TRACE_SECONDS] = fit->state.seconds + nv_now() - fit->step_began;
 }
 
 bool nv_fit_done(const nv_fit *fit)
 {
-    return fit->state.iteration >= iteration_limit(&fit->options) ||
-           (fit->options.iterations == 0 && fit->state.ending != NV_RUNNING);
+    return ((*fit->phase)->iterates && fit->state.iteration >= iteration_limit(&fit->options)) ||
+           (fit->state.settled && fit->options.iterations == 0);
+}
+
+nv_proposals nv_fit_proposals(nv_fit *fit, nv_arena *arena, nv_purpose purpose)
+{
+    return (nv_proposals){.arena = arena,
+                          .mixture = &fit->mixture,
+                          .target = &fit->target,
+                          .stream = nv_fit_stream(fit, purpose, 0),
+                          .interrupt = fit->interrupt,
+                          .objective = fit->state.objective};
 }

@@ -1,17 +1,30 @@
-/* Growing a mixture in stages: one component, then one on each mode, then rounds of splitting,
- * until there are as many as were asked for, or until the fit is good or more do not pay. */
+/* The phase `grow`: rounds of splitting, until there are as many components as were asked for, or
+ * until the fit is good or more do not pay. */
 #ifndef NATVI_FIT_PHASES_GROWTH_H
 #define NATVI_FIT_PHASES_GROWTH_H
 
 #include "fit/loop/fit.h"
 
-/* Collective, after an iteration whose verdict is `ending`. If it changes the components, the
- * ending becomes NV_RUNNING. */
-natvi_status nv_grow(nv_fit *fit, const nv_statistics *statistics, nv_ending *ending,
-                     natvi_error *error);
+/* As of the start of the last round. */
+typedef struct {
+    int64_t fruitless; /* successive rounds that did not pay */
+    double best_elbo;
+    double evidence, evidence_variance; /* the log evidence, by importance sampling */
+} nv_growth;
 
-/* Not collective; needs proposals. Whether the last components to be added did so much that the
- * diagnostics, which see only where q has mass, cannot be trusted. */
+typedef struct {
+    int64_t dimension, numbers;     /* p, and the doubles in a component */
+    int64_t wanted;                 /* family.components, or 0 */
+    int64_t components, living;     /* all, and those with a weight worth keeping */
+    int64_t modes, splits;          /* as in nv_fit_state */
+    double doublings;               /* how much of one the last round was */
+    bool settled;                   /* the stopping rule has ended the stage */
+    double stage_elbo, gap, jitter; /* the stage's */
+    nv_diagnostics weights;
+} nv_growth_statistics;
+
+/* Not collective. Whether the last components to be added did so much that the fit's proposals,
+ * which see only where q has mass, cannot be trusted. */
 bool nv_growth_was_cut_short(const nv_fit *fit);
 
 #endif

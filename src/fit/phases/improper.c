@@ -11,7 +11,9 @@ enum {
 static const double largest_transformed = 200;
 
 typedef struct {
-    nv_fit *fit;
+    const nv_family *family;
+    nv_target *target;
+    const nv_fit_options *options;
     const double *component;
     double loss;       /* at the mean */
     double *sd;        /* p: q's marginal standard deviations */
@@ -22,11 +24,11 @@ typedef struct {
 
 static double loss_along(const probe *self, double distance)
 {
-    const int64_t p = self->fit->family.dimension;
+    const int64_t p = self->family->dimension;
     double value = 0;
     nv_copy(p, self->component, self->point);
     nv_axpy(p, distance, self->direction, self->point);
-    nv_target_at(&self->fit->target, 1, self->point, &value, NULL);
+    nv_target_at(self->target, 1, self->point, &value, NULL);
     return value;
 }
 
@@ -34,8 +36,8 @@ static double loss_along(const probe *self, double distance)
  * if the objective rises at all. */
 static bool is_plateau(const probe *self)
 {
-    const int64_t p = self->fit->family.dimension;
-    const double rise = self->fit->options.minimizes ? 1e-3 : 1;
+    const int64_t p = self->family->dimension;
+    const double rise = self->options->minimizes ? 1e-3 : 1;
     for (int sign = -1; sign <= 1; sign += 2) {
         const double near = loss_along(self, 30 * sign);
         if (!(near < self->loss + rise && fabs(loss_along(self, 200 * sign) - near) < rise))
@@ -43,7 +45,7 @@ static bool is_plateau(const probe *self)
         for (int64_t i = 0; i < p; i++)
             if (fabs(self->direction[i]) > 0.5 * self->sd[i])
                 self->growth[i] =
-                    fmax(self->growth[i], self->sd[i] / self->fit->options.start_scale[i]);
+                    fmax(self->growth[i], self->sd[i] / self->options->start_scale[i]);
         return true;
     }
     return false;
@@ -53,7 +55,7 @@ static bool is_plateau(const probe *self)
  * failing that, only those that are tied to it. */
 static void try_coordinate(const probe *self, int64_t coordinate)
 {
-    const nv_family *family = &self->fit->family;
+    const nv_family *family = self->family;
     nv_fill(family->dimension, 0, self->direction);
     self->direction[coordinate] = 1 / self->sd[coordinate];
     nv_component_act(family, self->component, NV_B_INVERSE, 1, self->direction);
@@ -69,8 +71,8 @@ static void try_coordinate(const probe *self, int64_t coordinate)
 /* The widest coordinates, beside where they began. */
 static void try_widest(const probe *self)
 {
-    const int64_t p = self->fit->family.dimension;
-    const double *scale = self->fit->options.start_scale;
+    const int64_t p = self->family->dimension;
+    const double *scale = self->options->start_scale;
     double ceiling = INFINITY;
     for (int tried = 0; tried < 3 && tried < p; tried++) {
         int64_t widest = -1;
@@ -88,18 +90,18 @@ static void try_widest(const probe *self)
 /* Separated data push the mean out along its own direction. */
 static void try_outwards(const probe *self)
 {
-    const int64_t p = self->fit->family.dimension;
-    double reach = 0;
+    const int64_t p = self->family->dimension;
+    double furthest = 0;
     for (int64_t i = 0; i < p; i++)
-        reach = fmax(reach, fabs(self->component[i]) / self->sd[i]);
+        furthest = fmax(furthest, fabs(self->component[i]) / self->sd[i]);
     nv_copy(p, self->component, self->direction);
-    nv_scale(p, 1 / reach, self->direction);
+    nv_scale(p, 1 / furthest, self->direction);
     is_plateau(self);
 }
 
 static void try_transforms(const probe *self)
 {
-    const nv_layout *layout = &self->fit->model->layout;
+    const nv_layout *layout = &self->target->model->layout;
     for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
          v++) {
         if (v->transform == NV_IDENTITY || v->transform == NV_SHRUNK || v->transform == NV_DEFINITE)
@@ -112,11 +114,11 @@ static void try_transforms(const probe *self)
 
 static void investigate(probe *self)
 {
-    const nv_structure *structure = self->fit->family.structure;
+    const nv_structure *structure = self->family->structure;
     structure->ops->variances(structure, self->component + structure->dimension, self->sd);
     for (int64_t i = 0; i < structure->dimension; i++)
         self->sd[i] = sqrt(self->sd[i]);
-    nv_target_at(&self->fit->target, 1, self->component, &self->loss, NULL);
+    nv_target_at(self->target, 1, self->component, &self->loss, NULL);
     try_widest(self);
     try_outwards(self);
     try_transforms(self);
@@ -124,7 +126,7 @@ static void investigate(probe *self)
 
 static void list_unbounded(const probe *self, char *names, size_t size)
 {
-    const nv_layout *layout = &self->fit->model->layout;
+    const nv_layout *layout = &self->target->model->layout;
     for (int named = 0; named <= MOST_NAMED; named++) {
         int64_t worst = 0;
         for (int64_t i = 0; i < layout->dimension; i++)
@@ -140,27 +142,26 @@ static void list_unbounded(const probe *self, char *names, size_t size)
     }
 }
 
-natvi_status nv_find_improper(nv_fit *fit, char *names, size_t size, natvi_error *error)
+natvi_status nv_find_improper(const nv_mixture *mixture, nv_target *target,
+                              const nv_fit_options *options, nv_names *names, natvi_error *error)
 {
-    names[0] = '\0';
-    if (fit->model->proper || fit->family.kind->general)
+    const nv_family *family = &mixture->family;
+    const int64_t p = family->dimension;
+    names->text[0] = '\0';
+    if (target->model->proper || !family->structure->ops)
         return NATVI_OK;
-    const int64_t p = fit->family.dimension;
-    int64_t heaviest = 0;
-    for (int64_t k = 0; k < fit->mixture.count; k++)
-        heaviest = fit->mixture.log_weights[k] > fit->mixture.log_weights[heaviest] ? k : heaviest;
-    MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, fit->world);
-    const double *component = nv_mixture_broadcast(&fit->mixture, heaviest);
+    const double *component = nv_mixture_broadcast(mixture, nv_mixture_heaviest(mixture));
     nv_arena arena = {0};
-    double *room = NV_NEW(&arena, double, fit->mixture.grid.rank == 0 ? 4 * p : 0);
-    const natvi_status status = nv_arena_check(&arena, &fit->target.failure);
-    if (nv_subcomm_agree(fit->options.subcomm, status, &fit->target.failure) == NATVI_OK && room &&
-        fit->mixture.grid.rank == 0) {
-        probe self = {fit, component, 0, room, room + p, room + 2 * p, room + 3 * p};
+    double *room = NV_NEW(&arena, double, mixture->grid.rank == 0 ? 4 * p : 0);
+    const natvi_status status = nv_arena_check(&arena, &target->failure);
+    if (nv_subcomm_agree(options->subcomm, status, &target->failure) == NATVI_OK && room &&
+        mixture->grid.rank == 0) {
+        probe self = {family, target,   options,      component,   0,
+                      room,   room + p, room + 2 * p, room + 3 * p};
         investigate(&self);
-        list_unbounded(&self, names, size);
+        list_unbounded(&self, names->text, sizeof names->text);
     }
     nv_arena_release(&arena);
-    MPI_Bcast(names, (int)size, MPI_CHAR, 0, fit->world);
-    return nv_fit_agree(fit, error);
+    MPI_Bcast(names->text, sizeof names->text, MPI_CHAR, 0, target->world);
+    return nv_target_agree(target, error);
 }

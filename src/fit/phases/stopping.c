@@ -5,33 +5,62 @@
 #include "fit/phases/stopping.h"
 
 #include "base/trace.h"
-#include "family/shape.h"
 #include "fit/estimate/estimator.h"
 
 #include <math.h>
 
-enum {
-    MOST_SAMPLES = 4096,
-    NUMBERS_FOR_EACH = 1 << 23, /* in one component's draws */
-    NUMBERS_IN_ALL = 1 << 26,
-    MANY = 8,       /* components on a mode */
-    VERY_MANY = 32, /* so many that a split changes q little, and soon settles */
-    MANY_SAMPLES = 64,
-    SHORTEST_VERY_MANY_STAGE = 4,
-    SHORTEST_MIXTURE_STAGE = 6,
-    LONGEST_DRIFT = 40,
-    SHORTEST_WINDOW = 8,
-    FIRST_REVIEW = 64
-};
+static const struct {
+    double least_tolerance; /* nats: it moves no mean by more than 0.09 standard deviations */
+    double exact_tolerance; /* where there is no noise */
+    double share_of_gap;    /* polishing is idle far below the KL that the family cannot remove */
+    double most_tolerance, most_for_each; /* parameter: a poor family must still reach its best */
+    double minibatch_share; /* of that: minibatches add to the variance of b, and so to the gap */
+    double shape_share;     /* a single shape is asked for to remove the last hundredth of a nat */
+    double provisional_slack; /* a later stage will do the rest */
+    double worst_coordinate;  /* standard deviations; a total in KL can hide one parameter */
+    int64_t calm;             /* iterations, since one can meet the rule by chance */
 
-static const double least_tolerance = 0.004;
-static const double exact_tolerance = 1e-8;
-static const double worst_coordinate = 0.15; /* in standard deviations */
+    int64_t many;         /* components on a mode: their draws are dear, and their errors cancel */
+    double many_slack;    /* on the tolerance, for that reason */
+    int64_t many_samples; /* with fewer, noise would undo their split */
+    int64_t very_many, very_short;    /* so many that a split settles in so few iterations */
+    int64_t shortest_mixture;         /* iterations, for two windows of the ELBO */
+    int64_t shortest_window;          /* under a slow rule, whose steps are mostly noise */
+    int64_t longest_yielding;         /* iterations, on components that will change anyway */
+    int64_t first_stall_review;       /* a shorter stage cannot show that the ELBO is level */
+    int64_t flat_every, flat_reviews; /* a fit that is merely too narrow grows out of a plateau */
+
+    int64_t most_samples;                     /* beyond it, averaging is as good */
+    int64_t numbers_for_each, numbers_in_all; /* in the draws, to bound their memory */
+} limits = {.least_tolerance = 0.004,
+            .exact_tolerance = 1e-8,
+            .share_of_gap = 0.03,
+            .most_tolerance = 0.05,
+            .most_for_each = 1e-3,
+            .minibatch_share = 0.25,
+            .shape_share = 0.2,
+            .provisional_slack = 5,
+            .worst_coordinate = 0.15,
+            .calm = 2,
+            .many = 8,
+            .many_slack = 2.5,
+            .many_samples = 64,
+            .very_many = 32,
+            .very_short = 4,
+            .shortest_mixture = 6,
+            .shortest_window = 8,
+            .longest_yielding = 100,
+            .first_stall_review = 64,
+            .flat_every = 4,
+            .flat_reviews = 4,
+            .most_samples = 4096,
+            .numbers_for_each = 1 << 23,
+            .numbers_in_all = 1 << 26};
 
 static int64_t affordable_samples(const nv_family *family, int64_t components)
 {
-    const int64_t numbers = nv_min(NUMBERS_FOR_EACH, NUMBERS_IN_ALL / components);
-    return nv_max(4, nv_min(MOST_SAMPLES, numbers / family->dimension) / 4 * 4);
+    const int64_t numbers = nv_min(limits.numbers_for_each, limits.numbers_in_all / components);
+    return nv_max(4, nv_min(limits.most_samples, numbers / family->dimension) / 4 * 4);
 }
 
 int64_t nv_first_samples(const nv_fit_options *options, const nv_family *family, int64_t components)
@@ -53,69 +82,47 @@ int64_t nv_most_samples(const nv_fit_options *options, const nv_family *family, 
     return nv_max(first, nv_min(useful, affordable_samples(family, components)));
 }
 
-/* Whether a later stage will take over from these components. */
-static bool provisional(const nv_fit *fit)
+static double tolerance(const nv_stage *stage)
 {
-    const int64_t count = fit->mixture.count;
-    if (nv_has_shape(&fit->family) && !fit->state.shaped)
-        return true;
-    return count > 1 && count != fit->options.components && !fit->state.polishing;
+    if (stage->noiseless)
+        return limits.exact_tolerance;
+    const double most = (limits.most_tolerance + limits.most_for_each * (double)stage->dimension) *
+                        (stage->minibatches ? limits.minibatch_share : 1);
+    const double slack = (stage->provisional ? limits.provisional_slack : 1) *
+                         (stage->on_a_mode >= limits.many ? limits.many_slack : 1);
+    const double usual =
+        fmax(limits.least_tolerance, slack * fmin(limits.share_of_gap * stage->last.gap, most));
+    return stage->shaped && stage->components == 1 ? usual * limits.shape_share : usual;
 }
 
-/* Many components on a mode make draws dear, and their errors largely cancel. */
-static bool has_on_each_mode(const nv_fit *fit, int64_t on_a_mode)
+void nv_stopping_reset(nv_stopping *self, const nv_stage *stage)
 {
-    return fit->state.splits > 0 && fit->mixture.count >= on_a_mode * nv_max(1, fit->state.modes);
+    const int64_t least = stage->on_a_mode >= limits.many ? limits.many_samples : 0;
+    const int64_t halved = nv_min(nv_max(self->samples / 8 * 4, least), stage->most_samples);
+    *self = (nv_stopping){.samples = nv_max(stage->first_samples, halved), .damping = 1};
 }
 
-/* Polishing is idle far below the KL that the family cannot remove. */
-static double tolerance(const nv_fit *fit, const nv_statistics *statistics)
+/* A mixture that only needs polishing is in place, and averaging wastes no draws. A large one
+ * shortens its step once before it asks for more. */
+static void reduce_noise(nv_stopping *self, const nv_stage *stage)
 {
-    if (fit->options.estimator->at_mean) /* there is no noise */
-        return exact_tolerance;
-    /* Minibatches add to the variance of b, so that it overstates that KL. */
-    const double ceiling =
-        (0.05 + 1e-3 * (double)fit->family.dimension) / (fit->options.batch > 0 ? 4 : 1);
-    const double slack = (provisional(fit) ? 5 : 1) * (has_on_each_mode(fit, MANY) ? 2.5 : 1);
-    const double usual = fmax(least_tolerance, slack * fmin(0.03 * statistics->gap, ceiling));
-    /* A single shape is asked for to remove the last hundredth of a nat. */
-    return fit->state.shaped && fit->mixture.count == 1 ? usual / 5 : usual;
-}
-
-void nv_stopping_reset(nv_fit *fit)
-{
-    nv_fit_state *state = &fit->state;
-    state->stage_start = state->iteration;
-    /* Too much noise would undo a split. */
-    const int64_t first = nv_first_samples(&fit->options, &fit->family, fit->mixture.count);
-    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    const int64_t least = has_on_each_mode(fit, MANY) ? MANY_SAMPLES : 0;
-    state->samples = nv_max(first, nv_min(nv_max(state->samples / 8 * 4, least), most));
-    state->calm = state->idle = state->adrift = 0;
-    state->damping = 1;
-    state->signal = state->jitter = 0;
-}
-
-static void quieten(nv_fit *fit)
-{
-    nv_fit_state *state = &fit->state;
-    const int64_t most = nv_most_samples(&fit->options, &fit->family, fit->mixture.count);
-    /* A mixture that only needs polishing is in place, and averaging wastes no draws. A large one
-     * shortens its step once before it asks for more. */
-    const bool averages = state->polishing || (has_on_each_mode(fit, MANY) && state->damping > 0.7);
-    if (state->samples < most && !averages)
-        state->samples = nv_min(2 * state->samples, most);
-    else if (fit->options.step == 0)
-        state->damping = 1 / (1 / state->damping + 0.5);
+    const bool averages =
+        stage->polishing || (stage->on_a_mode >= limits.many && self->damping > 0.7);
+    if (self->samples < stage->most_samples && !averages)
+        self->samples = nv_min(2 * self->samples, stage->most_samples);
+    else if (stage->automatic)
+        self->damping = 1 / (1 / self->damping + 0.5);
 }
 
 typedef struct {
     double mean, variance_of_mean;
 } average;
 
-static average average_elbo(const nv_fit *fit, int64_t first, int64_t count)
+/* Over `count` iterations, which end `back` before the last. */
+static average average_elbo(const nv_stage *stage, int64_t back, int64_t count)
 {
-    const double *rows = fit->trace + first * NV_TRACE_COLUMNS + NV_TRACE_ELBO;
+    const double *rows =
+        stage->trace + (stage->length - back - count) * NV_TRACE_COLUMNS + NV_TRACE_ELBO;
     const double n = (double)count;
     average result = {0};
     for (int64_t i = 0; i < count; i++)
@@ -125,86 +132,102 @@ static average average_elbo(const nv_fit *fit, int64_t first, int64_t count)
     return result;
 }
 
-/* At 64, 128, 256, ... iterations: has the ELBO risen, although the gradient says that it can? */
-static bool stalled(nv_fit *fit, bool averaging, double limit)
+/* At each doubling of the length: has the ELBO risen, although the gradient says that it can? */
+static bool has_stalled(nv_stopping *self, const nv_stage *stage, bool averaging)
 {
-    nv_fit_state *state = &fit->state;
-    const int64_t length = state->iteration - state->stage_start;
-    if (length < FIRST_REVIEW || (length & (length - 1)) != 0)
+    const int64_t length = stage->length;
+    if (length < limits.first_stall_review || (length & (length - 1)) != 0)
         return false;
-    const average early = average_elbo(fit, state->stage_start + length / 4, length / 4);
-    const average late = average_elbo(fit, state->iteration - length / 4, length / 4);
+    const average early = average_elbo(stage, length / 2, length / 4);
+    const average late = average_elbo(stage, 0, length / 4);
     const double doubt = sqrt(early.variance_of_mean + late.variance_of_mean);
-    state->idle = averaging || late.mean - early.mean > limit + doubt ? 0 : state->idle + 1;
-    return state->idle >= 2;
+    const bool rose = late.mean - early.mean > tolerance(stage) + doubt;
+    self->idle = averaging || rose ? 0 : self->idle + 1;
+    return self->idle >= 2;
 }
 
 /* Overlapping components creep into place on gradients too small to see in one iteration. Then the
  * ELBO of the stage's last quarter is clearly above that of the quarter before. */
-static bool drifting(const nv_fit *fit, const nv_statistics *statistics)
+static bool mixture_is_rising(const nv_stage *stage, int64_t samples)
 {
-    const int64_t length = fit->state.iteration - fit->state.stage_start;
-    if (has_on_each_mode(fit, VERY_MANY))
-        return length < SHORTEST_VERY_MANY_STAGE;
-    if (fit->mixture.count == 1 || length < SHORTEST_MIXTURE_STAGE)
-        return fit->mixture.count > 1;
-    if (length > LONGEST_DRIFT || fit->state.polishing)
-        return false;
-    const int64_t window = nv_max(length / 4, SHORTEST_MIXTURE_STAGE / 2);
-    const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
-    const average late = average_elbo(fit, fit->state.iteration - window, window);
-    const double pairs = (double)(window * fit->mixture.count * fit->iteration.work.samples) / 2;
-    return late.mean - early.mean >
-           fmax(least_tolerance / 2, 0.03 * statistics->gap) + sqrt(4 * statistics->gap / pairs);
+    if (stage->on_a_mode >= limits.very_many && stage->length < limits.shortest_mixture)
+        return stage->length < limits.very_short;
+    if (stage->components == 1 || stage->length < limits.shortest_mixture)
+        return stage->components > 1;
+    const int64_t window = nv_max(stage->length / 4, limits.shortest_mixture / 2);
+    const double rise =
+        average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
+    const double pairs = (double)(window * stage->components * samples) / 2;
+    return rise > fmax(limits.least_tolerance / 2, limits.share_of_gap * stage->last.gap) +
+                      sqrt(4 * stage->last.gap / pairs);
 }
 
-/* On a manifold a fit travels by many short steps, each of which is mostly noise. So it is the ELBO
- * that tells whether it is still under way. */
-static bool travelling(const nv_fit *fit, double limit)
+/* A slow rule's steps are mostly noise, so only the ELBO tells whether it is still under way. */
+static bool slow_rule_is_rising(const nv_stage *stage)
 {
-    const int64_t length = fit->state.iteration - fit->state.stage_start;
-    const int64_t window = nv_max(SHORTEST_WINDOW, length / 8);
-    if (!fit->options.on_manifold || length < 2 * window)
-        return fit->options.on_manifold;
-    const average early = average_elbo(fit, fit->state.iteration - 2 * window, window);
-    const average late = average_elbo(fit, fit->state.iteration - window, window);
-    return late.mean - early.mean > limit + 4 * sqrt(late.variance_of_mean);
+    const int64_t window = nv_max(limits.shortest_window, stage->length / 8);
+    if (!stage->slow || stage->length < 2 * window)
+        return stage->slow;
+    const average late = average_elbo(stage, 0, window);
+    return late.mean - average_elbo(stage, window, window).mean >
+           tolerance(stage) + 4 * sqrt(late.variance_of_mean);
 }
 
-nv_ending nv_stopping_judge(nv_fit *fit, const nv_statistics *statistics)
+static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 {
-    nv_fit_state *state = &fit->state;
-    const double limit = tolerance(fit, statistics);
-    const double step = fmin(statistics->step, 1);
-    const double damping = state->damping;
-    state->signal = (1 - damping) * state->signal + damping * statistics->signal;
-    state->jitter = (1 - step) * (1 - step) * state->jitter + step * step * statistics->noise;
+    const nv_statistics *last = &stage->last;
+    const nv_stopping before = *self;
+    const double limit = tolerance(stage);
+    const double step = fmin(last->step, 1);
+    self->gap = last->gap;
+    self->signal = (1 - before.damping) * self->signal + before.damping * last->signal;
+    self->jitter = (1 - step) * (1 - step) * self->jitter + step * step * last->noise;
 
     /* One iteration measures the signal only to about the size of its noise. */
-    const double doubt = damping < 1 ? sqrt(damping) * statistics->noise / 2 : 0;
-    const bool under_way = travelling(fit, limit);
-    const bool calm = !under_way && state->signal <= 2 * limit + doubt && state->jitter <= limit &&
-                      statistics->scale_gain <= limit && statistics->kept >= 0.25 &&
-                      (provisional(fit) || statistics->worst <= worst_coordinate / sqrt(damping));
-    state->calm = calm ? state->calm + 1 : 0;
-    const bool noisy = !under_way && 2 * statistics->noise > state->signal;
-    if (!calm && noisy && statistics->scale_gain < statistics->noise)
-        quieten(fit);
+    const double doubt = before.damping < 1 ? sqrt(before.damping) * last->noise / 2 : 0;
+    const bool rising = slow_rule_is_rising(stage);
+    const bool calm =
+        !rising && self->signal <= 2 * limit + doubt && self->jitter <= limit &&
+        last->scale_gain <= limit && last->kept >= 0.25 &&
+        (stage->provisional || last->worst <= limits.worst_coordinate / sqrt(before.damping));
+    self->calm = calm ? self->calm + 1 : 0;
+    const bool noisy = !rising && 2 * last->noise > self->signal;
+    if (!calm && noisy && last->scale_gain < last->noise)
+        reduce_noise(self, stage);
     else if (!calm && !noisy)
-        state->damping = fmin(1, 1.5 * damping);
-    if (state->calm >= 2 && !drifting(fit, statistics))
+        self->damping = fmin(1, 1.5 * self->damping);
+    if (self->calm >= limits.calm && !mixture_is_rising(stage, before.samples))
         return NV_CONVERGED;
-    return stalled(fit, noisy && damping < 0.2, limit) ? NV_STALLED : NV_RUNNING;
+    return has_stalled(self, stage, noisy && before.damping < 0.2) ? NV_STALLED : NV_RUNNING;
 }
 
-double nv_recent_elbo(const nv_fit *fit)
+static bool review_is_due(const nv_stage *stage)
 {
-    const int64_t count = fit->mixture.count > 1 ? SHORTEST_MIXTURE_STAGE / 2 : 2;
-    return average_elbo(fit, fit->state.iteration - count, count).mean;
+    return stage->length > limits.flat_every && stage->length % limits.flat_every == 0;
 }
 
-double nv_stopping_fraction(const nv_fit *fit, const nv_statistics *statistics)
+bool nv_stopping_reviews(const nv_stopping *self, const nv_stage *stage)
 {
-    const double distance = fmax(fit->state.signal, fit->state.jitter) / tolerance(fit, statistics);
-    return 1 / (1 + log10(fmax(distance, 1)));
+    return review_is_due(stage) || self->calm + 1 >= limits.calm;
+}
+
+nv_decision nv_stopping_decide(nv_stopping *self, const nv_stage *stage)
+{
+    const nv_decision verdict = judge(self, stage);
+    if (review_is_due(stage))
+        self->flat = stage->flat ? self->flat + 1 : 0;
+    if (verdict == NV_RUNNING ? self->flat >= limits.flat_reviews : stage->flat)
+        return NV_IMPROPER;
+    const bool long_enough = stage->yields && stage->length >= limits.longest_yielding;
+    return verdict == NV_RUNNING && long_enough ? NV_NEXT : verdict;
+}
+
+double nv_recent_elbo(const nv_stage *stage)
+{
+    return average_elbo(stage, 0, stage->components > 1 ? limits.shortest_mixture / 2 : 2).mean;
+}
+
+double nv_stopping_fraction(const nv_stopping *self, const nv_stage *stage)
+{
+    return 1 / (1 + log10(fmax(fmax(self->signal, self->jitter) / tolerance(stage), 1)));
 }

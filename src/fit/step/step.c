@@ -37,8 +37,7 @@ static nv_workspace allocate(nv_arena *arena, const nv_mixture *mixture,
                               .batch = options->batch,
                               .order = order,
                               .automatic = rule->automatic,
-                              .shared_draws = options->shared_draws,
-                              .marked = nv_may_grow(options, mixture->count)};
+                              .shared_draws = options->shared_draws};
     if (rule->update->work_size)
         spec.rule_size = rule->update->work_size(&mixture->family, options);
     return nv_workspace_allocate(arena, mixture, &spec);

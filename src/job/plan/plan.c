@@ -2,10 +2,6 @@
 #include "job/plan/plan.h"
 
 #include "family/general.h"
-#include "fit/estimate/estimator.h"
-#include "job/sharing.h"
-#include "job/tasks/tasks.h"
-#include "train/training.h"
 
 #include <string.h>
 
@@ -13,6 +9,8 @@ enum {
     MOST_COMPONENTS = 1000000,
     MOST_SAMPLES = 100000000
 };
+
+const char *const nv_split_names[] = {"auto", "samples", "rows", "factor", NULL};
 
 /* The keys of all tasks together. Each task refuses those that it has no use for. */
 typedef struct {
@@ -124,21 +122,6 @@ static natvi_status read_limits(const nv_sections *in, nv_fit_options *options, 
     return NATVI_OK;
 }
 
-static natvi_status read_task(const nv_sections *in, nv_fit_options *options, natvi_error *error)
-{
-    int choice = 0;
-    const char *tasks[NV_MOST_CHOICES] = {0};
-    for (int i = 0; nv_tasks[i]; i++)
-        tasks[i] = nv_tasks[i]->name;
-    NV_TRY(nv_config_choice(in->root, "task", tasks, &choice, error));
-    /* The estimator can decide the task, so a slip in its name is caught before that task's keys.
-     */
-    const nv_estimator *named = NULL;
-    NV_TRY(nv_estimator_read(in->fit, NV_FOR_ANY, &named, error));
-    options->task = nv_wants_training(in) ? &nv_training_task : nv_tasks[choice];
-    return NATVI_OK;
-}
-
 static natvi_status read_run(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
     int64_t seed = 1;
@@ -190,7 +173,6 @@ natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_secti
                                   .tolerance = 1e-12,
                                   .resample = true}};
     NV_TRY(open_sections(input, in, error));
-    NV_TRY(read_task(in, &plan->options, error));
     NV_TRY(read_run(in, plan, error));
     return read_limits(in, &plan->options, error);
 }

@@ -2,9 +2,7 @@
 #ifndef NATVI_JOB_PLAN_PLAN_H
 #define NATVI_JOB_PLAN_PLAN_H
 
-#include "family/family.h"
-#include "fit/options.h"
-#include "model/model.h"
+#include "fit/loop/fit.h"
 
 /* A NULL-ended list of keys or of choices. */
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
@@ -17,7 +15,7 @@ enum {
 };
 
 /* The input's mappings; one that is absent is NULL. */
-typedef struct nv_sections {
+typedef struct {
     const nv_config *root, *model, *family, *fit, *init, *parallel, *checkpoint, *output;
 } nv_sections;
 
@@ -27,6 +25,9 @@ typedef enum {
     NV_SPLIT_ROWS,
     NV_SPLIT_FACTOR
 } nv_split_kind;
+
+/* The values of parallel.split, in that order. */
+extern const char *const nv_split_names[];
 
 /* A split, and the ranks in each of its sub-communicators. */
 typedef struct {
@@ -41,7 +42,28 @@ typedef struct {
     bool alike;        /* all ranks round alike */
 } nv_site;
 
-typedef struct nv_plan {
+typedef struct nv_plan nv_plan;
+
+/* What a job does with its model. The tables are in job/tasks. */
+typedef struct {
+    const char *name; /* task */
+    bool splits;      /* it can run in sub-communicators; if not, plan() judges parallel.split */
+    /* Not collective. Reads the model and the keys that tasks do not share, and sets the procedure.
+     */
+    natvi_status (*plan)(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                         natvi_error *error);
+    /* Collective. Refuses a plan that `ranks` ranks have no room for. */
+    natvi_status (*admit)(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error);
+    /* Not collective. What `natvi check` prints. */
+    natvi_status (*describe)(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error);
+    /* Collective. Writes the output file, and returns the run's status. */
+    natvi_status (*publish)(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                            natvi_error *error);
+} nv_task;
+
+struct nv_plan {
+    const nv_task *task;
+    const nv_procedure *procedure;
     int rank, ranks; /* whose plan it is, for a model that keeps only its share of the rows */
     nv_model *model;
     const nv_family_kind *kind;
@@ -60,7 +82,7 @@ typedef struct nv_plan {
     int64_t checkpoint_iterations;
     const char *resolved; /* the input, with its defaults */
     double loaded;        /* nv_now() when the data had been read */
-} nv_plan;
+};
 
 /* Not collective. Reads the keys that all tasks share; the task's plan() reads the rest. */
 natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_sections *in,

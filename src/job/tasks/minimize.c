@@ -1,11 +1,12 @@
-/* The job's side of `task: minimize`; see fit/loop/task.h. */
+/* The job's side of `task: minimize`. */
+#include "minimize/minimize.h"
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
 #include "fit/phases/improper.h"
 #include "job/publish.h"
+#include "job/tasks/needs.h"
 #include "job/tasks/tasks.h"
-#include "minimize/evolution.h"
-#include "minimize/step.h"
+#include "minimize/stopping.h"
 #include "model/views.h"
 #include "parallel/collective.h"
 
@@ -82,7 +83,7 @@ static natvi_status plan_evolution(const nv_sections *in, nv_plan *plan, natvi_e
     if (plan->split == NV_SPLIT_FACTOR)
         return NV_REJECT(in->parallel, "split", error,
                          "evolution strategies keep a whole factor on each rank; use auto");
-    options->task = &nv_evolution_task;
+    plan->procedure = &nv_evolution_procedure;
     options->estimator = &nv_reinforce_estimator;
     options->evolves = true;
     options->components = 1;
@@ -141,10 +142,11 @@ static natvi_status plan_general(nv_arena *arena, const nv_sections *in, nv_plan
     return NATVI_OK;
 }
 
-natvi_status nv_minimize_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                               natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
+    plan->procedure = &nv_newton_procedure;
     options->minimizes = true;
     NV_TRY(read_family(in->family, plan, error));
     NV_TRY(read_keys(in, plan, error));
@@ -171,7 +173,7 @@ static void warn_of_ending(const nv_fit *fit)
                 "not converged in %" PRId64 " iterations. Raise fit.max_iterations and use "
                 "--resume, if the objective has a minimum",
                 state->iteration);
-    else if (state->idle > 0)
+    else if (((const nv_minimum *)nv_fit_state_of(fit, &nv_minimum_layout))->idle > 0)
         nv_warn(fit->log, "not converged: no step lowers the objective, but its gradient is not "
                           "zero. It may have no minimum, or one at a kink or an edge, where "
                           "fit.estimator: reinforce does better. Run `natvi check` on the model's "
@@ -186,19 +188,19 @@ static void warn_of_ending(const nv_fit *fit)
 /* A search distribution has shrunk to a point, and says nothing of the objective's shape. */
 static natvi_status warn_of_plateau(nv_fit *fit, natvi_error *error)
 {
-    char names[1024] = "";
+    nv_names names = {""};
     if (!fit->options.evolves && fit->options.iterations == 0)
-        NV_TRY(nv_find_improper(fit, names, sizeof names, error));
-    if (names[0])
+        NV_TRY(nv_find_improper(&fit->mixture, &fit->target, &fit->options, &names, error));
+    if (names.text[0])
         nv_warn(fit->log,
                 "the objective does not rise along %s, so the minimum is not unique, or lies at a "
                 "bound or at infinity",
-                names);
+                names.text);
     return NATVI_OK;
 }
 
-natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
-                                 const char *path, natvi_error *error)
+static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                            natvi_error *error)
 {
     const double began = nv_now();
     const int64_t p = fit->family.dimension;
@@ -217,3 +219,6 @@ natvi_status nv_minimize_publish(nv_arena *arena, nv_fit *fit, const nv_plan *pl
     nv_announce(fit, &outcome, nv_format(arena, "objective %.10g", outcome.objective), path);
     return NATVI_OK;
 }
+
+const nv_task nv_minimize_task = {"minimize",       .splits = true,      read_plan,
+                                  nv_admit_mixture, nv_describe_mixture, publish};

@@ -1,8 +1,9 @@
-/* The job's side of `task: mle`; see fit/loop/task.h. */
+/* The job's side of `task: mle`. */
 #include "job/memory.h"
 #include "job/publish.h"
 #include "job/tasks/tasks.h"
 #include "mle/likelihood.h"
+#include "mle/step.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>
@@ -59,10 +60,11 @@ static natvi_status suit_data(const nv_sections *in, nv_plan *plan, natvi_error 
     return NATVI_OK;
 }
 
-natvi_status nv_mle_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
-                         natvi_error *error)
+static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                              natvi_error *error)
 {
     const nv_fit_options *options = &plan->options;
+    plan->procedure = &nv_mle_procedure;
     NV_TRY(check_keys(in, error));
     NV_TRY(read_distribution(in, plan, error));
     NV_TRY(nv_density_create(arena, in->model, options->distribution, plan->rank, plan->ranks, log,
@@ -87,13 +89,13 @@ static double rank_bytes(const nv_plan *plan, int ranks)
     return nv_mle_bytes(&family, &plan->options) + rows * (double)family.dimension * sizeof(double);
 }
 
-natvi_status nv_mle_admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error)
+static natvi_status admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error)
 {
     return nv_check_bytes(job, plan, rank_bytes(plan, ranks), "Use fewer columns or components",
                           error);
 }
 
-natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
+static natvi_status describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
 {
     (void)error;
     const nv_fit_options *options = &plan->options;
@@ -110,7 +112,7 @@ natvi_status nv_mle_describe(const nv_plan *plan, int ranks, FILE *stream, natvi
     return NATVI_OK;
 }
 
-natvi_status nv_mle_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
                             natvi_error *error)
 {
     const double began = nv_now();
@@ -123,3 +125,5 @@ natvi_status nv_mle_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
                 path);
     return NATVI_OK;
 }
+
+const nv_task nv_mle_task = {"mle", .splits = false, read_plan, admit, describe, publish};

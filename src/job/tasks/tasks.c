@@ -1,68 +1,47 @@
 #include "job/tasks/tasks.h"
 
-#include "job/memory.h"
-#include "minimize/evolution.h"
-#include "minimize/step.h"
-#include "mle/likelihood.h"
-#include "mle/step.h"
-#include "train/training.h"
+#include "base/hash.h"
+#include "fit/estimate/estimator.h"
+#include "job/sharing.h"
+#include "parallel/collective.h"
 
-static const nv_task vi = {.name = "vi",
-                           .splits = true,
-                           .record_size = nv_record_size,
-                           .start = nv_fit_start,
-                           .resume = nv_vi_resume,
-                           .step = nv_vi_step,
-                           .decide = nv_vi_decide,
-                           .plan = nv_vi_plan,
-                           .admit = nv_check_memory,
-                           .describe = nv_vi_describe,
-                           .publish = nv_vi_publish};
+/* The first is the default. */
+static const nv_task *const tasks[] = {&nv_vi_task, &nv_minimize_task, &nv_mle_task, NULL};
 
-static const nv_task mle = {.name = "mle",
-                            .record_size = nv_mle_record_size,
-                            .start = nv_mle_start,
-                            .resume = nv_mle_resume,
-                            .step = nv_mle_step,
-                            .decide = nv_mle_decide,
-                            .plan = nv_mle_plan,
-                            .admit = nv_mle_admit,
-                            .describe = nv_mle_describe,
-                            .publish = nv_mle_publish};
+static natvi_status begin(const natvi_job *job, nv_sections *in, nv_plan *plan, natvi_error *error)
+{
+    int choice = 0;
+    const char *names[NV_MOST_CHOICES] = {0};
+    for (int i = 0; tasks[i]; i++)
+        names[i] = tasks[i]->name;
+    NV_TRY(nv_plan_begin(job->input, job->rank, job->ranks, in, plan, error));
+    NV_TRY(nv_config_choice(in->root, "task", names, &choice, error));
+    plan->task = nv_wants_training(in) ? &nv_training_task : tasks[choice];
+    /* The estimator can decide the task, so a slip in its name is caught before the task's keys. */
+    const nv_estimator *named = NULL;
+    return nv_estimator_read(in->fit, NV_FOR_ANY, &named, error);
+}
 
-static const nv_task minimize = {.name = "minimize",
-                                 .splits = true,
-                                 .record_size = nv_record_size,
-                                 .start = nv_fit_start,
-                                 .resume = nv_minimize_resume,
-                                 .step = nv_minimize_step,
-                                 .decide = nv_minimize_decide,
-                                 .plan = nv_minimize_plan,
-                                 .admit = nv_check_memory,
-                                 .describe = nv_vi_describe,
-                                 .publish = nv_minimize_publish};
+static uint64_t signature(const nv_plan *plan)
+{
+    const nv_structure_spec *spec = &plan->structure->spec;
+    const uint64_t seed = plan->model->data_hash ^ plan->model->settings_hash;
+    return nv_hash(seed, spec->dense,
+                   (size_t)(spec->rank[0] + spec->rank[1]) * sizeof *spec->dense);
+}
 
-const nv_task nv_evolution_task = {.name = "minimize by evolution",
-                                   .splits = true,
-                                   .record_size = nv_evolution_record_size,
-                                   .start = nv_fit_start,
-                                   .resume = nv_minimize_resume,
-                                   .step = nv_evolution_step,
-                                   .decide = nv_minimize_decide,
-                                   .plan = nv_minimize_plan,
-                                   .admit = nv_check_memory,
-                                   .describe = nv_vi_describe,
-                                   .publish = nv_minimize_publish};
-
-const nv_task nv_training_task = {.name = "training",
-                                  .record_size = nv_training_record_size,
-                                  .start = nv_training_start,
-                                  .resume = nv_training_resume,
-                                  .step = nv_training_step,
-                                  .decide = nv_training_decide,
-                                  .plan = nv_training_plan,
-                                  .admit = nv_training_admit,
-                                  .describe = nv_training_describe,
-                                  .publish = nv_training_publish};
-
-const nv_task *const nv_tasks[] = {&vi, &minimize, &mle, NULL};
+natvi_status nv_job_plan(const natvi_job *job, nv_arena *arena, nv_log *log, nv_plan *plan,
+                         natvi_error *error)
+{
+    nv_sections in;
+    NV_TRY(nv_agree(job->world, begin(job, &in, plan, error), error));
+    NV_TRY(nv_share_rows(job, arena, &in, log, plan, error));
+    const natvi_status status = plan->task->plan(arena, &in, log, plan, error);
+    NV_TRY(nv_agree(job->world, nv_subcomm_agree(plan->portion.subcomm, status, error), error));
+    if (!nv_all_equal(job->world, signature(plan)))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s: the ranks read different models or data; put the files where every "
+                       "node sees the same ones",
+                       job->input_path);
+    return nv_share_factor(job, arena, &in, log, plan, error);
+}

@@ -1,8 +1,9 @@
-/* The job's side of training with `fit.estimator: gauss-newton`; see fit/loop/task.h. */
+/* The job's side of training with `fit.estimator: gauss-newton`. */
 #include "train/training.h"
 #include "fit/estimate/estimator.h"
 #include "job/memory.h"
 #include "job/publish.h"
+#include "job/tasks/needs.h"
 #include "job/tasks/tasks.h"
 #include "model/views.h"
 #include "parallel/collective.h"
@@ -101,23 +102,12 @@ static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_e
     return NATVI_OK;
 }
 
-/* A checkpoint knows its task by name. */
-static natvi_status name_task(nv_arena *arena, nv_fit_options *options, natvi_error *error)
-{
-    nv_task *task = NV_NEW(arena, nv_task, 1);
-    NV_TRY(nv_arena_check(arena, error));
-    *task = *options->task;
-    task->name = options->minimizes ? "minimize by gauss-newton" : "vi by gauss-newton";
-    options->task = task;
-    return NATVI_OK;
-}
-
-natvi_status nv_training_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                               natvi_error *error)
 {
     nv_fit_options *options = &plan->options;
     NV_TRY(read_keys(in, options, error));
-    NV_TRY(name_task(arena, options, error));
+    plan->procedure = &nv_training_procedures[options->minimizes];
     plan->kind = &nv_gaussian_family;
     options->estimator = &nv_gauss_newton_estimator;
     options->components = options->groups = options->samples = 1;
@@ -149,15 +139,14 @@ static double rank_bytes(const nv_plan *plan)
     return plan->model->bytes + nv_training_bytes(plan->model, &family, &plan->options);
 }
 
-natvi_status nv_training_admit(const natvi_job *job, const nv_plan *plan, int ranks,
-                               natvi_error *error)
+static natvi_status admit(const natvi_job *job, const nv_plan *plan, int ranks, natvi_error *error)
 {
     (void)ranks;
     return nv_check_bytes(job, plan, rank_bytes(plan),
                           "Use a lower family.rank, a smaller network, fewer output.draws", error);
 }
 
-natvi_status nv_training_describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
+static natvi_status describe(const nv_plan *plan, int ranks, FILE *stream, natvi_error *error)
 {
     const nv_fit_options *options = &plan->options;
     const int64_t steps = plan->model->rows / options->batch;
@@ -240,8 +229,8 @@ static void estimate_elbo(const nv_draws *draws, nv_outcome *outcome)
     outcome->elbo_se = sqrt(squares / (count - 1) / count);
 }
 
-natvi_status nv_training_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
-                                 const char *path, natvi_error *error)
+static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                            natvi_error *error)
 {
     const double began = nv_now();
     const bool minimizes = fit->options.minimizes;
@@ -262,3 +251,5 @@ natvi_status nv_training_publish(nv_arena *arena, nv_fit *fit, const nv_plan *pl
     nv_announce(fit, &outcome, figures, path);
     return NATVI_OK;
 }
+
+const nv_task nv_training_task = {"training", .splits = false, read_plan, admit, describe, publish};

@@ -1,8 +1,11 @@
-/* The job's side of `task: vi`; see fit/loop/task.h. */
+/* The job's side of `task: vi`. */
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
 #include "fit/phases/improper.h"
+#include "fit/phases/phases.h"
+#include "fit/step/step.h"
 #include "job/publish.h"
+#include "job/tasks/needs.h"
 #include "job/tasks/tasks.h"
 #include "posterior/verdict.h"
 
@@ -12,6 +15,12 @@ enum {
     USUAL_DRAWS = 4000,
     FEWEST_EXTERNAL = 200
 };
+
+static const nv_procedure procedure = {"vi", nv_record_size,
+                                       .phases = NV_PHASES(&nv_start_phase, &nv_converge_phase,
+                                                           &nv_search_phase, &nv_shape_phase,
+                                                           &nv_grow_phase, &nv_polish_phase),
+                                       .final_phases = NV_PHASES(&nv_importance_phase)};
 
 static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
@@ -126,9 +135,10 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
     return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
 }
 
-natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
-                        natvi_error *error)
+static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
+                              natvi_error *error)
 {
+    plan->procedure = &procedure;
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_method(in->fit, &plan->options, error));
     if (!plan->kind->general)
@@ -155,31 +165,29 @@ natvi_status nv_vi_plan(nv_arena *arena, const nv_sections *in, nv_log *log, nv_
 static void add_diagnostics(const nv_fit *fit, nv_outcome *outcome)
 {
     const nv_proposals *proposals = &fit->proposals;
-    outcome->elbo = proposals->elbo;
-    outcome->elbo_se = proposals->elbo_se;
-    outcome->pareto_k = proposals->pareto_k;
-    outcome->effective_sample_size = proposals->effective_size;
-    outcome->log_evidence = proposals->log_evidence;
+    outcome->elbo = proposals->diagnostics.elbo;
+    outcome->elbo_se = proposals->diagnostics.elbo_se;
+    outcome->pareto_k = proposals->diagnostics.pareto_k;
+    outcome->effective_sample_size = proposals->diagnostics.effective_size;
+    outcome->log_evidence = proposals->diagnostics.log_evidence;
     outcome->proposals = proposals->count;
     outcome->resampled = nv_can_resample(fit);
-    outcome->value_evaluations += proposals->count;
     outcome->rejected_evaluations += proposals->rejected;
 }
 
-natvi_status nv_vi_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
-                           natvi_error *error)
+static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
+                            natvi_error *error)
 {
     const double began = nv_now();
-    char unbounded[1024] = "";
+    nv_names unbounded = {""};
     nv_draws draws;
-    nv_fit_rest(fit);
     if (nv_fell_short(fit))
-        NV_TRY(nv_find_improper(fit, unbounded, sizeof unbounded, error));
-    NV_TRY(nv_proposals_complete(fit, error));
-    NV_TRY(nv_take_draws(arena, fit, nv_can_resample(fit), &draws, error));
+        NV_TRY(nv_find_improper(&fit->mixture, &fit->target, &fit->options, &unbounded, error));
+    NV_TRY(nv_take_draws(arena, &fit->proposals, fit->options.draws, nv_can_resample(fit), &draws,
+                         error));
     nv_outcome outcome = nv_final_outcome(fit, plan, began);
     add_diagnostics(fit, &outcome);
-    nv_give_verdict(fit, unbounded);
+    nv_give_verdict(fit, unbounded.text);
     NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
     const int64_t count = fit->mixture.count;
     const char *figures = nv_format(arena, "%" PRId64 " component%s, elbo %.3f, Pareto k %.2f",
@@ -187,3 +195,6 @@ natvi_status nv_vi_publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, co
     nv_announce(fit, &outcome, figures, path);
     return NATVI_OK;
 }
+
+const nv_task nv_vi_task = {
+    "vi", .splits = true, read_plan, nv_admit_mixture, nv_describe_mixture, publish};

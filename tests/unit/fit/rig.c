@@ -1,6 +1,7 @@
 #include "rig.h"
 
-#include "job/tasks/tasks.h"
+#include "fit/phases/phases.h"
+#include "fit/step/step.h"
 
 #include <math.h>
 
@@ -83,6 +84,9 @@ void random_factor(const nv_structure *structure, uint32_t seed, double *factor)
     structure->ops->retract(structure, identity, tangent, 0.1, factor);
 }
 
+static const nv_procedure procedure = {"vi", nv_record_size,
+                                       .phases = NV_PHASES(&nv_start_phase, &nv_converge_phase)};
+
 nv_fit *start_fit(target *goal, const char *structure, nv_fit_options options)
 {
     static const nv_model_kind kind = {.name = "target", .evaluate = evaluate};
@@ -95,15 +99,15 @@ nv_fit *start_fit(target *goal, const char *structure, nv_fit_options options)
                         .layout = {.dimension = P, .variable_count = 1, .variables = &variable},
                         .has_gradient = true,
                         .hessian = operator_of(goal->hessian)};
-    options.task = nv_tasks[0];
     options.iterations = options.max_iterations = 100;
     options.entropy = 1;
     options.start_mean = zeros;
     options.start_scale = ones;
     nv_fit *fit = NULL;
     CHECK_OK(nv_fit_create(test_arena, MPI_COMM_WORLD, model, &nv_gaussian_family,
-                           structure_named(structure), &options, NULL, &fit, test_error));
-    CHECK_OK(nv_fit_start(fit, test_error));
+                           structure_named(structure), &procedure, &options, NULL, &fit,
+                           test_error));
+    CHECK_OK(nv_fit_step(fit, test_error));
     return fit;
 }
 

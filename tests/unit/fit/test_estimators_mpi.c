@@ -57,7 +57,7 @@ static void check_gaussian(const nv_estimator *estimator, const char *structure,
     double *component = fit->mixture.records;
     nv_axpy(P, 0.3, test_normals(P, seed + 2), component);
     random_factor(fit->family.structure, seed + 3, component + P);
-    CHECK_OK(nv_fit_iterate(fit, test_error));
+    CHECK_OK(nv_fit_step(fit, test_error));
 
     const nv_report *report = fit->iteration.work.reports;
     const double error = error_of(fit, goal, component);
@@ -91,8 +91,8 @@ static void check_invariance(const nv_estimator *estimator, const char *structur
     nv_component_act(family, change, NV_B, P, moved_goal->a); /* A <- A F^T */
     nv_copy(family->size, change, moved->mixture.records);
     for (int iteration = 0; iteration < 10; iteration++) {
-        CHECK_OK(nv_fit_iterate(fit, test_error));
-        CHECK_OK(nv_fit_iterate(moved, test_error));
+        CHECK_OK(nv_fit_step(fit, test_error));
+        CHECK_OK(nv_fit_step(moved, test_error));
     }
 
     /* Both must then give the same z the same point w = F^T y. */

@@ -38,7 +38,7 @@ static example make_example(const char *structure, const nv_estimator *estimator
     }
     nv_mixture_normalise(&fit->mixture);
     goal->edge = edge;
-    CHECK_OK(nv_fit_iterate(fit, test_error));
+    CHECK_OK(nv_fit_step(fit, test_error));
     goal->edge = INFINITY;
     return (example){fit, components};
 }

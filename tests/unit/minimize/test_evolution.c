@@ -2,8 +2,7 @@
 #include "harness.h"
 
 #include "family/standard.h"
-#include "job/tasks/tasks.h"
-#include "minimize/evolution.h"
+#include "minimize/minimize.h"
 
 #include <gsl/gsl_linalg.h>
 #include <math.h>
@@ -21,8 +20,7 @@ static nv_fit *start(double step)
     nv_model *model = NULL;
     nv_structure *structure = NULL;
     nv_fit *fit = NULL;
-    const nv_fit_options options = {.task = &nv_evolution_task,
-                                    .evolves = true,
+    const nv_fit_options options = {.evolves = true,
                                     .samples = nv_population(P),
                                     .step = step,
                                     .max_iterations = 10,
@@ -35,9 +33,8 @@ static nv_fit *start(double step)
     CHECK_OK(nv_structure_create(test_arena, &(nv_structure_spec){"full", .dimension = P},
                                  &structure, test_error));
     CHECK_OK(nv_fit_create(test_arena, MPI_COMM_WORLD, model, &nv_gaussian_family, structure,
-                           &options, NULL, &fit, test_error));
-    CHECK_OK(options.task->start(fit, test_error));
-    CU_ASSERT_FATAL(fit->state.samples == LAMBDA);
+                           &nv_evolution_procedure, &options, NULL, &fit, test_error));
+    CHECK_OK(nv_fit_step(fit, test_error));
     return fit;
 }
 
@@ -95,7 +92,7 @@ static void check_generation(nv_fit *fit, double rate)
     nv_gemm(NV_PLAIN, NV_PLAIN, P, P, P, 1, exponential, P, root_transposed(fit), P, 0, m, P);
     nv_gemm(NV_TRANSPOSED, NV_PLAIN, P, P, P, 1, m, P, m, P, 0, expected, P);
 
-    CHECK_OK(nv_fit_iterate(fit, test_error));
+    CHECK_OK(nv_fit_step(fit, test_error));
     const double *root = root_transposed(fit);
     nv_gemm(NV_TRANSPOSED, NV_PLAIN, P, P, P, 1, root, P, root, P, 0, m, P);
     for (int i = 0; i < P * P; i++) {
