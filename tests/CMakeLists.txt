@@ -74,6 +74,7 @@ foreach(suite ${suites})
   endforeach()
 endforeach()
 target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
+target_link_options(structure_triangle PRIVATE -Wl,--wrap=nv_tiles_suit)
 
 # Built only when asked for: what bench/fashion.py and bench/hardware.py compare with.
 foreach(name adam floors)

@@ -16,6 +16,16 @@ enum {
     MARGIN = 3 /* entries after each row, which must be neither used nor changed */
 };
 
+/* The linker sends nv_tiles_suit() here, so that any processor can take the plain paths. */
+static bool plain;
+bool real_tiles_suit(int64_t n) __asm__("__real_nv_tiles_suit");
+bool tiles_suit_unless_plain(int64_t n) __asm__("__wrap_nv_tiles_suit");
+
+bool tiles_suit_unless_plain(int64_t n)
+{
+    return !plain && real_tiles_suit(n);
+}
+
 static double *triangle(int64_t n, uint32_t seed)
 {
     double *l = test_normals(n * n, seed);
@@ -159,12 +169,23 @@ static void whole_matrices_agree_with_plain_products(void)
     }
 }
 
+static void the_same_holds_without_tiles(void)
+{
+    plain = true;
+    products_and_solves_read_only_the_triangle();
+    a_vector_that_is_not_finite_spoils_no_other();
+    outer_products_add_to_the_lower_triangle();
+    whole_matrices_agree_with_plain_products();
+    plain = false;
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(products_and_solves_read_only_the_triangle),
                                TEST(a_vector_that_is_not_finite_spoils_no_other),
                                TEST(outer_products_add_to_the_lower_triangle),
                                TEST(whole_matrices_agree_with_plain_products),
+                               TEST(the_same_holds_without_tiles),
                                {0}};
     return run_suite("triangle", tests);
 }
