@@ -15,11 +15,15 @@ from pages import report
 from support import ROOT, column
 
 STORED = ROOT / "tests" / "stored"
+FORMATS = sorted(
+    (path for path in STORED.iterdir() if path.name.isdigit()), key=lambda path: int(path.name)
+)
 FIGURES = ("mean", "sd", "q05", "q50", "q95")
 
 
 @pytest.fixture(
-    params=sorted(STORED.glob("*/*.yaml")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+    params=[path for folder in FORMATS for path in sorted(folder.glob("*.yaml"))],
+    ids=lambda path: f"{path.parent.name}-{path.stem}",
 )
 def stored(request, natvi):
     """Lays out job.yaml with its data, old.h5 and old.ckpt.h5, and gives the figures of old.h5."""
@@ -36,7 +40,7 @@ def stored(request, natvi):
 
 def test_the_current_format_is_stored(natvi):
     natvi.run({"model": {"kind": "gaussian", "dimension": 2}})
-    newest = max(STORED.glob("*/files.tar.xz"), key=lambda path: int(path.parent.name))
+    newest = FORMATS[-1] / "files.tar.xz"
     for ending in (".h5", ".ckpt.h5"):
         with (
             tarfile.open(newest) as archive,

@@ -1,0 +1,3 @@
+# One skewed mode, on which the mixture grows.
+model: {kind: skew-normal, parameters: skewed.h5}
+output: {resample: false}
