@@ -1,26 +1,43 @@
 """Every example in inputs/ runs, and does what its comment says."""
 
+import json
 from fnmatch import fnmatch
+from functools import cache
 
+import evidences
 import numpy as np
 import pytest
+import yaml
 from support import INPUTS, PROGRAM, column
 
 SHORTER = {
     "t-mixture-*": ["model.dimension=12", "model.modes=3", "family.components=3"],
     "field-*": ["output.draws=200"],
 }
-# The most that log evidence - ELBO may be, where the family holds the posterior or nearly does.
+# For every example of VI: its log evidence, and the most that this may exceed the ELBO by.
 KL = {
-    "field-blurred": 0.01,
-    "manifold-*": 0.05,
-    "vi-be*": 0.01,
-    "vi-gamma": 0.01,
-    "vi-wishart": 0.01,
-    "t-mixture-full": 0.9,  # one Gaussian on each mode; a missed mode would add log(3 / 2)
+    "breast-cancer": (evidences.logistic, 0.7),
+    "field-blurred": (evidences.blurred_field, 0.01),
+    "field-counts": (evidences.count_field, 110),
+    "field-series": (evidences.series_field, 6.5),
+    "laplace": (evidences.logistic, 0.1),
+    "manifold-*": (evidences.normalised, 0.05),
+    "metric-nearness": (None, 20),  # test_the_evidence_of_metric_nearness has the truth
+    "plugin-ode": (evidences.epidemic, 0.05),
+    "plugin-values": (evidences.lighthouse, 0.1),
+    "t-mixture-diagonal": (evidences.normalised, 4),
+    # One Gaussian on each mode; a missed mode would add log(3 / 2).
+    "t-mixture-*": (evidences.normalised, 0.9),
+    "vi-be*": (evidences.factors, 0.01),
+    "vi-exponential": (evidences.factors, 1700),
+    "vi-gamma": (evidences.factors, 0.01),
+    "vi-inverse-gaussian": (evidences.factors, 0.25),
+    "vi-s*": (evidences.logistic, 0.9),
+    "vi-wishart": (evidences.precision, 0.01),
+    "visits": (evidences.visits, 0.3),
 }
-# Targets whose log evidence is 0.
-NORMALISED = ("manifold-*", "t-mixture-*")
+# Where importance sampling misses mass, so that its log evidence is only a better lower bound.
+TOO_NARROW = ("field-counts", "field-series", "t-mixture-*", "vi-exponential")
 # What generated the data.
 TRUTHS = {
     "visits": {"intercept": -1.5, "beta[age]": 0.02, "beta[treatment=placebo]": 0.3, "tau": 0.4},
@@ -36,13 +53,31 @@ def look_up(table, name, otherwise):
     return next((value for pattern, value in table.items() if fnmatch(name, pattern)), otherwise)
 
 
+@cache
+def evidence_of(function, model):
+    """Several examples share a model."""
+    return function(json.loads(model))
+
+
+def assert_bounded(result, evidence, error, largest_kl):
+    doubt = 4 * np.hypot(result["elbo_se"], error) + 1e-6
+    assert -doubt <= evidence - result["elbo"] <= largest_kl
+    assert result["elbo"] - 1e-6 <= result["log_evidence"] <= evidence + doubt + 0.15
+
+
 def assert_good_inference(name, result):
-    exact = any(fnmatch(name, pattern) for pattern in NORMALISED)
-    kl = (0 if exact else result["log_evidence"]) - result["elbo"]
-    assert -5 * result["elbo_se"] - 1e-6 <= kl <= look_up(KL, name, np.inf)
     assert (column(result, "q05") <= column(result, "q95")).all()
-    if "warns" not in (INPUTS / f"{name}.yaml").read_text():
-        assert kl < 1
+    function, largest_kl = look_up(KL, name, None)
+    if function is None:
+        assert result["log_evidence"] - result["elbo"] <= largest_kl
+        return
+    model = yaml.safe_load((INPUTS / f"{name}.yaml").read_text())["model"]
+    evidence, error = evidence_of(function, json.dumps(model))
+    assert error < largest_kl / 10
+    assert_bounded(result, evidence, error, largest_kl)
+    if not any(fnmatch(name, pattern) for pattern in TOO_NARROW):
+        tolerance = min(largest_kl / 2, 0.15) + 3 * error
+        assert result["log_evidence"] == pytest.approx(evidence, abs=tolerance)
 
 
 @pytest.mark.parametrize("name", sorted(path.stem for path in INPUTS.glob("*.yaml")))
@@ -67,6 +102,15 @@ def test_an_example(natvi, name):
         assert result["warnings"] == []
     else:
         assert_good_inference(name, result)
+
+
+def test_the_evidence_of_metric_nearness(natvi):
+    """The example's Q is not in its output, so this is the example with another like it."""
+    normals = np.random.default_rng(1).normal(size=(50, 50))
+    q = np.eye(50) + normals @ normals.T / 50
+    given = f"model.parameters={natvi / natvi.write_arrays('q.h5', Q=q)}"
+    result = natvi.fit(INPUTS / "metric-nearness.yaml", "model.dimension=null", given)
+    assert_bounded(result, *evidences.nearness(q, 125000), 20)
 
 
 def test_the_list_has_every_example():
