@@ -13,6 +13,7 @@ typedef enum {
     FAILURE,   /* fails where x[0] > 2 */
     NOWHERE,
     FUNNEL, /* x[0] ~ N(0, 3^2), and the rest have variance exp(x[0]) */
+    EDGE,   /* not finite where x[0] > 2, and centred at 8 */
     TROUBLES
 } trouble;
 
@@ -45,11 +46,11 @@ static double with_gradient(natvi_call *call, const double *x, double *gradient)
     if (kind == FAILURE && x[0] > 2)
         return natvi_fail(call, "the solver gave up");
     if (kind == NOWHERE || (kind == FAR_START && x[0] <= 2) || (kind == WALL && x[0] < -1) ||
-        (kind == SPECKLE && fmod(fabs(x[0]) * 1e6 + 0.5, 1) < 0.02))
+        (kind == EDGE && x[0] > 2) || (kind == SPECKLE && fmod(fabs(x[0]) * 1e6 + 0.5, 1) < 0.02))
         return NAN;
     double value = 0;
     for (int64_t i = 0; i < self->dimension; i++) {
-        const double offset = x[i] - (kind == FAR_START ? 8 : 0);
+        const double offset = x[i] - (kind == FAR_START || kind == EDGE ? 8 : 0);
         value -= (offset * offset + log(8 * atan(1))) / 2;
         if (gradient)
             gradient[i] = kind == GRADIENT && x[0] > 1.5 ? NAN : -offset;
@@ -65,7 +66,7 @@ static double log_density(natvi_call *call, const double *x)
 static void create(natvi_call *call, natvi_options *options, natvi_model *model)
 {
     static const char *const names[TROUBLES] = {"far-start", "wall",    "speckle", "gradient",
-                                                "failure",   "nowhere", "funnel"};
+                                                "failure",   "nowhere", "funnel",  "edge"};
     const char *name = options->text(options, "trouble", "");
     int kind = 0;
     while (kind < TROUBLES && strcmp(name, names[kind]) != 0)
