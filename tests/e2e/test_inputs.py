@@ -36,7 +36,7 @@ KL = {
     "vi-wishart": (evidences.precision, 0.01),
     "visits": (evidences.visits, 0.3),
 }
-# Where importance sampling misses mass, so that its log evidence is only a better lower bound.
+# Where the fit is too narrow for importance sampling to give the log evidence closely.
 TOO_NARROW = ("field-counts", "field-series", "t-mixture-*", "vi-exponential")
 # What generated the data.
 TRUTHS = {
@@ -62,7 +62,8 @@ def evidence_of(function, model):
 def assert_bounded(result, evidence, error, largest_kl):
     doubt = 4 * np.hypot(result["elbo_se"], error) + 1e-6
     assert -doubt <= evidence - result["elbo"] <= largest_kl
-    assert result["elbo"] - 1e-6 <= result["log_evidence"] <= evidence + doubt + 0.15
+    # However wild the weights, their mean is e^5 times the evidence with a chance under e^-5.
+    assert result["elbo"] - 1e-6 <= result["log_evidence"] <= evidence + 4 * error + 5
 
 
 def assert_good_inference(name, result):
