@@ -75,6 +75,10 @@ foreach(suite ${suites})
 endforeach()
 target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
 
+# What e2e/test_convergence.py compares with ArviZ.
+add_executable(convergence e2e/convergence.c)
+target_link_libraries(convergence PRIVATE natvi_core)
+
 # Built only when asked for: what bench/fashion.py and bench/hardware.py compare with.
 foreach(name adam floors)
   add_executable(bench_${name} EXCLUDE_FROM_ALL bench/${name}.c)
