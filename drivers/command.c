@@ -7,8 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-const cli_command *const cli_commands[] = {&run_command,  &check_command,  &summary_command,
-                                           &draw_command, &report_command, NULL};
+const cli_command *const cli_commands[] = {
+    &run_command, &check_command, &summary_command, &export_command, &draw_command, &report_command,
+    NULL};
 
 natvi_status cli_refuse(natvi_error *error, const char *format, ...)
 {

@@ -26,7 +26,8 @@ typedef struct {
     natvi_status (*run)(const cli_line *line, natvi_error *error);
 } cli_command;
 
-extern const cli_command run_command, check_command, summary_command, draw_command, report_command;
+extern const cli_command run_command, check_command, summary_command, export_command, draw_command,
+    report_command;
 
 /* Ends with NULL. */
 extern const cli_command *const cli_commands[];
@@ -60,5 +61,11 @@ void cli_help(const cli_command *command, FILE *stream);
 /* Collective. Opens the line's input file and applies each --set. The caller closes *job, even
  * after a failure. */
 natvi_status cli_open_job(const cli_line *line, natvi_job **job, natvi_error *error);
+
+/* Prints the run's warnings to standard error. */
+void cli_repeat_warnings(const natvi_result *result);
+
+/* Whether importance weights or chains made the stored draws. */
+bool cli_is_corrected(const natvi_result *result);
 
 #endif

@@ -4,6 +4,18 @@
 /* The same range as the input's seed. */
 #define LARGEST_SEED ((INT64_C(1) << 53) - 1)
 
+/* A fitted distribution's draws are new data, and have nothing to be corrected towards. */
+static void print_caveats(const natvi_result *result)
+{
+    if (natvi_result_draws_from(result))
+        fprintf(
+            stderr,
+            "note: these are uncorrected draws from the approximation; `natvi export` gives %s\n",
+            cli_is_corrected(result) ? "the run's corrected draws"
+                                     : "corrected draws, but this run made none");
+    cli_repeat_warnings(result);
+}
+
 static natvi_status draw(const cli_line *line, natvi_error *error)
 {
     int64_t count = 0;
@@ -23,6 +35,8 @@ static natvi_status draw(const cli_line *line, natvi_error *error)
     if (status == NATVI_OK)
         status = natvi_result_draw(result, count, (uint64_t)seed, cli_value(line, "--output", 0),
                                    cli_value(line, "--force", 0) ? NATVI_FORCE : 0U, error);
+    if (status == NATVI_OK)
+        print_caveats(result);
     natvi_result_close(result);
     return status;
 }
@@ -38,6 +52,7 @@ static const cli_option options[] = {
 
 const cli_command draw_command = {.name = "draw",
                                   .file = "OUT.h5",
-                                  .help = "make new draws from a result's approximation",
+                                  .help =
+                                      "make new, uncorrected draws from a result's approximation",
                                   .options = options,
                                   .run = draw};

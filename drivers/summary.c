@@ -1,7 +1,6 @@
 /* natvi summary */
 #include "command.h"
 
-#include <ctype.h>
 #include <string.h>
 
 static natvi_status read_format(const char *name, natvi_format *format, natvi_error *error)
@@ -17,17 +16,6 @@ static natvi_status read_format(const char *name, natvi_format *format, natvi_er
     return NATVI_OK;
 }
 
-/* A CSV file has no place for them. They may quote users' text, which must not steer a terminal. */
-static void print_warnings(const natvi_result *result)
-{
-    for (int i = 0; natvi_result_warning(result, i); i++) {
-        fputs("warning: ", stderr);
-        for (const char *at = natvi_result_warning(result, i); *at; at++)
-            fputc(iscntrl((unsigned char)*at) ? ' ' : *at, stderr);
-        fputc('\n', stderr);
-    }
-}
-
 static natvi_status summarise(const cli_line *line, natvi_error *error)
 {
     natvi_format format = NATVI_FORMAT_TABLE;
@@ -37,8 +25,8 @@ static natvi_status summarise(const cli_line *line, natvi_error *error)
         status = natvi_result_open(line->file, &result, error);
     if (status == NATVI_OK)
         status = natvi_result_summary(result, format, stdout, error);
-    if (status == NATVI_OK && format == NATVI_FORMAT_CSV)
-        print_warnings(result);
+    if (status == NATVI_OK && format == NATVI_FORMAT_CSV) /* which has no place for them */
+        cli_repeat_warnings(result);
     natvi_result_close(result);
     return status;
 }

@@ -120,6 +120,10 @@ natvi_status natvi_result_summary(natvi_result *result, natvi_format format, FIL
 /* "converged", "completed" or "not-converged". */
 const char *natvi_result_status(const natvi_result *result);
 
+/* What made the stored draws: "approximation", which leaves them uncorrected, "importance" or
+ * "chains". NULL if the task has no posterior. */
+const char *natvi_result_draws_from(const natvi_result *result);
+
 /* A number from the summary's head, such as "elbo", "pareto_k" or "iterations"; NaN if unknown. */
 double natvi_result_number(const natvi_result *result, const char *name);
 
@@ -134,16 +138,22 @@ int natvi_result_name(const natvi_result *result, int64_t parameter, char *name,
 natvi_status natvi_result_figure(natvi_result *result, const char *figure, double *values,
                                  natvi_error *error);
 
-/* `values` receives the stored draws: a matrix of draws x parameters, in C order. */
+/* `values` receives the stored draws: a matrix of draws x parameters, in C order, with one chain
+ * after another. */
 natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error);
+
+/* Writes the stored draws to `path`, which ends in .csv. An existing file is replaced only with
+ * NATVI_FORCE in `flags`. */
+natvi_status natvi_result_export(natvi_result *result, const char *path, unsigned flags,
+                                 natvi_error *error);
 
 /* Loads and runs the library of the Stan program that was fitted, which natvi_result_draw() then
  * needs. `data` is NULL unless the data have moved since the run. */
 natvi_status natvi_result_load_stan(natvi_result *result, const char *library, const char *data,
                                     natvi_error *error);
 
-/* Writes `count` new draws from the stored approximation to `path`, which ends in .h5 or .csv.
- * An existing file is replaced only with NATVI_FORCE in `flags`. */
+/* Writes `count` new, uncorrected draws from the stored approximation to `path`, which ends in .h5
+ * or .csv. An existing file is replaced only with NATVI_FORCE in `flags`. */
 natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,
                                unsigned flags, natvi_error *error);
 

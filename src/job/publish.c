@@ -34,7 +34,7 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
                                          mixture->count, estimates, &output, error);
     else if (helper)
         status = nv_output_create(arena, writer ? path : NULL, &fit->model->layout, &fit->family,
-                                  mixture->count, draws->count, &output, error);
+                                  mixture->count, 1, draws->count, &output, error);
     for (int64_t k = 0; k < mixture->count; k++) {
         const double *component = nv_mixture_broadcast(mixture, k);
         status = nv_subcomm_agree(subcomm, status, error);

@@ -12,6 +12,11 @@ const char *natvi_result_status(const natvi_result *result)
     return result->outcome.status;
 }
 
+const char *natvi_result_draws_from(const natvi_result *result)
+{
+    return result->outcome.draws_from;
+}
+
 /* The field of `record` that has this name, or NaN. */
 static double field_named(const nv_outcome_field *field, const void *record, const char *name)
 {
@@ -23,6 +28,8 @@ static double field_named(const nv_outcome_field *field, const void *record, con
         return *(const double *)value;
     case NV_FIELD_COUNT:
         return (double)*(const int64_t *)value;
+    case NV_FIELD_TALLY:
+        return *(const int64_t *)value < 0 ? NAN : (double)*(const int64_t *)value;
     case NV_FIELD_INT:
         return *(const int *)value;
     case NV_FIELD_FLAG:
@@ -40,6 +47,7 @@ double natvi_result_number(const natvi_result *result, const char *name)
         const char *name;
         double value;
     } others[] = {{"components", (double)result->components},
+                  {"chains", (double)result->chains},
                   {"draws", (double)result->draws},
                   {NV_OBJECTIVE, outcome->minimized ? outcome->objective : NAN},
                   {"log_likelihood", fitted ? fitted->log_likelihood : NAN},
@@ -101,34 +109,6 @@ natvi_status natvi_result_figure(natvi_result *result, const char *figure, doubl
                        "'%s' is not a figure; use mean, sd, q05, q50 or q95", nv_show(figure).text);
     nv_arena arena = {0};
     const natvi_status status = read_figure(&arena, result, f, values, error);
-    nv_arena_release(&arena);
-    return status;
-}
-
-static natvi_status read_draws(nv_arena *arena, const natvi_result *result, double *values,
-                               natvi_error *error)
-{
-    const nv_layout *layout = &result->layout;
-    const int64_t width = nv_max(1, (INT64_C(1) << 20) / nv_max(1, result->draws));
-    double *block = NV_NEW(arena, double, result->draws *nv_min(width, layout->dimension));
-    NV_TRY(nv_arena_check(arena, error));
-    for (int v = 0; v < layout->variable_count; v++) {
-        const nv_variable *variable = &layout->variables[v];
-        for (int64_t first = 0; first < variable->count; first += width) {
-            const int64_t count = nv_min(width, variable->count - first);
-            NV_TRY(nv_result_draws(result, v, first, count, block, error));
-            for (int64_t s = 0; s < result->draws; s++)
-                nv_copy(count, block + s * count,
-                        values + s * layout->dimension + variable->offset + first);
-        }
-    }
-    return NATVI_OK;
-}
-
-natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error)
-{
-    nv_arena arena = {0};
-    const natvi_status status = read_draws(&arena, result, values, error);
     nv_arena_release(&arena);
     return status;
 }

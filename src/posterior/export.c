@@ -5,7 +5,15 @@
 #include "posterior/print.h"
 
 #include <errno.h>
+#include <string.h>
+#include <strings.h>
 #include <unistd.h>
+
+bool nv_export_ends_with(const char *path, const char *ending)
+{
+    const char *dot = strrchr(path, '.');
+    return dot && strcasecmp(dot, ending) == 0;
+}
 
 natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const char *path,
                              unsigned flags, natvi_error *error)

@@ -4,6 +4,9 @@
 
 #include "posterior/result.h"
 
+/* Whether `path` has this ending, such as ".csv", in either case. */
+bool nv_export_ends_with(const char *path, const char *ending);
+
 /* Claims `path` until `arena` is released. It may exist only with NATVI_FORCE in `flags`, and is
  * never the result itself. */
 natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const char *path,

@@ -1,6 +1,7 @@
 #include "posterior/figures.h"
 
 #include "posterior/stored_layout.h"
+#include "posterior/stored_marginals.h"
 
 #include <math.h>
 
@@ -23,7 +24,7 @@ struct nv_figures {
     int64_t width;              /* the most elements in a block */
     int variable;               /* the block that is held */
     int64_t first, count;       /* its elements */
-    double *block;              /* draws x count; or means, K x count */
+    double *block;              /* draws x count; or means, K x count; or NV_FIGURES x count */
     double *variances, *deltas; /* K x count each */
     double *column;             /* draws */
     nv_term *terms;             /* K NODES */
@@ -32,7 +33,7 @@ struct nv_figures {
 
 bool nv_figures_exact(const natvi_result *result)
 {
-    return result->outcome.exact_marginals || result->draws == 0;
+    return !result->tabulated && (result->outcome.exact_marginals || result->draws == 0);
 }
 
 static nv_transform link_of(const nv_variable *variable)
@@ -100,7 +101,8 @@ natvi_status nv_figures_create(nv_arena *arena, const natvi_result *result, nv_f
                                natvi_error *error)
 {
     const bool exact = nv_figures_exact(result);
-    const int64_t depth = exact ? result->components : result->draws;
+    const int64_t rows = result->tabulated ? NV_FIGURES : result->draws;
+    const int64_t depth = exact ? result->components : rows;
     const int64_t width = nv_min(nv_max(BLOCK / (exact ? 3 * depth : depth), 1), WIDEST_BLOCK);
     nv_figures *self = NV_NEW(arena, nv_figures, 1);
     double *block = NV_NEW(arena, double, depth *width);
@@ -118,10 +120,13 @@ static natvi_status read_block(nv_figures *self, int variable, int64_t first, in
     self->variable = variable;
     self->first = first;
     self->count = nv_min(self->width, end - first);
+    const int64_t parameter = result->layout.variables[variable].offset + first;
+    if (result->tabulated)
+        return nv_marginals_read(&result->file, parameter, self->count, self->block, error);
     if (!nv_figures_exact(result))
         return nv_result_draws(result, variable, first, self->count, self->block, error);
-    return nv_result_moments(result, result->layout.variables[variable].offset + first, self->count,
-                             self->block, self->variances, self->deltas, error);
+    return nv_result_moments(result, parameter, self->count, self->block, self->variances,
+                             self->deltas, error);
 }
 
 /* From the figures of the link's value to those of a bounded variable, which is linear in it. */
@@ -160,10 +165,15 @@ static void from_marginals(const nv_figures *self, int64_t element, double *valu
         place_between_bounds(variable, values);
 }
 
+static void take_column(const nv_figures *self, int64_t element, int64_t rows, double *column)
+{
+    for (int64_t s = 0; s < rows; s++)
+        column[s] = self->block[s * self->count + element - self->first];
+}
+
 static void from_draws(const nv_figures *self, int64_t element, double *values)
 {
-    for (int64_t s = 0; s < self->result->draws; s++)
-        self->column[s] = self->block[s * self->count + element - self->first];
+    take_column(self, element, self->result->draws, self->column);
     nv_figures_of_draws(self->result->draws, self->column, values);
 }
 
@@ -173,7 +183,9 @@ natvi_status nv_figures_get(nv_figures *figures, int variable, int64_t element, 
     if (variable != figures->variable || element < figures->first ||
         element >= figures->first + figures->count)
         NV_TRY(read_block(figures, variable, element, end, error));
-    if (nv_figures_exact(figures->result))
+    if (figures->result->tabulated)
+        take_column(figures, element, NV_FIGURES, values);
+    else if (nv_figures_exact(figures->result))
         from_marginals(figures, element, values);
     else
         from_draws(figures, element, values);

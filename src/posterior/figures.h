@@ -8,7 +8,7 @@
 
 typedef struct nv_figures nv_figures;
 
-/* Whether they come from q's marginals, and not from the stored draws. */
+/* Whether they come from q's marginals, and not from the stored draws or /marginals. */
 bool nv_figures_exact(const natvi_result *result);
 
 natvi_status nv_figures_create(nv_arena *arena, const natvi_result *result, nv_figures **figures,

@@ -13,7 +13,8 @@ natvi_status nv_fitted_write(nv_arena *arena, nv_netcdf *file, const nv_estimate
     const double *const arrays[] = {estimates->values, estimates->errors};
     for (int g = 0; g < 2; g++) {
         nv_posterior_group group;
-        NV_TRY(nv_named_group_create(arena, file, groups[g], &estimates->layout, 1, &group, error));
+        NV_TRY(nv_posterior_group_create(arena, file, groups[g], &estimates->layout,
+                                         (nv_draws_shape){1, 1}, &group, error));
         NV_TRY(nv_posterior_group_put(&group, 0, 1, arrays[g], error));
     }
     const hid_t root = nv_netcdf_root(file);

@@ -22,7 +22,8 @@ natvi_status nv_history_read(nv_arena *arena, const natvi_result *result, nv_his
                              natvi_error *error)
 {
     const nv_netcdf_reader *file = &result->file;
-    const nv_netcdf_box box = {2, {0, 0}, {1, result->draws}};
+    const nv_netcdf_box box = {
+        2, {0, 0}, {result->chains, result->draws / nv_max(result->chains, 1)}};
     *history = (nv_history){.iterations = -1, .log_ratios = NV_NEW(arena, double, result->draws)};
     double *log_q = NV_NEW(arena, double, result->draws);
     for (int column = 0; column < NV_TRACE_COLUMNS; column++)

@@ -1,13 +1,11 @@
 /* natvi_result_draw(): independent draws from a stored approximation, a block at a time. */
+#include "posterior/draws_csv.h"
 #include "posterior/export.h"
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
-#include "posterior/print.h"
 #include "posterior/result.h"
 
 #include <inttypes.h>
-#include <string.h>
-#include <strings.h>
 
 enum {
     BLOCK = 1U << 21U, /* numbers drawn at once, or one draw if that is more */
@@ -139,7 +137,8 @@ static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path
     nv_posterior_group group;
     NV_TRY(nv_netcdf_create(arena, path, &file, error));
     const char *name = result->fitted ? "posterior_predictive" : "posterior";
-    NV_TRY(nv_named_group_create(arena, file, name, &result->drawn, draws->total, &group, error));
+    NV_TRY(nv_posterior_group_create(arena, file, name, &result->drawn,
+                                     (nv_draws_shape){1, draws->total}, &group, error));
     while (!finished(draws)) {
         NV_TRY(next_block(draws, error));
         NV_TRY(nv_posterior_group_put(&group, draws->first, draws->count, draws->points, error));
@@ -148,6 +147,8 @@ static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path
     nv_versions_write(file);
     nv_netcdf_text_attribute(file, root, "source", result->file.path);
     nv_netcdf_text_attribute(file, root, "status", result->outcome.status);
+    nv_netcdf_text_attribute(file, root, NV_DRAWS_FROM,
+                             result->fitted ? "" : NV_FROM_APPROXIMATION);
     nv_netcdf_attribute(file, root, "seed", H5T_NATIVE_INT64, 1, &draws->seed);
     return nv_netcdf_commit(file, error);
 }
@@ -156,27 +157,12 @@ static natvi_status print_csv(void *context, FILE *stream, natvi_error *error)
 {
     sampler *draws = context;
     const natvi_result *result = draws->result;
-    const int64_t dimension = result->drawn.dimension;
-    char *name = draws->name;
-    for (int64_t j = 0; j < dimension; j++) {
-        nv_layout_name(&result->drawn, j, name, result->name_size);
-        nv_print_csv_text(stream, name);
-        (void)putc(j + 1 < dimension ? ',' : '\n', stream);
-    }
+    nv_draws_csv_header(stream, &result->drawn, draws->name, result->name_size);
     while (!finished(draws) && !ferror(stream)) {
         NV_TRY(next_block(draws, error));
-        for (int64_t i = 0; i < draws->count * dimension; i++) {
-            nv_print_csv_number(stream, draws->points[i]);
-            (void)putc((i + 1) % dimension ? ',' : '\n', stream);
-        }
+        nv_draws_csv_rows(stream, draws->count, result->drawn.dimension, draws->points);
     }
     return NATVI_OK;
-}
-
-static bool ends_with(const char *path, const char *ending)
-{
-    const char *dot = strrchr(path, '.');
-    return dot && strcasecmp(dot, ending) == 0;
 }
 
 static natvi_status draw(nv_arena *arena, sampler *draws, const char *path, unsigned flags,
@@ -187,12 +173,12 @@ static natvi_status draw(nv_arena *arena, sampler *draws, const char *path, unsi
                        "%s holds a minimum, not a posterior; for draws about the mode, run task vi "
                        "with fit.estimator: mean",
                        draws->result->file.path);
-    if (!ends_with(path, ".h5") && !ends_with(path, ".csv"))
+    if (!nv_export_ends_with(path, ".h5") && !nv_export_ends_with(path, ".csv"))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the draws' file must end in .h5 or .csv", path);
     NV_TRY(nv_export_claim(arena, draws->result, path, flags, error));
     NV_TRY(start(arena, draws, error));
-    return ends_with(path, ".h5") ? write_hdf5(arena, draws, path, error)
-                                  : nv_export_text(arena, path, print_csv, draws, error);
+    return nv_export_ends_with(path, ".h5") ? write_hdf5(arena, draws, path, error)
+                                            : nv_export_text(arena, path, print_csv, draws, error);
 }
 
 natvi_status natvi_result_draw(natvi_result *result, int64_t count, uint64_t seed, const char *path,

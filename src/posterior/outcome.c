@@ -20,6 +20,11 @@ const nv_outcome_field nv_outcome_fields[] = {
     {"seed", NV_FIELD_COUNT, offsetof(nv_outcome, seed)},
     {"ranks", NV_FIELD_INT, offsetof(nv_outcome, ranks)},
     {"estimator", NV_FIELD_TEXT, offsetof(nv_outcome, estimator)},
+    /* The first release's files end here. */
+    {NV_DRAWS_FROM, NV_FIELD_TEXT, offsetof(nv_outcome, draws_from)},
+    {"r_hat", NV_FIELD_NUMBER, offsetof(nv_outcome, r_hat)},
+    {"least_effective_size", NV_FIELD_NUMBER, offsetof(nv_outcome, least_effective_size)},
+    {"divergences", NV_FIELD_TALLY, offsetof(nv_outcome, divergences)},
     {0}};
 
 const nv_outcome_field nv_score_fields[] = {
@@ -27,6 +32,31 @@ const nv_outcome_field nv_score_fields[] = {
     {"test_log_loss", NV_FIELD_NUMBER, offsetof(nv_scores, log_loss)},
     {"test_rmse", NV_FIELD_NUMBER, offsetof(nv_scores, rmse)},
     {0}};
+
+void nv_outcome_settle_source(nv_outcome *outcome, bool likelihood)
+{
+    if (likelihood || outcome->minimized)
+        outcome->draws_from = NULL;
+    else if (!outcome->draws_from || !*outcome->draws_from)
+        outcome->draws_from = outcome->resampled ? NV_FROM_IMPORTANCE : NV_FROM_APPROXIMATION;
+    if (!nv_from_chains(outcome)) {
+        outcome->r_hat = outcome->least_effective_size = NAN;
+        outcome->divergences = -1;
+    }
+}
+
+bool nv_from_chains(const nv_outcome *outcome)
+{
+    return outcome->draws_from && strcmp(outcome->draws_from, NV_FROM_CHAINS) == 0;
+}
+
+const char *nv_draws_origin(const nv_outcome *outcome)
+{
+    if (nv_from_chains(outcome))
+        return " of Markov chains";
+    return outcome->resampled ? ", resampled by importance weights"
+                              : " of the approximation, not resampled";
+}
 
 const char *nv_remarks_name(natvi_event_kind kind)
 {
@@ -40,6 +70,7 @@ static hid_t number_type(const nv_outcome_field *field)
     case NV_FIELD_NUMBER:
         return H5T_NATIVE_DOUBLE;
     case NV_FIELD_COUNT:
+    case NV_FIELD_TALLY:
         return H5T_NATIVE_INT64;
     default:
         return H5T_NATIVE_INT;
@@ -91,6 +122,9 @@ void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcom
         const int flag = field->kind == NV_FIELD_FLAG && *(const bool *)value;
         if (field->kind == NV_FIELD_TEXT)
             write_text(file, field->name, *(const char *const *)value);
+        else if (field->kind == NV_FIELD_TALLY && *(const int64_t *)value < 0)
+            nv_netcdf_attribute(file, nv_netcdf_root(file), field->name, H5T_NATIVE_DOUBLE, 1,
+                                &(double){NAN});
         else
             nv_netcdf_attribute(file, nv_netcdf_root(file), field->name, number_type(field), 1,
                                 field->kind == NV_FIELD_FLAG ? &flag : value);
@@ -109,11 +143,22 @@ void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcom
     write_text(file, "input", outcome->input);
 }
 
+static natvi_status read_tally(const nv_netcdf_reader *file, const char *name, int64_t *tally,
+                               natvi_error *error)
+{
+    double number = NAN;
+    NV_TRY(nv_netcdf_get_numbers(file, "/", name, H5T_NATIVE_DOUBLE, 1, &number, error));
+    *tally = number >= 0 && number < 0x1p63 ? (int64_t)number : -1;
+    return NATVI_OK;
+}
+
 static natvi_status read_field(const nv_netcdf_reader *file, const nv_outcome_field *field,
                                void *value, natvi_error *error)
 {
     if (field->kind == NV_FIELD_TEXT)
         return nv_netcdf_get_text(file, "/", field->name, value, error);
+    if (field->kind == NV_FIELD_TALLY)
+        return read_tally(file, field->name, value, error);
     int flag = 0;
     NV_TRY(nv_netcdf_get_numbers(file, "/", field->name, number_type(field), 1,
                                  field->kind == NV_FIELD_FLAG ? &flag : value, error));
@@ -152,8 +197,11 @@ static natvi_status read_scores(const nv_netcdf_reader *file, nv_outcome *outcom
 
 natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, natvi_error *error)
 {
-    for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++)
+    for (const nv_outcome_field *field = nv_outcome_fields; field->name; field++) {
+        if (strcmp(field->name, NV_DRAWS_FROM) == 0 && !nv_netcdf_has_attribute(file, field->name))
+            break;
         NV_TRY(read_field(file, field, (char *)outcome + field->offset, error));
+    }
     outcome->minimized = nv_netcdf_has_attribute(file, NV_OBJECTIVE);
     if (outcome->minimized)
         NV_TRY(nv_netcdf_get_numbers(file, "/", NV_OBJECTIVE, H5T_NATIVE_DOUBLE, 1,

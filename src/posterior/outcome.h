@@ -9,6 +9,7 @@
 #include <math.h>
 
 #define NV_FORMAT_VERSION 1
+#define NV_DRAWS_FROM "draws_from"
 
 typedef struct {
     const char *name;
@@ -16,6 +17,7 @@ typedef struct {
         NV_FIELD_TEXT,   /* const char * */
         NV_FIELD_NUMBER, /* double */
         NV_FIELD_COUNT,  /* int64_t, or a seed */
+        NV_FIELD_TALLY,  /* int64_t, negative if there is none: stored as NaN, and null in JSON */
         NV_FIELD_INT,
         NV_FIELD_FLAG /* bool */
     } kind;
@@ -33,6 +35,15 @@ static inline double nv_score(const nv_scores *scores, const nv_outcome_field *f
     return scores ? *(const double *)((const char *)scores + field->offset) : NAN;
 }
 
+/* Makes `draws_from` and the chains' figures as output.h says that they are read. `likelihood` says
+ * that the task was mle. */
+void nv_outcome_settle_source(nv_outcome *outcome, bool likelihood);
+
+bool nv_from_chains(const nv_outcome *outcome);
+
+/* How the stored draws were made, as a phrase to follow "draws". */
+const char *nv_draws_origin(const nv_outcome *outcome);
+
 /* The name of the list of notes, or of warnings. */
 const char *nv_remarks_name(natvi_event_kind kind);
 
@@ -42,7 +53,7 @@ void nv_versions_write(nv_netcdf *file);
 /* A text that is NULL is written as an empty one. */
 void nv_outcome_write(nv_arena *arena, nv_netcdf *file, const nv_outcome *outcome);
 
-/* The remarks are the warnings and then the notes. */
+/* The remarks are the warnings and then the notes. The caller then settles the source. */
 natvi_status nv_outcome_read(const nv_netcdf_reader *file, nv_outcome *outcome, natvi_error *error);
 
 #endif

@@ -7,10 +7,11 @@
 #include "posterior/predicted.h"
 #include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
+#include "posterior/stored_marginals.h"
 #include "structure/spread.h"
 
+#include <inttypes.h>
 #include <math.h>
-
 #include <string.h>
 
 const char *const nv_trace_names[NV_TRACE_COLUMNS] = {[NV_TRACE_ELBO] = "elbo",
@@ -25,6 +26,8 @@ struct nv_output {
     nv_family family;
     int64_t components;
     const char *objective; /* the name of the trace's first column */
+    bool likelihood;       /* the task was mle */
+    bool tabulated;        /* it has /marginals */
     const nv_external *external;
     nv_posterior_group posterior;
     hid_t log_p, log_q;
@@ -34,10 +37,11 @@ struct nv_output {
     double *work;              /* 2 p */
 };
 
-static void create_sample_stats(nv_output *output, int64_t draws)
+static void create_sample_stats(nv_output *output)
 {
     hid_t dimensions[2];
-    const hid_t group = nv_draws_group(output->file, "sample_stats", draws, dimensions);
+    const hid_t group =
+        nv_draws_group(output->file, "sample_stats", output->posterior.shape, dimensions);
     output->log_p =
         nv_netcdf_variable(output->file, group, "log_p", H5T_NATIVE_DOUBLE, 2, dimensions);
     output->log_q =
@@ -121,23 +125,29 @@ natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv
         names[v] = ""; /* the columns have no arrays */
     self->posterior.names = names;
     self->objective = "log_likelihood";
+    self->likelihood = true;
     create_approximation(self, columns);
     return nv_fitted_write(arena, self->file, estimates, error);
 }
 
 natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
-                              const nv_family *family, int64_t components, int64_t draws,
-                              nv_output **output, natvi_error *error)
+                              const nv_family *family, int64_t components, int64_t chains,
+                              int64_t draws, nv_output **output, natvi_error *error)
 {
+    if (path && (chains < 1 || draws % chains != 0))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%" PRId64 " draws do not make %" PRId64 " chains of one length", draws,
+                       chains);
     NV_TRY(open_output(arena, path, family, components, output, error));
     nv_output *self = *output;
     if (!path)
         return NATVI_OK;
     self->external = layout->external;
     self->objective = nv_trace_names[NV_TRACE_ELBO];
-    NV_TRY(nv_posterior_group_create(arena, self->file, nv_layout_natural(layout), draws,
-                                     &self->posterior, error));
-    create_sample_stats(self, draws);
+    NV_TRY(nv_posterior_group_create(arena, self->file, "posterior", nv_layout_natural(layout),
+                                     (nv_draws_shape){chains, draws / chains}, &self->posterior,
+                                     error));
+    create_sample_stats(self);
     create_approximation(self, layout);
     NV_TRY(nv_arena_check(arena, error));
     return nv_netcdf_check(self->file, error);
@@ -222,13 +232,20 @@ static natvi_status put_external(nv_output *output, int64_t first, int64_t count
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error)
 {
-    const nv_netcdf_rows rows = {.axis = 1, .first = first, .count = count};
-    nv_netcdf_put(output->file, output->log_p, rows, H5T_NATIVE_DOUBLE, log_p);
-    nv_netcdf_put(output->file, output->log_q, rows, H5T_NATIVE_DOUBLE, log_q);
+    const nv_netcdf_rows rows = {.first = first, .count = count, .stride = 1};
+    nv_draws_put(output->file, output->log_p, output->posterior.shape, rows, log_p);
+    nv_draws_put(output->file, output->log_q, output->posterior.shape, rows, log_q);
     if (output->external)
         return put_external(output, first, count, points, error);
     nv_layout_constrain(output->posterior.layout, count, points);
     return nv_posterior_group_put(&output->posterior, first, count, points, error);
+}
+
+natvi_status nv_output_put_marginals(nv_output *output, const double *table, natvi_error *error)
+{
+    output->tabulated = true;
+    nv_marginals_write(output->file, output->posterior.layout->dimension, table);
+    return nv_netcdf_check(output->file, error);
 }
 
 void nv_output_put_predictions(nv_output *output, const nv_predictions *predictions)
@@ -262,10 +279,13 @@ natvi_status nv_output_put_trace(nv_output *output, int64_t iterations, const do
 natvi_status nv_output_commit(nv_output *output, const nv_outcome *outcome, natvi_error *error)
 {
     nv_netcdf *file = output->file;
+    nv_outcome stored = *outcome;
+    stored.exact_marginals = outcome->exact_marginals && !output->tabulated;
+    nv_outcome_settle_source(&stored, output->likelihood);
     nv_versions_write(file);
     nv_netcdf_attribute(file, nv_netcdf_root(file), "components", H5T_NATIVE_INT64, 1,
                         &output->components);
-    nv_outcome_write(output->arena, file, outcome);
+    nv_outcome_write(output->arena, file, &stored);
     NV_TRY(nv_arena_check(output->arena, error));
     return nv_netcdf_commit(file, error);
 }

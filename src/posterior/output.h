@@ -10,6 +10,11 @@
 #include "model/layout.h"
 #include "train/predictions.h"
 
+/* What made the stored draws. */
+#define NV_FROM_APPROXIMATION "approximation"
+#define NV_FROM_IMPORTANCE "importance"
+#define NV_FROM_CHAINS "chains"
+
 /* The root attributes. A figure that is not available is NaN. */
 typedef struct {
     const char *status; /* converged, completed or not-converged */
@@ -18,6 +23,13 @@ typedef struct {
     int64_t proposals; /* the draws from q that those three come from */
     bool resampled;
     bool exact_marginals; /* so few draws are stored that the summary uses q's marginals */
+    /* One of NV_FROM_*. Left NULL, it follows from `resampled`; in a result that was read, NULL
+     * means that the task has no posterior. */
+    const char *draws_from;
+    /* The worst of any parameter, and the count. Unless the draws are from chains, these are
+     * ignored when written, and read as NaN and -1. */
+    double r_hat, least_effective_size;
+    int64_t divergences;
     int64_t iterations, gradient_evaluations, value_evaluations;
     int64_t rejected_evaluations; /* those at which the model was not finite */
     double seconds;
@@ -41,12 +53,12 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family);
 
 typedef struct nv_output nv_output;
 
-/* Releasing `arena` before nv_output_commit() removes the temporary file. `draws` may be 0. A
- * spread factor needs all of the writer's sub-communicator: the others give a NULL path, and put
- * components. */
+/* Releasing `arena` before nv_output_commit() removes the temporary file. `draws` counts those of
+ * all the `chains`, which divides it, and may be 0. A spread factor needs all of the writer's
+ * sub-communicator: the others give a NULL path, and put components. */
 natvi_status nv_output_create(nv_arena *arena, const char *path, const nv_layout *layout,
-                              const nv_family *family, int64_t components, int64_t draws,
-                              nv_output **output, natvi_error *error);
+                              const nv_family *family, int64_t components, int64_t chains,
+                              int64_t draws, nv_output **output, natvi_error *error);
 
 /* The same for `task: mle`, which has no draws; see posterior/fitted.h. */
 natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv_layout *columns,
@@ -58,9 +70,14 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
                                      const double *component, natvi_error *error);
 
 /* `points` is count x p on the unconstrained scale, and is overwritten. An external map must have
- * been seeded. */
+ * been seeded. Draws are counted through the first chain, then the second, and so on. */
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error);
+
+/* Figures that readers give in place of those of the stored draws; `exact_marginals` is then stored
+ * as false. `table` has a row of mean, sd, q05, q50 and q95 for each parameter of
+ * nv_layout_natural(). */
+natvi_status nv_output_put_marginals(nv_output *output, const double *table, natvi_error *error);
 
 void nv_output_put_predictions(nv_output *output, const nv_predictions *predictions);
 

@@ -1,5 +1,6 @@
 #include "posterior/posterior_group.h"
 
+#include "base/linear.h"
 #include "io/hdf5/netcdf_text.h"
 
 #include <string.h>
@@ -8,14 +9,27 @@ enum {
     RESERVED = 2 /* chain and draw */
 };
 
-hid_t nv_draws_group(nv_netcdf *file, const char *name, int64_t draws, hid_t dimensions[2])
+hid_t nv_draws_group(nv_netcdf *file, const char *name, nv_draws_shape shape, hid_t dimensions[2])
 {
     const hid_t group = nv_netcdf_group(file, name);
     nv_netcdf_text_attribute(file, group, "inference_library", "natvi");
     nv_netcdf_text_attribute(file, group, "inference_library_version", NATVI_VERSION);
-    dimensions[0] = nv_netcdf_numbered(file, group, "chain", 1, 0);
-    dimensions[1] = nv_netcdf_numbered(file, group, "draw", draws, 0);
+    dimensions[0] = nv_netcdf_numbered(file, group, "chain", shape.chains, 0);
+    dimensions[1] = nv_netcdf_numbered(file, group, "draw", shape.length, 0);
     return group;
+}
+
+void nv_draws_put(nv_netcdf *file, hid_t array, nv_draws_shape shape, nv_netcdf_rows rows,
+                  const double *values)
+{
+    for (int64_t done = 0; done < rows.count;) {
+        const int64_t draw = rows.first + done;
+        const int64_t count = nv_min(rows.count - done, shape.length - draw % shape.length);
+        const nv_netcdf_rows part = {1, draw % shape.length, count, rows.stride,
+                                     draw / shape.length};
+        nv_netcdf_put(file, array, part, H5T_NATIVE_DOUBLE, values + done * rows.stride);
+        done += count;
+    }
 }
 
 static bool same_axis(const nv_variable *a, const nv_variable *b)
@@ -76,15 +90,9 @@ static void create_axes(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_
     }
 }
 
-natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const nv_layout *layout,
-                                       int64_t draws, nv_posterior_group *group, natvi_error *error)
-{
-    return nv_named_group_create(arena, file, "posterior", layout, draws, group, error);
-}
-
-natvi_status nv_named_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
-                                   const nv_layout *layout, int64_t draws,
-                                   nv_posterior_group *group, natvi_error *error)
+natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
+                                       const nv_layout *layout, nv_draws_shape draws,
+                                       nv_posterior_group *group, natvi_error *error)
 {
     int64_t used = RESERVED + (int64_t)layout->variable_count;
     const char **taken = NV_NEW(arena, const char *, used *(1 + NV_MOST_AXES));
@@ -92,7 +100,7 @@ natvi_status nv_named_group_create(nv_arena *arena, nv_netcdf *file, const char 
     hid_t *arrays = NV_NEW(arena, hid_t, layout->variable_count);
     NV_TRY(nv_arena_check(arena, error));
     name_variables(arena, layout, taken);
-    *group = (nv_posterior_group){file, layout, taken + RESERVED, arrays};
+    *group = (nv_posterior_group){file, layout, draws, taken + RESERVED, arrays};
 
     hid_t dimensions[2 + NV_MOST_AXES];
     const hid_t id = nv_draws_group(file, name, draws, dimensions);
@@ -120,9 +128,9 @@ natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t fir
                                     const double *points, natvi_error *error)
 {
     const nv_layout *layout = group->layout;
-    const nv_netcdf_rows rows = {1, first, count, .stride = layout->dimension};
+    const nv_netcdf_rows rows = {.first = first, .count = count, .stride = layout->dimension};
     for (int v = 0; v < layout->variable_count; v++)
-        nv_netcdf_put(group->file, group->arrays[v], rows, H5T_NATIVE_DOUBLE,
-                      points + layout->variables[v].offset);
+        nv_draws_put(group->file, group->arrays[v], group->shape, rows,
+                     points + layout->variables[v].offset);
     return nv_netcdf_check(group->file, error);
 }

@@ -1,4 +1,5 @@
-/* Writing /posterior: an array (chain, draw, axes...) for each variable, on the natural scale. */
+/* Writing /posterior or its like: an array (chain, draw, axes...) for each variable, on the natural
+ * scale. */
 #ifndef NATVI_POSTERIOR_POSTERIOR_GROUP_H
 #define NATVI_POSTERIOR_POSTERIOR_GROUP_H
 
@@ -6,23 +7,28 @@
 #include "model/layout.h"
 
 typedef struct {
+    int64_t chains, length;
+} nv_draws_shape;
+
+typedef struct {
     nv_netcdf *file;
     const nv_layout *layout;
+    nv_draws_shape shape;
     const char **names; /* variable_count: each variable's name, made legal and distinct */
     hid_t *arrays;      /* variable_count */
 } nv_posterior_group;
 
 /* A group in ArviZ's manner, and its dimensions chain and draw. */
-hid_t nv_draws_group(nv_netcdf *file, const char *name, int64_t draws, hid_t dimensions[2]);
+hid_t nv_draws_group(nv_netcdf *file, const char *name, nv_draws_shape shape, hid_t dimensions[2]);
 
-natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const nv_layout *layout,
-                                       int64_t draws, nv_posterior_group *group,
-                                       natvi_error *error);
+/* Fills part of an array of such a group. Of `rows` it takes the stride, which is not 0, and the
+ * first draw and the count, which run on from one chain into the next. */
+void nv_draws_put(nv_netcdf *file, hid_t array, nv_draws_shape shape, nv_netcdf_rows rows,
+                  const double *values);
 
-/* The same under another name. */
-natvi_status nv_named_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
-                                   const nv_layout *layout, int64_t draws,
-                                   nv_posterior_group *group, natvi_error *error);
+natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
+                                       const nv_layout *layout, nv_draws_shape shape,
+                                       nv_posterior_group *group, natvi_error *error);
 
 /* `points` is count x p, on the natural scale. */
 natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t first, int64_t count,

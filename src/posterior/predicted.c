@@ -6,7 +6,7 @@
 #include <math.h>
 
 enum {
-    MOST_DRAWS = 256
+    MOST_DRAWS = 256 /* evenly spaced, since those of a chain lie together */
 };
 
 natvi_status nv_predict(nv_arena *arena, const nv_fit *fit, const nv_draws *draws,
@@ -28,7 +28,7 @@ natvi_status nv_predict(nv_arena *arena, const nv_fit *fit, const nv_draws *draw
         nv_predictions_add(self, nv_mixture_broadcast(&fit->mixture, 0));
     for (int64_t s = 0; s < count; s++) {
         if (nv_fit_leads(fit))
-            nv_copy(p, draws->points + s * p, point);
+            nv_copy(p, draws->points + s * draws->count / count * p, point);
         nv_broadcast(fit->everyone, 0, p, point);
         nv_predictions_add(self, point);
     }

@@ -2,10 +2,12 @@
 
 #include "family/general.h"
 #include "io/file.h"
+#include "posterior/figures.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
+#include "posterior/stored_marginals.h"
 #include "structure/spread.h"
 
 #include <math.h>
@@ -181,17 +183,30 @@ static natvi_status check_parts(const natvi_result *result, natvi_error *error)
     return NATVI_OK;
 }
 
+static natvi_status count_draws(natvi_result *result, natvi_error *error)
+{
+    int64_t length = -1;
+    result->chains = -1;
+    NV_TRY(nv_netcdf_shape(&result->file, "/posterior/chain", 1, &result->chains, error));
+    NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &length, error));
+    if (result->chains < 1 || length > NV_LARGEST_SIDE / result->chains ||
+        (result->outcome.minimized && result->chains * length != 1))
+        return NV_DAMAGED(&result->file, "/posterior/chain", error);
+    result->draws = result->chains * length;
+    return NATVI_OK;
+}
+
 static natvi_status find_draws(natvi_result *result, natvi_error *error)
 {
-    result->draws = -1;
-    NV_TRY(nv_netcdf_shape(&result->file, "/posterior/draw", 1, &result->draws, error));
-    if ((result->draws == 0 || result->outcome.exact_marginals) &&
+    NV_TRY(count_draws(result, error));
+    NV_TRY(nv_marginals_find(&result->file, result->layout.dimension, &result->tabulated, error));
+    if (nv_figures_exact(result) &&
         (nv_layout_needs_draws(&result->layout) || result->family.kind->general))
         return NV_DAMAGED(&result->file, "/posterior/draw", error); /* nothing stands in for them */
     for (int v = 0; v < result->layout.variable_count; v++) {
         const nv_variable *variable = &result->layout.variables[v];
         result->arrays[v] = nv_format(&result->arena, "/posterior/%s", result->arrays[v]);
-        int64_t shape[2 + NV_MOST_AXES] = {1, result->draws};
+        int64_t shape[2 + NV_MOST_AXES] = {result->chains, result->draws / result->chains};
         const int axes = nv_variable_shape(variable, shape + 2);
         NV_TRY(nv_netcdf_shape(&result->file, result->arrays[v], 2 + axes, shape, error));
     }
@@ -217,6 +232,7 @@ natvi_status nv_result_read_description(natvi_result *result, natvi_error *error
     NV_TRY(nv_layout_read(&result->file, &result->layout, &result->arrays, error));
     result->drawn = result->layout;
     result->likelihood = nv_netcdf_has_attribute(&result->file, NV_DISTRIBUTION);
+    nv_outcome_settle_source(&result->outcome, result->likelihood);
     result->name_size = name_size(&result->layout);
     return read_family(result, error);
 }

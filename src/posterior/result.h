@@ -18,7 +18,8 @@ struct natvi_result {
     int64_t components;         /* K */
     const double *weights;      /* K */
     const double *dofs;         /* K; zeros unless the family is heavy */
-    int64_t draws;              /* in /posterior */
+    int64_t chains, draws;      /* in /posterior: its rows, and the draws of them all */
+    bool tabulated;             /* its figures are in /marginals */
     const char **arrays;        /* variable_count: the variables' paths */
     size_t name_size;           /* bytes that hold any name from nv_layout_name() */
     bool snapshot;              /* the file is a checkpoint: see posterior/snapshot.h */
@@ -51,7 +52,8 @@ natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_
                                double *means, double *variances, double *deltas,
                                natvi_error *error);
 
-/* The stored draws of `count` elements of a variable, on the natural scale: draws x count. */
+/* The stored draws of `count` elements of a variable, on the natural scale: draws x count,
+ * chain after chain. */
 natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,
                              double *values, natvi_error *error);
 

@@ -3,6 +3,7 @@
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
 #include "posterior/print.h"
+#include "sample/proposals.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -66,6 +67,33 @@ static void table_status(FILE *stream, const nv_outcome *outcome)
              meaning);
 }
 
+static void table_importance(FILE *stream, const nv_outcome *outcome)
+{
+    const bool chains = nv_from_chains(outcome);
+    if (!isnan(outcome->log_evidence))
+        nv_print(stream, "Log evidence    %.3f (by importance sampling%s)\n", outcome->log_evidence,
+                 outcome->pareto_k > NV_LARGEST_PARETO_K ? ", and unreliable" : "");
+    if (!isnan(outcome->pareto_k))
+        nv_print(stream, "Pareto k        %.2f (%s)\n", outcome->pareto_k,
+                 chains ? "of the approximation; the draws do not rely on it"
+                        : "importance sampling is reliable up to 0.7");
+    if (!isnan(outcome->effective_sample_size) && !chains)
+        nv_print(stream, "Effective size  %.0f of %" PRId64 " proposals\n",
+                 outcome->effective_sample_size, outcome->proposals);
+}
+
+static void table_chains(FILE *stream, const nv_outcome *outcome)
+{
+    if (!isnan(outcome->r_hat))
+        nv_print(stream, "R-hat           %.3f (the largest; near 1 once chains have mixed)\n",
+                 outcome->r_hat);
+    if (!isnan(outcome->least_effective_size))
+        nv_print(stream, "Effective size  %.0f (the least of any parameter)\n",
+                 outcome->least_effective_size);
+    if (outcome->divergences >= 0)
+        nv_print(stream, "Divergences     %" PRId64 "\n", outcome->divergences);
+}
+
 static void table_diagnostics(FILE *stream, const natvi_result *result)
 {
     const nv_outcome *outcome = &result->outcome;
@@ -75,24 +103,19 @@ static void table_diagnostics(FILE *stream, const natvi_result *result)
     if (!isnan(outcome->elbo))
         nv_print(stream, "ELBO            %.3f (standard error %.2g)\n", outcome->elbo,
                  outcome->elbo_se);
-    if (!isnan(outcome->log_evidence))
-        nv_print(stream, "Log evidence    %.3f (by importance sampling)\n", outcome->log_evidence);
-    if (!isnan(outcome->pareto_k))
-        nv_print(stream, "Pareto k        %.2f (importance sampling is reliable up to 0.7)\n",
-                 outcome->pareto_k);
-    if (!isnan(outcome->effective_sample_size))
-        nv_print(stream, "Effective size  %.0f of %" PRId64 " proposals\n",
-                 outcome->effective_sample_size, outcome->proposals);
+    table_importance(stream, outcome);
+    table_chains(stream, outcome);
     if (outcome->rejected_evaluations > 0)
         nv_print(stream, "Rejected        %" PRId64 " evaluation%s: the model was not finite\n",
                  outcome->rejected_evaluations, nv_plural(outcome->rejected_evaluations));
     if (nv_figures_exact(result))
         nv_print(stream, "Figures from    the approximation's marginals\n");
+    else if (result->tabulated)
+        nv_print(stream, "Figures from    all the draws%s; the file stores %" PRId64 "\n",
+                 nv_draws_origin(outcome), result->draws);
     else
         nv_print(stream, "Figures from    %" PRId64 " draw%s%s\n", result->draws,
-                 nv_plural(result->draws),
-                 outcome->resampled ? ", resampled by importance weights"
-                                    : " of the approximation, not resampled");
+                 nv_plural(result->draws), nv_draws_origin(outcome));
 }
 
 static void table_fitted(FILE *stream, const natvi_result *result)
@@ -214,13 +237,20 @@ static void json_field(FILE *stream, const nv_outcome_field *field, const void *
     nv_print(stream, "  \"%s\": ", field->name);
     switch (field->kind) {
     case NV_FIELD_TEXT:
-        nv_print_json_text(stream, *(const char *const *)value);
+        if (*(const char *const *)value)
+            nv_print_json_text(stream, *(const char *const *)value);
+        else
+            nv_print(stream, "null");
         break;
     case NV_FIELD_NUMBER:
         nv_print_json_number(stream, *(const double *)value);
         break;
     case NV_FIELD_COUNT:
         nv_print(stream, "%" PRId64, *(const int64_t *)value);
+        break;
+    case NV_FIELD_TALLY:
+        nv_print(stream, *(const int64_t *)value < 0 ? "null" : "%" PRId64,
+                 *(const int64_t *)value);
         break;
     case NV_FIELD_INT:
         nv_print(stream, "%d", *(const int *)value);
@@ -272,6 +302,7 @@ static void json_head(summary *self)
              result->family.structure->spec.name);
     nv_print(self->stream, "  \"components\": %" PRId64 ",\n  \"draws\": %" PRId64 ",\n",
              result->components, result->draws);
+    nv_print(self->stream, "  \"chains\": %" PRId64 ",\n", result->chains);
     json_remarks(self, NATVI_EVENT_WARNING);
     json_remarks(self, NATVI_EVENT_NOTE);
     nv_print(self->stream, "  \"parameters\": [");

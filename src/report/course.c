@@ -1,6 +1,8 @@
 /* How the fit went: its trace, its weights and its timings. */
 #include "report/sections.h"
 
+#include "posterior/outcome.h"
+
 #include <gsl/gsl_sort_double.h>
 #include <math.h>
 
@@ -120,11 +122,14 @@ void nv_report_weights(const nv_report_data *report)
     const bool weighed = ratios.low <= ratios.high;
     if (!weighed && result->components == 1)
         return;
-    nv_print(report->page, "<h2>Weights</h2>\n<p>The fitted q has %s component%s.%s</p>\n",
+    nv_print(report->page, "<h2>Weights</h2>\n<p>The fitted q has %s component%s.%s%s</p>\n",
              nv_html_count(result->components).text, nv_plural(result->components),
              weighed ? " If it were the posterior p, all draws would have the same importance "
                        "weight. A long right tail marks places that q covers too thinly."
-                     : "");
+                     : "",
+             weighed && nv_from_chains(&result->outcome)
+                 ? " The chains do not rely on these weights."
+                 : "");
     nv_print(report->page, "<div class='charts wide'>\n");
     if (result->components > 1)
         plot_components(report);

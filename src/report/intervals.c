@@ -2,6 +2,7 @@
 #include "report/sections.h"
 
 #include "posterior/figures.h"
+#include "posterior/outcome.h"
 
 #include <math.h>
 
@@ -18,10 +19,12 @@ static void introduce_intervals(const nv_report_data *report)
                  nv_html_count(report->selection.draws).text);
     else if (nv_figures_exact(result))
         nv_print(page, "the approximation's marginals.");
+    else if (result->tabulated)
+        nv_print(page, "all the draws%s; the file stores %s.", nv_draws_origin(&result->outcome),
+                 nv_html_count(result->draws).text);
     else
-        nv_print(page, "%s stored draw%s, %s.", nv_html_count(result->draws).text,
-                 nv_plural(result->draws),
-                 result->outcome.resampled ? "resampled by importance weights" : "not resampled");
+        nv_print(page, "%s stored draw%s%s.", nv_html_count(result->draws).text,
+                 nv_plural(result->draws), nv_draws_origin(&result->outcome));
 }
 
 static void introduce(const nv_report_data *report)

@@ -1,6 +1,7 @@
 /* What a report says in words: the verdict at its top, and the record of the run at its foot. */
 #include "report/sections.h"
 
+#include "posterior/outcome.h"
 #include "posterior/snapshot.h"
 #include "sample/proposals.h"
 
@@ -37,6 +38,17 @@ static judgement judge_checkpoint(const nv_outcome *outcome)
                        "report on the output file that the run writes next."};
 }
 
+/* Chains correct the approximation however it was fitted, and whatever its Pareto k. */
+static judgement judge_chains(bool warned)
+{
+    if (warned)
+        return (judgement){"doubt", "Markov chains made these draws, but use them with care.",
+                           "The run found reasons to doubt them."};
+    return (judgement){"good", "Markov chains made these draws, and passed their checks.",
+                       "The approximation only guided the chains, so its own errors do not carry "
+                       "over. No such check can see a distant mode that the run never visited."};
+}
+
 static judgement judge(const natvi_result *result)
 {
     const nv_outcome *outcome = &result->outcome;
@@ -46,6 +58,8 @@ static judgement judge(const natvi_result *result)
     if (strcmp(outcome->status, "not-converged") == 0)
         return (judgement){"bad", "Do not rely on this fit: it did not converge.",
                            "The figures below may be far off."};
+    if (nv_from_chains(outcome))
+        return judge_chains(warned);
     if (warned && outcome->pareto_k > NV_LARGEST_PARETO_K)
         return (judgement){"bad", "This fit failed its check against the posterior.",
                            "Importance sampling can neither confirm nor correct the approximation, "
@@ -97,19 +111,39 @@ static void figure_tile(FILE *page, const char *name, double value, const char *
         nv_report_tile(page, name, nv_html_number(value, digits).text, remark);
 }
 
+static void size_tile(FILE *page, double size, const char *remark)
+{
+    if (size >= 0 && size < 0x1p63)
+        nv_report_tile(page, "Effective size", nv_html_count(llround(size)).text, remark);
+}
+
+static void list_chains(FILE *page, const nv_outcome *outcome)
+{
+    if (!isnan(outcome->r_hat))
+        nv_report_tile(page, "R-hat", nv_html_number(outcome->r_hat, 4).text, "near 1 once mixed");
+    size_tile(page, outcome->least_effective_size, "the least of any parameter");
+    if (outcome->divergences >= 0)
+        nv_report_tile(page, "Divergences", nv_html_count(outcome->divergences).text, "");
+    figure_tile(page, "Pareto k", outcome->pareto_k, "the draws do not rely on it");
+}
+
 static void list_checks(FILE *page, const nv_outcome *outcome)
 {
     char remark[80];
     (void)snprintf(remark, sizeof remark, "standard error %s",
                    nv_html_number(outcome->elbo_se, 2).text);
     figure_tile(page, "ELBO", outcome->elbo, remark);
-    figure_tile(page, "Log evidence", outcome->log_evidence, "importance sampled");
+    figure_tile(page, "Log evidence", outcome->log_evidence,
+                outcome->pareto_k > NV_LARGEST_PARETO_K ? "unreliable at this Pareto k"
+                                                        : "importance sampled");
+    if (nv_from_chains(outcome)) {
+        list_chains(page, outcome);
+        return;
+    }
     figure_tile(page, "Pareto k", outcome->pareto_k, "reliable up to 0.7");
     (void)snprintf(remark, sizeof remark, "of %s proposals",
                    nv_html_count(outcome->proposals).text);
-    if (outcome->effective_sample_size >= 0)
-        nv_report_tile(page, "Effective size",
-                       nv_html_count(llround(outcome->effective_sample_size)).text, remark);
+    size_tile(page, outcome->effective_sample_size, remark);
 }
 
 static void list_figures(const nv_report_data *report)

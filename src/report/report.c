@@ -7,7 +7,6 @@
 #include "posterior/snapshot.h"
 
 #include <string.h>
-#include <strings.h>
 #include <sys/stat.h>
 #include <time.h>
 
@@ -78,8 +77,7 @@ static natvi_status open_source(nv_arena *arena, const char *path, natvi_result 
 static natvi_status report_in(nv_arena *arena, const char *path, const char *page_path,
                               unsigned flags, natvi_error *error)
 {
-    const char *dot = strrchr(page_path, '.');
-    if (!dot || (strcasecmp(dot, ".html") != 0 && strcasecmp(dot, ".htm") != 0))
+    if (!nv_export_ends_with(page_path, ".html") && !nv_export_ends_with(page_path, ".htm"))
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: the report's file must end in .html",
                        page_path);
     natvi_result *result = NULL;

@@ -60,14 +60,31 @@ static natvi_status choose(nv_arena *arena, const natvi_result *result, nv_selec
     return nv_arena_check(arena, error);
 }
 
+static int64_t common_divisor(int64_t a, int64_t b)
+{
+    return b == 0 ? a : common_divisor(b, a % b);
+}
+
+/* Steps of this size, modulo `count`, visit every draw once. As it is near the golden section, any
+ * run of them is spread over all the chains. */
+static int64_t scattering_step(int64_t count)
+{
+    int64_t step = (int64_t)(0.6180339887 * (double)count);
+    while (common_divisor(count, step) > 1)
+        step++;
+    return step;
+}
+
 static natvi_status read_draws(nv_arena *arena, const natvi_result *result, nv_selection *self,
                                natvi_error *error)
 {
+    const int64_t step = scattering_step(result->draws);
     double *all = NV_NEW(arena, double, result->draws);
     NV_TRY(nv_arena_check(arena, error));
     for (const nv_shown *one = self->shown; one < self->shown + self->count; one++) {
         NV_TRY(nv_result_draws(result, one->variable, one->element, 1, all, error));
-        nv_copy(self->draws, all, one->draws);
+        for (int64_t s = 0; s < self->draws; s++)
+            one->draws[s] = all[s * step % result->draws];
     }
     return NATVI_OK;
 }

@@ -42,7 +42,7 @@ void nv_report_densities(const nv_report_data *report)
         return;
     nv_print(report->page, "<h2>Marginal densities</h2>\n<p>Kernel estimates from %s %s",
              nv_html_count(selection->draws).text,
-             selection->fresh ? "new draws of the approximation" : "stored draws");
+             selection->fresh ? "new, uncorrected draws of the approximation" : "stored draws");
     if (selection->count > NV_MOST_FEATURED)
         nv_print(report->page, ", for %d of the parameters above", NV_MOST_FEATURED);
     nv_print(report->page, ". Far tails are left out.</p>\n<div class='charts small'>\n");

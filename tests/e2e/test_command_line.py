@@ -6,7 +6,7 @@ import pytest
 @pytest.mark.parametrize(
     ("line", "advice"),
     [
-        ("fit job.yaml", "choose from run, check, summary, draw, report, --help, --version"),
+        ("fit job.yaml", "choose from run, check, summary, export, draw, report, --help"),
         ("job.yaml", "did you mean natvi run job.yaml?"),
         ("run job.yaml -force", "no option -force; choose from --output, --set, --resume, --force"),
         ("summary out.h5 --fromat=csv", "no option --fromat; choose from --format, --help"),

@@ -141,7 +141,7 @@ def test_the_page_on_the_api_has_every_function():
     assert set(re.findall(function, (DOCS / "api.md").read_text())) == set(declared)
 
 
-@pytest.mark.parametrize("command", ["run", "check", "summary", "draw", "report"])
+@pytest.mark.parametrize("command", ["run", "check", "summary", "export", "draw", "report"])
 def test_the_reference_has_every_option(natvi, command):
     (row,) = re.findall(rf"^\| `natvi {command} .*", (DOCS / "input.md").read_text(), re.M)
     listed = set(re.findall(r"(?<![\w-])--?[a-z]+", row)) | {"--help"}

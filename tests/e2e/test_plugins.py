@@ -125,6 +125,9 @@ def test_a_stan_program_gives_its_natural_variables(natvi):
     assert summary["log_evidence"] == pytest.approx(0, abs=0.01)
     assert summary["estimator"] == "stein"
     assert summary["rejected_evaluations"] > 0
+    natvi.call("export", "out.h5", "-o", "all.csv")
+    exported = np.loadtxt(natvi / "all.csv", delimiter=",", skiprows=1)
+    np.testing.assert_allclose(exported.mean(axis=0), column(summary, "mean"), rtol=1e-12)
     natvi.run(job, "output.draws=20000", output="again.h5")
     assert_same_arrays(natvi.arrays(), natvi.arrays("again.h5"))
     natvi.run(job, "fit.init.from=again.h5", "fit.estimator=hessian", "output.draws=50", ranks=2)

@@ -67,6 +67,11 @@ def test_an_output_opens(natvi, stored):
     assert list(now["parameters"]) == list(then["parameters"])
     for key in then.keys() - {"parameters"}:
         assert now[key] == then[key], key
+    if "objective" in then or "log_likelihood" in then:
+        assert now["draws_from"] is None
+    elif "draws_from" not in then:
+        assert now["draws_from"] == ("importance" if then["resampled"] else "approximation")
+        assert now["r_hat"] is now["divergences"] is None
     for figure in FIGURES:
         found, expected = (column(summary, figure).astype(float) for summary in (now, then))
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)

@@ -140,7 +140,7 @@ natvi_status nv_netcdf_get(const nv_netcdf_reader *file, const char *name, nv_ne
 static hsize_t select_box(hid_t space, int rank, const hsize_t *shape, hsize_t at, hsize_t stop)
 {
     hsize_t first[H5S_MAX_RANK] = {0};
-    hsize_t count[H5S_MAX_RANK] = {1, shape[1]};
+    hsize_t count[H5S_MAX_RANK] = {shape[0], shape[1]};
     hsize_t stride = 1;
     hsize_t size = 1;
     for (int axis = rank - 1; axis >= 2; stride *= shape[axis--]) {
@@ -170,7 +170,7 @@ natvi_status nv_netcdf_get_columns(const nv_netcdf_reader *file, const char *nam
         read = size > 0;
         at += size;
     }
-    const hsize_t held[3] = {1, shape[1], (hsize_t)count};
+    const hsize_t held[3] = {shape[0], shape[1], (hsize_t)count};
     const hid_t memory = nv_h5_own(&work, H5Screate_simple(rank == 2 ? 2 : 3, held, NULL));
     read = read && H5Dread(array, H5T_NATIVE_DOUBLE, memory, space, H5P_DEFAULT, values) >= 0;
     return end(&work, read, file, name, error);

@@ -46,8 +46,8 @@ typedef struct {
 natvi_status nv_netcdf_get(const nv_netcdf_reader *file, const char *name, nv_netcdf_box box,
                            hid_t type, void *values, natvi_error *error);
 
-/* For an array (1, rows, ...) of doubles: `count` elements of each row from `first` on, counted as
- * if all the later axes were one. `values` is rows x count. */
+/* For an array (chains, rows, ...) of doubles: `count` elements of each row from `first` on,
+ * counted as if all the later axes were one. `values` is chains x rows x count. */
 natvi_status nv_netcdf_get_columns(const nv_netcdf_reader *file, const char *name, int64_t first,
                                    int64_t count, double *values, natvi_error *error);
 

@@ -79,6 +79,7 @@ sample_file sample_make(const nv_layout *layout, const char *structure, int64_t 
     sample_file sample = {.layout = layout,
                           .family = family,
                           .components = components,
+                          .chains = 1,
                           .draws = draws,
                           .weights = NV_NEW(test_arena, double, components),
                           .parameters = NV_NEW(test_arena, double, components *family.size),
@@ -134,11 +135,13 @@ static natvi_status put_all(nv_arena *arena, const sample_file *sample, const ch
         trace[i] = (double)i;
     nv_output *output = NULL;
     NV_TRY(nv_output_create(arena, path, sample->layout, &sample->family, sample->components,
-                            sample->draws, &output, error));
+                            sample->chains, sample->draws, &output, error));
     for (int64_t k = 0; k < sample->components; k++)
         NV_TRY(nv_output_put_component(output, k, sample->weights[k],
                                        sample->parameters + k * sample->family.size, error));
     NV_TRY(put_draws(arena, sample, output, error));
+    if (sample->marginals)
+        NV_TRY(nv_output_put_marginals(output, sample->marginals, error));
     NV_TRY(nv_output_put_trace(output, iterations, trace, error));
     return nv_output_commit(output, &sample->outcome, error);
 }
@@ -157,6 +160,23 @@ natvi_result *sample_open(const sample_file *sample)
     CHECK_OK(sample_write(sample, test_path("out.h5"), test_error));
     CHECK_OK(nv_result_open(test_arena, test_path("out.h5"), &result, test_error));
     return result;
+}
+
+const char *summary_of(const sample_file *sample, natvi_format format)
+{
+    natvi_result *result = sample_open(sample);
+    FILE *stream = fopen(test_path("summary"), "w");
+    const natvi_status status = natvi_result_summary(result, format, stream, test_error);
+    CU_ASSERT(fclose(stream) == 0);
+    CHECK_OK(status);
+    return contents_of(test_path("summary"), NULL);
+}
+
+const char *page_of(const sample_file *sample)
+{
+    CHECK_OK(sample_write(sample, test_path("out.h5"), test_error));
+    CHECK_OK(natvi_report(test_path("out.h5"), test_path("page.html"), NATVI_FORCE, test_error));
+    return contents_of(test_path("page.html"), NULL);
 }
 
 double *sample_natural(const sample_file *sample)

@@ -9,11 +9,12 @@
 typedef struct {
     const nv_layout *layout;
     nv_family family;
-    int64_t components, draws;
-    double *weights;    /* components */
-    double *parameters; /* components x family.size */
-    double *points;     /* draws x p, unconstrained */
-    double *log_q;      /* draws; log_p is stored as log_q - 1 */
+    int64_t components, chains, draws;
+    const double *marginals; /* p x NV_FIGURES, or NULL */
+    double *weights;         /* components */
+    double *parameters;      /* components x family.size */
+    double *points;          /* draws x p, unconstrained */
+    double *log_q;           /* draws; log_p is stored as log_q - 1 */
     nv_outcome outcome;
 } sample_file;
 
@@ -31,6 +32,13 @@ natvi_status sample_write(const sample_file *sample, const char *path, natvi_err
 
 /* Writes the sample to test_path("out.h5"), and opens it. */
 natvi_result *sample_open(const sample_file *sample);
+
+/* Each writes the sample likewise, and gives its summary, or its report in test_path("page.html").
+ */
+const char *summary_of(const sample_file *sample, natvi_format format);
+const char *page_of(const sample_file *sample);
+
+#define CHECK_HAS(text, part) CU_ASSERT_PTR_NOT_NULL(strstr((text), (part)))
 
 /* The sample's draws on the natural scale. */
 double *sample_natural(const sample_file *sample);

@@ -180,7 +180,7 @@ static void an_unfinished_file_leaves_the_old_one(void)
     nv_output *output = NULL;
     test_file("kept.h5.partial", "from a job that was killed");
     CHECK_OK(
-        nv_output_create(arena, path, sample.layout, &sample.family, 1, 2, &output, test_error));
+        nv_output_create(arena, path, sample.layout, &sample.family, 1, 1, 2, &output, test_error));
     nv_arena_release(arena);
     CU_ASSERT_STRING_EQUAL(contents_of(path, NULL), "old");
     CU_ASSERT(!nv_file_exists(test_path("kept.h5.partial")));

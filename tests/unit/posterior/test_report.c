@@ -78,13 +78,6 @@ static natvi_status report(const char *name, unsigned flags)
     return natvi_report(test_path("out.h5"), test_path(name), flags, test_error);
 }
 
-static const char *page_of(const sample_file *sample)
-{
-    CHECK_OK(sample_write(sample, test_path("out.h5"), test_error));
-    CHECK_OK(report("page.html", NATVI_FORCE));
-    return contents_of(test_path("page.html"), NULL);
-}
-
 static void the_verdict_follows_the_outcome(void)
 {
     const nv_remark warning = {NATVI_EVENT_WARNING, "mind <this>", NULL};

@@ -9,24 +9,12 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *summary_of(const sample_file *sample, natvi_format format)
-{
-    natvi_result *result = sample_open(sample);
-    FILE *stream = fopen(test_path("summary"), "w");
-    const natvi_status status = natvi_result_summary(result, format, stream, test_error);
-    CU_ASSERT(fclose(stream) == 0);
-    CHECK_OK(status);
-    return contents_of(test_path("summary"), NULL);
-}
-
 static void prepend_remark(sample_file *sample, natvi_event_kind kind, const char *text)
 {
     nv_remark *remark = NV_NEW(test_arena, nv_remark, 1);
     *remark = (nv_remark){kind, text, (nv_remark *)sample->outcome.remarks};
     sample->outcome.remarks = remark;
 }
-
-#define CHECK_HAS(text, part) CU_ASSERT_PTR_NOT_NULL(strstr((text), (part)))
 
 /* Coordinate j's figures, by sorting its draws. */
 static void expected_figures(const sample_file *sample, const double *natural, int64_t j,
