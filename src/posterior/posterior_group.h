@@ -27,7 +27,7 @@ void nv_draws_put(nv_netcdf *file, hid_t array, nv_draws_shape shape, nv_netcdf_
                   const double *values);
 
 natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
-                                       const nv_layout *layout, nv_draws_shape shape,
+                                       const nv_layout *layout, nv_draws_shape draws,
                                        nv_posterior_group *group, natvi_error *error);
 
 /* `points` is count x p, on the natural scale. */

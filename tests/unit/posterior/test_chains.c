@@ -170,6 +170,18 @@ static void a_table_of_marginals_replaces_the_draws(void)
     }
 }
 
+/* Only its own code could draw from a Stan program's q. */
+static void a_stan_program_needs_no_draws_beside_the_table(void)
+{
+    const nv_variable variable = {"x", 0, 6, "index", .transform = NV_EXTERNAL};
+    const nv_layout layout = {6, 1, &variable, NULL};
+    sample_file sample = from_chains(&layout, 1, 0);
+    sample.marginals = test_normals(INT64_C(6) * NV_FIGURES, 3);
+    const char *page = page_of(&sample);
+    CHECK_HAS(page, "x[6]");
+    CU_ASSERT(!strstr(page, "Marginal densities") && !strstr(page, "Pairs"));
+}
+
 int main(void)
 {
     return run_suite("chains", (test_case[]){TEST(draws_come_back_chain_after_chain),
@@ -179,5 +191,6 @@ int main(void)
                                              TEST(without_chains_their_figures_are_missing),
                                              TEST(the_first_plotted_draws_are_of_every_chain),
                                              TEST(a_table_of_marginals_replaces_the_draws),
+                                             TEST(a_stan_program_needs_no_draws_beside_the_table),
                                              {0}});
 }
