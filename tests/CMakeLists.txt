@@ -76,6 +76,10 @@ endforeach()
 target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
 target_link_options(structure_triangle PRIVATE -Wl,--wrap=nv_tiles_suit)
 
+# What e2e/test_convergence.py compares with ArviZ.
+add_executable(convergence e2e/convergence.c)
+target_link_libraries(convergence PRIVATE natvi_core)
+
 # Built only when asked for: what bench/fashion.py and bench/hardware.py compare with.
 foreach(name adam floors)
   add_executable(bench_${name} EXCLUDE_FROM_ALL bench/${name}.c)
