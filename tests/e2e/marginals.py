@@ -102,7 +102,7 @@ def mixed(weights, means, variances=0):
 
 def assert_exact(summary, exact):
     """Every parameter matches, and there is no warning."""
-    assert summary["parameters"].keys() == exact.keys()
+    assert summary["parameters"].keys() == exact.keys(), "the parameters' names differ"
     comparison = compare(summary["parameters"], exact)
-    assert comparison.matches, f"{comparison}, with the warnings {summary['warnings']}"
-    assert summary["warnings"] == []
+    warnings = summary["warnings"]
+    assert comparison.matches and not warnings, f"{comparison}, with the warnings {warnings}"
