@@ -24,7 +24,7 @@ static void add_pair(const nv_view *view, int64_t first, const double *offsets, 
         excess += work->advantages[s];
         count++;
     }
-    double *score = view->vectors[3];
+    double *score = view->score;
     view->it->options->geometry->score(view, first, score);
     for (int64_t i = 0; i < size; i++) {
         slot->tangent_sums[h][i] += score[i] * (excess - count * offsets[i]);
@@ -50,8 +50,8 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
 {
     const nv_view view = nv_view_of(it, slot);
     const int64_t size = it->family.structure->tangent_size;
-    double *sums = view.vectors[0]; /* and the next */
-    double *offsets = view.vectors[2];
+    double *sums = view.control_sums;
+    double *offsets = view.offsets;
     if (it->options->geometry->prepare)
         it->options->geometry->prepare(&view);
     for (int64_t i = 0; i < size; i++) {

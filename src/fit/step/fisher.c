@@ -110,7 +110,7 @@ static void take_apart(const nv_fisher *self, const double *move, const double *
     const nv_structure *structure = family->structure;
     const int64_t p = family->dimension;
     for (int i = 0; i < NV_ACROSS; i++)
-        x[i] = vectors[i] ? nv_dot(p, vectors[i], self->axis) : 0;
+        x[i] = i != SLANT || family->kind->slanted ? nv_dot(p, vectors[i], self->axis) : 0;
     nv_fill(structure->tangent_size, 0, spare_tangent);
     structure->ops->add_identity(structure, 1, spare_tangent);
     x[TRACE] = tangent_dot(structure, spare_tangent, move + p) - x[SCALE];

@@ -35,8 +35,15 @@ typedef struct {
     nv_manifold_state *state;
     double *point, *momentum;
     double *controls; /* 2 x tangent_size */
-    /* space.size each; the estimator's, and then the rule's */
-    double *vectors[NV_GEOMETRY_VECTORS];
+    union {           /* space.size each */
+        double *vectors[NV_GEOMETRY_VECTORS];
+        struct { /* the estimator's; the first takes up two */
+            double *control_sums, *control_sums_rest, *offsets, *score;
+        };
+        struct { /* and then the rule's */
+            double *gradient, *direction, *next;
+        };
+    };
     double *kept; /* the geometry's own, from its prepare() to the step */
     double *work; /* space.work_size, and at least 2 space.size */
 } nv_view;

@@ -2,7 +2,6 @@
  * normal with the same location and scale, in its natural parameters, and moves the shape by plain
  * gradient descent. */
 #include "fit/step/joint.h"
-#include "family/shape.h"
 
 #include "family/shape.h"
 #include "fit/estimate/estimator.h"

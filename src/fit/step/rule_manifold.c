@@ -139,21 +139,18 @@ static void report_on(const nv_view *view, const survey *parts)
 static bool move(const nv_view *view)
 {
     const nv_fit_options *options = view->it->options;
-    double *gradient = view->vectors[0];
-    double *direction = view->vectors[1];
-    double *next = view->vectors[2];
     const bool first = view->state->lifted == 0;
     if (first)
         begin(view);
-    survey parts = differentiate(view, gradient, direction);
+    survey parts = differentiate(view, view->gradient, view->direction);
     if (options->euclidean)
-        nv_copy(view->space.size, gradient, direction);
-    nv_product_project(&view->space, view->point, direction, view->work);
-    steer(view, first ? 0 : options->momentum, gradient, direction, &parts);
+        nv_copy(view->space.size, view->gradient, view->direction);
+    nv_product_project(&view->space, view->point, view->direction, view->work);
+    steer(view, first ? 0 : options->momentum, view->gradient, view->direction, &parts);
     report_on(view, &parts);
-    nv_product_step(&view->space, parts.steps, view->point, view->momentum, next, view->work);
-    nv_copy(view->space.size, next, view->point);
-    options->geometry->settle(view, next, view->slot->candidate);
+    nv_product_step(&view->space, parts.steps, view->point, view->momentum, view->next, view->work);
+    nv_copy(view->space.size, view->next, view->point);
+    options->geometry->settle(view, view->next, view->slot->candidate);
     return nv_all_finite(view->space.size, view->momentum) &&
            nv_component_is_finite(view->family, view->slot->candidate);
 }
