@@ -1,7 +1,7 @@
 /* The sharded log q and its derivatives, against plain sums and finite differences. */
 #include "rig.h"
 
-#include "fit/estimate/estimator.h"
+#include "fit/step/step.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -123,7 +123,7 @@ static void rejected_draws_leave_the_hessian_of_a_mixture(void)
     for (int shared = 0; shared < 2; shared++)
         for (const char *const *name = nv_structure_names; *name; name++) {
             const example e = make_example(*name, &nv_hessian_estimator, 24, shared, 0.5, 0.8);
-            CU_ASSERT(e.fit->state.rejected_evaluations > 0);
+            CU_ASSERT(e.fit->target.total.rejected > 0);
             for (int64_t i = 0; i < e.fit->mixture.owned; i++)
                 check_slot(&e, &e.fit->iteration.work.slots[i]);
         }
@@ -135,7 +135,7 @@ static void a_shared_draw_is_rejected_once(void)
     double beyond = (double)((target *)e.fit->model->state)->beyond;
     nv_sum(MPI_COMM_WORLD, 1, &beyond);
     CU_ASSERT(beyond > 0);
-    CHECK_CLOSE((double)e.fit->state.rejected_evaluations, beyond, 0);
+    CHECK_CLOSE((double)e.fit->target.total.rejected, beyond, 0);
 }
 
 /* The step was too short to matter, so a probe with its number sees the same draws. */

@@ -120,7 +120,8 @@ static double search(parabola shape, double resolution)
 static void a_line_search_finds_the_bottom_of_a_parabola(void)
 {
     CHECK_CLOSE(search((parabola){1, INFINITY, false}, 0), 1, 0);
-    CHECK_CLOSE(search((parabola){0.3, INFINITY, false}, 0), 0.3, 1e-14);
+    CHECK_CLOSE(search((parabola){0.3, INFINITY, true}, 0), 0.3, 1e-14);
+    CHECK_CLOSE(search((parabola){0.3, INFINITY, false}, 0), 0.5, 0); /* values alone halve */
     CHECK_CLOSE(search((parabola){0.002, INFINITY, true}, 0), 0.002, 1e-14);
     CHECK_CLOSE(search((parabola){64, INFINITY, false}, 0), 64, 0);
     CHECK_CLOSE(search((parabola){64, INFINITY, true}, 0), 8, 0); /* Wolfe's condition holds */
