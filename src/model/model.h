@@ -64,6 +64,10 @@ typedef struct {
     /* Only for a kind that can keep a portion of its rows: the size of its data, or zeros if that
      * cannot be told without reading them. */
     nv_data_size (*measure)(const nv_config *config);
+    /* Only for the kind of a `marginal`. `points` is count x p of the full model. Each row holds
+     * the first coordinates and then standard normal numbers, which become a draw of the remaining
+     * coordinates given the first; zeros become their mean. It never communicates. */
+    void (*complete)(nv_model *marginal, int64_t count, double *points);
 } nv_model_kind;
 
 struct nv_model {
@@ -82,6 +86,12 @@ struct nv_model {
     const nv_held_out *held_out; /* or NULL */
     /* p each, or NULL for 0 and 1: a rough centre, and scales that err on the small side */
     const double *start_mean, *start_scale;
+    /* p each, or NULL: roughly where the prior puts each coordinate, and how widely */
+    const double *prior_mean, *prior_scale;
+    /* Or NULL: the model of the first coordinates alone, with the others integrated out exactly, so
+     * that both have one evidence. It has a gradient, but no Hessian and no minibatches, and it
+     * never communicates. */
+    nv_model *marginal;
     /* Hashes of what was read from files or generated, and of the settings that shape the density.
      * Neither depends on where a file lies or on how it was saved. */
     uint64_t data_hash, settings_hash;

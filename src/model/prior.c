@@ -18,6 +18,9 @@ enum {
 #define SMALLEST_SHAPE 1e-8
 #define LARGEST_SHAPE 1e12
 
+/* A vague gamma spreads its log over thousands, where no model is finite. */
+#define WIDEST_LOG_SPREAD 3.0
+
 typedef enum {
     FLAT,
     NORMAL,
@@ -184,6 +187,31 @@ nv_jet nv_prior_loss(const nv_prior *prior, double w)
     }
     const nv_jet f = natural_loss(prior, x);
     return (nv_jet){f.value - w + prior->constant, f.first * x - 1, (f.second * x + f.first) * x};
+}
+
+/* The x where the density of log x peaks, for a truncated normal or t: x^2 = 2 half x + rest. */
+static double truncated_peak(const nv_prior *prior)
+{
+    const double tail = prior->family == NV_PRIOR_NORMAL ? 0 : 1 / prior->shape;
+    const double half = (1 - tail) * prior->location / 2;
+    const double rest = prior->scale * prior->scale + tail * prior->location * prior->location;
+    const double root = sqrt(half * half + rest);
+    return half > 0 ? half + root : rest / (root - half);
+}
+
+void nv_prior_locate(const nv_prior *prior, double *centre, double *spread)
+{
+    if (!prior->positive) {
+        *centre = prior->location;
+        *spread = prior->scale;
+    } else if (prior->family == NV_PRIOR_GAMMA) {
+        *centre = log(prior->shape * prior->scale);
+        *spread = nv_at_most(1 / sqrt(prior->shape), WIDEST_LOG_SPREAD);
+    } else {
+        const double peak = truncated_peak(prior);
+        *centre = log(peak);
+        *spread = prior->location > 0 ? prior->scale / peak : 1;
+    }
 }
 
 bool nv_prior_is_convex(const nv_prior *prior)

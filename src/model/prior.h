@@ -30,6 +30,9 @@ natvi_status nv_prior_parse(const char *text, bool positive, nv_prior *prior, na
 /* Minus the log density of the unconstrained coordinate w, so with the Jacobian. */
 nv_jet nv_prior_loss(const nv_prior *prior, double w);
 
+/* The mode of w, and roughly how far w spreads about it. Not for a flat prior. */
+void nv_prior_locate(const nv_prior *prior, double *centre, double *spread);
+
 /* Whether the loss is convex in w. */
 bool nv_prior_is_convex(const nv_prior *prior);
 

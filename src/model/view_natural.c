@@ -149,6 +149,7 @@ natvi_status nv_view_natural(nv_arena *arena, nv_model **model, natvi_error *err
     NV_TRY(nv_arena_check(arena, error));
     nv_view_begin(&self->view, &self->kind, self, inner);
     self->kind.evaluate = evaluate;
+    self->view.marginal = NULL; /* it integrates the density with its Jacobian */
     self->bend = bend;
     if (inner->hessian.apply)
         self->view.hessian = (nv_operator){self, apply, add_diagonal,

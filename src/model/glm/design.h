@@ -43,6 +43,12 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
 /* This rank's row for row `row` of the whole design, or -1 if another rank has it. */
 int64_t nv_design_find(const nv_design *design, int64_t row);
 
+/* The rows of group j, on all ranks. */
+static inline double nv_design_group_size(const nv_design *design, int64_t j)
+{
+    return (double)(design->whole_start[j + 1] - design->whole_start[j]);
+}
+
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
 nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
                                          bool grouped);

@@ -91,10 +91,11 @@ typedef struct {
 
 /* Rough facts about the data, from which the defaults come. */
 typedef struct {
-    double centre;        /* the intercept that gives the mean response */
-    double spread;        /* a typical change in eta */
-    bool noisy;           /* no coefficients and effects fit a Gaussian response exactly */
-    bool well_determined; /* a Gaussian response with no groups, and a unique least-squares fit */
+    double centre;          /* the intercept that gives the mean response */
+    double spread;          /* a typical change in eta */
+    bool noisy;             /* no coefficients and effects fit a Gaussian response exactly */
+    bool well_determined;   /* a Gaussian response with no groups, and a unique least-squares fit */
+    nv_observations within; /* the reduced rows about their groups' means; or a count of 0 */
 } nv_glm_survey;
 
 /* survey.c. Also sets `information`, and `reduced` where it can. */
@@ -104,6 +105,16 @@ natvi_status nv_glm_survey_data(nv_arena *arena, nv_glm *glm, nv_glm_survey *sur
 /* priors.c. Sets `priors`, and adds those that the input gives to *hash. */
 natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log *log,
                                 const nv_glm_survey *survey, nv_glm *glm, uint64_t *hash,
+                                natvi_error *error);
+/* Sets the model's prior_mean and prior_scale. A flat prior has the start, and the default's scale.
+ */
+natvi_status nv_glm_locate_priors(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
+                                  natvi_error *error);
+
+/* marginal.c. The second sets the `marginal` of a model that is otherwise complete, and is
+ * collective over the design's sub-communicator. */
+bool nv_glm_has_marginal(const nv_glm *glm);
+natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
                                 natvi_error *error);
 
 /* evaluate.c */

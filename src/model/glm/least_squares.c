@@ -38,6 +38,15 @@ static void find_centre(const nv_observations *rows, int64_t first, int64_t end,
         centre[k] = entry(rows, first, k) + centre[k] / (double)(end - first);
 }
 
+natvi_status nv_group_means(const nv_design *design, double *means, natvi_error *error)
+{
+    const int64_t m = design->rows.width + 1;
+    const int64_t *start = design->group_start;
+    for (int64_t j = 0; j < design->groups; j++)
+        find_centre(&design->rows, start[j], start[j + 1], means + j * m);
+    return nv_pool_means((nv_pool){design->subcomm, design->groups, m, start}, means, error);
+}
+
 /* The block has `count` rows, of which the last `triangular` are upper triangular. */
 static void absorb(int64_t m, int64_t count, int64_t triangular, const folding *f)
 {
@@ -90,10 +99,7 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
                        .work = NV_NEW(scratch, double, (PANEL * m)),
                        .centres = NV_NEW(scratch, double, (design->groups * m))};
     NV_TRY(nv_arena_check(scratch, error));
-    const int64_t *start = design->group_start;
-    for (int64_t j = 0; j < design->groups; j++)
-        find_centre(&design->rows, start[j], start[j + 1], f.centres + j * m);
-    NV_TRY(nv_pool_means((nv_pool){design->subcomm, design->groups, m, start}, f.centres, error));
+    NV_TRY(nv_group_means(design, f.centres, error));
     for (int64_t first = 0; first < design->rows.count; first += ROWS)
         fold(&design->rows, first, nv_min(ROWS, design->rows.count - first), &f);
     if (design->subcomm)

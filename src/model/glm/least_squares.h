@@ -11,4 +11,7 @@
 natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
                                      nv_observations *reduced, natvi_error *error);
 
+/* Each group's means of x and of y - offset, in J x (q + 1) zeros. Collective in the same way. */
+natvi_status nv_group_means(const nv_design *design, double *means, natvi_error *error);
+
 #endif

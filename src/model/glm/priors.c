@@ -142,3 +142,26 @@ natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log
     }
     return NATVI_OK;
 }
+
+natvi_status nv_glm_locate_priors(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
+                                  natvi_error *error)
+{
+    const nv_glm *glm = model->state;
+    double *mean = NV_NEW(arena, double, glm->p);
+    double *scale = NV_NEW(arena, double, glm->p);
+    NV_TRY(nv_arena_check(arena, error));
+    nv_fill(glm->p, 1, scale);
+    for (int slot = 0; slot < SLOTS; slot++) {
+        const span covered = coordinates(glm, slot);
+        for (int64_t k = covered.first; k < covered.end; k++) {
+            const bool flat = glm->priors[k].family == NV_PRIOR_FLAT;
+            const nv_prior prior = flat ? default_prior(glm, survey, slot, k) : glm->priors[k];
+            nv_prior_locate(&prior, &mean[k], &scale[k]);
+            if (flat)
+                mean[k] = model->start_mean[k];
+        }
+    }
+    model->prior_mean = mean;
+    model->prior_scale = scale;
+    return NATVI_OK;
+}

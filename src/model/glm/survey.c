@@ -16,11 +16,6 @@ static natvi_status column_moments(const nv_design *design, const double *column
     return nv_pool_moments((nv_pool){design->subcomm, 1, 1, all}, moments, error);
 }
 
-static double group_size(const nv_design *design, int64_t j)
-{
-    return (double)(design->whole_start[j + 1] - design->whole_start[j]);
-}
-
 /* The moments of y - offset. */
 static natvi_status response_moments(nv_arena *scratch, const nv_design *design,
                                      nv_moments *moments, natvi_error *error)
@@ -53,13 +48,16 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
     double sigma = nv_spread(response, true) * M_SQRT1_2;
     nv_observations reduced = {0};
     if (spare > 0) {
-        NV_TRY(nv_least_squares_reduce(design->groups ? scratch : arena, design, &reduced, error));
+        const bool kept = design->groups == 0 || nv_glm_has_marginal(glm);
+        NV_TRY(nv_least_squares_reduce(kept ? arena : scratch, design, &reduced, error));
         survey->noisy = stands_out(reduced.y[q], response, n);
         if (survey->noisy)
             sigma = nv_usable_scale(fabs(reduced.y[q]) / sqrt((double)spare), sigma);
     }
     for (int64_t j = 0; j < design->groups; j++)
-        glm->information[j] = group_size(design, j) / (sigma * sigma);
+        glm->information[j] = nv_design_group_size(design, j) / (sigma * sigma);
+    if (nv_glm_has_marginal(glm))
+        survey->within = reduced;
     if (design->groups > 0 || spare <= 0)
         return NATVI_OK;
     glm->reduced = reduced;
@@ -93,7 +91,7 @@ static double overdispersion(const nv_design *design, const nv_moments *groups)
     double excess = 0;
     double squares = 0;
     for (int64_t j = 0; j < design->groups; j++) {
-        const double size = group_size(design, j);
+        const double size = nv_design_group_size(design, j);
         const nv_moments y = groups[j];
         excess += size * y.sd * y.sd - (size - 1) * y.mean;
         squares += (size - 1) * y.mean * y.mean;
@@ -117,7 +115,7 @@ static natvi_status survey_binary(nv_glm *glm, const responses *y, nv_glm_survey
     NV_TRY(column_moments(design, design->rows.offset, &offset, error));
     survey->centre = log(share / (1 - share)) - offset.mean;
     for (int64_t j = 0; j < design->groups; j++) {
-        const double size = group_size(design, j);
+        const double size = nv_design_group_size(design, j);
         const double own = smoothed_share(y->groups[j].mean, size, share);
         glm->information[j] = size * own * (1 - own);
     }
@@ -142,7 +140,7 @@ static void survey_counts(nv_glm *glm, const responses *y, nv_glm_survey *survey
     survey->centre = log(y->all.mean * (double)design->total + 0.5) - log_exposure(design);
     const double inverse_phi = glm->likelihood->dispersion ? overdispersion(design, y->groups) : 0;
     for (int64_t j = 0; j < design->groups; j++) {
-        const double size = group_size(design, j);
+        const double size = nv_design_group_size(design, j);
         const double mean = y->groups[j].mean + 0.5 / size;
         glm->information[j] = size * mean / (1 + mean * inverse_phi);
     }

@@ -62,14 +62,19 @@ double *random_precision(int64_t p, uint32_t seed)
     return precision;
 }
 
-natvi_status try_model(const char *keys, nv_log *log, nv_model **model)
+natvi_status try_portion(const char *keys, nv_portion portion, nv_log *log, nv_model **model)
 {
     nv_config *root = NULL;
     const nv_config *mapping = NULL;
     NV_TRY(nv_config_parse(test_arena, nv_format(test_arena, "model: {%s}", keys),
                            test_path("input.yaml"), &root, test_error));
     NV_TRY(nv_config_mapping(root, "model", &mapping, test_error));
-    return nv_model_create(test_arena, mapping, log, model, test_error);
+    return nv_model_create_portion(test_arena, mapping, portion, log, model, test_error);
+}
+
+natvi_status try_model(const char *keys, nv_log *log, nv_model **model)
+{
+    return try_portion(keys, (nv_portion){0}, log, model);
 }
 
 nv_model *make_model(const char *keys)

@@ -39,6 +39,7 @@ double *random_precision(int64_t p, uint32_t seed);
 
 /* `keys` is the inside of the YAML flow mapping `model`; paths are in the scratch folder. */
 natvi_status try_model(const char *keys, nv_log *log, nv_model **model);
+natvi_status try_portion(const char *keys, nv_portion portion, nv_log *log, nv_model **model);
 nv_model *make_model(const char *keys);
 
 /* Checks that the input is refused with a message that contains `text`. */
