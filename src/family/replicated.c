@@ -48,6 +48,7 @@ bool nv_replicated_suits(const nv_mixture *mixture, nv_hessian_sum hessian)
     const nv_family *family = &mixture->family;
     return family->kind == &nv_gaussian_family && hessian != NV_WEIGHTED_HESSIAN &&
            strcmp(family->structure->spec.name, "full") == 0 && !family->structure->subcomm &&
+           (hessian == NV_NO_HESSIAN || family->structure->ops->dense_precision) &&
            family->dimension <= LARGEST_DIMENSION &&
            mixture->count * family->dimension * (family->dimension + LANES) <= MOST_NUMBERS;
 }

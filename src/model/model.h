@@ -78,6 +78,7 @@ struct nv_model {
     nv_operator hessian; /* see nv_batch; `apply` is NULL for a model without second derivatives */
     bool slow_hessian;   /* its diagonal costs so many products that gradients alone do better */
     bool rough_hessian;  /* it may be finite differences itself, so it is not checked */
+    bool stiff_hessian;  /* rounding its entries would lose it, so only products are accurate */
     int64_t rows;        /* of data that a minibatch can choose from; 0 if it cannot */
     double cost;         /* rough floating-point operations for one value */
     bool proper;         /* known to have a finite integral */

@@ -97,6 +97,22 @@ static void whiten_accumulator(const nv_structure *self, const double *factor, d
     nv_triangle_whiten(self->dimension, factor, accumulator);
 }
 
+/* The accumulator's rows are H B^-T e_j. Its rounding grows with the condition number of B, where
+ * that of H itself grows with the square. */
+static void accumulate_products(const nv_structure *self, const double *factor,
+                                const nv_operator *h, double *accumulator)
+{
+    nv_set_identity(self->dimension, work(self));
+    act(self, factor, NV_B_INVERSE_TRANSPOSED, self->dimension, work(self));
+    h->apply(h->context, self->dimension, work(self), accumulator);
+}
+
+static void whiten_products(const nv_structure *self, const double *factor, double *accumulator)
+{
+    act(self, factor, NV_B_INVERSE, self->dimension, accumulator);
+    nv_mirror_lower(self->dimension, accumulator);
+}
+
 NV_VECTORISED static void set_multiple(int64_t size, double multiple, const double *from,
                                        double *to)
 {
@@ -121,22 +137,30 @@ static void advance(const nv_structure *self, const double *factor, const double
     nv_triangle_multiply(self->dimension, factor, updated);
 }
 
+#define COMMON_OPS                                                                                 \
+    .set_diagonal = set_diagonal, .scale = scale, .act = act, .log_determinant = log_determinant,  \
+    .variances = variances, .precisions = precisions, .add_outer = add_outer,                      \
+    .add_identity = add_identity, .apply_tangent = apply_tangent, .retract = retract,              \
+    .advance = advance
+
 static const nv_structure_ops full_ops = {
-    .set_diagonal = set_diagonal,
-    .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
+    COMMON_OPS,
     .dense_precision = dense_precision,
-    .add_outer = add_outer,
-    .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
     .accumulate_hessian = accumulate_hessian,
     .whiten_accumulator = whiten_accumulator,
-    .retract = retract,
-    .advance = advance,
 };
+
+static const nv_structure_ops product_ops = {
+    COMMON_OPS,
+    .accumulate_hessian = accumulate_products,
+    .whiten_accumulator = whiten_products,
+};
+
+void nv_full_use_products(nv_structure *self)
+{
+    if (self->ops == &full_ops)
+        self->ops = &product_ops;
+}
 
 natvi_status nv_full_create(nv_arena *arena, nv_structure *self, natvi_error *error)
 {

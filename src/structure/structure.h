@@ -157,6 +157,10 @@ bool nv_kronecker_same(const nv_kronecker_spec *a, const nv_kronecker_spec *b);
 /* tangent = Proj(B^-1 B^-T) */
 void nv_whiten_identity(const nv_structure *self, const double *factor, double *tangent);
 
+/* Makes a full structure that is not spread accumulate products with H, and never H itself. That is
+ * slower, but holds for a far worse condition number. Any other structure stays as it is. */
+void nv_full_use_products(nv_structure *self);
+
 /* How many dense blocks the named structure has: 0, 1 or 2. */
 int nv_structure_block_count(const char *name);
 

@@ -103,7 +103,8 @@ natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const n
 natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv_log *log,
                                 nv_structure_spec *spec, natvi_error *error);
 
-/* Gives up the `hessian` estimator where the structure would need p products for it. */
+/* Suits the structure to a stiff Hessian, and gives up the `hessian` estimator where the structure
+ * would need p products for it. */
 natvi_status nv_plan_hessian(const nv_config *fit, nv_plan *plan, natvi_error *error);
 
 /* The part that reads `fit.init`. */

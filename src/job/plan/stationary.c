@@ -62,6 +62,8 @@ natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv
 natvi_status nv_plan_hessian(const nv_config *fit, nv_plan *plan, natvi_error *error)
 {
     const nv_structure *structure = plan->structure;
+    if (plan->model->stiff_hessian)
+        nv_full_use_products(plan->structure);
     if (plan->options.estimator->order < 2 || !structure->ops->accumulates_quickly ||
         structure->ops->accumulates_quickly(structure, &plan->model->hessian))
         return NATVI_OK;

@@ -229,6 +229,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(lay_out(arena, glm, &model->layout, error));
     NV_TRY(prepare(arena, glm, model, error));
     NV_TRY(choose_start(arena, &survey, model, error));
+    NV_TRY(nv_glm_hessian_review(glm, error));
+    model->stiff_hessian = glm->hessian.stiff;
     NV_TRY(nv_glm_locate_priors(arena, &survey, model, error));
     return nv_glm_has_marginal(glm) ? nv_glm_marginalise(arena, &survey, model, error) : NATVI_OK;
 }

@@ -60,6 +60,7 @@ typedef struct {
     double *by_d, *by_t, *by_w;
     double *gram; /* x^T diag(curvature) x, q x q; NULL if that is too large */
     bool gram_ready;
+    bool stiff;     /* products must not use `gram`; see nv_model */
     double *scaled; /* NV_GLM_ROWS x q */
 } nv_glm_hessian;
 
@@ -141,5 +142,7 @@ void nv_glm_add_effect_derivatives(nv_glm *glm, const nv_glm_block *block,
 nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm);
 void nv_glm_hessian_begin(nv_glm *glm, const nv_glm_selection *selection);
 void nv_glm_hessian_end(nv_glm *glm);
+/* Sets `stiff` from the Hessian of the latest batch. Collective over the sub-communicator. */
+natvi_status nv_glm_hessian_review(nv_glm *glm, natvi_error *error);
 
 #endif

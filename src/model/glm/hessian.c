@@ -9,6 +9,12 @@ enum {
     WIDEST_GRAM = 2048
 };
 
+_Static_assert((int)WIDEST_QUICK_GRAM <= NV_GLM_ROWS, "`scaled` has room for a quick gram");
+
+/* A column is nearly a combination of others if they leave less than this share of its squared
+ * length. Their products with each other then keep under 6 digits of what tells them apart. */
+#define LEAST_SHARE 1e-9
+
 void nv_glm_hessian_begin(nv_glm *glm, const nv_glm_selection *selection)
 {
     nv_glm_hessian *h = &glm->hessian;
@@ -123,7 +129,7 @@ static void apply(void *context, int64_t count, const double *vectors, double *p
     const int64_t p = glm->p;
     const int64_t q = glm->q;
     begin_sum(glm, count * p, products);
-    if (q <= WIDEST_QUICK_GRAM)
+    if (q <= WIDEST_QUICK_GRAM && !glm->hessian.stiff)
         nv_gemm(NV_PLAIN, NV_PLAIN, count, q, q, 1, vectors, p, gram(glm), q, 1, products, p);
     else
         for (int64_t s = 0; s < count; s += glm->points)
@@ -184,6 +190,38 @@ static void add_dense(void *context, double *matrix)
     if (glm->design.groups > 0)
         add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
     nv_subcomm_sum(h->selection.subcomm, p * p, matrix);
+}
+
+/* Whether a column nearly repeats the intercept. */
+static bool has_distant_column(const nv_design *design)
+{
+    bool distant = false;
+    for (int64_t k = 0; k < design->rows.width; k++) {
+        const nv_moments x = design->columns[k];
+        distant |= x.sd > 0 && x.sd < sqrt(LEAST_SHARE) * fabs(x.mean);
+    }
+    return distant;
+}
+
+natvi_status nv_glm_hessian_review(nv_glm *glm, natvi_error *error)
+{
+    nv_glm_hessian *h = &glm->hessian;
+    const int64_t q = glm->q;
+    if (q > WIDEST_QUICK_GRAM) {
+        h->stiff = has_distant_column(&glm->design);
+        return NATVI_OK;
+    }
+    double *block = h->scaled;
+    nv_copy(q * q, gram(glm), block);
+    for (int64_t k = 0; k < q; k++)
+        block[k * q + k] += fabs(h->diagonal[k]); /* the priors' */
+    NV_TRY(nv_subcomm_total(h->selection.subcomm, q * q, block, error));
+    h->stiff = !nv_cholesky(q, block);
+    for (int64_t k = 0; k < q; k++) {
+        const double *row = block + k * q;
+        h->stiff |= row[k] * row[k] < LEAST_SHARE * nv_dot(k + 1, row, row);
+    }
+    return NATVI_OK;
 }
 
 nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)
