@@ -19,7 +19,11 @@ typedef enum {
     NV_RANDOM_NEW_DRAWS, /* natvi draw */
     NV_RANDOM_SEARCH,    /* dispersed starts */
     NV_RANDOM_CHECK,     /* derivative checks */
-    NV_RANDOM_GROWTH     /* the proposals by which a mixture stops growing */
+    NV_RANDOM_GROWTH,    /* the proposals by which a mixture stops growing */
+    NV_RANDOM_TEST,      /* the moves that test the proposals */
+    NV_RANDOM_CHAIN_START,
+    NV_RANDOM_CHAINS,
+    NV_RANDOM_EFFECTS /* the coordinates that chains have integrated out */
 } nv_purpose;
 
 #define NV_LARGEST_SEED ((INT64_C(1) << 53) - 1)

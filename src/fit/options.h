@@ -8,6 +8,12 @@ typedef struct nv_geometry nv_geometry;
 typedef struct nv_estimator nv_estimator;
 struct nv_distribution;
 
+typedef enum {
+    NV_REFINE_NEVER,
+    NV_REFINE_AUTO,
+    NV_REFINE_ALWAYS
+} nv_refine;
+
 typedef struct {
     const struct nv_distribution *distribution; /* what `task: mle` fits */
     uint64_t seed;
@@ -34,6 +40,10 @@ typedef struct {
     nv_subcomm *subcomm; /* that shares the model's rows or the factors; or NULL */
     int64_t draws;       /* how many the output will store; always set, and may be 0 */
     bool resample;
+    nv_refine refine;        /* never auto, where that means false */
+    int64_t effective;       /* always set */
+    int64_t chains;          /* rows of the output; always set */
+    int64_t max_evaluations; /* of the search for modes, the test and the chains */
 } nv_fit_options;
 
 #endif

@@ -335,12 +335,13 @@ static natvi_status read_phases(nv_fit *fit, const nv_store *store, double versi
 {
     NV_TRY(version == 1 ? nv_format1_enter_phase(fit, store, error)
                         : find_phase(store, "phase", fit->procedure->phases, &fit->phase, error));
+    if (version > 1 && nv_fit_done(fit))
+        NV_TRY(find_phase(store, "final phase", fit->procedure->final_phases, &fit->final_phase,
+                          error));
     for (int i = 0; fit->layouts[i]; i++)
         if (fit->layouts[i]->resume)
             fit->layouts[i]->resume(fit, fit->states[i]);
-    if (version == 1 || !nv_fit_done(fit))
-        return NATVI_OK;
-    return find_phase(store, "final phase", fit->procedure->final_phases, &fit->final_phase, error);
+    return NATVI_OK;
 }
 
 static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool *found,

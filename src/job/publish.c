@@ -19,11 +19,13 @@ nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began
 }
 
 /* Rank 0 writes, as the components are broadcast. After a failure it still receives them. */
-static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
-                               const nv_estimates *estimates, const nv_predictions *predictions,
-                               const nv_outcome *outcome, const char *path, natvi_error *error)
+static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_contents contents,
+                               const nv_predictions *predictions, const nv_outcome *outcome,
+                               const char *path, natvi_error *error)
 {
     const nv_mixture *mixture = &fit->mixture;
+    const nv_draws *draws = contents.draws;
+    const nv_estimates *estimates = contents.estimates;
     const bool writer = nv_fit_leads(fit);
     nv_subcomm *subcomm = fit->family.structure->subcomm;
     const bool helper = subcomm ? mixture->grid.rank == 0 : writer;
@@ -34,7 +36,8 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
                                          mixture->count, estimates, &output, error);
     else if (helper)
         status = nv_output_create(arena, writer ? path : NULL, &fit->model->layout, &fit->family,
-                                  mixture->count, 1, draws->count, &output, error);
+                                  mixture->count, nv_max(fit->options.chains, 1), draws->count,
+                                  &output, error);
     for (int64_t k = 0; k < mixture->count; k++) {
         const double *component = nv_mixture_broadcast(mixture, k);
         status = nv_subcomm_agree(subcomm, status, error);
@@ -50,6 +53,8 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_draws *dra
     if (draws)
         NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p,
                                    draws->log_q, error));
+    if (contents.marginals)
+        NV_TRY(nv_output_put_marginals(output, contents.marginals, error));
     if (outcome->minimized)
         nv_output_name_trace(output, NV_OBJECTIVE);
     if (predictions)
@@ -63,18 +68,16 @@ bool nv_fell_short(const nv_fit *fit)
     return fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED;
 }
 
-natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
-                             const nv_estimates *estimates, const nv_outcome *outcome,
-                             const char *path, natvi_error *error)
+natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_contents contents,
+                             const nv_outcome *outcome, const char *path, natvi_error *error)
 {
     nv_predictions *predictions = NULL;
-    NV_TRY(nv_predict(arena, fit, draws, &predictions, error));
+    NV_TRY(nv_predict(arena, fit, contents.draws, &predictions, error));
     nv_outcome scored = *outcome;
     scored.scores = predictions ? &predictions->scores : NULL;
     scored.remarks = fit->log->first;
     NV_TRY(nv_agree(fit->everyone,
-                    write_file(arena, fit, draws, estimates, predictions, &scored, path, error),
-                    error));
+                    write_file(arena, fit, contents, predictions, &scored, path, error), error));
     if (nv_fell_short(fit))
         return NV_FAIL(error, NATVI_NOT_CONVERGED, "not converged; %s is written, and marked",
                        path);

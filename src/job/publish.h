@@ -14,11 +14,16 @@ bool nv_fell_short(const nv_fit *fit);
  * `began`. */
 nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began);
 
-/* Collective. One of `draws` and `estimates` is NULL. A fit that fell short returns
- * NATVI_NOT_CONVERGED, once the file is written. */
-natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_draws *draws,
-                             const nv_estimates *estimates, const nv_outcome *outcome,
-                             const char *path, natvi_error *error);
+/* What an output holds besides the mixture. One of the first two is NULL. */
+typedef struct {
+    nv_draws *draws;
+    const nv_estimates *estimates;
+    double *marginals; /* see nv_output_put_marginals(); or NULL */
+} nv_contents;
+
+/* Collective. A fit that fell short returns NATVI_NOT_CONVERGED, once the file is written. */
+natvi_status nv_write_output(nv_arena *arena, const nv_fit *fit, nv_contents contents,
+                             const nv_outcome *outcome, const char *path, natvi_error *error);
 
 /* The last line of the log. */
 void nv_announce(const nv_fit *fit, const nv_outcome *outcome, const char *figures,

@@ -14,6 +14,8 @@
 #include "model/held_out.h"
 #include "model/layout.h"
 
+#include <math.h>
+
 typedef struct nv_model nv_model;
 
 typedef struct {
@@ -53,6 +55,7 @@ typedef struct {
 
 typedef struct {
     const char *name; /* model.kind */
+    bool users_own;   /* so that advice may be to change the model itself */
     /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros but for
      * its `portion`. */
     natvi_status (*create)(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
@@ -123,6 +126,12 @@ static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *ba
                                              natvi_error *error)
 {
     return model->kind->evaluate(model, batch, error);
+}
+
+/* Whether a value of l is a fault of the model's, and not a boundary that it has stated. */
+static inline bool nv_is_undefined(const nv_model *model, double value)
+{
+    return !(value > -INFINITY) && !model->rejection;
 }
 
 static inline natvi_status nv_model_reserve(nv_model *model, int64_t count, natvi_error *error)

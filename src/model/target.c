@@ -25,13 +25,14 @@ static natvi_status evaluate_together(const nv_target *target, const nv_batch *b
     return NATVI_OK;
 }
 
-void nv_target_evaluate(nv_target *target, const nv_batch *batch)
+void nv_target_evaluate_model(nv_target *target, nv_model *model, const nv_batch *batch)
 {
-    const int64_t size = batch->gradients ? batch->count * target->model->layout.dimension : 0;
+    const int64_t size = batch->gradients ? batch->count * model->layout.dimension : 0;
+    const bool together = target->shares_points && model == target->model;
     natvi_error error;
     if (target->failure.status == NATVI_OK &&
-        (target->shares_points ? evaluate_together(target, batch, &error)
-                               : nv_model_evaluate(target->model, batch, &error)) != NATVI_OK)
+        (together ? evaluate_together(target, batch, &error)
+                  : nv_model_evaluate(model, batch, &error)) != NATVI_OK)
         target->failure = error;
     if (target->failure.status != NATVI_OK) {
         nv_fill(batch->count, NAN, batch->values);
@@ -42,6 +43,11 @@ void nv_target_evaluate(nv_target *target, const nv_batch *batch)
         nv_scale(size, 1 / target->entropy, batch->gradients);
     }
     *(batch->gradients ? &target->pending.gradients : &target->pending.values) += batch->count;
+}
+
+void nv_target_evaluate(nv_target *target, const nv_batch *batch)
+{
+    nv_target_evaluate_model(target, target->model, batch);
 }
 
 void nv_target_at(nv_target *target, int64_t count, const double *points, double *values,

@@ -24,6 +24,9 @@ typedef struct {
 
 void nv_target_evaluate(nv_target *target, const nv_batch *batch);
 
+/* Likewise for the target's model or its marginal. */
+void nv_target_evaluate_model(nv_target *target, nv_model *model, const nv_batch *batch);
+
 /* On all the data. `gradients` may be NULL. */
 void nv_target_at(nv_target *target, int64_t count, const double *points, double *values,
                   double *gradients);

@@ -7,9 +7,6 @@
 /* "converged", "completed" or "not-converged". */
 const char *nv_fit_status(const nv_fit *fit);
 
-/* Whether the fit's complete proposals can be resampled. */
-bool nv_can_resample(const nv_fit *fit);
-
 /* Collective. Logs a warning for each reason to doubt the fit, with what to try. `runaways` names
  * the parameters that run off, or is empty. */
 void nv_give_verdict(const nv_fit *fit, const char *unbounded);

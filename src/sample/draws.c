@@ -92,12 +92,17 @@ static void remake(const nv_proposals *proposals, const double *component, int64
     }
 }
 
+static int64_t batch_size_for(int64_t dimension)
+{
+    return nv_max(1, nv_min(256, (1 << 20) / dimension));
+}
+
 natvi_status nv_take_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
                            bool resample, nv_draws *draws, natvi_error *error)
 {
     const int64_t p = proposals->mixture->family.dimension;
     count = proposals->mixture->grid.rank == 0 ? count : 0;
-    const int64_t batch_size = nv_min(count, nv_max(1, nv_min(256, (1 << 20) / p)));
+    const int64_t batch_size = nv_min(count, batch_size_for(p));
     const int64_t run_size = proposals->count <= 2 * count ? nv_max(1, nv_min(32, 1024 / p)) : 1;
     const selection work = {.chosen = NV_NEW(arena, int64_t, count),
                             .places = NV_NEW(arena, int64_t, count),
@@ -127,4 +132,47 @@ natvi_status nv_take_draws(nv_arena *arena, const nv_proposals *proposals, int64
     for (int64_t k = 0; k < proposals->mixture->count; k++)
         remake(proposals, nv_mixture_broadcast(proposals->mixture, k), k, &work, draws);
     return NATVI_OK;
+}
+
+natvi_status nv_share_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
+                            bool resample, nv_draws *draws, natvi_error *error)
+{
+    MPI_Comm everyone = proposals->target->everyone;
+    const int64_t p = proposals->mixture->family.dimension;
+    NV_TRY(nv_take_draws(arena, proposals, count, resample, draws, error));
+    MPI_Bcast(&draws->count, 1, MPI_INT64_T, 0, everyone);
+    count = draws->count;
+    if (proposals->mixture->grid.rank > 0 || !nv_subcomm_leads(proposals->target->subcomm))
+        *draws = (nv_draws){count, NV_NEW(arena, double, count *p), NV_NEW(arena, double, count),
+                            NV_NEW(arena, double, count)};
+    NV_TRY(nv_agree(everyone, nv_arena_check(arena, error), error));
+    nv_broadcast(everyone, 0, count * p, draws->points);
+    nv_broadcast(everyone, 0, count, draws->log_p);
+    nv_broadcast(everyone, 0, count, draws->log_q);
+    return NATVI_OK;
+}
+
+natvi_status nv_score_draws(const nv_mixture *mixture, const nv_target *target,
+                            const nv_draws *draws, natvi_error *error)
+{
+    const int64_t p = mixture->family.dimension;
+    const int64_t batch = batch_size_for(p);
+    nv_arena arena = {0};
+    double *values = NV_NEW(&arena, double, batch *(p + 1));
+    const natvi_status status = nv_agree(target->everyone, nv_arena_check(&arena, error), error);
+    for (int64_t k = 0; k < mixture->count && status == NATVI_OK; k++) {
+        const double *component = nv_mixture_broadcast(mixture, k);
+        for (int64_t first = 0; first < draws->count; first += batch) {
+            const int64_t count = nv_min(batch, draws->count - first);
+            nv_component_log_density(&mixture->family, component, count, draws->points + first * p,
+                                     values, values + batch, false);
+            for (int64_t s = 0; s < count; s++) {
+                const double terms[] = {draws->log_q[first + s],
+                                        mixture->log_weights[k] + values[s]};
+                draws->log_q[first + s] = k == 0 ? terms[1] : nv_log_sum_exp(2, terms);
+            }
+        }
+    }
+    nv_arena_release(&arena);
+    return status;
 }

@@ -16,4 +16,12 @@ typedef struct {
 natvi_status nv_take_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
                            bool resample, nv_draws *draws, natvi_error *error);
 
+/* Collective. Likewise, but every rank gets them. */
+natvi_status nv_share_draws(nv_arena *arena, const nv_proposals *proposals, int64_t count,
+                            bool resample, nv_draws *draws, natvi_error *error);
+
+/* Collective. Sets log q at each rank's own draws, wherever they lie. */
+natvi_status nv_score_draws(const nv_mixture *mixture, const nv_target *target,
+                            const nv_draws *draws, natvi_error *error);
+
 #endif

@@ -34,10 +34,11 @@ static int64_t affordable(const nv_proposals *self, double budget, int64_t most)
 typedef struct {
     int64_t size; /* the most that one group takes */
     double *points, *values, *log_q;
-    int64_t *places; /* of this rank's points among the proposals */
-    int64_t *before; /* K: the components' counts at the start of the chunk */
-    int64_t *loads;  /* how many each group has */
-    double *limits;  /* K: the weights, added up */
+    int64_t *places;   /* of this rank's points among the proposals */
+    int64_t *before;   /* K: the components' counts at the start of the chunk */
+    int64_t *loads;    /* how many each group has */
+    double *limits;    /* K: the weights, added up */
+    double *undefined; /* a count */
     nv_draw_batch *draw_batches;
     nv_density_work density;
 } chunk;
@@ -144,6 +145,7 @@ static int64_t score_chunk(nv_proposals *self, chunk *work, nv_range range)
                               fmin(exp(log_weight), heaviest_weight));
         const double loss = self->target->entropy * work->values[s];
         self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
+        *work->undefined += nv_is_undefined(self->target->model, loss);
         self->log_q[work->places[s]] = work->log_q[s];
     }
     return range.count;
@@ -191,7 +193,9 @@ static natvi_status extend(nv_proposals *self, int64_t count, natvi_error *error
     if (count <= first)
         return NATVI_OK;
     nv_arena arena = {0};
+    double undefined = 0;
     chunk work = allocate_chunk(&arena, self);
+    work.undefined = &undefined;
     natvi_status status = nv_agree(self->target->everyone, nv_arena_check(&arena, error), error);
     for (int64_t i = first; i < count && status == NATVI_OK;) {
         status = nv_check_interrupt(self->interrupt, error);
@@ -204,6 +208,8 @@ static natvi_status extend(nv_proposals *self, int64_t count, natvi_error *error
     nv_sum(self->target->world, count - first, self->log_p + first);
     nv_sum(self->target->world, count - first, self->log_q + first);
     nv_correction_total(&self->correction, self->target->world);
+    nv_sum(self->target->world, 1, &undefined);
+    self->undefined += (int64_t)undefined;
     self->count = count;
     NV_TRY(nv_agree(self->target->everyone, diagnose(self, self->target->entropy, error), error));
     /* Decisions follow from these, so no rank may round them its own way. */
@@ -255,23 +261,23 @@ double nv_proposals_repeats(const nv_proposals *self, int64_t draws)
 }
 
 /* How many it takes to replace those that were rejected, and for few repeats. */
-static int64_t wanted_count(const nv_proposals *self, int64_t stored, bool resample)
+static int64_t wanted_count(const nv_proposals *self, int64_t stored, double most)
 {
     const double draws = (double)stored;
     double count = (double)self->count;
     const double kept = count - (double)self->rejected;
     if (kept < draws)
         return (int64_t)fmin(1.02 * count * draws / kept + 1, (double)self->capacity);
-    if (!resample || self->diagnostics.pareto_k > NV_LARGEST_PARETO_K ||
+    if (count >= most || self->diagnostics.pareto_k > NV_LARGEST_PARETO_K ||
         nv_proposals_repeats(self, stored) <= tolerable_repeats)
         return self->count;
     while (count < (double)self->capacity &&
            repeats_at(self, draws / count) > 0.9 * tolerable_repeats)
         count *= 1.1;
-    return (int64_t)fmin(count, (double)self->capacity);
+    return count > most ? self->count : (int64_t)fmin(count, (double)self->capacity);
 }
 
-natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, bool resample,
+natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, double most,
                                    natvi_error *error)
 {
     if (self->count == 0)
@@ -281,7 +287,7 @@ natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, bool resam
     int64_t count = nv_max(draws, affordable(self, diagnostic_budget, enough));
     do {
         NV_TRY(extend(self, count, error));
-        count = wanted_count(self, draws, resample);
+        count = wanted_count(self, draws, most);
         MPI_Bcast(&count, 1, MPI_INT64_T, 0, self->target->everyone);
     } while (count > self->count);
     return NATVI_OK;

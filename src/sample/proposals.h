@@ -33,11 +33,12 @@ typedef struct {
     nv_interrupt interrupt;
     double objective; /* an estimate of E[l / gamma + log q] */
 
-    int64_t count, capacity, rejected;
-    int64_t *component, *index; /* count: each is draw `index` of its component's stream */
-    int64_t *drawn;             /* K: how many each component has given */
-    double *log_p, *log_q;      /* count; log_p is minus infinity where the model is not finite */
-    double *log_weights;        /* count: Pareto-smoothed and normalised */
+    int64_t count, capacity;
+    int64_t rejected, undefined; /* of density 0; and among those, NaN for no reason given */
+    int64_t *component, *index;  /* count: each is draw `index` of its component's stream */
+    int64_t *drawn;              /* K: how many each component has given */
+    double *log_p, *log_q;       /* count; log_p is minus infinity where the model is not finite */
+    double *log_weights;         /* count: Pareto-smoothed and normalised */
     nv_correction correction;
     nv_diagnostics diagnostics;
 } nv_proposals;
@@ -50,9 +51,9 @@ static inline nv_stream nv_proposals_stream(const nv_proposals *self, int64_t co
 /* Collective. Makes enough for a first look. */
 natvi_status nv_proposals_glance(nv_proposals *self, natvi_error *error);
 
-/* Collective. Makes enough for the diagnostics and for `draws` stored draws; with `resample`,
- * enough to have few repeats among those. After a glance, `draws` is 0. */
-natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, bool resample,
+/* Collective. Makes enough for the diagnostics and for `draws` stored draws, which is 0 after a
+ * glance. Makes enough to resample those with few repeats too, if that takes at most `most`. */
+natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, double most,
                                    natvi_error *error);
 
 /* The expected share of `draws` resampled draws that repeat another. */

@@ -5,17 +5,16 @@
 #include <math.h>
 
 enum {
-    MEMORY = NV_DESCENT_MEMORY,
-    MOST_PULLS = 40
+    MEMORY = NV_DESCENT_MEMORY
 };
 
-nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count,
-                               const double *scales)
+static const double least_fall = 1e-12; /* that a step is forecast to make */
+
+nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count)
 {
     const int64_t p = dimension;
     const nv_descent descent = {.count = count,
                                 .walkers = NV_NEW(arena, nv_walker, count),
-                                .scales = scales,
                                 .points = NV_NEW(arena, double, count *p),
                                 .values = NV_NEW(arena, double, count),
                                 .gradients = NV_NEW(arena, double, count *p)};
@@ -28,7 +27,7 @@ nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count
     return descent;
 }
 
-/* Without a history the direction is the gradient's, of the last length. */
+/* Without a history the direction is the gradient's, of length sqrt(p). */
 static void scale_direction(const void *context, double *direction)
 {
     const nv_walker *walker = context;
@@ -36,7 +35,7 @@ static void scale_direction(const void *context, double *direction)
     const int64_t i = (walker->pairs + MEMORY - 1) % MEMORY;
     const double *change = walker->ring + (2 * i + 1) * p;
     nv_scale(p,
-             walker->pairs == 0 ? walker->length / sqrt(nv_dot(p, direction, direction))
+             walker->pairs == 0 ? sqrt((double)p / nv_dot(p, direction, direction))
                                 : walker->curvatures[i] / nv_dot(p, change, change),
              direction);
 }
@@ -47,34 +46,16 @@ static void aim(int64_t p, nv_walker *walker)
     nv_copy(p, walker->gradient, walker->direction);
     nv_lbfgs_apply(&history, scale_direction, walker, walker->direction);
     nv_scale(p, -1, walker->direction);
-    walker->active = nv_dot(p, walker->gradient, walker->direction) < -1e-9;
+    walker->active = nv_dot(p, walker->gradient, walker->direction) < -least_fall;
 }
 
-static void to_units(int64_t p, const double *scales, double *gradient)
+void nv_walker_launch(nv_walker *walker)
 {
-    for (int64_t i = 0; i < p; i++)
-        gradient[i] *= scales[i];
-}
-
-void nv_descent_launch(nv_target *target, const nv_descent *descent, nv_walker *walker,
-                       const double *centre)
-{
-    const int64_t p = target->model->layout.dimension;
-    walker->active = false;
-    for (int pull = 0; pull < MOST_PULLS; pull++) {
-        nv_target_at(target, 1, walker->point, &walker->value, walker->gradient);
-        to_units(p, descent->scales, walker->gradient);
-        if (isfinite(walker->value + nv_dot(p, walker->gradient, walker->gradient))) {
-            walker->pairs = 0;
-            walker->step = 1;
-            walker->length = sqrt((double)p);
-            aim(p, walker);
-            return;
-        }
-        nv_axpy(p, 1, centre, walker->point);
-        nv_scale(p, 0.5, walker->point);
-    }
+    nv_fill(walker->dimension, 0, walker->direction);
+    walker->active = true;
     walker->value = NAN;
+    walker->pairs = 0;
+    walker->step = 1;
 }
 
 static void move(int64_t p, nv_walker *walker, const double *point, double value,
@@ -82,7 +63,7 @@ static void move(int64_t p, nv_walker *walker, const double *point, double value
 {
     const double slope = nv_dot(p, walker->gradient, walker->direction);
     const double curvature = walker->step * (nv_dot(p, gradient, walker->direction) - slope);
-    const bool convex = curvature > -0.01 * walker->step * slope;
+    const bool convex = !isnan(walker->value) && curvature > -0.01 * walker->step * slope;
     if (convex) {
         const int64_t i = walker->pairs++ % MEMORY;
         walker->curvatures[i] = curvature;
@@ -91,40 +72,48 @@ static void move(int64_t p, nv_walker *walker, const double *point, double value
             walker->ring[(2 * i + 1) * p + j] = gradient[j] - walker->gradient[j];
         }
     }
+    /* Where l does not curve upwards, the model of it is no guide to the length: go further. */
+    walker->step = convex || isnan(walker->value) ? 1 : 3 * walker->step;
     walker->value = value;
     nv_copy(p, point, walker->point);
     nv_copy(p, gradient, walker->gradient);
-    /* Where l does not curve upwards, the model of it is no guide to the length: go further. */
-    walker->step = convex ? 1 : 3 * walker->step;
     aim(p, walker);
 }
 
-void nv_descent_advance(nv_target *target, const nv_descent *descent)
+static void take_trial(nv_walker *walker, const double *point, double value, const double *gradient)
 {
-    const int64_t p = target->model->layout.dimension;
+    const int64_t p = walker->dimension;
+    const double forecast = walker->step * nv_dot(p, walker->gradient, walker->direction);
+    const bool finite = isfinite(value + nv_dot(p, gradient, gradient));
+    if (finite && !(value > walker->value + 1e-4 * forecast)) {
+        move(p, walker, point, value, gradient);
+    } else if (isnan(walker->value)) {
+        nv_scale(p, 0.5, walker->point);
+    } else {
+        walker->step /= 4;
+        walker->active = forecast < -least_fall;
+    }
+}
+
+int64_t nv_descent_advance(const nv_descent *descent)
+{
+    nv_walker *const end = descent->walkers + descent->count;
     int64_t rows = 0;
-    for (const nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
-        for (int64_t i = 0; i < p && w->active; i++)
-            descent->points[rows * p + i] =
-                w->point[i] + w->step * descent->scales[i] * w->direction[i];
+    for (const nv_walker *w = descent->walkers; w < end; w++) {
+        for (int64_t i = 0; i < w->dimension && w->active; i++)
+            descent->points[rows * w->dimension + i] = w->point[i] + w->step * w->direction[i];
         rows += w->active;
     }
-    nv_target_at(target, rows, descent->points, descent->values, descent->gradients);
+    if (rows > 0)
+        descent->evaluate(descent->context, rows, descent->points, descent->values,
+                          descent->gradients);
     rows = 0;
-    for (nv_walker *w = descent->walkers; w < descent->walkers + descent->count; w++) {
+    for (nv_walker *w = descent->walkers; w < end; w++) {
         if (!w->active)
             continue;
-        double *gradient = descent->gradients + rows * p;
-        const double value = descent->values[rows];
-        to_units(p, descent->scales, gradient);
-        const double forecast = w->step * nv_dot(p, w->gradient, w->direction);
-        if (value <= w->value + 1e-4 * forecast &&
-            isfinite(value + nv_dot(p, gradient, gradient))) {
-            move(p, w, descent->points + rows * p, value, gradient);
-        } else {
-            w->step /= 4;
-            w->active = forecast < -1e-9;
-        }
+        take_trial(w, descent->points + rows * w->dimension, descent->values[rows],
+                   descent->gradients + rows * w->dimension);
         rows++;
     }
+    return rows;
 }

@@ -1,45 +1,44 @@
-/* Limited-memory BFGS on l, for many points at once, so that the model sees one batch. It is only
- * for finding modes. Nothing here is collective. Unlike line_search.h, a walker has one trial
- * in each batch, so it takes the first that descends, and carries its size to the next direction.
- */
+/* Limited-memory BFGS for many points at once, so that the function sees one batch. Unlike
+ * line_search.h, a walker has one trial in each batch, so it takes the first that descends, and
+ * carries its size to the next direction. Nothing here is collective. */
 #ifndef NATVI_SOLVE_DESCENT_H
 #define NATVI_SOLVE_DESCENT_H
 
-#include "model/target.h"
+#include "base/arena.h"
 
 enum {
-    NV_DESCENT_MEMORY = 12
+    NV_DESCENT_MEMORY = 12,
+    NV_WALKER_VECTORS = 2 * NV_DESCENT_MEMORY + 5
 };
 
 typedef struct {
     int64_t dimension;
     bool active;
-    double value;
-    double *point; /* p */
-    /* The rest is in units of the scales. */
-    double *gradient, *direction; /* p */
-    double *ring;                 /* of NV_DESCENT_MEMORY pairs; see lbfgs.h */
+    double value;                         /* NaN until the function has been finite at `point` */
+    double *point, *gradient, *direction; /* p */
+    double *ring;                         /* of NV_DESCENT_MEMORY pairs; see lbfgs.h */
     double curvatures[NV_DESCENT_MEMORY];
     int64_t pairs; /* ever stored */
-    double step, length;
+    double step;
 } nv_walker;
 
 typedef struct {
+    void (*evaluate)(void *context, int64_t count, const double *points, double *values,
+                     double *gradients);
+    void *context;
     int64_t count;
     nv_walker *walkers;
-    const double *scales; /* p */
     double *points, *values, *gradients;
 } nv_descent;
 
-/* The caller checks the arena. */
-nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count,
-                               const double *scales);
+/* The caller checks the arena, and sets the function. */
+nv_descent nv_descent_allocate(nv_arena *arena, int64_t dimension, int64_t count);
 
-/* Starts a walker from its `point`, pulled towards `centre` until the model is finite. */
-void nv_descent_launch(nv_target *target, const nv_descent *descent, nv_walker *walker,
-                       const double *centre);
+/* Starts a walker from its `point`, which is pulled towards 0 until the function is finite. */
+void nv_walker_launch(nv_walker *walker);
 
-/* One evaluation for each active walker. One that can descend no further becomes inactive. */
-void nv_descent_advance(nv_target *target, const nv_descent *descent);
+/* One evaluation for each active walker, of which it returns the count. One that can descend no
+ * further becomes inactive. */
+int64_t nv_descent_advance(const nv_descent *descent);
 
 #endif

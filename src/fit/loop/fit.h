@@ -52,7 +52,6 @@ struct nv_fit {
     double *trace;                   /* as in base/trace.h */
     const nv_remark *earlier_remark; /* the log's last before the fit, or NULL */
     nv_interrupt interrupt;
-    nv_proposals proposals; /* of the final phases */
 
     const nv_phase *const *phase, *const *final_phase;  /* places in the two lists */
     const nv_state_layout *layouts[NV_MOST_STATES + 1]; /* NULL-ended */

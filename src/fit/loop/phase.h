@@ -27,7 +27,7 @@ typedef struct {
 
 // clang-format off
 #define NV_FIELD(type, name) \
-    {#name, offsetof(type, name), _Generic((type){0}.name, int64_t: true, double: false)}
+    {#name, offsetof(type, name), _Generic(((type *)0)->name, int64_t: true, double: false)}
 #define NV_FIELDS(...) ((const nv_field[]){__VA_ARGS__, {0}})
 // clang-format on
 
@@ -40,7 +40,7 @@ typedef struct {
     bool writes; /* true on one of the ranks that hold a row */
 } nv_state_array;
 
-#define NV_STATE_ARRAYS 4
+#define NV_STATE_ARRAYS 6
 
 /* Describes a struct that starts as zeros. Phases that name one layout share one such state. */
 typedef struct {

@@ -1,7 +1,10 @@
 #include "fit/phases/growth.h"
 
 #include "base/trace.h"
+#include "fit/estimate/estimator.h"
+#include "fit/phases/budget.h"
 #include "fit/phases/converge.h"
+#include "fit/phases/importance.h"
 #include "fit/phases/phases.h"
 #include "fit/phases/regroup.h"
 
@@ -19,7 +22,11 @@ static const struct {
     double thin_gap, thin_for_each; /* and far less of a gap that is spread thinly */
     double overlap_budget; /* a draw from each on a mode costs their number squared times a size */
     int64_t most_on_a_mode, most, most_numbers; /* to bound the time and the memory */
-} limits = {.kl = 0.02,
+    double proposals;                           /* that judging a mixture takes */
+    double chance;                              /* that growth spares the chains */
+} limits = {.proposals = 12000,
+            .chance = 0.5,
+            .kl = 0.02,
             .kl_for_each = 0.004,
             .most_kl = 0.3,
             .correction = 0.07,
@@ -64,11 +71,24 @@ static double last_gain(const nv_growth *self, const nv_growth_statistics *now)
     return now->wanted == 0 && now->splits > 0 ? gain / now->doublings : 0;
 }
 
+static double good_kl(const nv_growth_statistics *now)
+{
+    return fmin(limits.kl + limits.kl_for_each * (double)now->dimension, limits.most_kl);
+}
+
+/* At best each round halves the KL, and costs twice the last. The weights then need their own
+ * proposals besides, and may still fail their test. */
+static bool is_cheaper_than_chains(const nv_growth_statistics *now, double kl)
+{
+    const double rounds = ceil(log2(fmax(kl / good_kl(now), 2)));
+    const double cost = now->stage_cost * (exp2(rounds + 1) - 2) + limits.proposals * (rounds + 1);
+    return cost < now->chain_cost * limits.chance;
+}
+
 /* Good enough for importance weights to finish the job cheaply. `slack` scales the limits. */
 static bool fits_well(const nv_growth_statistics *now, double slack)
 {
-    const double kl = fmin(limits.kl + limits.kl_for_each * (double)now->dimension, limits.most_kl);
-    return nv_kl(&now->weights) <= slack * kl &&
+    return nv_kl(&now->weights) <= slack * good_kl(now) &&
            now->weights.sd_factor <= 1 + slack * limits.correction &&
            now->weights.pareto_k <= fmax(slack, 1) * NV_LARGEST_PARETO_K;
 }
@@ -88,7 +108,8 @@ static bool pays(nv_growth *self, const nv_growth_statistics *now)
 {
     const double thin = limits.thin_for_each * (double)now->dimension;
     if (now->gap > limits.hopeless_gap || (now->gap > limits.thin_gap && now->gap < thin) ||
-        4 * room(now) < now->living)
+        4 * room(now) < now->living || now->tempered ||
+        !is_cheaper_than_chains(now, nv_kl(&now->weights)))
         return false;
     const double elbo = now->stage_elbo + jitter_loss(now);
     const double kl = fmin(now->gap, nv_kl(&now->weights)); /* either can spike */
@@ -116,6 +137,23 @@ static nv_decision decide(void *state, const void *statistics)
     return NV_RESTART;
 }
 
+/* Each order of derivatives about triples the cost of a draw. */
+static double stage_cost(const nv_fit *fit)
+{
+    const nv_stage stage = nv_stage_of(fit);
+    double draws = 0;
+    for (int64_t i = 0; i < stage.length; i++)
+        draws += stage.trace[i * NV_TRACE_COLUMNS + NV_TRACE_SAMPLES] * (double)stage.components;
+    return draws * pow(3, fit->options.estimator->order);
+}
+
+static double chain_cost(const nv_fit *fit)
+{
+    if (!nv_can_refine(fit))
+        return INFINITY;
+    return nv_chains_are_certain(fit) ? 0 : nv_chain_values(fit);
+}
+
 static nv_growth_statistics describe(const nv_fit *fit)
 {
     const nv_stopping *stopping = nv_fit_state_of(fit, &nv_stopping_layout);
@@ -133,6 +171,9 @@ static nv_growth_statistics describe(const nv_fit *fit)
         .splits = fit->state.splits,
         .doublings = fmin(fmax(log2(count / counts[nv_max(i, 0) * NV_TRACE_COLUMNS]), 0.25), 1),
         .settled = fit->state.ending != NV_RUNNING,
+        .tempered = fit->options.entropy != 1,
+        .stage_cost = stage_cost(fit),
+        .chain_cost = chain_cost(fit),
         .gap = stopping->gap,
         .jitter = stopping->jitter};
 }
@@ -141,7 +182,7 @@ bool nv_growth_was_cut_short(const nv_fit *fit)
 {
     const nv_growth *self = nv_fit_state_of(fit, &layout);
     nv_growth_statistics now = describe(fit);
-    now.weights = fit->proposals.diagnostics;
+    now.weights = nv_importance_of(fit)->proposals.diagnostics;
     return mass_found(self, &now) > limits.large_gain ||
            last_gain(self, &now) > fmax(limits.large_gain, nv_kl(&now.weights) / 2);
 }
@@ -150,8 +191,14 @@ static bool begin(nv_fit *fit, void *state)
 {
     (void)state;
     const nv_fit_options *options = &fit->options;
-    return nv_stage_of(fit).automatic && fit->mixture.count != options->components &&
-           (options->components > 0 || options->entropy == 1);
+    const nv_growth_statistics now = describe(fit);
+    if (!nv_stage_of(fit).automatic || now.components == options->components)
+        return false;
+    if (now.components > 1 || now.wanted > 0)
+        return true;
+    /* With chains at hand, the final proposals will tell whether a close fit is close enough. */
+    const bool close = nv_can_refine(fit) && now.gap <= good_kl(&now);
+    return !now.tempered && !close && is_cheaper_than_chains(&now, now.gap);
 }
 
 /* A first look at the weights settles the matter, unless the fit is near the limits. */
@@ -166,7 +213,7 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     NV_TRY(nv_proposals_glance(&proposals, error));
     now->weights = proposals.diagnostics;
     if (now->wanted == 0 && fits_well(now, 2) && (now->components > 1 || !fits_well(now, 0.5)))
-        NV_TRY(nv_proposals_complete(&proposals, 0, false, error));
+        NV_TRY(nv_proposals_complete(&proposals, 0, 0, error));
     now->weights = proposals.diagnostics;
     nv_arena_release(fit->spare_arena);
     return nv_count_living(fit, &now->living, error);

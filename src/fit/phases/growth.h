@@ -21,6 +21,9 @@ typedef struct {
     bool settled;                   /* the stopping rule has ended the stage */
     double stage_elbo, gap, jitter; /* the stage's */
     nv_diagnostics weights;
+    bool tempered; /* the weights say nothing of such a fit, so it is only pruned */
+    /* In values of the model. Chains that cannot be had cost an infinite number. */
+    double stage_cost, chain_cost;
 } nv_growth_statistics;
 
 /* Not collective. Whether the last components to be added did so much that the fit's proposals,

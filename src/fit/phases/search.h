@@ -2,17 +2,24 @@
 #ifndef NATVI_FIT_PHASES_SEARCH_H
 #define NATVI_FIT_PHASES_SEARCH_H
 
-#include <stdint.h>
+#include "sample/modes.h"
 
 typedef struct {
     int64_t starts, goal; /* made, and to make */
-    int64_t modes, done;
+    int64_t evaluations;
+    int64_t modes, covered; /* found, and how many of those the components already lie on */
+    int64_t done;
 } nv_mode_search;
 
 typedef struct {
-    int64_t starts; /* in this wave; 0 if there can be no search */
-    int64_t modes;  /* known after it */
-    double cost;    /* of a start, in operations */
+    nv_wave_result result;  /* no starts, if none can be afforded */
+    int64_t modes, covered; /* after it */
+    bool first;             /* its starts were the components' means */
+    bool full;              /* there is no room for another mode */
+    bool addable;           /* the family can take more components */
+    bool from_prior;        /* the model knows where its prior lies */
+    double budget;          /* evaluations */
+    double cost;            /* of one, in operations */
 } nv_wave;
 
 #endif

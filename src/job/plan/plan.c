@@ -41,7 +41,8 @@ static const section_keys sections[SECTIONS] = {
     [INIT] = {"under fit.init", WORDS("mean", "scale", "from")},
     [PARALLEL] = {"under parallel", WORDS("groups", "split")},
     [CHECKPOINT] = {"under checkpoint", WORDS("every")},
-    [OUTPUT] = {"under output", WORDS("file", "draws", "resample")}};
+    [OUTPUT] = {"under output", WORDS("file", "draws", "resample", "refine", "effective", "chains",
+                                      "max_evaluations")}};
 
 /* No two sections share a key, except that `kind` is the model's too. */
 static natvi_status check_section(const nv_config *mapping, int own, natvi_error *error)

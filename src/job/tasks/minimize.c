@@ -215,7 +215,7 @@ static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     warn_of_ending(fit);
     NV_TRY(warn_of_plateau(fit, error));
     const nv_outcome outcome = nv_final_outcome(fit, plan, began);
-    NV_TRY(nv_write_output(arena, fit, &answer, NULL, &outcome, path, error));
+    NV_TRY(nv_write_output(arena, fit, (nv_contents){.draws = &answer}, &outcome, path, error));
     nv_announce(fit, &outcome, nv_format(arena, "objective %.10g", outcome.objective), path);
     return NATVI_OK;
 }

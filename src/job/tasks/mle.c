@@ -120,7 +120,8 @@ static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     NV_TRY(nv_mle_estimate(arena, fit, &estimates, error));
     nv_fit_rest(fit);
     const nv_outcome outcome = nv_final_outcome(fit, plan, began);
-    NV_TRY(nv_write_output(arena, fit, NULL, &estimates, &outcome, path, error));
+    NV_TRY(
+        nv_write_output(arena, fit, (nv_contents){.estimates = &estimates}, &outcome, path, error));
     nv_announce(fit, &outcome, nv_format(arena, "log likelihood %.5f", estimates.log_likelihood),
                 path);
     return NATVI_OK;

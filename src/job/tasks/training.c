@@ -245,7 +245,7 @@ static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     outcome.objective = -draws.log_p[0];
     if (!minimizes)
         estimate_elbo(&draws, &outcome);
-    NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
+    NV_TRY(nv_write_output(arena, fit, (nv_contents){.draws = &draws}, &outcome, path, error));
     const char *figures = minimizes ? nv_format(arena, "objective %.3f", outcome.objective)
                                     : nv_format(arena, "elbo %.3f", outcome.elbo);
     nv_announce(fit, &outcome, figures, path);

@@ -1,26 +1,32 @@
 /* The job's side of `task: vi`. */
 #include "family/general.h"
 #include "fit/estimate/estimator.h"
+#include "fit/phases/importance.h"
 #include "fit/phases/improper.h"
 #include "fit/phases/phases.h"
+#include "fit/phases/refine.h"
 #include "fit/step/step.h"
 #include "job/publish.h"
 #include "job/tasks/needs.h"
 #include "job/tasks/tasks.h"
 #include "posterior/verdict.h"
+#include "sample/chain_draws.h"
 
 #include <inttypes.h>
 
 enum {
     USUAL_DRAWS = 4000,
+    USUAL_EFFECTIVE = 1600, /* a mean is then within 0.1 sd, by four standard errors */
+    MOST_EFFECTIVE = 10000000,
+    MOST_CHAINS = 4096,
     FEWEST_EXTERNAL = 200
 };
 
-static const nv_procedure procedure = {"vi", nv_record_size,
-                                       .phases = NV_PHASES(&nv_start_phase, &nv_converge_phase,
-                                                           &nv_search_phase, &nv_shape_phase,
-                                                           &nv_grow_phase, &nv_polish_phase),
-                                       .final_phases = NV_PHASES(&nv_importance_phase)};
+static const nv_procedure procedure = {
+    "vi", nv_record_size,
+    .phases = NV_PHASES(&nv_start_phase, &nv_converge_phase, &nv_search_phase, &nv_shape_phase,
+                        &nv_grow_phase, &nv_polish_phase),
+    .final_phases = NV_PHASES(&nv_importance_phase, &nv_test_phase, &nv_refine_phase)};
 
 static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
 {
@@ -94,6 +100,37 @@ static natvi_status suit_model(const nv_sections *in, nv_plan *plan, natvi_error
     return NATVI_OK;
 }
 
+static natvi_status read_refine(const nv_config *output, nv_plan *plan, natvi_error *error)
+{
+    nv_fit_options *options = &plan->options;
+    const bool always = nv_config_is(output, "refine", "always");
+    bool allowed = true;
+    if (!always && !nv_config_is(output, "refine", "auto") &&
+        nv_config_flag(output, "refine", &allowed, error) != NATVI_OK)
+        return NV_REJECT(output, "refine", error, "must be auto, always or false");
+    if (always && plan->kind->general)
+        return NV_REJECT(output, "refine", error,
+                         "chains are whitened by a Gaussian factor, which the %s family lacks; "
+                         "remove this key, or family.kind",
+                         plan->kind->name);
+    if (always && options->entropy != 1)
+        return NV_REJECT(output, "refine", error,
+                         "chains sample the posterior itself; remove this key, or fit.entropy");
+    const bool pure = !options->resample || options->step > 0 || options->iterations > 0 ||
+                      options->entropy != 1 || plan->kind->general;
+    options->refine = always             ? NV_REFINE_ALWAYS
+                      : allowed && !pure ? NV_REFINE_AUTO
+                                         : NV_REFINE_NEVER;
+    options->effective = USUAL_EFFECTIVE;
+    options->chains = 1;
+    NV_TRY(nv_config_integer(output, "effective", 1, MOST_EFFECTIVE, &options->effective, error));
+    NV_TRY(nv_config_integer(output, "chains", 1, MOST_CHAINS, &options->chains, error));
+    if (nv_config_is(output, "max_evaluations", "auto"))
+        return NATVI_OK;
+    return nv_config_integer(output, "max_evaluations", 1, NV_LARGEST_SEED,
+                             &options->max_evaluations, error);
+}
+
 /* Some maps, and any general family, have no exact marginals, so its summary always comes from
  * draws. */
 static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
@@ -106,6 +143,7 @@ static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_e
     if (!given)
         options->draws = nv_min(
             USUAL_DRAWS, nv_max(drawn ? FEWEST_EXTERNAL : 4, NV_MOST_STORED_NUMBERS / width));
+    options->draws = (options->draws + options->chains - 1) / options->chains * options->chains;
     if (drawn && options->draws < 2)
         return NV_REJECT(output, "draws", error, "%s summary needs 2 or more",
                          layout->external ? "a Stan program's" : "this fit's");
@@ -130,6 +168,7 @@ static natvi_status resolve(nv_arena *arena, const nv_sections *in, nv_plan *pla
         {in->fit, "fit.", "max_iterations", nv_format(arena, "%" PRId64, options->max_iterations)},
         {in->fit, "fit.", "entropy", "1"},
         {in->output, "output.", "resample", "auto"},
+        {in->output, "output.", "refine", "auto"},
         {in->family, "family.", "weights", general ? NULL : "learned"},
         {in->family, "family.", "structure", general ? NULL : "auto"}};
     return nv_plan_resolve(arena, in, defaults, sizeof defaults / sizeof *defaults, plan, error);
@@ -152,6 +191,7 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     if (plan->kind->general)
         NV_TRY(nv_plan_general(arena, in, plan, error));
     NV_TRY(suit_model(in, plan, error));
+    NV_TRY(read_refine(in->output, plan, error));
     NV_TRY(choose_draws(in->output, plan, error));
     if (plan->kind->general)
         return resolve(arena, in, plan, error);
@@ -164,15 +204,41 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
 
 static void add_diagnostics(const nv_fit *fit, nv_outcome *outcome)
 {
-    const nv_proposals *proposals = &fit->proposals;
+    const nv_proposals *proposals = &nv_importance_of(fit)->proposals;
+    const nv_refinement *chains = nv_refinement_of(fit);
     outcome->elbo = proposals->diagnostics.elbo;
     outcome->elbo_se = proposals->diagnostics.elbo_se;
     outcome->pareto_k = proposals->diagnostics.pareto_k;
     outcome->effective_sample_size = proposals->diagnostics.effective_size;
     outcome->log_evidence = proposals->diagnostics.log_evidence;
     outcome->proposals = proposals->count;
-    outcome->resampled = nv_can_resample(fit);
+    outcome->resampled = !chains && nv_can_resample(fit);
     outcome->rejected_evaluations += proposals->rejected;
+    if (!chains)
+        return;
+    outcome->draws_from = NV_FROM_CHAINS;
+    outcome->r_hat = chains->mixing.r_hat;
+    outcome->least_effective_size = chains->mixing.effective_size;
+    outcome->divergences = chains->divergences;
+}
+
+static natvi_status take_draws(nv_arena *arena, nv_fit *fit, const nv_plan *plan,
+                               nv_contents *contents, natvi_error *error)
+{
+    const nv_refinement *chains = nv_refinement_of(fit);
+    const int64_t count = fit->options.draws;
+    if (!chains) {
+        NV_TRY(nv_take_draws(arena, &nv_importance_of(fit)->proposals, count, nv_can_resample(fit),
+                             contents->draws, error));
+        contents->draws->count -=
+            contents->draws->count % fit->options.chains; /* if too many were rejected */
+        return NATVI_OK;
+    }
+    NV_TRY(nv_take_chain_draws(arena, fit->work, chains->recorded, count, contents->draws, error));
+    if (!plan->exact_marginals)
+        return NATVI_OK;
+    return nv_chain_marginals(arena, fit->work, chains->recorded, contents->draws,
+                              &contents->marginals, error);
 }
 
 static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, const char *path,
@@ -183,15 +249,18 @@ static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     nv_draws draws;
     if (nv_fell_short(fit))
         NV_TRY(nv_find_improper(&fit->mixture, &fit->target, &fit->options, &unbounded, error));
-    NV_TRY(nv_take_draws(arena, &fit->proposals, fit->options.draws, nv_can_resample(fit), &draws,
-                         error));
+    nv_contents contents = {.draws = &draws};
+    NV_TRY(take_draws(arena, fit, plan, &contents, error));
     nv_outcome outcome = nv_final_outcome(fit, plan, began);
     add_diagnostics(fit, &outcome);
     nv_give_verdict(fit, unbounded.text);
-    NV_TRY(nv_write_output(arena, fit, &draws, NULL, &outcome, path, error));
+    NV_TRY(nv_write_output(arena, fit, contents, &outcome, path, error));
     const int64_t count = fit->mixture.count;
     const char *figures = nv_format(arena, "%" PRId64 " component%s, elbo %.3f, Pareto k %.2f",
                                     count, nv_plural(count), outcome.elbo, outcome.pareto_k);
+    if (outcome.draws_from)
+        figures = nv_format(arena, "%s; draws from chains, R-hat %.3f, effective size %.0f",
+                            figures, outcome.r_hat, outcome.least_effective_size);
     nv_announce(fit, &outcome, figures, path);
     return NATVI_OK;
 }

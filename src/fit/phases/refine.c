@@ -1,0 +1,250 @@
+/* The chains tune their step, and then record until they have mixed. If they find that the
+ * posterior's spreads are not q's, and have far to go, they take those spreads and begin again. */
+#include "fit/phases/refine.h"
+
+#include "fit/phases/budget.h"
+#include "fit/phases/importance.h"
+#include "fit/phases/phases.h"
+
+#include <inttypes.h>
+
+static const struct {
+    int64_t tuning;      /* transitions; all chains share the step, so a few measure it well */
+    double useful_jumps; /* the share of independent jumps that is taken; a jump is cheap */
+    int64_t first_look, least_look; /* transitions: to measure the spreads; and for any R-hat */
+    double scale_change, far;       /* a factor, and how many times as long a way, to begin again */
+    int64_t most_rounds;
+    double least_growth, most_growth; /* of the length between looks, whose forecast is rough */
+    double spread_size;      /* of output.effective: a standard deviation is then good to 2.5% */
+    int64_t spread_patience; /* times the draws; a heavy tail's spread may never be accurate */
+    double hopeless;         /* the share of transitions that diverge, which no length would mend */
+    double block;            /* operations between chances to stop */
+} limits = {.tuning = 12,
+            .useful_jumps = 0.05,
+            .first_look = 32,
+            .least_look = 8,
+            .scale_change = 1.3,
+            .far = 4,
+            .most_rounds = 5,
+            .least_growth = 1.15,
+            .most_growth = 4,
+            .spread_size = 0.5,
+            .spread_patience = 16,
+            .hopeless = 0.02,
+            .block = 1e9};
+
+static bool is_tuning(const nv_refinement *self)
+{
+    return self->tuned < limits.tuning;
+}
+
+static void tune(nv_refinement *self, const nv_block_statistics *block)
+{
+    const double gain = fmin(1, 3 / (double)++self->tuned);
+    self->step *= pow(block->step_correction, gain);
+    self->jumps += block->tally.jumps;
+    self->jumps_taken += block->tally.jumps_taken;
+    if (!is_tuning(self))
+        self->goal = limits.first_look << self->rounds++;
+}
+
+/* How many times as long the chains need to be. R-hat^2 - 1 falls about as 1 / length. */
+static double shortfall(const nv_refinement *self, const nv_block_statistics *block)
+{
+    const nv_mixing *mixing = &block->mixing;
+    const double draws = (double)(self->recorded * self->sizes.chains);
+    const double ample =
+        fmax((double)block->draws, block->effective) * (double)limits.spread_patience;
+    const double by_r_hat =
+        (mixing->r_hat * mixing->r_hat - 1) / (NV_LARGEST_R_HAT * NV_LARGEST_R_HAT - 1);
+    const double by_spread =
+        fmin(limits.spread_size * block->effective / mixing->spread_size, ample / draws);
+    return fmax(fmax(by_r_hat, by_spread),
+                fmax(block->effective / mixing->effective_size, (double)block->draws / draws));
+}
+
+static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
+{
+    const double needed = shortfall(self, block);
+    const double draws = (double)(self->recorded * self->sizes.chains);
+    const double left = block->budget - (double)self->evaluations;
+    self->mixing = block->mixing;
+    if (needed <= 1)
+        return NV_CONVERGED;
+    if (block->scale_change > limits.scale_change && needed > limits.far &&
+        self->rounds < limits.most_rounds && left > 4 * (double)self->evaluations) {
+        *self = (nv_refinement){self->sizes, self->transitions, self->evaluations, self->rounds,
+                                .step = self->step};
+        return NV_RUNNING;
+    }
+    if (left <= 0 ||
+        ((double)self->divergences > limits.hopeless * draws && draws >= (double)block->draws))
+        return NV_STALLED;
+    /* The first look is too short to forecast more than that the stored draws are needed. */
+    const double growth = draws < (double)block->draws
+                              ? (double)block->draws / draws
+                              : fmin(fmax(1.1 * needed, limits.least_growth), limits.most_growth);
+    self->goal = (int64_t)ceil((double)self->recorded * growth);
+    return NV_RUNNING;
+}
+
+static nv_decision decide(void *state, const void *statistics)
+{
+    nv_refinement *self = state;
+    const nv_block_statistics *block = statistics;
+    self->transitions += block->transitions;
+    self->evaluations += block->evaluations;
+    if (is_tuning(self)) {
+        tune(self, block);
+        return NV_RUNNING;
+    }
+    self->recorded += block->transitions;
+    self->divergences += (int64_t)block->tally.divergences;
+    self->undefined += (int64_t)block->tally.undefined;
+    if (self->recorded >= self->goal)
+        return judge(self, block);
+    if ((double)self->evaluations >= block->budget)
+        self->goal = nv_max(self->recorded + 1, limits.least_look);
+    return NV_RUNNING;
+}
+
+static nv_ensemble_sizes plan(const nv_fit *fit)
+{
+    const nv_fit_options *options = &fit->options;
+    return nv_ensemble_plan(nv_metric_model(fit->model)->layout.dimension, options->draws,
+                            options->chains, options->effective);
+}
+
+static bool begin(nv_fit *fit, void *state)
+{
+    const bool refines = nv_chains_would_run(fit) && nv_importance_of(fit)->test != NV_PASSED;
+    *(nv_refinement *)state =
+        (nv_refinement){.sizes = refines ? plan(fit) : (nv_ensemble_sizes){0}};
+    return refines;
+}
+
+static natvi_status prepare(nv_fit *fit, const nv_refinement *self, natvi_error *error)
+{
+    nv_ensemble *ensemble = fit->work;
+    if (!ensemble)
+        NV_TRY(nv_ensemble_create(fit->work_arena, &fit->mixture, &fit->target, self->sizes,
+                                  fit->options.seed, &ensemble, error));
+    fit->work = ensemble;
+    return NATVI_OK;
+}
+
+static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)
+{
+    const nv_ensemble *ensemble = fit->work;
+    const bool jumps = is_tuning(self) || self->jumps_taken >= limits.useful_jumps * self->jumps;
+    nv_transitions block = {self->transitions, 1, -1, self->step,
+                            NV_LOCAL_MOVE | (jumps ? NV_INDEPENDENT_JUMP : 0) |
+                                (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0)};
+    if (is_tuning(self))
+        return block;
+    const double each = (double)self->evaluations / (double)self->transitions;
+    const double room = fmin(limits.block / nv_evaluation_cost(fit),
+                             nv_evaluation_budget(fit) - (double)self->evaluations);
+    block.count = nv_max(1, nv_min((int64_t)(room / each), self->goal - self->recorded));
+    block.recorded = self->recorded;
+    return block;
+}
+
+static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
+{
+    nv_refinement *self = state;
+    nv_block_statistics *found = statistics;
+    const nv_proposals *proposals = &nv_importance_of(fit)->proposals;
+    const nv_evaluations before = fit->target.total;
+    NV_TRY(prepare(fit, self, error));
+    nv_ensemble *ensemble = fit->work;
+    if (self->transitions == 0) {
+        NV_TRY(nv_ensemble_start(ensemble, proposals, nv_weights_are_reliable(proposals), error));
+        self->step = ensemble->sampler.chains.step;
+    }
+    const nv_transitions block = next_block(fit, self);
+    *found = (nv_block_statistics){.transitions = block.count,
+                                   .budget = nv_evaluation_budget(fit),
+                                   .effective = (double)fit->options.effective,
+                                   .draws = fit->options.draws};
+    NV_TRY(nv_ensemble_advance(ensemble, block, &found->tally, error));
+    found->evaluations =
+        fit->target.total.gradients - before.gradients + fit->target.total.values - before.values;
+    found->step_correction = nv_step_correction(&ensemble->metric, &found->tally);
+    if (is_tuning(self) || self->recorded + block.count < self->goal)
+        return NATVI_OK;
+    found->scale_change =
+        self->rounds < limits.most_rounds ? nv_ensemble_measure_scales(ensemble, self->goal) : 1;
+    return nv_measure_mixing(ensemble, self->goal, &found->mixing, error);
+}
+
+static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_decision decision,
+                        natvi_error *error)
+{
+    (void)error;
+    const nv_refinement *self = state;
+    const nv_block_statistics *block = statistics;
+    const nv_ensemble *ensemble = fit->work;
+    if (self->tuned == 0)
+        nv_copy(ensemble->metric.dimension, ensemble->next_scales, ensemble->scales);
+    /* The chains' answer owes nothing to how far the fit had got. */
+    if (decision == NV_CONVERGED && fit->state.ending == NV_STALLED)
+        fit->state.ending = NV_CONVERGED;
+    nv_progress(fit->log, fmin(self->mixing.effective_size / block->effective, 1),
+                "chains %" PRId64 " x %" PRId64
+                "  effective size %.0f of %.0f  evaluations %" PRId64,
+                self->sizes.chains, self->transitions, self->mixing.effective_size,
+                block->effective, self->evaluations);
+    return NATVI_OK;
+}
+
+static natvi_status list_arrays(nv_fit *fit, void *state, nv_state_array *arrays,
+                                natvi_error *error)
+{
+    NV_TRY(prepare(fit, state, error));
+    const nv_ensemble *self = fit->work;
+    const int64_t p = self->metric.dimension;
+    const bool writes = nv_subcomm_leads(fit->options.subcomm);
+    const int64_t chains = self->sizes.chains;
+    arrays[0] = (nv_state_array){"chain_scales", 1, p, self->scales, {0, 1}, nv_fit_leads(fit)};
+    arrays[1] = (nv_state_array){"chain_points", chains, p, self->sampler.chains.points,
+                                 self->mine,     writes};
+    arrays[2] = (nv_state_array){"chain_moments", chains, 2 * p, self->moments, self->mine, writes};
+    arrays[3] =
+        (nv_state_array){"chain_draws",   chains,     self->kept.capacity * self->kept.width,
+                         self->kept.rows, self->mine, writes};
+    arrays[4] = (nv_state_array){
+        "chain_watched",    chains,     self->watched.capacity * self->watched.width,
+        self->watched.rows, self->mine, writes};
+    return NATVI_OK;
+}
+
+/* Chains of other sizes, or none, need the final phases from their start. */
+static void resume(nv_fit *fit, void *state)
+{
+    const nv_ensemble_sizes *then = &((nv_refinement *)state)->sizes;
+    const nv_ensemble_sizes now = plan(fit);
+    if (fit->options.refine == NV_REFINE_NEVER || now.chains != then->chains ||
+        now.watched != then->watched || now.kept_rows != then->kept_rows ||
+        now.watched_rows != then->watched_rows)
+        fit->final_phase = NULL;
+}
+
+#define FIELD(name) NV_FIELD(nv_refinement, name)
+const nv_state_layout nv_refinement_layout = {
+    "chains", sizeof(nv_refinement),
+    NV_FIELDS(FIELD(sizes.chains), FIELD(sizes.kept_rows), FIELD(sizes.watched_rows),
+              FIELD(sizes.watched), FIELD(transitions), FIELD(evaluations), FIELD(rounds),
+              FIELD(tuned), FIELD(recorded), FIELD(goal), FIELD(step), FIELD(jumps),
+              FIELD(jumps_taken), FIELD(divergences), FIELD(undefined),
+              FIELD(mixing.effective_size)),
+    list_arrays, resume};
+
+const nv_phase nv_refine_phase = {.name = "refine",
+                                  .activity = "the Markov chains",
+                                  .state = &nv_refinement_layout,
+                                  .statistics_size = sizeof(nv_block_statistics),
+                                  .begin = begin,
+                                  .step = step,
+                                  .decide = decide,
+                                  .act = act};

@@ -1,0 +1,203 @@
+#include "sample/ensemble.h"
+
+#include "parallel/collective.h"
+
+enum {
+    FEWEST_CHAINS = 16,       /* enough for R-hat, and for a model's batches to be efficient */
+    EFFECTIVE_FOR_EACH = 512, /* chain, so that a long run has more to share out */
+    FEWEST_ROWS = 8,
+    HISTORY_NUMBERS = 1 << 24
+};
+
+static int64_t ceiling(int64_t count, int64_t each)
+{
+    return (count + each - 1) / each;
+}
+
+/* A history is at least half full, and a row is worth at most one effective draw. */
+nv_ensemble_sizes nv_ensemble_plan(int64_t dimension, int64_t draws, int64_t rows,
+                                   int64_t effective)
+{
+    const int64_t chains =
+        rows * ceiling(nv_max(FEWEST_CHAINS, effective / EFFECTIVE_FOR_EACH), rows);
+    const int64_t ample = nv_max(draws, 5 * effective / 2);
+    const int64_t kept = nv_max(draws, nv_min(ample, HISTORY_NUMBERS / 2 / dimension));
+    const int64_t watched_rows = 2 * nv_max(ceiling(ample, chains), FEWEST_ROWS);
+    const int64_t room = nv_max(HISTORY_NUMBERS / (chains * watched_rows), 64);
+    return (nv_ensemble_sizes){chains, 2 * ceiling(kept, chains), watched_rows,
+                               nv_min(dimension, room)};
+}
+
+/* Parameters that are not local mix slowest, so they come first; the rest are evenly spaced. */
+static void choose_columns(const nv_layout *layout, int64_t count, int64_t *columns)
+{
+    int64_t globals = 0;
+    for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
+         v++)
+        for (int64_t i = 0; i < v->count && count < layout->dimension; i++)
+            if (!v->local && v->count <= count / 4 && globals < count / 2)
+                columns[globals++] = v->offset + i;
+    for (int64_t i = 0; i < count - globals; i++)
+        columns[globals + i] = i * layout->dimension / (count - globals);
+}
+
+natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
+                                nv_ensemble_sizes sizes, uint64_t seed, nv_ensemble **ensemble,
+                                natvi_error *error)
+{
+    nv_ensemble *self = NV_NEW(arena, nv_ensemble, 1);
+    NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
+    NV_TRY(nv_metric_create(arena, mixture, target, &self->metric, error));
+    const int64_t p = self->metric.dimension;
+    self->sizes = sizes;
+    self->mixture = mixture;
+    self->seed = seed;
+    self->mine = nv_share(sizes.chains, mixture->grid.ranks, mixture->grid.rank);
+    const int64_t count = self->mine.count;
+    self->sampler = nv_sampler_allocate(arena, &self->metric, count);
+    self->scales = NV_NEW(arena, double, p);
+    self->next_scales = NV_NEW(arena, double, p);
+    self->kept = (nv_chain_history){sizes.kept_rows, p + 1,
+                                    NV_NEW(arena, double, count *sizes.kept_rows *(p + 1))};
+    self->watched =
+        (nv_chain_history){sizes.watched_rows, sizes.watched,
+                           NV_NEW(arena, double, count *sizes.watched_rows *sizes.watched)};
+    self->columns = NV_NEW(arena, int64_t, sizes.watched);
+    self->moments = NV_NEW(arena, double, count * 2 * p);
+    self->work = NV_NEW(arena, double, (count + 2) * p);
+    NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
+    nv_fill(p, 1, self->scales);
+    self->sampler.chains.scales = self->scales;
+    choose_columns(&self->metric.model->layout, sizes.watched, self->columns);
+    *ensemble = self;
+    return NATVI_OK;
+}
+
+/* A mode whose weight the fit has got wrong would otherwise have no chain to say so. */
+static void start_on_modes(nv_ensemble *self)
+{
+    const nv_metric *metric = &self->metric;
+    int64_t chain = 0;
+    for (int64_t k = 0; k < metric->count && metric->modes > 1; k++) {
+        if (metric->leaders[k] != k)
+            continue;
+        const int64_t c = chain++ - self->mine.first;
+        if (c < 0 || c >= self->mine.count)
+            continue;
+        double value = 0;
+        nv_component_draw(&metric->family, nv_metric_component(metric, k),
+                          (nv_stream){self->seed, NV_RANDOM_CHAIN_START, 0, k}, 0, 1, self->work);
+        nv_metric_evaluate(metric, 1, self->work, &value, NULL);
+        if (isfinite(value))
+            nv_copy(metric->dimension, self->work,
+                    self->sampler.chains.points + c * metric->dimension);
+    }
+}
+
+natvi_status nv_ensemble_start(nv_ensemble *self, const nv_proposals *proposals, bool resample,
+                               natvi_error *error)
+{
+    const int64_t p = self->metric.dimension;
+    nv_arena arena = {0};
+    nv_draws draws;
+    const natvi_status status =
+        nv_share_draws(&arena, proposals, self->sizes.chains, resample, &draws, error);
+    for (int64_t c = 0; c < self->mine.count && status == NATVI_OK; c++)
+        nv_copy(p,
+                draws.points +
+                    (self->mine.first + c) % draws.count * self->mixture->family.dimension,
+                self->sampler.chains.points + c * p);
+    nv_arena_release(&arena);
+    if (status == NATVI_OK)
+        start_on_modes(self);
+    return status;
+}
+
+/* Welford's update. */
+static void add_moments(int64_t p, int64_t count, const double *point, double *moments)
+{
+    if (count == 1)
+        nv_fill(2 * p, 0, moments);
+    const double share = 1 / (double)count;
+    for (int64_t i = 0; i < p; i++) {
+        const double offset = point[i] - moments[i];
+        moments[i] += share * offset;
+        moments[p + i] += offset * (point[i] - moments[i]);
+    }
+}
+
+static void record(const nv_ensemble *self, int64_t recorded)
+{
+    const nv_chains *chains = &self->sampler.chains;
+    const int64_t p = self->metric.dimension;
+    nv_copy(chains->count * p, chains->points, self->work);
+    nv_layout_constrain(&self->metric.model->layout, chains->count, self->work);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double *natural = self->work + c * p;
+        double *row = nv_history_next(&self->kept, c, recorded);
+        if (row) {
+            nv_copy(p, chains->points + c * p, row);
+            row[p] = chains->values[c];
+        }
+        row = nv_history_next(&self->watched, c, recorded);
+        for (int64_t i = 0; row && i < self->watched.width; i++)
+            row[i] = natural[self->columns[i]];
+        add_moments(p, recorded, natural, self->moments + c * 2 * p);
+    }
+}
+
+natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_move_tally *tally,
+                                 natvi_error *error)
+{
+    nv_chains *chains = &self->sampler.chains;
+    nv_target *target = self->metric.target;
+    chains->step = block.step;
+    chains->tally = (nv_move_tally){0};
+    nv_sampler_start(&self->sampler);
+    for (int64_t i = 0; i < block.count && chains->count > 0; i++) {
+        const nv_stream stream = {self->seed, NV_RANDOM_CHAINS, block.first + i, self->mine.first};
+        nv_sampler_move(&self->sampler, stream, block.moves);
+        if (block.recorded >= 0)
+            record(self, block.recorded + i + 1);
+    }
+    *tally = chains->tally;
+    nv_sum(target->world, sizeof *tally / sizeof(double), &tally->steps);
+    nv_subcomm_align(target->subcomm, sizeof *tally / sizeof(double), &tally->steps);
+    return nv_target_agree(target, error);
+}
+
+/* Each log scale gives up what chance could have made of it, at an effective size of a quarter of
+ * the draws. Several modes would each want their own. */
+double nv_ensemble_measure_scales(nv_ensemble *self, int64_t recorded)
+{
+    const nv_metric *metric = &self->metric;
+    const int64_t p = metric->dimension;
+    const int64_t length = nv_history_length(&self->kept, recorded);
+    const double count = (double)(length * self->sizes.chains);
+    double *sums = self->work + self->mine.count * p;
+    if (metric->modes > 1)
+        return 1;
+    nv_fill(2 * p, 0, sums);
+    for (int64_t row = 0; row < length && self->mine.count > 0; row++) {
+        for (int64_t c = 0; c < self->mine.count; c++)
+            nv_copy(p, nv_history_row(&self->kept, c, row), self->work + c * p);
+        nv_component_whiten(&metric->family, nv_metric_component(metric, metric->heaviest),
+                            self->mine.count, self->work, self->work);
+        for (const double *z = self->work; z < sums; z += p)
+            for (int64_t i = 0; i < p; i++) {
+                sums[i] += z[i] / count;
+                sums[p + i] += z[i] * z[i] / count;
+            }
+    }
+    nv_sum(metric->target->world, 2 * p, sums);
+    nv_broadcast(metric->target->everyone, 0, 2 * p, sums);
+    const double chance = 2 * sqrt(2 / count);
+    double largest = 0;
+    for (int64_t i = 0; i < p; i++) {
+        const double change = log(sqrt(sums[p + i] - sums[i] * sums[i]) / self->scales[i]);
+        const double clear = isfinite(change) ? fmax(fabs(change) - chance, 0) : 0;
+        self->next_scales[i] = self->scales[i] * exp(copysign(clear, change));
+        largest = fmax(largest, clear);
+    }
+    return exp(largest);
+}

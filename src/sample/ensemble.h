@@ -1,0 +1,61 @@
+/* All of a run's chains, shared out over the ranks, with what is kept of them. Functions that take
+ * an error are collective, and so are those that say so. */
+#ifndef NATVI_SAMPLE_ENSEMBLE_H
+#define NATVI_SAMPLE_ENSEMBLE_H
+
+#include "sample/draws.h"
+#include "sample/history.h"
+#include "sample/transition.h"
+
+/* They do not depend on the ranks. */
+typedef struct {
+    int64_t chains;
+    int64_t kept_rows;    /* for each chain: whole points, to become the stored draws */
+    int64_t watched_rows; /* and of the watched parameters, to judge the chains by */
+    int64_t watched;      /* all, unless they are too many */
+} nv_ensemble_sizes;
+
+typedef struct {
+    nv_ensemble_sizes sizes;
+    const nv_mixture *mixture;
+    nv_metric metric;
+    nv_sampler sampler;
+    nv_range mine;
+    uint64_t seed;
+    double *scales, *next_scales; /* p */
+    nv_chain_history kept;        /* each row is a point, and l there */
+    nv_chain_history watched;     /* on the natural scale */
+    int64_t *columns;             /* the watched parameters */
+    /* mine.count x 2 p: each chain's mean and sum of squares about it, on the natural scale */
+    double *moments;
+    double *work; /* (mine.count + 2) x p */
+} nv_ensemble;
+
+/* For `draws` stored draws in `rows` rows of the chain axis, and that effective size. */
+nv_ensemble_sizes nv_ensemble_plan(int64_t dimension, int64_t draws, int64_t rows,
+                                   int64_t effective);
+
+natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
+                                nv_ensemble_sizes sizes, uint64_t seed, nv_ensemble **ensemble,
+                                natvi_error *error);
+
+/* Puts the chains on some of the proposals, and one on each of several modes. */
+natvi_status nv_ensemble_start(nv_ensemble *self, const nv_proposals *proposals, bool resample,
+                               natvi_error *error);
+
+/* Some transitions of every chain. */
+typedef struct {
+    int64_t first, count; /* among all of the run's */
+    int64_t recorded;     /* before the first; or -1 if these are not to be */
+    double step;
+    unsigned moves;
+} nv_transitions;
+
+natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_move_tally *tally,
+                                 natvi_error *error);
+
+/* Collective. Sets `next_scales` from the spreads of the kept draws, and returns the largest factor
+ * between them and `scales` that is not chance. */
+double nv_ensemble_measure_scales(nv_ensemble *self, int64_t recorded);
+
+#endif

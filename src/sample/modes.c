@@ -1,0 +1,345 @@
+/* A walker stops as soon as it is at a known mode, or no ridge separates it from one, so only the
+ * first to reach a basin pay for the whole descent.
+ *
+ * Where ranks outnumber a wave's starts, several waves run at once. Those after one that changes
+ * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
+#include "sample/modes.h"
+
+#include "parallel/collective.h"
+
+#include <math.h>
+
+enum {
+    WAVE = 16,
+    LAP = 30, /* steps between looks for ridges */
+    MOST_MODES = 256,
+    MOST_NUMBERS = 1 << 25, /* in the walkers of a wave, and in the modes */
+    PROBES = 5,
+    ENDS = 3
+};
+
+static const double ridge = 0.1;           /* nats */
+static const double least_progress = 0.01; /* nats in a lap */
+static const double difference = 1e-5;     /* whitened, for a model without a gradient */
+
+static const double *reference(const nv_modes *self)
+{
+    return nv_metric_component(&self->metric, self->metric.heaviest);
+}
+
+static void place(const nv_modes *self, int64_t count, const double *z, double *points)
+{
+    nv_component_place(&self->metric.family, reference(self), count, z, points);
+}
+
+static void difference_values(const nv_modes *self, const double *z, double value, double *gradient)
+{
+    const int64_t p = self->metric.dimension;
+    for (int64_t first = 0; first < p; first += self->capacity) {
+        const int64_t count = nv_min(self->capacity, p - first);
+        for (int64_t i = 0; i < count; i++) {
+            nv_copy(p, z, self->probes + i * p);
+            self->probes[i * p + first + i] += difference;
+        }
+        place(self, count, self->probes, self->probes);
+        nv_metric_evaluate(&self->metric, count, self->probes, gradient + first, NULL);
+    }
+    for (int64_t i = 0; i < p; i++)
+        gradient[i] = (gradient[i] - value) / difference;
+}
+
+static void evaluate(void *context, int64_t count, const double *z, double *values,
+                     double *gradients)
+{
+    const nv_modes *self = context;
+    const int64_t p = self->metric.dimension;
+    const bool smooth = self->metric.model->has_gradient;
+    place(self, count, z, self->work);
+    nv_metric_evaluate(&self->metric, count, self->work, values, smooth ? gradients : NULL);
+    if (smooth)
+        nv_component_act(&self->metric.family, reference(self), NV_B_INVERSE, count, gradients);
+    for (int64_t s = 0; s < count && !smooth; s++)
+        if (isfinite(values[s]))
+            difference_values(self, z + s * p, values[s], gradients + s * p);
+}
+
+natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
+                             nv_modes **modes, natvi_error *error)
+{
+    nv_modes *self = NV_NEW(arena, nv_modes, 1);
+    NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
+    NV_TRY(nv_metric_create(arena, mixture, target, &self->metric, error));
+    const int64_t p = self->metric.dimension;
+    self->capacity = nv_max(mixture->count + PROBES, nv_min(MOST_MODES, MOST_NUMBERS / p));
+    self->points = NV_NEW(arena, double, self->capacity *p);
+    self->values = NV_NEW(arena, double, self->capacity);
+    self->wave = nv_max(2, nv_min(WAVE, MOST_NUMBERS / (NV_WALKER_VECTORS * p)));
+    self->width = self->wave * nv_max(1, mixture->grid.ranks / self->wave);
+    self->mine = nv_share(self->width, mixture->grid.ranks, mixture->grid.rank);
+    self->descent = nv_descent_allocate(arena, p, self->mine.count);
+    self->descent.evaluate = evaluate;
+    self->descent.context = self;
+    self->ends = NV_NEW(arena, double, ENDS * self->width);
+    self->marks = NV_NEW(arena, double, self->mine.count);
+    self->whitened = NV_NEW(arena, double, self->capacity *p);
+    self->probes = NV_NEW(arena, double, self->capacity *p);
+    self->probe_values = NV_NEW(arena, double, self->capacity);
+    self->work = NV_NEW(arena, double, (self->mine.count + 1) * p);
+    *modes = self;
+    return nv_agree(target->everyone, nv_arena_check(arena, error), error);
+}
+
+static void between(int64_t p, const double *a, const double *b, double share, double *point)
+{
+    for (int64_t i = 0; i < p; i++)
+        point[i] = a[i] + share * (b[i] - a[i]);
+}
+
+/* The known mode that no ridge separates from the point, or -1. The likeliest is the one whose
+ * midpoint lies furthest below the higher end. */
+static int64_t basin_of(const nv_modes *self, const double *point, double value)
+{
+    static const double shares[PROBES] = {0.02, 0.1, 0.25, 0.75, 0.95};
+    const int64_t p = self->metric.dimension;
+    for (int64_t m = 0; m < self->count; m++)
+        between(p, point, self->points + m * p, 0.5, self->probes + m * p);
+    nv_metric_evaluate(&self->metric, self->count, self->probes, self->probe_values, NULL);
+    int64_t best = -1;
+    double lowest = ridge;
+    for (int64_t m = 0; m < self->count; m++) {
+        const double rise = self->probe_values[m] - fmax(value, self->values[m]);
+        best = rise < lowest ? m : best;
+        lowest = fmin(rise, lowest);
+    }
+    if (best < 0)
+        return -1;
+    for (int i = 0; i < PROBES; i++)
+        between(p, point, self->points + best * p, shares[i], self->probes + i * p);
+    nv_metric_evaluate(&self->metric, PROBES, self->probes, self->probe_values, NULL);
+    for (int i = 0; i < PROBES; i++)
+        if (!(self->probe_values[i] < fmax(value, self->values[best]) + ridge))
+            return -1;
+    return best;
+}
+
+/* Within a standard deviation of q, where the fit and its checks see whatever there is. */
+static bool is_at_a_mode(const nv_modes *self, const double *z)
+{
+    const int64_t p = self->metric.dimension;
+    for (const double *mode = self->whitened; mode < self->whitened + self->count * p; mode += p) {
+        double squares = 0;
+        for (int64_t i = 0; i < p && squares < 1; i++)
+            squares += (z[i] - mode[i]) * (z[i] - mode[i]);
+        if (squares < 1)
+            return true;
+    }
+    return false;
+}
+
+/* To hold any mass, a mode this far below the best would have to be 150 times as wide in every
+ * direction. Rugged models have hundreds of them. */
+static double highest_worth_keeping(const nv_modes *self)
+{
+    double best = INFINITY;
+    for (int64_t m = 0; m < self->count; m++)
+        best = fmin(best, self->values[m]);
+    return best + 10 + 5 * (double)self->metric.dimension;
+}
+
+/* Turns a standard normal point into one that is scattered as the known modes are. At that scale
+ * even a narrow mode has a fair basin. */
+static void scatter_like_modes(const nv_modes *self, double *z)
+{
+    const int64_t p = self->metric.dimension;
+    double *middle = self->work;
+    double squares = 0;
+    nv_fill(p, 0, middle);
+    for (int64_t m = 0; m < self->count; m++)
+        nv_axpy(p, 1 / (double)self->count, self->whitened + m * p, middle);
+    for (int64_t m = 0; m < self->count; m++)
+        for (int64_t i = 0; i < p; i++)
+            squares += pow(self->whitened[m * p + i] - middle[i], 2);
+    nv_scale(p, sqrt(squares / (double)((self->count - 1) * p)), z);
+    nv_axpy(p, 1, middle, z);
+}
+
+/* Where the prior is not known, a bounded parameter is spread over its whole range, since 1.7 is
+ * about the logistic distribution's scale; and a free one by 1 to 30. */
+static void scatter_like_prior(const nv_modes *self, double fraction, double *z)
+{
+    const nv_layout *layout = &self->metric.model->layout;
+    for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
+         v++) {
+        const bool free = v->transform == NV_IDENTITY;
+        const double spread = free ? pow(30, fraction) : 1.7;
+        for (int64_t i = v->offset; i < v->offset + v->count; i++)
+            z[i] = self->prior_mean ? self->prior_mean[i] + self->prior_scale[i] * z[i]
+                                    : spread * z[i];
+    }
+    nv_component_whiten(&self->metric.family, reference(self), 1, z, z);
+}
+
+/* The kinds of start take turns, and their spreads cover their range evenly, by the golden ratio.
+ */
+static void launch(const nv_modes *self, int64_t start, nv_walker *walker)
+{
+    const int64_t p = self->metric.dimension;
+    const double fraction = fmod((double)start * (sqrt(5) - 1) / 2, 1);
+    const int64_t kind = start % (self->count > 2 ? 4 : 2);
+    nv_stream stream = self->stream;
+    stream.component = start;
+    nv_random_normals(stream, 0, p, walker->point);
+    if (start < self->metric.count)
+        nv_component_whiten(&self->metric.family, reference(self), 1,
+                            nv_metric_component(&self->metric, start), walker->point);
+    else if (kind == 0)
+        nv_scale(p, 3 * pow(1000, fraction), walker->point);
+    else if (kind == 1)
+        scatter_like_prior(self, fraction, walker->point);
+    else
+        scatter_like_modes(self, walker->point);
+    nv_walker_launch(walker);
+}
+
+/* Returns whether any walker goes on. One that has joined a known mode loses its value. High above
+ * the modes there is no ridge to see, whichever basin a walker is in. */
+static bool run_lap(nv_modes *self)
+{
+    nv_walker *walkers = self->descent.walkers;
+    for (int64_t i = 0; i < self->mine.count; i++)
+        self->marks[i] = walkers[i].active ? fmin(walkers[i].value, INFINITY) : NAN;
+    for (int64_t step = 0, active = 1; step < LAP && active > 0; step++) {
+        for (int64_t i = 0; i < self->mine.count; i++) {
+            self->ends[ENDS * (self->mine.first + i) + 2] += walkers[i].active;
+            if (walkers[i].active && !isnan(walkers[i].value) &&
+                is_at_a_mode(self, walkers[i].point)) {
+                walkers[i].active = false;
+                walkers[i].value = NAN;
+            }
+        }
+        active = nv_descent_advance(&self->descent);
+    }
+    bool going = false;
+    for (int64_t i = 0; i < self->mine.count; i++) {
+        nv_walker *walker = &walkers[i];
+        if (isnan(self->marks[i]) || isnan(walker->value)) {
+            walker->active = false;
+            continue;
+        }
+        walker->active &= self->marks[i] - walker->value > least_progress;
+        place(self, 1, walker->point, self->work);
+        if ((!walker->active || walker->value <= highest_worth_keeping(self)) &&
+            basin_of(self, self->work, walker->value) >= 0) {
+            walker->active = false;
+            walker->value = NAN;
+        }
+        going |= walker->active;
+    }
+    return going;
+}
+
+static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_interrupt interrupt,
+                            natvi_error *error)
+{
+    MPI_Comm world = self->metric.target->world;
+    nv_walker *walkers = self->descent.walkers;
+    int rank = 0;
+    MPI_Comm_rank(world, &rank);
+    nv_component_whiten(&self->metric.family, reference(self), self->count, self->points,
+                        self->whitened);
+    nv_fill(ENDS * self->width, 0, self->ends);
+    for (int64_t i = 0; i < self->mine.count; i++) {
+        walkers[i].active = false;
+        walkers[i].value = NAN;
+        if (self->mine.first + i < count)
+            launch(self, first + self->mine.first + i, &walkers[i]);
+    }
+    bool going = true;
+    for (int64_t steps = 0; steps < self->most_steps && nv_any(world, going); steps += LAP) {
+        NV_TRY(nv_check_interrupt(interrupt, error));
+        going = going && run_lap(self);
+    }
+    for (int64_t i = 0; i < self->mine.count; i++) {
+        double *end = self->ends + ENDS * (self->mine.first + i);
+        end[0] = isfinite(walkers[i].value) ? walkers[i].value : 0;
+        end[1] = isfinite(walkers[i].value) ? 1 + rank : 0;
+    }
+    nv_sum(world, ENDS * count, self->ends);
+    return NATVI_OK;
+}
+
+static void drop_shallow_modes(nv_modes *self)
+{
+    const int64_t p = self->metric.dimension;
+    const double highest = highest_worth_keeping(self);
+    int64_t kept = self->covered;
+    for (int64_t m = kept; m < self->count; m++) {
+        if (self->values[m] > highest)
+            continue;
+        nv_copy(p, self->points + m * p, self->points + kept * p);
+        self->values[kept++] = self->values[m];
+    }
+    self->count = kept;
+}
+
+/* Takes in where one walker stopped, and returns whether that changed the modes. */
+static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result *result)
+{
+    MPI_Comm world = self->metric.target->world;
+    const int64_t p = self->metric.dimension;
+    const double *end = self->ends + ENDS * walker;
+    const int holder = (int)end[1] - 1;
+    const bool shallow = holder >= 0 && !covered && end[0] > highest_worth_keeping(self);
+    int rank = 0;
+    MPI_Comm_rank(world, &rank);
+    result->evaluations += (int64_t)end[2] * (self->metric.model->has_gradient ? 1 : 1 + p);
+    result->shallow += shallow;
+    if (holder < 0 || self->count == self->capacity || shallow)
+        return false;
+    if (holder == rank)
+        place(self, 1, self->descent.walkers[walker - self->mine.first].point, self->work);
+    nv_broadcast(world, holder, p, self->work);
+    int64_t basin = rank == 0 ? basin_of(self, self->work, end[0]) : 0;
+    MPI_Bcast(&basin, 1, MPI_INT64_T, 0, world);
+    if (basin >= 0 && self->values[basin] <= end[0])
+        return false;
+    basin = basin >= 0 ? basin : self->count++;
+    self->covered = covered ? self->count : self->covered;
+    nv_copy(p, self->work, self->points + basin * p);
+    self->values[basin] = end[0];
+    drop_shallow_modes(self);
+    return true;
+}
+
+natvi_status nv_modes_search(nv_modes *self, int64_t first, int64_t count, nv_interrupt interrupt,
+                             nv_wave_result *result, natvi_error *error)
+{
+    nv_target *target = self->metric.target;
+    const bool means = first < self->metric.count;
+    count = means ? nv_min(self->metric.count - first, self->wave)
+                  : nv_min((count + self->wave - 1) / self->wave * self->wave, self->width);
+    NV_TRY(descend(self, first, count, interrupt, error));
+    *result = (nv_wave_result){0};
+    for (bool changed = false;
+         result->starts < count && !(changed && result->starts % self->wave == 0);)
+        changed |= collect(self, result->starts++, means, result);
+    if (self->mine.first >= result->starts)
+        target->pending = (nv_evaluations){0}; /* they count when the wave is run again */
+    return nv_target_agree(target, error);
+}
+
+void nv_modes_sort(const nv_modes *self)
+{
+    const int64_t p = self->metric.dimension;
+    for (int64_t m = 0; m < self->count; m++) {
+        int64_t best = m;
+        for (int64_t other = m; other < self->count; other++)
+            best = self->values[other] < self->values[best] ? other : best;
+        const double value = self->values[best];
+        self->values[best] = self->values[m];
+        self->values[m] = value;
+        nv_copy(p, self->points + best * p, self->work);
+        nv_copy(p, self->points + m * p, self->points + best * p);
+        nv_copy(p, self->work, self->points + m * p);
+    }
+}

@@ -1,0 +1,239 @@
+#include "sample/transition.h"
+
+/* The mean quality of a step that is most efficient: for a trajectory, exp(-|energy error|), and
+ * for a random walk, the chance of acceptance. */
+static const double hamiltonian_quality = 0.65;
+static const double walk_quality = 0.27;
+/* The sd of the log size of a random walk's step, so that some suit any part of the target. */
+static const double walk_jitter = 0.6;
+
+static nv_chains allocate_places(nv_arena *arena, const nv_metric *metric, int64_t count)
+{
+    const int64_t p = metric->dimension;
+    return (nv_chains){.metric = metric,
+                       .count = count,
+                       .points = NV_NEW(arena, double, count *p),
+                       .values = NV_NEW(arena, double, count),
+                       .gradients =
+                           metric->model->has_gradient ? NV_NEW(arena, double, count *p) : NULL,
+                       .whitening = NV_NEW(arena, int64_t, count)};
+}
+
+nv_sampler nv_sampler_allocate(nv_arena *arena, const nv_metric *metric, int64_t count)
+{
+    const int64_t p = metric->dimension;
+    const bool smooth = metric->model->has_gradient;
+    double *scales = NV_NEW(arena, double, p);
+    nv_sampler self = {.chains = allocate_places(arena, metric, count),
+                       .proposed = allocate_places(arena, metric, count),
+                       .hamiltonian = smooth ? nv_hamiltonian_allocate(arena, p, count) : NULL,
+                       .parts = NV_NEW(arena, double, count *(metric->count + 1)),
+                       .proposed_parts = NV_NEW(arena, double, count *(metric->count + 1)),
+                       .work = NV_NEW(arena, double, count * 2 * (p + 1))};
+    nv_fill(scales ? p : 0, 1, scales);
+    self.chains.scales = scales;
+    self.chains.step = smooth ? fmin(1, 1.5 * pow((double)p, -0.25)) : 2.4 / sqrt((double)p);
+    self.chains.normals_taken = NV_NEW(arena, int64_t, count);
+    self.chains.uniforms_taken = NV_NEW(arena, int64_t, count);
+    return self;
+}
+
+static void evaluate(const nv_chains *places)
+{
+    nv_metric_evaluate(places->metric, places->count, places->points, places->values,
+                       places->gradients);
+    if (places->gradients)
+        nv_metric_act(places->metric, NV_B_INVERSE, places->count, places->whitening,
+                      places->gradients);
+}
+
+void nv_sampler_start(nv_sampler *self)
+{
+    for (int64_t c = 0; c < self->chains.count; c++)
+        self->chains.whitening[c] = self->chains.metric->heaviest;
+    evaluate(&self->chains);
+}
+
+static void copy_place(const nv_chains *from, int64_t c, const nv_chains *to)
+{
+    const int64_t p = from->metric->dimension;
+    nv_copy(p, from->points + c * p, to->points + c * p);
+    if (from->gradients)
+        nv_copy(p, from->gradients + c * p, to->gradients + c * p);
+    to->values[c] = from->values[c];
+    to->whitening[c] = from->whitening[c];
+}
+
+/* A component, with chances exp(log_chances - log_total). */
+static int64_t pick(const nv_chains *chains, int64_t c, const double *log_chances, double log_total)
+{
+    const int64_t last = chains->metric->count - 1;
+    double left = last > 0 ? nv_chain_uniform(chains, c) : 0;
+    int64_t k = 0;
+    while (k < last && (left -= exp(log_chances[k] - log_total)) > 0)
+        k++;
+    return k;
+}
+
+/* By its share of q at the chain's place. */
+static int64_t pick_own(const nv_sampler *self, int64_t c)
+{
+    const int64_t count = self->chains.metric->count;
+    const double *parts = self->parts + c * (count + 1);
+    return pick(&self->chains, c, parts, parts[count]);
+}
+
+/* Either jump is reversible for the mixture q, so it is accepted by the ratio of the weights p / q.
+ * That between modes keeps whatever the two components' errors have in common, so it still works
+ * where there are too many parameters for a fresh draw. */
+static void jump(nv_sampler *self, bool independent)
+{
+    nv_chains *chains = &self->chains;
+    const nv_chains *proposed = &self->proposed;
+    const nv_metric *metric = chains->metric;
+    const int64_t p = metric->dimension;
+    const int64_t width = metric->count + 1;
+    for (int64_t c = 0; c < chains->count; c++) {
+        double *z = proposed->points + c * p;
+        if (independent)
+            nv_chain_normals(chains, c, p, z);
+        else
+            nv_component_whiten(&metric->family, nv_metric_component(metric, pick_own(self, c)), 1,
+                                chains->points + c * p, z);
+        proposed->whitening[c] = pick(chains, c, metric->log_weights, 0);
+    }
+    nv_metric_act(metric, NV_B_INVERSE_TRANSPOSED, chains->count, proposed->whitening,
+                  proposed->points);
+    for (int64_t c = 0; c < chains->count; c++) {
+        nv_axpy(p, 1, nv_metric_component(metric, proposed->whitening[c]),
+                proposed->points + c * p);
+        proposed->whitening[c] = metric->leaders[proposed->whitening[c]];
+    }
+    evaluate(proposed);
+    nv_metric_log_parts(metric, chains->count, proposed->points, self->proposed_parts, self->work);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double before = chains->values[c] + self->parts[c * width + metric->count];
+        const double after = proposed->values[c] + self->proposed_parts[c * width + metric->count];
+        const bool taken = isfinite(after) && log(nv_chain_uniform(chains, c)) < before - after;
+        chains->tally.jumps += independent;
+        chains->tally.jumps_taken += independent && taken;
+        if (!taken)
+            continue;
+        copy_place(proposed, c, chains);
+        nv_copy(width, self->proposed_parts + c * width, self->parts + c * width);
+    }
+}
+
+static int64_t walk_length(int64_t dimension)
+{
+    return 2 + dimension;
+}
+
+static void walk(nv_sampler *self)
+{
+    nv_chains *chains = &self->chains;
+    const int64_t p = chains->metric->dimension;
+    double *points = self->work;
+    double *values = points + chains->count * p;
+    for (int64_t c = 0; c < chains->count; c++) {
+        double *move = points + c * p;
+        double jitter = 0;
+        nv_chain_normals(chains, c, 1, &jitter);
+        nv_chain_normals(chains, c, p, move);
+        const double size = chains->step * exp(walk_jitter * jitter);
+        for (int64_t i = 0; i < p; i++)
+            move[i] *= size * chains->scales[i];
+    }
+    nv_metric_act(chains->metric, NV_B_INVERSE_TRANSPOSED, chains->count, chains->whitening,
+                  points);
+    nv_axpy(chains->count * p, 1, chains->points, points);
+    nv_metric_evaluate(chains->metric, chains->count, points, values, NULL);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double chance = isfinite(values[c]) ? exp(fmin(chains->values[c] - values[c], 0)) : 0;
+        chains->tally.steps++;
+        chains->tally.step_quality += chance;
+        chains->tally.undefined += nv_is_undefined(chains->metric->model, values[c]);
+        if (nv_chain_uniform(chains, c) >= chance)
+            continue;
+        nv_copy(p, points + c * p, chains->points + c * p);
+        chains->values[c] = values[c];
+    }
+}
+
+static void move_locally(nv_sampler *self)
+{
+    if (self->hamiltonian)
+        nv_hamiltonian_move(self->hamiltonian, &self->chains);
+    for (int64_t i = 0; !self->hamiltonian && i < walk_length(self->chains.metric->dimension); i++)
+        walk(self);
+}
+
+/* The share of q that the mode of `leader` has, given a row of parts. */
+static double mode_share(const nv_metric *metric, const double *parts, int64_t leader)
+{
+    double share = 0;
+    for (int64_t k = 0; k < metric->count; k++)
+        share += metric->leaders[k] == leader ? exp(parts[k] - parts[metric->count]) : 0;
+    return share;
+}
+
+/* A chain takes the whitening of a mode that it picks by their shares of q. The move then stands
+ * with the chance that the same pick would be made from its end. */
+static void move_within_modes(nv_sampler *self)
+{
+    nv_chains *chains = &self->chains;
+    const nv_metric *metric = chains->metric;
+    const int64_t width = metric->count + 1;
+    for (int64_t c = 0; c < chains->count; c++) {
+        const int64_t leader = metric->leaders[pick_own(self, c)];
+        if (chains->gradients && leader != chains->whitening[c]) {
+            double *gradient = chains->gradients + c * metric->dimension;
+            nv_metric_act(metric, NV_B, 1, chains->whitening + c, gradient);
+            nv_metric_act(metric, NV_B_INVERSE, 1, &leader, gradient);
+        }
+        chains->whitening[c] = leader;
+        copy_place(chains, c, &self->proposed);
+    }
+    move_locally(self);
+    nv_metric_log_parts(metric, chains->count, chains->points, self->proposed_parts, self->work);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double before = mode_share(metric, self->parts + c * width, chains->whitening[c]);
+        const double after =
+            mode_share(metric, self->proposed_parts + c * width, chains->whitening[c]);
+        if (!(nv_chain_uniform(chains, c) * before < after))
+            copy_place(&self->proposed, c, chains);
+    }
+}
+
+void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
+{
+    nv_chains *chains = &self->chains;
+    const nv_metric *metric = chains->metric;
+    chains->stream = stream;
+    self->proposed.count = chains->count;
+    for (int64_t c = 0; c < chains->count; c++)
+        chains->normals_taken[c] = chains->uniforms_taken[c] = 0;
+    if (metric->modes > 1 || moves != NV_LOCAL_MOVE)
+        nv_metric_log_parts(metric, chains->count, chains->points, self->parts, self->work);
+    if (moves & NV_INDEPENDENT_JUMP)
+        jump(self, true);
+    if (moves & NV_MODE_JUMP)
+        jump(self, false);
+    if (moves & NV_LOCAL_MOVE)
+        (metric->modes > 1 ? move_within_modes : move_locally)(self);
+}
+
+/* Minus the log of the quality grows about as the square of a leapfrog's step, and as that of a
+ * walk's step too, once it is long. */
+double nv_step_correction(const nv_metric *metric, const nv_move_tally *tally)
+{
+    const double wanted = metric->model->has_gradient ? hamiltonian_quality : walk_quality;
+    const double ratio = log(wanted) / log(tally->step_quality / fmax(tally->steps, 1));
+    return fmin(fmax(sqrt(fabs(ratio)), 0.3), 2);
+}
+
+double nv_transition_evaluations(const nv_model *model)
+{
+    const int64_t p = model->layout.dimension;
+    return 1 + (model->has_gradient ? 3.5 * pow((double)p, 0.25) : (double)walk_length(p));
+}
