@@ -4,6 +4,7 @@
 #include "base/hash.h"
 #include "model/kinds.h"
 
+#include <float.h>
 #include <string.h>
 
 enum {
@@ -162,6 +163,24 @@ static natvi_status choose_start(nv_arena *arena, const nv_glm_survey *survey, n
     return NATVI_OK;
 }
 
+/* A predictor that explains the spread puts the intercept mean / sd spreads from zero. Doubles
+ * there must lie closer than the intercept's sd given the rest, which the start's scale tells. */
+static natvi_status refuse_distant_predictors(const nv_config *config, const nv_glm_survey *survey,
+                                              const nv_model *model, natvi_error *error)
+{
+    const nv_glm *glm = model->state;
+    const double resolution = model->start_scale[0] / survey->signal_to_noise;
+    for (int64_t k = 1; k < glm->q && glm->design.intercept && model->stiff_hessian; k++) {
+        const nv_moments x = glm->design.columns[k];
+        if (x.sd > 0 && DBL_EPSILON * fabs(x.mean) / x.sd * survey->spread > resolution)
+            return NV_REJECT(config, "predictors", error,
+                             "'%s' has a mean of %.6g but an sd of only %.3g, so the intercept "
+                             "would need more than 16 digits; centre it, by subtracting its mean",
+                             nv_show(glm->design.labels[k]).text, x.mean, x.sd);
+    }
+    return NATVI_OK;
+}
+
 /* Proper priors and a bounded likelihood give a proper posterior. One mode is certain for a convex
  * loss, and for least squares, where the best coefficients do not depend on sigma. */
 static void classify(const nv_glm *glm, const nv_glm_survey *survey, nv_model *model)
@@ -231,6 +250,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(choose_start(arena, &survey, model, error));
     NV_TRY(nv_glm_hessian_review(glm, error));
     model->stiff_hessian = glm->hessian.stiff;
+    NV_TRY(refuse_distant_predictors(config, &survey, model, error));
     NV_TRY(nv_glm_locate_priors(arena, &survey, model, error));
     return nv_glm_has_marginal(glm) ? nv_glm_marginalise(arena, &survey, model, error) : NATVI_OK;
 }

@@ -94,6 +94,7 @@ typedef struct {
 typedef struct {
     double centre;          /* the intercept that gives the mean response */
     double spread;          /* a typical change in eta */
+    double signal_to_noise; /* the spread over the residuals' sd if Gaussian, otherwise 1 */
     bool noisy;             /* no coefficients and effects fit a Gaussian response exactly */
     bool well_determined;   /* a Gaussian response with no groups, and a unique least-squares fit */
     nv_observations within; /* the reduced rows about their groups' means; or a count of 0 */

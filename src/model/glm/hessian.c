@@ -12,7 +12,7 @@ enum {
 _Static_assert((int)WIDEST_QUICK_GRAM <= NV_GLM_ROWS, "`scaled` has room for a quick gram");
 
 /* A column is nearly a combination of others if they leave less than this share of its squared
- * length. Their products with each other then keep under 6 digits of what tells them apart. */
+ * length. Their products with each other then keep under 7 digits of what tells them apart. */
 #define LEAST_SHARE 1e-9
 
 void nv_glm_hessian_begin(nv_glm *glm, const nv_glm_selection *selection)

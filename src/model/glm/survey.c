@@ -56,6 +56,7 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
     }
     for (int64_t j = 0; j < design->groups; j++)
         glm->information[j] = nv_design_group_size(design, j) / (sigma * sigma);
+    survey->signal_to_noise = survey->spread / sigma;
     if (nv_glm_has_marginal(glm))
         survey->within = reduced;
     if (design->groups > 0 || spare <= 0)
@@ -162,7 +163,7 @@ static natvi_status survey_discrete(nv_arena *scratch, nv_glm *glm, nv_glm_surve
 natvi_status nv_glm_survey_data(nv_arena *arena, nv_glm *glm, nv_glm_survey *survey,
                                 natvi_error *error)
 {
-    *survey = (nv_glm_survey){0};
+    *survey = (nv_glm_survey){.signal_to_noise = 1};
     glm->information = NV_NEW(arena, double, glm->design.groups);
     nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));

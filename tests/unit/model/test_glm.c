@@ -166,6 +166,32 @@ static void a_huge_response_keeps_its_small_noise(void)
                 (double)squares / 2 + (double)n * NV_HALF_LOG_TWO_PI, 1e-7);
 }
 
+/* Along a slope about the predictor's mean, the curvature is the centred sum of squares. */
+static void a_distant_predictor_keeps_its_curvature(void)
+{
+    const char *table = "y,x\n1,999999999997\n4,1e12\n2,1000000000001\n9,1000000000002\n";
+    nv_model *model = model_of(table, "poisson", "prior: flat");
+    CU_ASSERT(model->stiff_hessian);
+    double value = 0;
+    const nv_batch batch = {1, (double[2]){0}, &value, (double[2]){0},
+                            .hessian_weights = (double[]){1}};
+    CHECK_OK(nv_model_evaluate(model, &batch, test_error));
+    double product[2] = {0};
+    model->hessian.apply(model->hessian.context, 1, (double[]){-1e12, 1}, product);
+    CHECK_CLOSE(product[1] - 1e12 * product[0], 14, 1e-4);
+    CU_ASSERT(!model_of(table, "poisson", "intercept: false")->stiff_hessian);
+    CU_ASSERT(model_of("y,start,end\n1,0,1\n4,1e9,1000000003\n2,-1e9,-999999999\n9,5e8,5e8\n",
+                       "poisson", "prior: flat")
+                  ->stiff_hessian);
+}
+
+static void a_predictor_beyond_double_precision_is_named(void)
+{
+    test_file("far.csv", "y,near,far\n10,1,4e15\n40,3,4000000000000001\n90,2,4000000000000002\n");
+    CHECK_REFUSED("kind: glm, data: far.csv, response: y, likelihood: poisson",
+                  "'far' has a mean of 4e+15");
+}
+
 /* At its mean, a Poisson density is 1 / sqrt(2 pi y). */
 static void huge_counts_keep_their_accuracy(void)
 {
@@ -237,6 +263,8 @@ int main(void)
                                TEST(a_huge_phi_gives_the_poisson),
                                TEST(gamma_functions_match_their_products),
                                TEST(a_huge_response_keeps_its_small_noise),
+                               TEST(a_distant_predictor_keeps_its_curvature),
+                               TEST(a_predictor_beyond_double_precision_is_named),
                                TEST(huge_counts_keep_their_accuracy),
                                TEST(awkward_data_have_a_safe_start),
                                TEST(the_information_follows_the_noise_within_groups),
