@@ -40,66 +40,78 @@ static void add_difference(const comparison *self, int64_t i, double difference)
     self->squares[i] += difference * difference;
 }
 
-static void add_pair(const comparison *self, const double *before, const double *after, bool unseen)
+static double standardised(const comparison *self, const double *point, int64_t i)
 {
-    bool moved = false;
-    for (int64_t i = 0; i < self->p; i++) {
-        const double from = (before[i] - self->centre[i]) / self->sd[i];
-        const double to = (after[i] - self->centre[i]) / self->sd[i];
-        add_difference(self, i, to - from);
-        add_difference(self, self->p + i, to * to - from * from);
-        self->unseen[i] += unseen ? to * to : 0;
-        moved |= after[i] != before[i];
-    }
-    self->counts[0] += moved;
+    return (point[i] - self->centre[i]) / self->sd[i];
 }
 
-/* Moves the draws in place. They are `first` onwards of them all. */
-static natvi_status move_draws(const nv_proposals *proposals, nv_sampler *sampler, int64_t batches,
-                               int64_t first, const nv_draws *draws, natvi_error *error)
+/* Moves the draws in place, once. They are `first` onwards of them all. No rank has more than
+ * `most`, and all take the batches for that many, since each batch may be interrupted. */
+static natvi_status move_draws(const nv_proposals *proposals, nv_sampler *sampler, int64_t batch,
+                               int64_t most, nv_stream first, const nv_draws *draws,
+                               natvi_error *error)
 {
     nv_chains *chains = &sampler->chains;
     const int64_t p = chains->metric->dimension;
-    const int64_t most = chains->count;
-    for (int64_t batch = 0; batch < batches; batch++) {
+    for (int64_t done = 0; done < most; done += batch) {
         NV_TRY(nv_check_interrupt(proposals->interrupt, error));
-        const int64_t done = nv_min(batch * most, draws->count);
-        chains->count = nv_min(most, draws->count - done);
+        chains->count = nv_min(batch, draws->count - done);
+        if (chains->count <= 0)
+            continue;
         nv_copy(chains->count * p, draws->points + done * p, chains->points);
         nv_sampler_start(sampler);
-        nv_sampler_move(sampler,
-                        (nv_stream){proposals->stream.seed, NV_RANDOM_TEST, 0, first + done},
-                        NV_LOCAL_MOVE);
+        nv_sampler_move(sampler, first, NV_LOCAL_MOVE);
+        first.component += chains->count;
         nv_copy(chains->count * p, chains->points, draws->points + done * p);
         for (int64_t c = 0; c < chains->count; c++)
             draws->log_p[done + c] = -chains->values[c];
     }
-    return nv_target_agree(proposals->target, error);
+    NV_TRY(nv_target_agree(proposals->target, error));
+    return nv_score_draws(proposals->mixture, proposals->target, draws, error);
 }
 
-static void compare(const comparison *self, const nv_proposals *proposals, const nv_draws *before,
-                    int64_t first, const nv_draws *after)
+/* `point` is work space. */
+static void add_unseen(const comparison *self, const nv_proposals *proposals, const nv_draws *moved,
+                       double *point)
 {
-    const nv_layout *layout = &proposals->target->model->layout;
-    const int64_t p = self->p;
     double heaviest = -INFINITY;
     for (int64_t i = 0; i < proposals->count; i++)
-        heaviest = fmax(heaviest, proposals->log_p[i] - proposals->log_q[i]);
-    nv_layout_constrain(layout, before->count, before->points);
-    nv_layout_constrain(layout, after->count, after->points);
-    standardise_by(self, before);
+        if (proposals->log_p[i] - proposals->log_q[i] > heaviest)
+            heaviest = proposals->log_p[i] - proposals->log_q[i];
+    for (int64_t s = 0; s < moved->count; s++) {
+        if (moved->log_p[s] - moved->log_q[s] <= heaviest + unseen_margin)
+            continue;
+        nv_copy(self->p, moved->points + s * self->p, point);
+        nv_layout_constrain(&proposals->target->model->layout, 1, point);
+        for (int64_t i = 0; i < self->p; i++)
+            self->unseen[i] += pow(standardised(self, point, i), 2);
+    }
+}
+
+/* Both are on the natural scale. */
+static void add_pairs(const comparison *self, const nv_draws *before, int64_t first,
+                      const nv_draws *after)
+{
+    const int64_t p = self->p;
     for (int64_t s = 0; s < after->count; s++) {
-        const double log_weight = after->log_p[s] - after->log_q[s];
-        const double rise = log_weight - (before->log_p[first + s] - before->log_q[first + s]);
+        const double rise = (after->log_p[s] - after->log_q[s]) -
+                            (before->log_p[first + s] - before->log_q[first + s]);
         /* The weights of an exact fit differ only by rounding, which need not be symmetric. */
         add_difference(self, 2 * p, fabs(rise) > 1e-3 ? rise : 0);
-        add_pair(self, before->points + (first + s) * p, after->points + s * p,
-                 log_weight > heaviest + unseen_margin);
+        bool moved = false;
+        for (int64_t i = 0; i < p; i++) {
+            const double from = standardised(self, before->points + (first + s) * p, i);
+            const double to = standardised(self, after->points + s * p, i);
+            add_difference(self, i, to - from);
+            add_difference(self, p + i, to * to - from * from);
+            moved |= to != from;
+        }
+        self->counts[0] += moved;
     }
 }
 
 natvi_status nv_measure_drift(nv_arena *arena, const nv_proposals *proposals, int64_t count,
-                              nv_drift *drift, natvi_error *error)
+                              int64_t passes, nv_drift *drift, natvi_error *error)
 {
     const nv_mixture *mixture = proposals->mixture;
     nv_target *target = proposals->target;
@@ -125,10 +137,16 @@ natvi_status nv_measure_drift(nv_arena *arena, const nv_proposals *proposals, in
                              sums + 2 * comparisons,
                              sums + 2 * comparisons + p};
     nv_copy(mine.count * p, before.points + mine.first * p, after.points);
-    const int64_t batches = (nv_share(count, mixture->grid.ranks, 0).count + batch - 1) / batch;
-    NV_TRY(move_draws(proposals, &sampler, batches, mine.first, &after, error));
-    NV_TRY(nv_score_draws(mixture, target, &after, error));
-    compare(&self, proposals, &before, mine.first, &after);
+    nv_layout_constrain(&target->model->layout, count, before.points);
+    standardise_by(&self, &before);
+    for (int64_t pass = 0; pass < passes; pass++) {
+        const nv_stream stream = {proposals->stream.seed, NV_RANDOM_TEST, pass, mine.first};
+        NV_TRY(move_draws(proposals, &sampler, batch, nv_share(count, mixture->grid.ranks, 0).count,
+                          stream, &after, error));
+        add_unseen(&self, proposals, &after, sampler.work);
+    }
+    nv_layout_constrain(&target->model->layout, mine.count, after.points);
+    add_pairs(&self, &before, mine.first, &after);
     self.counts[1] = sampler.chains.tally.divergences;
     nv_sum(target->world, 2 * comparisons + p + 2, sums);
     nv_broadcast(target->everyone, 0, 2 * comparisons + p + 2, sums);
@@ -137,6 +155,6 @@ natvi_status nv_measure_drift(nv_arena *arena, const nv_proposals *proposals, in
     for (int64_t i = 0; i < comparisons; i++)
         drift->drift = fmax(drift->drift, fabs(sums[i]) / sqrt(self.squares[i]));
     for (int64_t i = 0; i < p; i++)
-        drift->unseen = fmax(drift->unseen, self.unseen[i] / (double)count);
+        drift->unseen = fmax(drift->unseen, self.unseen[i] / (double)(count * passes));
     return NATVI_OK;
 }

@@ -17,8 +17,8 @@ typedef struct {
     double unseen;
 } nv_drift;
 
-/* Collective. Moves `count` resampled draws, once each. */
+/* Collective. Moves `count` resampled draws, each `passes` times. */
 natvi_status nv_measure_drift(nv_arena *arena, const nv_proposals *proposals, int64_t count,
-                              nv_drift *drift, natvi_error *error);
+                              int64_t passes, nv_drift *drift, natvi_error *error);
 
 #endif

@@ -156,7 +156,7 @@ natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_mov
     nv_sampler_start(&self->sampler);
     for (int64_t i = 0; i < block.count && chains->count > 0; i++) {
         const nv_stream stream = {self->seed, NV_RANDOM_CHAINS, block.first + i, self->mine.first};
-        nv_sampler_move(&self->sampler, stream, block.moves);
+        nv_sampler_move(&self->sampler, stream, block.moves[(block.first + i) % 2]);
         if (block.recorded >= 0)
             record(self, block.recorded + i + 1);
     }

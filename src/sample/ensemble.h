@@ -48,7 +48,7 @@ typedef struct {
     int64_t first, count; /* among all of the run's */
     int64_t recorded;     /* before the first; or -1 if these are not to be */
     double step;
-    unsigned moves;
+    unsigned moves[2]; /* of the even and the odd ones */
 } nv_transitions;
 
 natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_move_tally *tally,

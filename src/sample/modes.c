@@ -95,31 +95,32 @@ static void between(int64_t p, const double *a, const double *b, double share, d
         point[i] = a[i] + share * (b[i] - a[i]);
 }
 
-/* The known mode that no ridge separates from the point, or -1. The likeliest is the one whose
- * midpoint lies furthest below the higher end. */
-static int64_t basin_of(const nv_modes *self, const double *point, double value)
+static bool is_connected(const nv_modes *self, const double *point, double value, int64_t m)
 {
     static const double shares[PROBES] = {0.02, 0.1, 0.25, 0.75, 0.95};
+    const int64_t p = self->metric.dimension;
+    double values[PROBES];
+    for (int i = 0; i < PROBES; i++)
+        between(p, point, self->points + m * p, shares[i], self->probes + i * p);
+    nv_metric_evaluate(&self->metric, PROBES, self->probes, values, NULL);
+    for (int i = 0; i < PROBES; i++)
+        if (!(values[i] < fmax(value, self->values[m]) + ridge))
+            return false;
+    return true;
+}
+
+/* A known mode that no ridge separates from the point, or -1. Midpoints rule most of them out. */
+static int64_t basin_of(const nv_modes *self, const double *point, double value)
+{
     const int64_t p = self->metric.dimension;
     for (int64_t m = 0; m < self->count; m++)
         between(p, point, self->points + m * p, 0.5, self->probes + m * p);
     nv_metric_evaluate(&self->metric, self->count, self->probes, self->probe_values, NULL);
-    int64_t best = -1;
-    double lowest = ridge;
-    for (int64_t m = 0; m < self->count; m++) {
-        const double rise = self->probe_values[m] - fmax(value, self->values[m]);
-        best = rise < lowest ? m : best;
-        lowest = fmin(rise, lowest);
-    }
-    if (best < 0)
-        return -1;
-    for (int i = 0; i < PROBES; i++)
-        between(p, point, self->points + best * p, shares[i], self->probes + i * p);
-    nv_metric_evaluate(&self->metric, PROBES, self->probes, self->probe_values, NULL);
-    for (int i = 0; i < PROBES; i++)
-        if (!(self->probe_values[i] < fmax(value, self->values[best]) + ridge))
-            return -1;
-    return best;
+    for (int64_t m = 0; m < self->count; m++)
+        if (self->probe_values[m] < fmax(value, self->values[m]) + ridge &&
+            is_connected(self, point, value, m))
+            return m;
+    return -1;
 }
 
 /* Within a standard deviation of q, where the fit and its checks see whatever there is. */

@@ -25,7 +25,7 @@ static const struct {
     double proposals;                           /* that judging a mixture takes */
     double chance;                              /* that growth spares the chains */
 } limits = {.proposals = 12000,
-            .chance = 0.5,
+            .chance = 0.25,
             .kl = 0.02,
             .kl_for_each = 0.004,
             .most_kl = 0.3,
@@ -77,10 +77,12 @@ static double good_kl(const nv_growth_statistics *now)
 }
 
 /* At best each round halves the KL, and costs twice the last. The weights then need their own
- * proposals besides, and may still fail their test. */
+ * proposals besides, and may still fail. What is wrong with a close fit lies in its far tails. */
 static bool is_cheaper_than_chains(const nv_growth_statistics *now, double kl)
 {
-    const double rounds = ceil(log2(fmax(kl / good_kl(now), 2)));
+    if (kl <= good_kl(now))
+        return isinf(now->chain_cost);
+    const double rounds = ceil(log2(kl / good_kl(now)));
     const double cost = now->stage_cost * (exp2(rounds + 1) - 2) + limits.proposals * (rounds + 1);
     return cost < now->chain_cost * limits.chance;
 }
@@ -196,9 +198,7 @@ static bool begin(nv_fit *fit, void *state)
         return false;
     if (now.components > 1 || now.wanted > 0)
         return true;
-    /* With chains at hand, the final proposals will tell whether a close fit is close enough. */
-    const bool close = nv_can_refine(fit) && now.gap <= good_kl(&now);
-    return !now.tempered && !close && is_cheaper_than_chains(&now, now.gap);
+    return !now.tempered && is_cheaper_than_chains(&now, now.gap);
 }
 
 /* A first look at the weights settles the matter, unless the fit is near the limits. */

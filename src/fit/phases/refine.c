@@ -11,6 +11,7 @@
 static const struct {
     int64_t tuning;      /* transitions; all chains share the step, so a few measure it well */
     double useful_jumps; /* the share of independent jumps that is taken; a jump is cheap */
+    double good_jumps;   /* with this share, a jump alone makes a good transition in between */
     int64_t first_look, least_look; /* transitions: to measure the spreads; and for any R-hat */
     double scale_change, far;       /* a factor, and how many times as long a way, to begin again */
     int64_t most_rounds;
@@ -21,6 +22,7 @@ static const struct {
     double block;            /* operations between chances to stop */
 } limits = {.tuning = 12,
             .useful_jumps = 0.05,
+            .good_jumps = 0.5,
             .first_look = 32,
             .least_look = 8,
             .scale_change = 1.3,
@@ -136,10 +138,13 @@ static natvi_status prepare(nv_fit *fit, const nv_refinement *self, natvi_error 
 static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)
 {
     const nv_ensemble *ensemble = fit->work;
-    const bool jumps = is_tuning(self) || self->jumps_taken >= limits.useful_jumps * self->jumps;
-    nv_transitions block = {self->transitions, 1, -1, self->step,
-                            NV_LOCAL_MOVE | (jumps ? NV_INDEPENDENT_JUMP : 0) |
-                                (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0)};
+    const double taken = is_tuning(self) ? limits.useful_jumps : self->jumps_taken / self->jumps;
+    const unsigned jumps = (taken >= limits.useful_jumps ? NV_INDEPENDENT_JUMP : 0U) |
+                           (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0U);
+    nv_transitions block = {
+        self->transitions, 1, -1, self->step, {NV_LOCAL_MOVE | jumps, NV_LOCAL_MOVE | jumps}};
+    if (taken >= limits.good_jumps)
+        block.moves[1] = jumps;
     if (is_tuning(self))
         return block;
     const double each = (double)self->evaluations / (double)self->transitions;
