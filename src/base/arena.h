@@ -36,6 +36,9 @@ nv_arena *nv_arena_child(nv_arena *parent);
 /* Leaves the arena empty and ready for use. */
 void nv_arena_release(nv_arena *arena);
 
+/* `nv_arena scratch NV_SCOPED = {0};` is released when its block ends, by any path. */
+#define NV_SCOPED __attribute__((cleanup(nv_arena_release)))
+
 static inline natvi_status nv_arena_check(const nv_arena *arena, natvi_error *error)
 {
     if (arena->failed)

@@ -263,9 +263,8 @@ natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
                  .p = model->layout.dimension,
                  .quantities = model->hessian.apply && !model->rough_hessian ? QUANTITIES : 1,
                  .weight = 1};
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     const natvi_status status = run(&arena, &c, seed, &errors->coordinates, error);
-    nv_arena_release(&arena);
     errors->gradient = c.largest[GRADIENT];
     if (c.quantities > DIAGONAL)
         errors->hessian_product = c.largest[COLUMN];

@@ -44,21 +44,18 @@ natvi_status nv_round_alike(MPI_Comm comm, bool *alike, natvi_error *error)
 {
     const int64_t side = 131;
     const int64_t size = side * side;
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     double *x = NV_NEW(&arena, double, 2 * size + 2 * side);
-    const natvi_status status = nv_agree(comm, nv_arena_check(&arena, error), error);
-    if (status == NATVI_OK && x) {
-        double *sums = x + 2 * size;
-        nv_random_normals((nv_stream){.purpose = NV_RANDOM_CHECK}, 0, size, x);
-        nv_gemm(NV_PLAIN, NV_PLAIN, side, side, side, 1, x, side, x, side, 0, x + size, side);
-        for (int64_t i = 0; i < side; i++) {
-            sums[i] = vector_sum(side, x + i * side);
-            sums[side + i] = nv_dot((i + 1) * side, x, x + size);
-        }
-        *alike = nv_all_equal(comm, nv_hash(0, x, (size_t)(2 * size + 2 * side) * sizeof *x));
+    NV_TRY(nv_agree(comm, nv_arena_check(&arena, error), error));
+    double *sums = x + 2 * size;
+    nv_random_normals((nv_stream){.purpose = NV_RANDOM_CHECK}, 0, size, x);
+    nv_gemm(NV_PLAIN, NV_PLAIN, side, side, side, 1, x, side, x, side, 0, x + size, side);
+    for (int64_t i = 0; i < side; i++) {
+        sums[i] = vector_sum(side, x + i * side);
+        sums[side + i] = nv_dot((i + 1) * side, x, x + size);
     }
-    nv_arena_release(&arena);
-    return status;
+    *alike = nv_all_equal(comm, nv_hash(0, x, (size_t)(2 * size + 2 * side) * sizeof *x));
+    return NATVI_OK;
 }
 
 natvi_status nv_subcomm_agree(nv_subcomm *subcomm, natvi_status status, natvi_error *error)

@@ -139,8 +139,6 @@ static natvi_status draw_in(nv_arena *arena, subset *self, int count, const int6
     NV_TRY(nv_structure_create(arena, &(nv_structure_spec){.name = "diagonal", .dimension = m},
                                &structure, error));
     self->family = nv_family_make(result->family.kind, structure);
-    self->whole = NV_NEW(arena, double, result->family.size);
-    self->vector = NV_NEW(arena, double, result->family.dimension);
     self->root = NV_NEW(arena, double, (m * m));
     self->part = NV_NEW(arena, double, self->family.size);
     double *points = NV_NEW(arena, double, (draws * m));
@@ -158,14 +156,11 @@ static natvi_status draw_in(nv_arena *arena, subset *self, int count, const int6
 }
 
 /* Where there is no such short cut: whole points, one at a time. */
-static natvi_status draw_whole(nv_arena *arena, subset *self, int count, const int64_t *coordinates,
+static natvi_status draw_whole(const subset *self, int count, const int64_t *coordinates,
                                int64_t draws, double *values, natvi_error *error)
 {
     const natvi_result *result = self->result;
     const nv_stream stream = {.purpose = NV_RANDOM_NEW_DRAWS};
-    self->whole = NV_NEW(arena, double, result->family.size);
-    self->vector = NV_NEW(arena, double, result->family.dimension);
-    NV_TRY(nv_arena_check(arena, error));
     double reached = 0;
     for (int64_t k = 0, s = 0; k < result->components; k++) {
         NV_TRY(nv_result_component(result, k, self->whole, error));
@@ -183,11 +178,12 @@ static natvi_status draw_whole(nv_arena *arena, subset *self, int count, const i
 natvi_status nv_subset_draw(const natvi_result *result, int count, const int64_t *coordinates,
                             int64_t draws, double *values, natvi_error *error)
 {
-    nv_arena arena = {0};
-    subset self = {.result = result};
-    const bool whole = result->family.kind->general || nv_layout_needs_draws(&result->layout);
-    const natvi_status status =
-        (whole ? draw_whole : draw_in)(&arena, &self, count, coordinates, draws, values, error);
-    nv_arena_release(&arena);
-    return status;
+    nv_arena arena NV_SCOPED = {0};
+    subset self = {.result = result,
+                   .whole = NV_NEW(&arena, double, result->family.size),
+                   .vector = NV_NEW(&arena, double, result->family.dimension)};
+    NV_TRY(nv_arena_check(&arena, error));
+    if (result->family.kind->general || nv_layout_needs_draws(&result->layout))
+        return draw_whole(&self, count, coordinates, draws, values, error);
+    return draw_in(&arena, &self, count, coordinates, draws, values, error);
 }

@@ -15,8 +15,8 @@ typedef struct nv_config nv_config;
 natvi_status nv_config_load(nv_arena *arena, const char *path, nv_config **root,
                             natvi_error *error);
 /* The same from memory; `path` names the text in messages and anchors relative paths. */
-natvi_status nv_config_parse(nv_arena *arena, const char *text, const char *path, nv_config **root,
-                             natvi_error *error);
+natvi_status nv_config_parse(nv_arena *arena, const char *contents, const char *path,
+                             nv_config **root, natvi_error *error);
 
 /* Applies `a.b.c=VALUE`, making missing mappings. VALUE is YAML, and `null` removes the key.
  * A relative path set this way is relative to the working directory. */

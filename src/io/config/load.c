@@ -54,15 +54,16 @@ static natvi_status gather_lines(const nv_config_origin *origin, nv_text *text, 
 }
 
 /* Reads `contents`, or if that is NULL the file. */
-static natvi_status read_root(nv_arena *arena, nv_arena *scratch, const char *contents,
-                              const char *path, nv_config **root, natvi_error *error)
+natvi_status nv_config_parse(nv_arena *arena, const char *contents, const char *path,
+                             nv_config **root, natvi_error *error)
 {
+    nv_arena scratch NV_SCOPED = {0};
     nv_config_origin *origin = NULL;
     NV_TRY(make_origin(arena, path, true, &origin, error));
     nv_text *text = NULL;
-    NV_TRY(contents ? nv_text_from(scratch, nv_span_of(contents), path, &text, error)
-                    : nv_text_open(scratch, path, &text, error));
-    nv_buffer yaml = {.arena = scratch};
+    NV_TRY(contents ? nv_text_from(&scratch, nv_span_of(contents), path, &text, error)
+                    : nv_text_open(&scratch, path, &text, error));
+    nv_buffer yaml = {.arena = &scratch};
     NV_TRY(gather_lines(origin, text, &yaml, error));
     NV_TRY(nv_config_build(origin, nv_buffer_span(&yaml), 0, root, error));
     if ((*root)->kind == NV_CONFIG_SCALAR || (*root)->kind == NV_CONFIG_LIST)
@@ -71,15 +72,6 @@ static natvi_status read_root(nv_arena *arena, nv_arena *scratch, const char *co
                               "colon; check that this is the right file");
     (*root)->kind = NV_CONFIG_MAPPING;
     return NATVI_OK;
-}
-
-natvi_status nv_config_parse(nv_arena *arena, const char *text, const char *path, nv_config **root,
-                             natvi_error *error)
-{
-    nv_arena scratch = {0};
-    const natvi_status status = read_root(arena, &scratch, text, path, root, error);
-    nv_arena_release(&scratch);
-    return status;
 }
 
 natvi_status nv_config_load(nv_arena *arena, const char *path, nv_config **root, natvi_error *error)

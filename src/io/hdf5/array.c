@@ -32,16 +32,16 @@ static natvi_status check_shape(const char *place, const nv_dataset *set, int ra
     return NATVI_OK;
 }
 
-static natvi_status read_array(nv_arena *arena, nv_arena *scratch, const char *path,
-                               const char *name, int rank, int64_t *shape, double **values,
-                               natvi_error *error)
+natvi_status nv_array_read(nv_arena *arena, const char *path, const char *name, int rank,
+                           int64_t *shape, double **values, natvi_error *error)
 {
-    nv_h5_silence(scratch);
+    nv_arena scratch NV_SCOPED = {0};
+    nv_h5_silence(&scratch);
     hid_t object = H5I_INVALID_HID;
-    NV_TRY(nv_dataset_find(scratch, path, name, &object, error));
-    const char *place = nv_format(scratch, "%s: '%s'", path, name);
+    NV_TRY(nv_dataset_find(&scratch, path, name, &object, error));
+    const char *place = nv_format(&scratch, "%s: '%s'", path, name);
     nv_dataset set;
-    if (!nv_dataset_describe(scratch, object, &set) ||
+    if (!nv_dataset_describe(&scratch, object, &set) ||
         (set.kind != H5T_INTEGER && set.kind != H5T_FLOAT))
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s is not an array of real numbers; save it as floats or integers", place);
@@ -57,13 +57,4 @@ static natvi_status read_array(nv_arena *arena, nv_arena *scratch, const char *p
                            "%s: element %" PRId64 " (from 0, in C order) is not finite; correct it",
                            place, i);
     return NATVI_OK;
-}
-
-natvi_status nv_array_read(nv_arena *arena, const char *path, const char *name, int rank,
-                           int64_t *shape, double **values, natvi_error *error)
-{
-    nv_arena scratch = {0};
-    const natvi_status status = read_array(arena, &scratch, path, name, rank, shape, values, error);
-    nv_arena_release(&scratch);
-    return status;
 }

@@ -14,11 +14,9 @@ static bool is_hdf5(const char *path)
     struct stat info;
     if (stat(path, &info) != 0 || !S_ISREG(info.st_mode))
         return false;
-    nv_arena quiet = {0};
+    nv_arena quiet NV_SCOPED = {0};
     nv_h5_silence(&quiet);
-    const bool found = H5Fis_hdf5(path) > 0;
-    nv_arena_release(&quiet);
-    return found;
+    return H5Fis_hdf5(path) > 0;
 }
 
 bool nv_dataset_locate(nv_arena *arena, const char *name, const char **path, const char **inside)

@@ -15,12 +15,10 @@ static nv_arena begin(void)
     return work;
 }
 
-static natvi_status end(nv_arena *work, bool succeeded, const nv_netcdf_reader *file,
+static natvi_status end(const nv_arena *work, bool succeeded, const nv_netcdf_reader *file,
                         const char *name, natvi_error *error)
 {
-    const natvi_status memory = nv_arena_check(work->failed ? work : file->arena, error);
-    nv_arena_release(work);
-    NV_TRY(memory);
+    NV_TRY(nv_arena_check(work->failed ? work : file->arena, error));
     return succeeded ? NATVI_OK : NV_DAMAGED(file, name, error);
 }
 
@@ -42,7 +40,7 @@ natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader 
     struct stat info;
     if (stat(path, &info) != 0 || access(path, R_OK) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "cannot read %s: %s", path, strerror(errno));
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t properties = nv_h5_unlocked_access(&work);
     /* Read ahead by a page only: a few columns of a wide array are far apart. */
     H5Pset_sieve_buf_size(properties, 4096);
@@ -67,7 +65,7 @@ natvi_status nv_netcdf_open(nv_arena *arena, const char *path, nv_netcdf_reader 
 natvi_status nv_netcdf_open_image(const nv_netcdf_reader *outer, double *words, int64_t count,
                                   nv_netcdf_reader *file, natvi_error *error)
 {
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     *file = *outer;
     file->id = nv_h5_own(file->arena, H5LTopen_file_image(words, (size_t)count * sizeof *words, 0));
     return end(&work, root_is_whole(file->id), file, "a file within it", error);
@@ -81,18 +79,14 @@ bool nv_netcdf_is(const nv_netcdf_reader *file, const char *path)
 
 bool nv_netcdf_has(const nv_netcdf_reader *file, const char *name)
 {
-    nv_arena work = begin();
-    const bool found = H5Lexists(file->id, name, H5P_DEFAULT) > 0;
-    nv_arena_release(&work);
-    return found;
+    nv_arena work NV_SCOPED = begin();
+    return H5Lexists(file->id, name, H5P_DEFAULT) > 0;
 }
 
 bool nv_netcdf_has_attribute(const nv_netcdf_reader *file, const char *name)
 {
-    nv_arena work = begin();
-    const bool found = H5Aexists(file->id, name) > 0;
-    nv_arena_release(&work);
-    return found;
+    nv_arena work NV_SCOPED = begin();
+    return H5Aexists(file->id, name) > 0;
 }
 
 static hid_t open_array(nv_arena *work, const nv_netcdf_reader *file, const char *name)
@@ -103,7 +97,7 @@ static hid_t open_array(nv_arena *work, const nv_netcdf_reader *file, const char
 natvi_status nv_netcdf_shape(const nv_netcdf_reader *file, const char *name, int rank,
                              int64_t *shape, natvi_error *error)
 {
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t space = nv_h5_own(&work, H5Dget_space(open_array(&work, file, name)));
     hsize_t found[H5S_MAX_RANK];
     bool fits = H5Sget_simple_extent_dims(space, found, NULL) == rank;
@@ -125,7 +119,7 @@ natvi_status nv_netcdf_get(const nv_netcdf_reader *file, const char *name, nv_ne
         first[axis] = (hsize_t)box.first[axis];
         count[axis] = (hsize_t)box.count[axis];
     }
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t array = open_array(&work, file, name);
     const hid_t space = nv_h5_own(&work, H5Dget_space(array));
     const hid_t memory = nv_h5_own(&work, H5Screate_simple(box.rank, count, NULL));
@@ -156,7 +150,7 @@ static hsize_t select_box(hid_t space, int rank, const hsize_t *shape, hsize_t a
 natvi_status nv_netcdf_get_columns(const nv_netcdf_reader *file, const char *name, int64_t first,
                                    int64_t count, double *values, natvi_error *error)
 {
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t array = open_array(&work, file, name);
     const hid_t space = nv_h5_own(&work, H5Dget_space(array));
     hsize_t shape[H5S_MAX_RANK] = {0};
@@ -206,7 +200,7 @@ natvi_status nv_netcdf_get_texts(const nv_netcdf_reader *file, const char *name,
                                  const char ***texts, natvi_error *error)
 {
     NV_TRY(nv_netcdf_shape(file, name, 1, &length, error));
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t array = open_array(&work, file, name);
     const hid_t type = nv_h5_own(&work, H5Dget_type(array));
     char **found = NV_NEW(&work, char *, length);
@@ -231,7 +225,7 @@ natvi_status nv_netcdf_get_numbers(const nv_netcdf_reader *file, const char *gro
                                    const char *name, hid_t type, int64_t count, void *values,
                                    natvi_error *error)
 {
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     int64_t found = 0;
     const hid_t attribute = open_attribute(&work, file, group, name, &found);
     const bool read = found == count && H5Aread(attribute, type, values) >= 0;
@@ -241,7 +235,7 @@ natvi_status nv_netcdf_get_numbers(const nv_netcdf_reader *file, const char *gro
 natvi_status nv_netcdf_get_list(const nv_netcdf_reader *file, const char *group, const char *name,
                                 int64_t *count, const char ***texts, natvi_error *error)
 {
-    nv_arena work = begin();
+    nv_arena work NV_SCOPED = begin();
     const hid_t attribute = open_attribute(&work, file, group, name, count);
     const hid_t type = nv_h5_own(&work, H5Aget_type(attribute));
     char **found = *count >= 0 && is_text(type) ? NV_NEW(&work, char *, *count) : NULL;

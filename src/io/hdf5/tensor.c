@@ -170,24 +170,17 @@ static natvi_status read_hdf5(nv_arena *arena, nv_arena *scratch, const char *pa
     return NATVI_OK;
 }
 
-static natvi_status read_source(nv_arena *arena, nv_arena *scratch, const char *source,
-                                nv_tensor *tensor, natvi_error *error)
-{
-    const char *path = NULL;
-    const char *name = NULL;
-    return nv_dataset_locate(scratch, source, &path, &name)
-               ? read_hdf5(arena, scratch, path, name, tensor, error)
-               : read_idx(arena, scratch, source, tensor, error);
-}
-
 natvi_status nv_tensor_read(nv_arena *arena, const char *source, nv_tensor *tensor,
                             natvi_error *error)
 {
-    nv_arena scratch = {0};
+    nv_arena scratch NV_SCOPED = {0};
+    const char *path = NULL;
+    const char *name = NULL;
     *tensor = (nv_tensor){0};
-    const natvi_status status = read_source(arena, &scratch, source, tensor, error);
-    nv_arena_release(&scratch);
-    if (status == NATVI_OK && tensor->count == 0)
+    NV_TRY(nv_dataset_locate(&scratch, source, &path, &name)
+               ? read_hdf5(arena, &scratch, path, name, tensor, error)
+               : read_idx(arena, &scratch, source, tensor, error));
+    if (tensor->count == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s holds no values; write it again", source);
-    return status;
+    return NATVI_OK;
 }

@@ -43,7 +43,7 @@ static int read_fully(int descriptor, int64_t offset, int64_t bytes, char *buffe
 /* A last word that is incomplete is filled with zeros. */
 static int add_extent(int descriptor, nv_extent extent, uint64_t *sum)
 {
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     char *buffer = NV_NEW(&arena, char, READ_BYTES + NV_CHECKSUM_WORD);
     int failure = buffer ? 0 : ENOMEM;
     for (int64_t at = extent.first; at < extent.end && !failure; at += READ_BYTES) {
@@ -52,7 +52,6 @@ static int add_extent(int descriptor, nv_extent extent, uint64_t *sum)
         memset(buffer + bytes, 0, NV_CHECKSUM_WORD);
         *sum += nv_checksum_sum(at, (bytes + NV_CHECKSUM_WORD - 1) / NV_CHECKSUM_WORD, buffer);
     }
-    nv_arena_release(&arena);
     return failure;
 }
 
@@ -147,8 +146,17 @@ static int open_to_read(const char *path)
     return open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 }
 
-static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *error)
+static void close_if_open(const int *descriptor)
 {
+    if (*descriptor >= 0)
+        close(*descriptor);
+}
+
+#define CLOSED_ON_RETURN __attribute__((cleanup(close_if_open)))
+
+natvi_status nv_checksum_check(MPI_Comm comm, const char *path, natvi_error *error)
+{
+    const int descriptor CLOSED_ON_RETURN = open_to_read(path);
     char text[NV_HEADER_BYTES] = {0};
     int64_t bytes = 0;
     NV_TRY(nv_agree(comm, read_header(descriptor, text, &bytes, error), error));
@@ -159,28 +167,17 @@ static natvi_status check_open_file(MPI_Comm comm, int descriptor, natvi_error *
     return nv_agree(comm, compare(text, bytes, sum, error), error);
 }
 
-natvi_status nv_checksum_check(MPI_Comm comm, const char *path, natvi_error *error)
-{
-    const int descriptor = open_to_read(path);
-    const natvi_status status = check_open_file(comm, descriptor, error);
-    if (descriptor >= 0)
-        close(descriptor);
-    return status;
-}
-
 bool nv_store_has_header(const char *path)
 {
     char text[sizeof TITLE] = "";
-    const int descriptor = open_to_read(path);
-    if (descriptor < 0)
-        return false;
-    const int failure = read_fully(descriptor, 0, sizeof text - 1, text);
-    close(descriptor);
-    return !failure && strcmp(text, TITLE) == 0;
+    const int descriptor CLOSED_ON_RETURN = open_to_read(path);
+    return descriptor >= 0 && read_fully(descriptor, 0, sizeof text - 1, text) == 0 &&
+           strcmp(text, TITLE) == 0;
 }
 
-static natvi_status check_alone(int descriptor, natvi_error *error)
+static natvi_status check_alone(const char *path, natvi_error *error)
 {
+    const int descriptor CLOSED_ON_RETURN = open_to_read(path);
     char text[NV_HEADER_BYTES] = {0};
     int64_t bytes = 0;
     uint64_t sum = 0;
@@ -191,10 +188,7 @@ static natvi_status check_alone(int descriptor, natvi_error *error)
 
 natvi_status nv_store_check_alone(const char *path, natvi_error *error)
 {
-    const int descriptor = open_to_read(path);
-    const natvi_status status = check_alone(descriptor, error);
-    if (descriptor >= 0)
-        close(descriptor);
+    const natvi_status status = check_alone(path, error);
     if (status != NATVI_OK)
         nv_error_set(error, status, "%s %s; copy it again, or use the previous checkpoint", path,
                      error->message);

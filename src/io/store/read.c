@@ -23,11 +23,10 @@ hid_t nv_store_serial_access(nv_arena *arena)
 
 static natvi_status open_file(nv_store *store, natvi_error *error)
 {
-    nv_arena scratch = {0};
+    nv_arena scratch NV_SCOPED = {0};
     nv_h5_silence(&scratch);
     const hid_t access = nv_store_serial_access(&scratch);
     store->file = nv_h5_own(store->arena, H5Fopen(store->path, H5F_ACC_RDONLY, access));
-    nv_arena_release(&scratch);
     if (store->file < 0)
         return NV_FAIL(error, NATVI_SYSTEM_FAILURE, "HDF5 cannot open %s", store->path);
     return NATVI_OK;
@@ -67,32 +66,26 @@ static hid_t open_set(const nv_store *store, nv_arena *scratch, const char *grou
     return nv_h5_own(scratch, H5Dopen2(store->file, place, H5P_DEFAULT));
 }
 
-static natvi_status finish(const nv_store *store, nv_arena *scratch, natvi_status status,
-                           natvi_error *error)
-{
-    nv_arena_release(scratch);
-    return nv_agree(store->comm, status, error);
-}
-
 natvi_status nv_store_get_number(const nv_store *store, const char *name, double *value,
                                  natvi_error *error)
 {
-    nv_arena scratch = {0};
+    nv_arena scratch NV_SCOPED = {0};
     nv_h5_silence(&scratch);
     const hid_t attribute = nv_h5_own(&scratch, H5Aopen(store->file, name, H5P_DEFAULT));
     if (attribute < 0)
-        return finish(store, &scratch, missing(store, name, error), error);
+        return nv_agree(store->comm, missing(store, name, error), error);
     const bool read = H5Aread(attribute, H5T_NATIVE_DOUBLE, value) >= 0;
-    return finish(store, &scratch, was_read(store, name, read, error), error);
+    return nv_agree(store->comm, was_read(store, name, read, error), error);
 }
 
-static natvi_status read_text(const nv_store *store, nv_arena *scratch, const char *name,
-                              const char **value, natvi_error *error)
+static natvi_status read_text(const nv_store *store, const char *name, const char **value,
+                              natvi_error *error)
 {
-    const hid_t set = open_set(store, scratch, "texts", name);
+    nv_arena scratch NV_SCOPED = {0};
+    const hid_t set = open_set(store, &scratch, "texts", name);
     if (set < 0)
         return missing(store, name, error);
-    const hid_t type = nv_h5_own(scratch, H5Dget_type(set));
+    const hid_t type = nv_h5_own(&scratch, H5Dget_type(set));
     char *text = NV_NEW(store->arena, char, (int64_t)H5Tget_size(type) + 1);
     NV_TRY(nv_arena_check(store->arena, error));
     *value = text;
@@ -103,8 +96,7 @@ static natvi_status read_text(const nv_store *store, nv_arena *scratch, const ch
 natvi_status nv_store_get_text(const nv_store *store, const char *name, const char **value,
                                natvi_error *error)
 {
-    nv_arena scratch = {0};
-    return finish(store, &scratch, read_text(store, &scratch, name, value, error), error);
+    return nv_agree(store->comm, read_text(store, name, value, error), error);
 }
 
 static natvi_status check_shape(const nv_store *store, nv_arena *scratch, hid_t set,
@@ -123,18 +115,12 @@ static natvi_status check_shape(const nv_store *store, nv_arena *scratch, hid_t 
     return NATVI_OK;
 }
 
-static natvi_status read_array(const nv_store *store, nv_arena *scratch,
-                               const nv_store_array *array, natvi_error *error)
-{
-    const hid_t set = open_set(store, scratch, "arrays", array->name);
-    NV_TRY(nv_agree(store->comm, check_shape(store, scratch, set, array, error), error));
-    const bool read = nv_store_move_rows(array, &(nv_store_transfer){.set = set});
-    return was_read(store, array->name, read, error);
-}
-
 natvi_status nv_store_get_array(const nv_store *store, const nv_store_array *array,
                                 natvi_error *error)
 {
-    nv_arena scratch = {0};
-    return finish(store, &scratch, read_array(store, &scratch, array, error), error);
+    nv_arena scratch NV_SCOPED = {0};
+    const hid_t set = open_set(store, &scratch, "arrays", array->name);
+    NV_TRY(nv_agree(store->comm, check_shape(store, &scratch, set, array, error), error));
+    const bool read = nv_store_move_rows(array, &(nv_store_transfer){.set = set});
+    return nv_agree(store->comm, was_read(store, array->name, read, error), error);
 }

@@ -13,7 +13,7 @@ static bool move_piece(const nv_store_transfer *transfer, const nv_store_piece *
 {
     const hsize_t start[] = {(hsize_t)piece->row, (hsize_t)piece->column};
     const hsize_t shape[] = {(hsize_t)piece->rows, (hsize_t)piece->columns};
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     const hid_t set = transfer->set;
     const hid_t memory = nv_h5_own(&arena, H5Screate_simple(2, shape, NULL));
     const hid_t file = nv_h5_own(&arena, H5Dget_space(set));
@@ -22,7 +22,6 @@ static bool move_piece(const nv_store_transfer *transfer, const nv_store_piece *
         outcome = H5Dwrite(set, H5T_NATIVE_DOUBLE, memory, file, H5P_DEFAULT, piece->values);
     else if (outcome >= 0)
         outcome = H5Dread(set, H5T_NATIVE_DOUBLE, memory, file, H5P_DEFAULT, piece->values);
-    nv_arena_release(&arena);
     if (outcome >= 0 && transfer->moved)
         transfer->moved(transfer->context, piece);
     return outcome >= 0;
@@ -81,10 +80,8 @@ bool nv_store_move_rows(const nv_store_array *array, const nv_store_transfer *tr
         return true;
     if (array->columns > SHORT_ROW)
         return move_long_rows(array, transfer);
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     const int64_t capacity = nv_min(PIECE / array->columns, array->rows);
     double *buffer = NV_NEW(&arena, double, capacity * array->columns);
-    const bool moved = buffer && move_short_rows(array, transfer, capacity, buffer);
-    nv_arena_release(&arena);
-    return moved;
+    return buffer && move_short_rows(array, transfer, capacity, buffer);
 }

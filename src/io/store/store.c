@@ -68,14 +68,13 @@ static natvi_status replace(const store_files *files, const nv_store_contents *c
 static natvi_status write_store(MPI_Comm comm, const char *path, const nv_store_contents *contents,
                                 bool afresh, natvi_error *error)
 {
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     store_files files;
     natvi_status status = name_files(&arena, comm, path, &files, error);
     if (status == NATVI_OK)
         status = replace(&files, contents, afresh, error);
     if (status != NATVI_OK && files.leader)
         (void)unlink(files.temporary);
-    nv_arena_release(&arena);
     return status;
 }
 
@@ -123,14 +122,12 @@ natvi_status nv_store_open(nv_arena *arena, MPI_Comm comm, const char *path, nv_
 
 bool nv_store_exists(MPI_Comm comm, const char *path)
 {
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     store_files files;
     natvi_error error;
     /* When in doubt, the answer that loses nothing. */
-    const bool found = name_files(&arena, comm, path, &files, &error) != NATVI_OK ||
-                       exists(&files, files.newest) || exists(&files, files.previous);
-    nv_arena_release(&arena);
-    return found;
+    return name_files(&arena, comm, path, &files, &error) != NATVI_OK ||
+           exists(&files, files.newest) || exists(&files, files.previous);
 }
 
 natvi_status nv_store_protect(const char *path, natvi_error *error)

@@ -100,14 +100,12 @@ static int64_t room_for(const nv_store_contents *contents)
 /* Returns its length, or -1. `name` must not be a file's. */
 static ssize_t make_empty_file(const char *name, char *image)
 {
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     const hid_t access = nv_h5_own(&arena, H5Pcreate(H5P_FILE_ACCESS));
     H5Pset_fapl_core(access, EMPTY_FILE_BYTES, false);
     const hid_t file = nv_h5_own(&arena, H5Fcreate(name, H5F_ACC_TRUNC, H5P_DEFAULT, access));
     const bool flushed = H5Fflush(file, H5F_SCOPE_LOCAL) >= 0;
-    const ssize_t length = flushed ? H5Fget_file_image(file, image, EMPTY_FILE_BYTES) : -1;
-    nv_arena_release(&arena);
-    return length;
+    return flushed ? H5Fget_file_image(file, image, EMPTY_FILE_BYTES) : -1;
 }
 
 /* Returns 0 or an errno. */

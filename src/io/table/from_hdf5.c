@@ -326,13 +326,9 @@ natvi_status nv_table_hdf5_open(nv_arena *arena, const char *path, const char *i
                                 .is_numeric = is_numeric};
     NV_TRY(nv_arena_check(arena, error));
     *t = (hdf5_table){.source = source, .panel_arena = panel_arena};
-    nv_arena quiet = {0};
-    nv_arena scratch = {0};
+    nv_arena quiet NV_SCOPED = {0};
+    nv_arena scratch NV_SCOPED = {0};
     nv_h5_silence(&quiet);
-    natvi_status status = nv_dataset_find(arena, path, inside, &t->group, error);
-    if (status == NATVI_OK)
-        status = survey(arena, &scratch, t, inside, error);
-    nv_arena_release(&scratch);
-    nv_arena_release(&quiet);
-    return status;
+    NV_TRY(nv_dataset_find(arena, path, inside, &t->group, error));
+    return survey(arena, &scratch, t, inside, error);
 }

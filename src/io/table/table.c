@@ -53,7 +53,7 @@ static natvi_status open_source(nv_arena *arena, const char *name, nv_table_sour
 
 bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
 {
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     nv_table_source table = {0};
     natvi_error later; /* opening the table fails in the same way */
     const char *path = NULL;
@@ -62,7 +62,6 @@ bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
                           nv_table_hdf5_open(&arena, path, inside, &table, &later) == NATVI_OK;
     *rows = table.rows;
     *columns = table.columns;
-    nv_arena_release(&arena);
     return measured;
 }
 

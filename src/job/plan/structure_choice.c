@@ -92,21 +92,24 @@ static natvi_status probe(const survey *self, int64_t pass, natvi_error *error)
     return NATVI_OK;
 }
 
-/* Leaves in `squares` each coordinate's squared partial correlations with all the others, summed.
- */
+/* Leaves the model's Hessian at the start too, if that is wanted. */
+static natvi_status evaluate_start(nv_model *model, const nv_fit_options *options, bool hessian,
+                                   double *gradient, natvi_error *error)
+{
+    static const double weight = 1;
+    double value = 0;
+    NV_TRY(nv_model_reserve(model, 1, error));
+    const nv_batch batch = {1, options->start_mean, &value, gradient,
+                            .hessian_weights = hessian ? &weight : NULL};
+    return nv_model_evaluate(model, &batch, error);
+}
+
+/* Leaves in `squares` the sum of each coordinate's squared partial correlations with the rest. */
 static natvi_status measure_coupling(const survey *self, natvi_error *error)
 {
     nv_model *model = self->model;
     const int64_t p = model->layout.dimension;
-    const double weight = 1;
-    double value = 0;
-    NV_TRY(nv_model_reserve(model, 1, error));
-    const nv_batch batch = {.count = 1,
-                            .points = self->options->start_mean,
-                            .values = &value,
-                            .gradients = self->gradient,
-                            .hessian_weights = uses_hessian(model) ? &weight : NULL};
-    NV_TRY(nv_model_evaluate(model, &batch, error));
+    NV_TRY(evaluate_start(model, self->options, uses_hessian(model), self->gradient, error));
     nv_copy(p, self->options->start_scale, self->units);
     if (uses_hessian(model)) {
         model->hessian.diagonal(model->hessian.context, self->sums);
@@ -123,12 +126,13 @@ static natvi_status measure_coupling(const survey *self, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status most_coupled(nv_arena *arena, nv_model *model, const nv_fit_options *options,
+static natvi_status most_coupled(nv_model *model, const nv_fit_options *options,
                                  int64_t *coordinates, natvi_error *error)
 {
     const int64_t p = model->layout.dimension;
-    double *room = NV_NEW(arena, double, 7 * p);
-    NV_TRY(nv_arena_check(arena, error));
+    nv_arena scratch NV_SCOPED = {0};
+    double *room = NV_NEW(&scratch, double, 7 * p);
+    NV_TRY(nv_arena_check(&scratch, error));
     const survey self = {model,        options,      room,         room + p,    room + 2 * p,
                          room + 3 * p, room + 4 * p, room + 5 * p, room + 6 * p};
     if (model->has_gradient)
@@ -144,17 +148,15 @@ static natvi_status most_coupled(nv_arena *arena, nv_model *model, const nv_fit_
 
 /* Against a Gaussian of precision H, the best factor that is diagonal in some basis has the KL
  * (sum_i log H_ii - log det H) / 2, with H in that basis. So the sums tell whether waves or cells
- * suit the curvature at the start. `room` is 3 p zeros. */
-static natvi_status compare_bases(nv_model *model, const nv_fit_options *options, double *room,
-                                  bool *waves, natvi_error *error)
+ * suit the curvature at the start. */
+static natvi_status compare_bases(nv_model *model, const nv_fit_options *options, bool *waves,
+                                  natvi_error *error)
 {
     const int64_t p = model->layout.dimension;
-    const double weight = 1;
-    double value = 0;
-    NV_TRY(nv_model_reserve(model, 1, error));
-    const nv_batch batch = {1, options->start_mean, &value, room + 2 * p,
-                            .hessian_weights = &weight};
-    NV_TRY(nv_model_evaluate(model, &batch, error));
+    nv_arena scratch NV_SCOPED = {0};
+    double *room = NV_NEW(&scratch, double, 3 * p);
+    NV_TRY(nv_arena_check(&scratch, error));
+    NV_TRY(evaluate_start(model, options, true, room + 2 * p, error));
     model->hessian.spectrum(model->hessian.context, room);
     model->hessian.diagonal(model->hessian.context, room + p);
     double excess = 0;
@@ -162,20 +164,6 @@ static natvi_status compare_bases(nv_model *model, const nv_fit_options *options
         excess += log(room[i] / room[p + i]);
     *waves = excess < 0;
     return NATVI_OK;
-}
-
-static natvi_status prefers_waves(nv_model *model, const nv_fit_options *options, bool *waves,
-                                  natvi_error *error)
-{
-    if (!model->hessian.spectrum)
-        return NATVI_OK;
-    nv_arena scratch = {0};
-    double *room = NV_NEW(&scratch, double, 3 * model->layout.dimension);
-    natvi_status status = nv_arena_check(&scratch, error);
-    if (status == NATVI_OK)
-        status = compare_bases(model, options, room, waves, error);
-    nv_arena_release(&scratch);
-    return status;
 }
 
 static int64_t largest_full(const nv_model *model, bool has_globals)
@@ -197,7 +185,8 @@ natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_
         return NATVI_OK;
     }
     bool waves = false;
-    NV_TRY(prefers_waves(model, options, &waves, error));
+    if (model->hessian.spectrum)
+        NV_TRY(compare_bases(model, options, &waves, error));
     if (waves) {
         *spec = (nv_structure_spec){.name = "circulant", .dimension = p};
         nv_note(log, "chose structure circulant, for a field of %" PRId64 " cells", p);
@@ -217,8 +206,5 @@ natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_
     nv_note(log,
             "chose structure upper, with the %d %s of %" PRId64 " parameters in the dense block",
             CURVATURE_RANK, model->has_gradient ? "most coupled" : "first", p);
-    nv_arena scratch = {0};
-    const natvi_status status = most_coupled(&scratch, model, options, coordinates, error);
-    nv_arena_release(&scratch);
-    return status;
+    return most_coupled(model, options, coordinates, error);
 }

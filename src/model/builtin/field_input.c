@@ -200,10 +200,8 @@ natvi_status nv_field_read(nv_arena *arena, const nv_config *config, nv_log *log
     *input = (nv_field_input){.nugget = 1e-6};
     NV_TRY(nv_config_allow(config, keys, error));
     NV_TRY(read_density(config, input, error));
-    nv_arena scratch = {0};
-    const natvi_status status = read_data(arena, &scratch, config, input, error);
-    if (status == NATVI_OK)
-        describe(&scratch, input, log);
-    nv_arena_release(&scratch);
-    return status;
+    nv_arena scratch NV_SCOPED = {0};
+    NV_TRY(read_data(arena, &scratch, config, input, error));
+    describe(&scratch, input, log);
+    return NATVI_OK;
 }

@@ -169,12 +169,13 @@ static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error
     return NATVI_OK;
 }
 
-static natvi_status read_series(nv_arena *arena, nv_arena *scratch, const nv_config *config,
-                                garch *g, natvi_error *error)
+static natvi_status read_series(nv_arena *arena, const nv_config *config, garch *g,
+                                natvi_error *error)
 {
+    nv_arena scratch NV_SCOPED = {0};
     nv_table *table = NULL;
     int64_t column = 0;
-    NV_TRY(nv_open_data(scratch, config, &table, error));
+    NV_TRY(nv_open_data(&scratch, config, &table, error));
     if (nv_config_has(config, "response"))
         NV_TRY(nv_choose_column(config, "response", table, &column, error));
     else if (nv_table_columns(table) != 1)
@@ -232,10 +233,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(nv_config_positive(config, "initial_sigma", &initial_sigma, error));
     NV_TRY(nv_config_choice(config, "prior", priors, &prior, error));
     garch *g = model->state = NV_NEW(arena, garch, 1);
-    nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(read_series(arena, scratch, config, g, error));
-    nv_arena_release(scratch);
+    NV_TRY(read_series(arena, config, g, error));
 
     const double settings[] = {has_mean, initial_sigma, prior};
     model->settings_hash = nv_hash(0, settings, sizeof settings);

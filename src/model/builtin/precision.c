@@ -106,24 +106,27 @@ static natvi_status read_prior(const nv_config *config, precision *self, natvi_e
     return nv_config_positive(config, "prior_scale", &self->scale, error);
 }
 
-static natvi_status take_table(nv_arena *arena, nv_arena *scratch, const nv_config *config,
-                               const nv_table *table, nv_model *model, natvi_error *error)
+static natvi_status take_table(nv_arena *arena, const nv_config *config, nv_model *model,
+                               natvi_error *error)
 {
     precision *self = model->state;
+    nv_arena scratch NV_SCOPED = {0};
+    nv_table *table = NULL;
     nv_column_list columns;
-    NV_TRY(nv_choose_columns(scratch, config, table, &columns, error));
+    NV_TRY(nv_open_data(&scratch, config, &table, error));
+    NV_TRY(nv_choose_columns(&scratch, config, table, &columns, error));
     const int64_t d = self->d = columns.count;
     const int64_t rows = self->rows = nv_table_rows(table);
     if (d < 1 || d > NV_LARGEST_MATRIX)
         return NV_REJECT(config, "columns", error, "list from 1 to %d columns", NV_LARGEST_MATRIX);
     NV_TRY(read_prior(config, self, error));
-    double *values = NV_NEW(scratch, double, (d * rows));
+    double *values = NV_NEW(&scratch, double, (d * rows));
     double *mean = NV_NEW(arena, double, nv_triangle_size(d));
     double *scale = NV_NEW(arena, double, nv_triangle_size(d));
     self->scatter = NV_NEW(arena, double, (d * d));
     self->root = NV_NEW(arena, double, (d * d));
     self->slopes = NV_NEW(arena, double, (d * d));
-    NV_TRY(nv_arena_check(scratch, error));
+    NV_TRY(nv_arena_check(&scratch, error));
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t j = 0; j < d; j++)
         NV_TRY(nv_table_numbers(table, columns.places[j], values + j * rows, 1, error));
@@ -142,14 +145,10 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     (void)log;
     static const char *const keys[] = {"kind",      "data",        "columns", "mean",
                                        "prior_dof", "prior_scale", NULL};
-    nv_table *table = NULL;
     NV_TRY(nv_config_allow(config, keys, error));
     precision *self = model->state = NV_NEW(arena, precision, 1);
-    nv_arena *scratch = nv_arena_child(arena);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(nv_open_data(scratch, config, &table, error));
-    NV_TRY(take_table(arena, scratch, config, table, model, error));
-    nv_arena_release(scratch);
+    NV_TRY(take_table(arena, config, model, error));
     const double settings[] = {self->has_mean, self->dof, self->scale};
     model->settings_hash = nv_hash(0, settings, sizeof settings);
     model->layout = (nv_layout){self->variable.count, 1, &self->variable, NULL};

@@ -30,20 +30,22 @@ natvi_status nv_pool_means(nv_pool pool, double *means, natvi_error *error)
 {
     if (!pool.subcomm)
         return NATVI_OK;
-    nv_arena arena = {0};
+    nv_arena arena NV_SCOPED = {0};
     double *work = NV_NEW(&arena, double, 2 * pool.sets * pool.width);
-    const natvi_status status =
-        nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error);
-    if (status == NATVI_OK && work)
-        average(pool, means, work);
-    nv_arena_release(&arena);
-    return status;
+    NV_TRY(nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error));
+    average(pool, means, work);
+    return NATVI_OK;
 }
 
 /* The variance is the mean of each rank's, plus that of their means. */
-static void combine(nv_pool pool, nv_moments *moments, double *values)
+natvi_status nv_pool_moments(nv_pool pool, nv_moments *moments, natvi_error *error)
 {
+    if (!pool.subcomm)
+        return NATVI_OK;
+    nv_arena arena NV_SCOPED = {0};
     const int64_t count = pool.sets * pool.width;
+    double *values = NV_NEW(&arena, double, 3 * count);
+    NV_TRY(nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error));
     for (int64_t i = 0; i < count; i++)
         values[i] = moments[i].mean;
     average(pool, values, values + count);
@@ -60,18 +62,5 @@ static void combine(nv_pool pool, nv_moments *moments, double *values)
     nv_subcomm_maximum(pool.subcomm, count, values);
     for (int64_t i = 0; i < count; i++)
         moments[i].largest = values[i];
-}
-
-natvi_status nv_pool_moments(nv_pool pool, nv_moments *moments, natvi_error *error)
-{
-    if (!pool.subcomm)
-        return NATVI_OK;
-    nv_arena arena = {0};
-    double *values = NV_NEW(&arena, double, 3 * pool.sets * pool.width);
-    const natvi_status status =
-        nv_subcomm_agree(pool.subcomm, nv_arena_check(&arena, error), error);
-    if (status == NATVI_OK && values)
-        combine(pool, moments, values);
-    nv_arena_release(&arena);
-    return status;
+    return NATVI_OK;
 }

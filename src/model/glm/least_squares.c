@@ -81,15 +81,15 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
     const int64_t q = design->rows.width;
     const int64_t m = q + 1;
     *reduced = nv_observations_allocate(arena, m, q, false);
-    nv_arena *scratch = nv_arena_child(arena);
+    nv_arena scratch NV_SCOPED = {0};
     NV_TRY(nv_arena_check(arena, error));
-    const folding f = {.triangle = NV_NEW(scratch, double, (m * m)),
+    const folding f = {.triangle = NV_NEW(&scratch, double, (m * m)),
                        .block =
-                           NV_NEW(scratch, double, (nv_max(ROWS, design->subcomm ? m : 0) * m)),
-                       .reflectors = NV_NEW(scratch, double, (PANEL * m)),
-                       .work = NV_NEW(scratch, double, (PANEL * m)),
-                       .centres = NV_NEW(scratch, double, (design->groups * m))};
-    NV_TRY(nv_arena_check(scratch, error));
+                           NV_NEW(&scratch, double, (nv_max(ROWS, design->subcomm ? m : 0) * m)),
+                       .reflectors = NV_NEW(&scratch, double, (PANEL * m)),
+                       .work = NV_NEW(&scratch, double, (PANEL * m)),
+                       .centres = NV_NEW(&scratch, double, (design->groups * m))};
+    NV_TRY(nv_arena_check(&scratch, error));
     const int64_t *start = design->group_start;
     for (int64_t j = 0; j < design->groups; j++)
         find_centre(&design->rows, start[j], start[j + 1], f.centres + j * m);
@@ -103,6 +103,5 @@ natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
             reduced->x[i * q + k] = f.triangle[k * m + i];
         reduced->y[i] = f.triangle[q * m + i];
     }
-    nv_arena_release(scratch);
     return NATVI_OK;
 }

@@ -191,8 +191,8 @@ static natvi_status read_set(reader *r, const nv_config *section, nv_sample_set 
 natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, const nv_config *test,
                                   bool classify, nv_samples *samples, natvi_error *error)
 {
-    reader r = {arena, nv_arena_child(arena), config, samples, .classify = classify};
-    NV_TRY(nv_arena_check(arena, error));
+    nv_arena scratch NV_SCOPED = {0};
+    reader r = {arena, &scratch, config, samples, .classify = classify};
     NV_TRY(nv_config_text(config, "response", &r.response, error));
     if (nv_config_has(config, "labels") == (r.response != NULL))
         return NV_REJECT(config, "response", error,
@@ -206,8 +206,5 @@ natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, cons
     if (classify && samples->classes < 2)
         return NV_REJECT(config, r.response ? "response" : "labels", error,
                          "has one class; classification needs two or more");
-    if (test)
-        NV_TRY(read_set(&r, test, &samples->test, error));
-    nv_arena_release(r.scratch);
-    return NATVI_OK;
+    return test ? read_set(&r, test, &samples->test, error) : NATVI_OK;
 }
