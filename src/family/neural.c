@@ -8,8 +8,6 @@
 enum {
     SINH_ARCSINH,
     SIGMOID,
-    PARTS = 6,
-    SIGMOID_PARTS = 2,
     LARGEST_DIMENSION = 20000
 };
 
@@ -54,20 +52,19 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
     if (p > LARGEST_DIMENSION || (!sigmoid && structure->spec.settings[0] != SINH_ARCSINH))
         return NV_FAIL(error, NATVI_BAD_INPUT, "there is no such neural family");
     nv_neural *net = NV_NEW(arena, nv_neural, 1);
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, PARTS);
     NV_TRY(nv_arena_check(arena, error));
     *net = lay_out(p, sigmoid);
-    parts[0] = (nv_factor_part){"unit_axes", 2, {p, p}, {"unit", "coordinate"}, net->weights - p};
-    parts[1] = (nv_factor_part){"unit_biases", 1, {p}, {"unit"}, net->biases - p};
-    parts[2] = (nv_factor_part){"unit_skews", 1, {p}, {"unit"}, net->skews - p};
-    parts[3] =
-        (nv_factor_part){"factor", 2, {p, p}, {"coordinate", "coordinate_column"}, net->factor - p};
-    parts[4] = (nv_factor_part){"unit_centres", 1, {p}, {"unit"}, net->centres - p};
-    parts[5] = (nv_factor_part){"unit_spreads", 1, {p}, {"unit"}, net->spreads - p};
+    const nv_factor_part parts[] = {
+        {"unit_axes", 2, {p, p}, {"unit", "coordinate"}, net->weights - p},
+        {"unit_biases", 1, {p}, {"unit"}, net->biases - p},
+        {"unit_skews", 1, {p}, {"unit"}, net->skews - p},
+        {"factor", 2, {p, p}, {"coordinate", "coordinate_column"}, net->factor - p},
+        {"unit_centres", 1, {p}, {"unit"}, net->centres - p},
+        {"unit_spreads", 1, {p}, {"unit"}, net->spreads - p}};
+    for (size_t i = 0; i < (sigmoid ? 2 : sizeof parts / sizeof *parts); i++)
+        nv_structure_add_part(arena, structure, parts[i]);
     structure->spec.name = activations[sigmoid];
     structure->details = net;
-    structure->parts = parts;
-    structure->part_count = sigmoid ? SIGMOID_PARTS : PARTS;
     structure->factor_size = sigmoid ? net->skews - p : net->spreads;
     structure->tangent_size = net->space.size;
     structure->scratch_size = nv_max(nv_neural_gradient_work(net), nv_neural_step_work(net));

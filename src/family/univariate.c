@@ -69,15 +69,14 @@ static natvi_status read_keys(const nv_config *family, const nv_family_kind *kin
 static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_structure *structure,
                            natvi_error *error)
 {
+    (void)error;
     const nv_univariate *distribution = kind->details;
     const int64_t p = structure->dimension;
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, distribution->count);
-    NV_TRY(nv_arena_check(arena, error));
     for (int k = 0; k < distribution->count; k++)
-        parts[k] = (nv_factor_part){distribution->names[k], 1, {p}, {"coordinate"}, k * p};
+        nv_structure_add_part(
+            arena, structure,
+            (nv_factor_part){distribution->names[k], 1, {p}, {"coordinate"}, k * p});
     structure->spec.name = "independent";
-    structure->parts = parts;
-    structure->part_count = distribution->count;
     structure->factor_size = distribution->count * p;
     structure->tangent_size = (distribution->count + distribution->rigid) * p;
     return NATVI_OK;

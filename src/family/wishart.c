@@ -68,17 +68,14 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
 {
     const int64_t *settings = structure->spec.settings;
     const int64_t d = nv_definite_side(structure->dimension);
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, 2);
-    NV_TRY(nv_arena_check(arena, error));
     if (d == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s needs a triangle of parameters", kind->name);
-    parts[0] = (nv_factor_part){"mean_root", 2, {d, d}, {"row", "column"}, 0};
-    parts[1] = (nv_factor_part){"dof", 1, {1}, {"matrix"}, d * d};
+    nv_structure_add_part(arena, structure,
+                          (nv_factor_part){"mean_root", 2, {d, d}, {"row", "column"}, 0});
+    nv_structure_add_part(arena, structure, (nv_factor_part){"dof", 1, {1}, {"matrix"}, d * d});
     structure->spec.name = settings[FIXED_DOF]
                                ? nv_format(arena, "dense, dof %" PRId64, settings[FIRST_DOF])
                                : "dense";
-    structure->parts = parts;
-    structure->part_count = 2;
     structure->factor_size = structure->tangent_size = d * d + 1;
     structure->scratch_size = 2 * d * d + nv_root_work(d);
     return NATVI_OK;

@@ -130,7 +130,7 @@ nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
     const int64_t components = nv_plan_components(plan);
     const int groups = nv_grid_groups(subcomms, components, plan->options.groups);
     const int64_t members = nv_share(subcomms, groups, 0).count;
-    const nv_cyclic shape = nv_cyclic_shape(plan->structure->dimension, sharing.size);
+    const nv_cyclic shape = nv_cyclic_shape(plan->structure->dimension, sharing.size, 0);
     char subcomm[160] = "";
     if (sharing.kind == NV_SPLIT_ROWS)
         (void)snprintf(subcomm, sizeof subcomm,

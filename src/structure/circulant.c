@@ -4,7 +4,6 @@
  * each a spectrum, as in base/fourier.h, and the steps are those of a diagonal matrix. */
 #include "base/fourier.h"
 #include "structure/groups.h"
-#include "structure/stationary.h"
 #include "structure/triangle.h"
 
 #include <inttypes.h>
@@ -12,11 +11,6 @@
 static void set_diagonal(const nv_structure *self, const double *diagonal, double *factor)
 {
     nv_fill(self->dimension, nv_geometric_mean(self->dimension, diagonal), factor);
-}
-
-static void scale(const nv_structure *self, double multiplier, double *factor)
-{
-    nv_scale(self->dimension, multiplier, factor);
 }
 
 static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
@@ -69,12 +63,6 @@ static void add_outer(const nv_structure *self, int64_t count, const double *a, 
         nv_fourier_add_cross(self->details, p, a + s * p, b + s * p, self->scratch, tangent);
 }
 
-static void add_identity(const nv_structure *self, double multiple, double *tangent)
-{
-    for (int64_t k = 0; k < self->dimension; k++)
-        tangent[k] += multiple;
-}
-
 static void apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
                           double *product)
 {
@@ -120,21 +108,12 @@ static void advance(const nv_structure *self, const double *factor, const double
 }
 
 static const nv_structure_ops circulant_ops = {
-    .set_diagonal = set_diagonal,
-    .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
+    NV_OWN_OPERATIONS,
+    .scale = nv_scale_entries,
     .dense_precision = dense_precision,
-    .add_outer = add_outer,
-    .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
+    .add_identity = nv_shift_entries,
     .accumulates_quickly = accumulates_quickly,
-    .accumulate_hessian = accumulate_hessian,
     .whiten_accumulator = whiten_accumulator,
-    .retract = retract,
-    .advance = advance,
 };
 
 natvi_status nv_circulant_create(nv_arena *arena, nv_structure *self, natvi_error *error)
@@ -150,18 +129,17 @@ natvi_status nv_circulant_create(nv_arena *arena, nv_structure *self, natvi_erro
                        "a grid of %" PRId64 " x %" PRId64 " does not match the model's %" PRId64
                        " parameters; give sides whose product is that",
                        grid[0], grid[1], p);
-    nv_factor_part *part = NV_NEW(arena, nv_factor_part, 1);
     nv_fourier *fourier = NV_NEW(arena, nv_fourier, 1);
     NV_TRY(nv_arena_check(arena, error));
     *fourier = nv_fourier_create(arena, grid[0], grid[1]);
-    *part = (nv_factor_part){
-        "factor_spectrum", 2, {grid[0], grid[1]}, {"row_frequency", "column_frequency"}, 0};
+    nv_structure_add_part(
+        arena, self,
+        (nv_factor_part){
+            "factor_spectrum", 2, {grid[0], grid[1]}, {"row_frequency", "column_frequency"}, 0});
     self->ops = &circulant_ops;
     self->details = fourier;
     self->factor_size = self->tangent_size = p;
     self->complete = p == 1;
-    self->parts = part;
-    self->part_count = 1;
     self->scratch_size = nv_fourier_wave_size(fourier) + 3 * p;
     return nv_arena_check(arena, error);
 }

@@ -4,8 +4,6 @@
 #include "parallel/collective.h"
 #include "structure/scalapack.h"
 
-static const double one = 1;
-
 int64_t nv_deal_before(const nv_deal *deal, int64_t whole)
 {
     const int64_t round = deal->block * deal->places;
@@ -23,7 +21,7 @@ static nv_deal deal_out(int64_t n, int64_t block, int places, int place)
 }
 
 /* The grid is as square as can be. A small matrix has small blocks, so that all ranks get some. */
-static nv_cyclic shape_at(int64_t n, int ranks, int position)
+nv_cyclic nv_cyclic_shape(int64_t n, int ranks, int position)
 {
     int down = 1;
     for (int side = 2; side <= ranks / side; side++)
@@ -35,11 +33,6 @@ static nv_cyclic shape_at(int64_t n, int ranks, int position)
                       .columns = deal_out(n, block, across, position % across)};
     self.size = self.rows.most * self.columns.most;
     return self;
-}
-
-nv_cyclic nv_cyclic_shape(int64_t n, int ranks)
-{
-    return shape_at(n, ranks, 0);
 }
 
 static void leave_grid(void *resource)
@@ -55,7 +48,7 @@ natvi_status nv_cyclic_create(nv_arena *arena, const nv_subcomm *subcomm, int64_
 {
     nv_cyclic *self = *cyclic = NV_NEW(arena, nv_cyclic, 1);
     NV_TRY(nv_agree(subcomm->comm, nv_arena_check(arena, error), error));
-    *self = shape_at(n, subcomm->size, subcomm->position);
+    *self = nv_cyclic_shape(n, subcomm->size, subcomm->position);
     self->subcomm = subcomm;
     MPI_Comm_split(subcomm->comm, self->columns.place, self->rows.place, &self->rows.comm);
     MPI_Comm_split(subcomm->comm, self->rows.place, self->columns.place, &self->columns.comm);
@@ -136,7 +129,6 @@ void nv_cyclic_get(const nv_cyclic *self, nv_range columns, const double *matrix
 void nv_cyclic_mirror(const nv_cyclic *self, double *matrix)
 {
     const int block = nv_int(self->rows.block);
-    const double zero = 0;
     for (int first = 1; first <= self->n - block; first += block) {
         const int next = first + block;
         const int rest = self->n + 1 - next;

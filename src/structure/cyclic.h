@@ -31,8 +31,8 @@ typedef struct {
     int descriptor[9];
 } nv_cyclic;
 
-/* The shape on the first of `ranks` ranks, without a sub-communicator. */
-nv_cyclic nv_cyclic_shape(int64_t n, int ranks);
+/* The shape at one position among `ranks` ranks, without communicators. */
+nv_cyclic nv_cyclic_shape(int64_t n, int ranks, int position);
 
 /* Collective. `arena` owns the BLACS grid. */
 natvi_status nv_cyclic_create(nv_arena *arena, const nv_subcomm *subcomm, int64_t n,

@@ -9,7 +9,6 @@
 
 /* The largest norm of M at which h(M), whose eigenvalues are at least 1/2, is safe to square. */
 static const double largest_squared_step = 7;
-static const int first_index = 1;
 
 /* What pdsyevd, and the routines that it calls, need. It covers pdgeqrf and the sweeps too. */
 static int64_t solver_work(const nv_cyclic *self)
@@ -117,8 +116,6 @@ static bool factor_raised(const nv_cyclic *self, double floor, double *root, dou
     for (int64_t j = 0; j < self->columns.count; j++)
         nv_scale(self->rows.count, sqrt(fmax(-work[nv_deal_whole(&self->columns, j)], floor)),
                  vectors + j * self->rows.most);
-    const double one = 1;
-    const double zero = 0;
     pdtran_(&self->n, &self->n, &one, vectors, &first_index, &first_index, descriptor, &zero, root,
             &first_index, &first_index, descriptor);
     qr(self, root, work);

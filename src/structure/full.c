@@ -23,11 +23,6 @@ static void set_diagonal(const nv_structure *self, const double *diagonal, doubl
         factor[i * self->dimension + i] = diagonal[i];
 }
 
-static void scale(const nv_structure *self, double multiplier, double *factor)
-{
-    nv_scale(self->factor_size, multiplier, factor);
-}
-
 static void act(const nv_structure *self, const double *factor, nv_action action, int64_t count,
                 double *vectors)
 {
@@ -122,34 +117,22 @@ static void advance(const nv_structure *self, const double *factor, const double
 }
 
 static const nv_structure_ops full_ops = {
-    .set_diagonal = set_diagonal,
-    .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
+    NV_OWN_OPERATIONS,
+    .scale = nv_scale_entries,
     .dense_precision = dense_precision,
-    .add_outer = add_outer,
     .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
-    .accumulate_hessian = accumulate_hessian,
     .whiten_accumulator = whiten_accumulator,
-    .retract = retract,
-    .advance = advance,
 };
 
 natvi_status nv_full_create(nv_arena *arena, nv_structure *self, natvi_error *error)
 {
     const int64_t p = self->dimension;
     NV_TRY(nv_structure_check_size(self, p, error));
-    nv_factor_part *part = NV_NEW(arena, nv_factor_part, 1);
-    NV_TRY(nv_arena_check(arena, error));
-    *part = (nv_factor_part){"factor", 2, {p, p}, {"coordinate", "coordinate_column"}, 0};
+    nv_structure_add_part(
+        arena, self, (nv_factor_part){"factor", 2, {p, p}, {"coordinate", "coordinate_column"}, 0});
     self->ops = &full_ops;
     self->factor_size = self->tangent_size = p * p;
     self->complete = true;
-    self->parts = part;
-    self->part_count = 1;
     self->read_scratch_size = nv_triangle_inverse_norms_work(p);
     self->scratch_size = self->read_scratch_size + nv_root_work(p);
     return NATVI_OK;

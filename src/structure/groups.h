@@ -1,17 +1,16 @@
 /* What each group gives the registry: a function that completes a structure whose `spec` and
- * `dimension` are set and valid. */
+ * `dimension` are set and valid. The registry checks the arena afterwards. */
 #ifndef NATVI_STRUCTURE_GROUPS_H
 #define NATVI_STRUCTURE_GROUPS_H
 
 #include "structure/structure.h"
 
+#include <math.h>
+
 natvi_status nv_full_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 
-/* The spec's first block is the head, and its second the tail. */
-natvi_status nv_upper_blocks_create(nv_arena *arena, nv_structure *self, natvi_error *error);
-
-/* The spec's first block is the tail, and its second the head. */
-natvi_status nv_lower_blocks_create(nv_arena *arena, nv_structure *self, natvi_error *error);
+/* The spec's first block is the head and its second the tail, unless the name ends in "lower". */
+natvi_status nv_blocks_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 
 /* These two check the spec's grid or bandwidth, and fill in its default. */
 natvi_status nv_circulant_create(nv_arena *arena, nv_structure *self, natvi_error *error);
@@ -25,5 +24,33 @@ natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error
 
 /* NATVI_BAD_INPUT if a factor of `rows` x p numbers is so large that sizes would overflow. */
 natvi_status nv_structure_check_size(const nv_structure *self, int64_t rows, natvi_error *error);
+
+/* The entries of nv_structure_ops that no two groups share, from functions of the same names. */
+#define NV_OWN_OPERATIONS                                                                          \
+    .set_diagonal = set_diagonal, .act = act, .log_determinant = log_determinant,                  \
+    .variances = variances, .precisions = precisions, .add_outer = add_outer,                      \
+    .apply_tangent = apply_tangent, .accumulate_hessian = accumulate_hessian, .retract = retract,  \
+    .advance = advance
+
+/* Entries that some do share: for a factor that is linear in B, for a tangent that starts with X's
+ * eigenvalues or diagonal, and for an accumulator that takes p products and is the tangent. */
+void nv_scale_entries(const nv_structure *self, double multiplier, double *factor);
+void nv_shift_entries(const nv_structure *self, double multiple, double *tangent);
+bool nv_never_quickly(const nv_structure *self, const nv_operator *h);
+void nv_already_whitened(const nv_structure *self, const double *factor, double *accumulator);
+
+/* The multiple of I that stands in for a diagonal matrix: the one with the same determinant. */
+double nv_geometric_mean(int64_t count, const double *diagonal);
+
+/* tangent += Proj(B^-1 H B^-T), or Proj(H) if `factor` is NULL, exactly, from p products with H.
+ * `work` is 3 p. */
+void nv_project_by_products(const nv_structure *self, const double *factor, const nv_operator *h,
+                            double *work, double *tangent);
+
+/* An eigenvalue, raised to the floor. One that is not finite stays so. */
+static inline double nv_floored(double eigenvalue, double floor)
+{
+    return isfinite(eigenvalue) ? fmax(eigenvalue, floor) : NAN;
+}
 
 #endif

@@ -1,6 +1,8 @@
 /* The operations of the Kronecker structure; see kronecker.h. */
 #include "structure/kronecker.h"
 
+#include "structure/groups.h"
+
 #include <math.h>
 
 typedef nv_kronecker_matrix matrix;
@@ -228,12 +230,6 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
     }
 }
 
-static bool accumulates_quickly(const nv_structure *self, const nv_operator *h)
-{
-    (void)self, (void)h;
-    return false;
-}
-
 /* A partial trace of H takes all p of its products, so the accumulator is the tangent itself:
  * the sum over i of Proj(e_i (B^-1 H B^-T e_i)^T). */
 static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
@@ -254,12 +250,6 @@ static void accumulate_hessian(const nv_structure *self, const double *factor, c
             probes[i] = i % p == first + i / p;
         add_outer(self, count, probes, products, accumulator);
     }
-}
-
-/* NOLINTNEXTLINE(readability-non-const-parameter): the table's signature */
-static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
-{
-    (void)self, (void)factor, (void)accumulator;
 }
 
 /* The trace of a side's tangent, as it is stored. */
@@ -324,19 +314,10 @@ static void advance(const nv_structure *self, const double *factor, const double
 }
 
 const nv_structure_ops nv_kronecker_ops = {
-    .set_diagonal = set_diagonal,
+    NV_OWN_OPERATIONS,
     .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
-    .add_outer = add_outer,
     .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
-    .accumulates_quickly = accumulates_quickly,
-    .accumulate_hessian = accumulate_hessian,
-    .whiten_accumulator = whiten_accumulator,
+    .accumulates_quickly = nv_never_quickly,
+    .whiten_accumulator = nv_already_whitened,
     .whiten_identity = whiten_identity,
-    .retract = retract,
-    .advance = advance,
 };

@@ -7,8 +7,7 @@
 #include <string.h>
 
 enum {
-    SMALLEST_TILE = 1 << 13,
-    MOST_SIDE_PARTS = 3
+    SMALLEST_TILE = 1 << 13
 };
 
 const char *const nv_side_names[] = {
@@ -63,17 +62,16 @@ static natvi_status add_side(nv_arena *arena, nv_structure *self, int which, int
 }
 
 /* The side's own parts and axes, under names such as matrix1_left_factor_diagonal. */
-static int list_parts(nv_arena *arena, const char *prefix, const nv_side *side,
-                      nv_factor_part *parts)
+static void list_parts(nv_arena *arena, const char *prefix, const nv_side *side, nv_structure *self)
 {
     for (int i = 0; i < side->group->part_count; i++) {
-        parts[i] = side->group->parts[i];
-        parts[i].name = nv_format(arena, "%s_%s", prefix, parts[i].name);
-        parts[i].offset += side->factor;
-        for (int axis = 0; axis < parts[i].rank; axis++)
-            parts[i].axes[axis] = nv_format(arena, "%s_%s", prefix, parts[i].axes[axis]);
+        nv_factor_part part = side->group->parts[i];
+        part.name = nv_format(arena, "%s_%s", prefix, part.name);
+        part.offset += side->factor;
+        for (int axis = 0; axis < part.rank; axis++)
+            part.axes[axis] = nv_format(arena, "%s_%s", prefix, part.axes[axis]);
+        nv_structure_add_part(arena, self, part);
     }
-    return side->group->part_count;
 }
 
 static void size_scratch(nv_structure *self, nv_kronecker *details)
@@ -102,7 +100,6 @@ natvi_status nv_kronecker_create(nv_arena *arena, nv_structure *self, natvi_erro
                            : check_sides(&self->spec, error));
     nv_kronecker *details = NV_NEW(arena, nv_kronecker, 1);
     nv_kronecker_matrix *matrices = NV_NEW(arena, nv_kronecker_matrix, own->count);
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, own->count * 2 * MOST_SIDE_PARTS);
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t i = 0, offset = 0; i < own->count; i++) {
         nv_kronecker_matrix *m = &matrices[i];
@@ -112,8 +109,7 @@ natvi_status nv_kronecker_create(nv_arena *arena, nv_structure *self, natvi_erro
             NV_TRY(add_side(arena, self, side, shape[side], &m->sides[side], error));
             const char *prefix =
                 nv_format(arena, "matrix%" PRId64 "_%s", i + 1, side == NV_LEFT ? "left" : "right");
-            self->part_count +=
-                list_parts(arena, prefix, &m->sides[side], parts + self->part_count);
+            list_parts(arena, prefix, &m->sides[side], self);
         }
         offset += m->d * m->q;
     }
@@ -121,7 +117,6 @@ natvi_status nv_kronecker_create(nv_arena *arena, nv_structure *self, natvi_erro
     size_scratch(self, details);
     self->ops = &nv_kronecker_ops;
     self->details = details;
-    self->parts = parts;
     self->complete = own->count == 1 && nv_min(matrices->d, matrices->q) == 1 &&
                      matrices->sides[NV_LEFT].group->complete &&
                      matrices->sides[NV_RIGHT].group->complete;

@@ -131,14 +131,12 @@ natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "structure factor needs a rank of 1 or more; or use structure diagonal");
     NV_TRY(nv_structure_check_size(self, 1 + k, error));
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, 2);
-    NV_TRY(nv_arena_check(arena, error));
-    parts[0] = (nv_factor_part){"factor_residuals", 1, {p}, {"coordinate"}, 0};
-    parts[1] = (nv_factor_part){"factor_loadings", 2, {k, p}, {"loading", "coordinate"}, p};
+    nv_structure_add_part(arena, self,
+                          (nv_factor_part){"factor_residuals", 1, {p}, {"coordinate"}, 0});
+    nv_structure_add_part(
+        arena, self, (nv_factor_part){"factor_loadings", 2, {k, p}, {"loading", "coordinate"}, p});
     self->ops = &loadings_ops;
     self->factor_size = self->tangent_size = (1 + k) * p;
-    self->parts = parts;
-    self->part_count = 2;
     self->scratch_size = self->read_scratch_size = k * (p + 2 * k + TILE);
     return NATVI_OK;
 }

@@ -6,6 +6,10 @@
 #include <mpi.h>
 #include <stddef.h>
 
+/* Fortran takes even constants by address. */
+static const double zero = 0, one = 1;
+static const int first_index = 1;
+
 int Csys2blacs_handle(MPI_Comm comm);
 void Cfree_blacs_system_handle(int handle);
 void Cblacs_gridinit(int *context, const char *order, int rows, int columns);

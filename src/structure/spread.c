@@ -3,6 +3,7 @@
 #include "structure/spread.h"
 
 #include "parallel/collective.h"
+#include "structure/groups.h"
 #include "structure/scalapack.h"
 #include "structure/triangle.h"
 
@@ -14,17 +15,10 @@ enum {
     PANEL = 2 * NV_CYCLIC_BLOCK /* vectors at a time; the scratch has room for as many */
 };
 
-static const int first_index = 1;
-
 static void set_diagonal(const nv_structure *self, const double *diagonal, double *factor)
 {
     nv_fill(self->factor_size, 0, factor);
     nv_cyclic_shift(self->details, 0, diagonal, factor);
-}
-
-static void scale(const nv_structure *self, double multiplier, double *factor)
-{
-    nv_scale(self->factor_size, multiplier, factor);
 }
 
 /* Each entry comes from one rank, so the sum is exact. */
@@ -39,7 +33,6 @@ static void act(const nv_structure *self, const double *factor, nv_action action
                 double *vectors)
 {
     const nv_cyclic *cyclic = self->details;
-    const double one = 1;
     int descriptor[9];
     memcpy(descriptor, cyclic->descriptor, sizeof descriptor);
     for (int64_t done = 0; done < count; done += PANEL) {
@@ -221,20 +214,11 @@ static void advance(const nv_structure *self, const double *factor, const double
 }
 
 static const nv_structure_ops spread_ops = {
-    .set_diagonal = set_diagonal,
-    .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
+    NV_OWN_OPERATIONS,
+    .scale = nv_scale_entries,
     .dense_precision = dense_precision,
-    .add_outer = add_outer,
     .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
-    .accumulate_hessian = accumulate_hessian,
     .whiten_accumulator = whiten_accumulator,
-    .retract = retract,
-    .advance = advance,
 };
 
 bool nv_structure_can_spread(const nv_structure *self)
@@ -244,7 +228,7 @@ bool nv_structure_can_spread(const nv_structure *self)
 
 nv_structure nv_structure_spread_sizes(const nv_structure *self, int ranks)
 {
-    const nv_cyclic shape = nv_cyclic_shape(self->dimension, ranks);
+    const nv_cyclic shape = nv_cyclic_shape(self->dimension, ranks, 0);
     nv_structure spread = *self;
     spread.factor_size = spread.tangent_size = shape.size;
     spread.scratch_size = nv_max(PANEL * self->dimension, nv_cyclic_root_work(&shape));

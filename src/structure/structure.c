@@ -15,9 +15,9 @@ static const struct {
     int block_count;
     natvi_status (*create)(nv_arena *arena, nv_structure *self, natvi_error *error);
 } groups[] = {
-    {0, nv_upper_blocks_create}, {0, nv_full_create},         {1, nv_upper_blocks_create},
-    {1, nv_lower_blocks_create}, {2, nv_upper_blocks_create}, {2, nv_lower_blocks_create},
-    {0, nv_circulant_create},    {0, nv_toeplitz_create},     {0, nv_kronecker_create},
+    {0, nv_blocks_create},    {0, nv_full_create},     {1, nv_blocks_create},
+    {1, nv_blocks_create},    {2, nv_blocks_create},   {2, nv_blocks_create},
+    {0, nv_circulant_create}, {0, nv_toeplitz_create}, {0, nv_kronecker_create},
     {1, nv_loadings_create},
 };
 
@@ -120,6 +120,20 @@ natvi_status nv_structure_check_size(const nv_structure *self, int64_t rows, nat
     return NATVI_OK;
 }
 
+void nv_structure_add_part(nv_arena *arena, nv_structure *self, nv_factor_part part)
+{
+    const int count = self->part_count;
+    if ((count & (count - 1)) == 0) { /* the room doubles at each power of two */
+        nv_factor_part *larger = NV_NEW(arena, nv_factor_part, nv_max(1, 2 * (int64_t)count));
+        if (!larger)
+            return;
+        for (int i = 0; i < count; i++)
+            larger[i] = self->parts[i];
+        self->parts = larger;
+    }
+    self->parts[self->part_count++] = part;
+}
+
 natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
                                  nv_structure **structure, natvi_error *error)
 {
@@ -139,5 +153,5 @@ natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
     self->whole_factor_size = self->factor_size;
     self->whole_tangent_size = self->tangent_size;
     *structure = self;
-    return NATVI_OK;
+    return nv_arena_check(arena, error);
 }

@@ -128,7 +128,7 @@ struct nv_structure {
     int64_t factor_size;    /* doubles in a factor */
     int64_t tangent_size;   /* doubles in a tangent, and in an accumulator */
     bool complete;          /* the group reaches every precision matrix */
-    const nv_factor_part *parts;
+    nv_factor_part *parts;
     int part_count;
     /* NULL, unless factors and tangents are spread over a sub-communicator; see spread.h. The two
      * sizes above are then those of one rank's part, and a sum over a tangent ends with
@@ -162,6 +162,9 @@ int nv_structure_block_count(const char *name);
 
 /* The name, with the grid, the bandwidth or the sides where it has them. */
 const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec);
+
+/* For whatever completes a structure. A failure marks the arena. */
+void nv_structure_add_part(nv_arena *arena, nv_structure *self, nv_factor_part part);
 
 /* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and
  * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. The rank of a block that the structure

@@ -7,7 +7,6 @@
  */
 #include "structure/groups.h"
 #include "structure/series.h"
-#include "structure/stationary.h"
 #include "structure/triangle.h"
 
 #include <inttypes.h>
@@ -113,25 +112,10 @@ static void apply_tangent(const nv_structure *self, const double *tangent, const
     nv_axpy(p, 1, other, product);
 }
 
-static bool accumulates_quickly(const nv_structure *self, const nv_operator *h)
-{
-    (void)self;
-    (void)h;
-    return false;
-}
-
 static void accumulate_hessian(const nv_structure *self, const double *factor, const nv_operator *h,
                                double *accumulator)
 {
     nv_project_by_products(self, factor, h, vectors_of(self), accumulator);
-}
-
-// NOLINTNEXTLINE(readability-non-const-parameter): the table's signature
-static void whiten_accumulator(const nv_structure *self, const double *factor, double *accumulator)
-{
-    (void)self;
-    (void)factor;
-    (void)accumulator;
 }
 
 /* `updated` holds the first row of C, and becomes the factor B C. Its inverse is found afresh, so
@@ -200,20 +184,11 @@ static void advance(const nv_structure *self, const double *factor, const double
 }
 
 static const nv_structure_ops toeplitz_ops = {
-    .set_diagonal = set_diagonal,
+    NV_OWN_OPERATIONS,
     .scale = scale,
-    .act = act,
-    .log_determinant = log_determinant,
-    .variances = variances,
-    .precisions = precisions,
-    .add_outer = add_outer,
     .add_identity = add_identity,
-    .apply_tangent = apply_tangent,
-    .accumulates_quickly = accumulates_quickly,
-    .accumulate_hessian = accumulate_hessian,
-    .whiten_accumulator = whiten_accumulator,
-    .retract = retract,
-    .advance = advance,
+    .accumulates_quickly = nv_never_quickly,
+    .whiten_accumulator = nv_already_whitened,
 };
 
 natvi_status nv_toeplitz_create(nv_arena *arena, nv_structure *self, natvi_error *error)
@@ -226,18 +201,15 @@ natvi_status nv_toeplitz_create(nv_arena *arena, nv_structure *self, natvi_error
                        *bandwidth);
     if (*bandwidth == 0 || *bandwidth >= p)
         *bandwidth = p - 1;
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, 2);
     const nv_series *series = nv_series_create(arena, p);
     NV_TRY(nv_arena_check(arena, error));
-    parts[0] = (nv_factor_part){"factor_lags", 1, {p}, {"lag"}, 0};
-    parts[1] = (nv_factor_part){"factor_inverse_lags", 1, {p}, {"lag"}, p};
+    nv_structure_add_part(arena, self, (nv_factor_part){"factor_lags", 1, {p}, {"lag"}, 0});
+    nv_structure_add_part(arena, self, (nv_factor_part){"factor_inverse_lags", 1, {p}, {"lag"}, p});
     self->ops = &toeplitz_ops;
     self->details = series;
     self->factor_size = 2 * p;
     self->tangent_size = *bandwidth + 1;
     self->complete = p == 1;
-    self->parts = parts;
-    self->part_count = 2;
     self->scratch_size = series->fourier.size + 3 * p;
     return NATVI_OK;
 }
