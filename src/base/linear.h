@@ -31,6 +31,15 @@ static inline int64_t nv_max(int64_t a, int64_t b)
     return a > b ? a : b;
 }
 
+/* The place of the first of the largest; 0 if n is. */
+static inline int64_t nv_argmax(int64_t n, const double *x)
+{
+    int64_t best = 0;
+    for (int64_t i = 1; i < n; i++)
+        best = x[i] > x[best] ? i : best;
+    return best;
+}
+
 void nv_fill(int64_t n, double value, double *x);
 void nv_copy(int64_t n, const double *from, double *to);
 void nv_scale(int64_t n, double factor, double *x);

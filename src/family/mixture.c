@@ -7,7 +7,7 @@
 nv_mixture nv_mixture_allocate(nv_arena *arena, nv_family family, nv_grid grid, int64_t count,
                                int64_t stride)
 {
-    const int64_t owned = nv_grid_owned(&grid, count);
+    const int64_t owned = (count - grid.group + grid.groups - 1) / grid.groups;
     return (nv_mixture){.family = family,
                         .grid = grid,
                         .count = count,
@@ -45,9 +45,7 @@ void nv_mixture_normalise(nv_mixture *mixture)
 
 int64_t nv_mixture_heaviest(const nv_mixture *mixture)
 {
-    int64_t heaviest = 0;
-    for (int64_t k = 0; k < mixture->count; k++)
-        heaviest = mixture->log_weights[k] > mixture->log_weights[heaviest] ? k : heaviest;
+    int64_t heaviest = nv_argmax(mixture->count, mixture->log_weights);
     MPI_Bcast(&heaviest, 1, MPI_INT64_T, 0, mixture->grid.world);
     return heaviest;
 }

@@ -81,7 +81,7 @@ static nv_general_sizes sizes(const nv_family *family)
 nv_unit nv_neural_unit(const nv_neural *net, const double *component, int64_t i)
 {
     if (net->sigmoid)
-        return nv_sigmoid_unit(component[net->biases + i]);
+        return (nv_unit){.sigmoid = true, .bias = component[net->biases + i], .spread = 1};
     return (nv_unit){.bias = component[net->biases + i],
                      .cosh_skew = cosh(component[net->skews + i]),
                      .sinh_skew = sinh(component[net->skews + i]),

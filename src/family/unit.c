@@ -19,11 +19,6 @@ static double weight(int n)
     return spacing * exp(-node(n) * node(n) / 2) / sqrt(2 * M_PI);
 }
 
-nv_unit nv_sigmoid_unit(double bias)
-{
-    return (nv_unit){.sigmoid = true, .bias = bias, .spread = 1};
-}
-
 nv_unit nv_skewed_unit(double bias, double skew)
 {
     nv_unit unit = {.bias = bias, .cosh_skew = cosh(skew), .sinh_skew = sinh(skew), .spread = 1};

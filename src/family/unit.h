@@ -33,8 +33,6 @@ typedef struct {
     double fisher[NV_UNIT_PARAMETERS];
 } nv_unit_moments;
 
-nv_unit nv_sigmoid_unit(double bias);
-
 /* Finds the centre and the spread. */
 nv_unit nv_skewed_unit(double bias, double skew);
 

@@ -197,23 +197,9 @@ static void step(const nv_family *family, nv_general_move move, double *componen
     }
 }
 
-const nv_general_family nv_continuous_factors = {.by_path = true,
-                                                 .by_score = true,
-                                                 .read = read_keys,
-                                                 .create = create,
-                                                 .sizes = sizes,
-                                                 .start = start,
-                                                 .draw = draw,
-                                                 .accumulate = accumulate,
-                                                 .solve = solve,
-                                                 .step = step};
+#define OPERATIONS                                                                                 \
+    .read = read_keys, .create = create, .sizes = sizes, .start = start, .draw = draw,             \
+    .accumulate = accumulate, .solve = solve, .step = step
 
-const nv_general_family nv_discrete_factors = {.by_score = true,
-                                               .read = read_keys,
-                                               .create = create,
-                                               .sizes = sizes,
-                                               .start = start,
-                                               .draw = draw,
-                                               .accumulate = accumulate,
-                                               .solve = solve,
-                                               .step = step};
+const nv_general_family nv_continuous_factors = {.by_path = true, .by_score = true, OPERATIONS};
+const nv_general_family nv_discrete_factors = {.by_score = true, OPERATIONS};

@@ -22,16 +22,6 @@ typedef struct {
     size_t *order;    /* n, for ranks */
 } reader;
 
-static natvi_status choose_columns(reader *r, natvi_error *error)
-{
-    nv_column_list chosen;
-    NV_TRY(nv_choose_columns(r->arena, r->config, r->table, &chosen, error));
-    r->columns = chosen.places;
-    r->data->columns = chosen.count;
-    r->data->names = chosen.names;
-    return NATVI_OK;
-}
-
 static natvi_status check_shape(const reader *r, natvi_error *error)
 {
     const nv_data *data = r->data;
@@ -148,7 +138,11 @@ static natvi_status open_table(reader *r, nv_log *log, natvi_error *error)
     NV_TRY(nv_config_allow(r->config, keys, error));
     NV_TRY(nv_config_choice(r->config, "transform", transforms, &ranked, error));
     NV_TRY(nv_open_data(r->scratch, r->config, &r->table, error));
-    NV_TRY(choose_columns(r, error));
+    nv_column_list chosen;
+    NV_TRY(nv_choose_columns(r->arena, r->config, r->table, &chosen, error));
+    r->columns = chosen.places;
+    r->data->columns = chosen.count;
+    r->data->names = chosen.names;
     NV_TRY(nv_handle_missing(r->config, r->table, NULL, r->columns, r->data->columns, log, error));
     r->ranked = ranked;
     r->data->rows = nv_table_rows(r->table);

@@ -36,12 +36,6 @@ static inline bool nv_grid_owns(const nv_grid *grid, int64_t component)
     return component % grid->groups == grid->group;
 }
 
-/* How many of the first `components` this rank's group owns. */
-static inline int64_t nv_grid_owned(const nv_grid *grid, int64_t components)
-{
-    return (components - grid->group + grid->groups - 1) / grid->groups;
-}
-
 /* The rank that leads the component's group. */
 int nv_grid_leader(const nv_grid *grid, int64_t component);
 

@@ -1,6 +1,7 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
+#include "io/text/span.h"
 #include "model/definite.h"
 
 #include <math.h>
@@ -32,10 +33,27 @@ static const char *const number_columns[] = {
     "/approximation/variable_offset",   "/approximation/variable_count",
     "/approximation/variable_partner",  "/approximation/variable_local",
     "/approximation/variable_labelled", "/approximation/variable_axes"};
-static const char labels_path[] = "/approximation/labels";
-static const char information_path[] = "/approximation/information";
-static const char shapes_path[] = "/approximation/shapes";
-static const char bounds_path[] = "/approximation/bounds";
+
+/* What only some variables have lies end to end in an array for each kind. Labels are bytes, each
+ * with its NUL: a million of them then read at once. */
+enum {
+    LABELS,
+    INFORMATION,
+    SHAPES,
+    BOUNDS,
+    EXTRAS
+};
+
+static const char *const extras[] = {"/approximation/labels", "/approximation/information",
+                                     "/approximation/shapes", "/approximation/bounds"};
+static const char *const extra_axes[] = {"label_byte", "shrunk_element", "shape_axis", "bound"};
+
+static hid_t extra_type(int kind)
+{
+    const hid_t types[] = {H5T_NATIVE_UINT8, H5T_NATIVE_DOUBLE, H5T_NATIVE_INT64,
+                           H5T_NATIVE_DOUBLE};
+    return types[kind];
+}
 
 typedef struct {
     const char **texts[TEXT_COLUMNS];
@@ -78,85 +96,35 @@ static void write_table(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_
                          rows.numbers[c]);
 }
 
-/* All labels, each with its NUL, go in one array of bytes: a million of them then read at once.
- * Returns their size; `bytes` may be NULL. */
-static int64_t pack_labels(const nv_layout *layout, char *bytes)
+static void append(nv_buffer *buffer, const void *items, int64_t count, size_t size)
 {
-    size_t size = 0;
-    for (int v = 0; v < layout->variable_count; v++) {
-        const nv_variable *variable = &layout->variables[v];
-        for (int64_t i = 0; variable->labels && i < variable->count; i++) {
-            const size_t length = strlen(variable->labels[i]) + 1;
-            if (bytes)
-                memcpy(bytes + size, variable->labels[i], length);
-            size += length;
-        }
-    }
-    return (int64_t)size;
+    nv_buffer_add(buffer, (nv_span){items, count * (int64_t)size});
 }
 
-/* Likewise. */
-static int64_t pack_information(const nv_layout *layout, double *values)
+static void pack(const nv_variable *variable, nv_buffer *packed)
 {
-    int64_t size = 0;
-    for (int v = 0; v < layout->variable_count; v++) {
-        const nv_variable *variable = &layout->variables[v];
-        if (variable->transform != NV_SHRUNK)
-            continue;
-        if (values)
-            nv_copy(variable->count, variable->information, values + size);
-        size += variable->count;
-    }
-    return size;
-}
-
-/* Likewise. */
-static int64_t pack_shapes(const nv_layout *layout, int64_t *lengths)
-{
-    int64_t size = 0;
-    for (int v = 0; v < layout->variable_count; v++)
-        for (int a = 0; a < layout->variables[v].axes; a++, size++)
-            if (lengths)
-                lengths[size] = layout->variables[v].shape[a];
-    return size;
-}
-
-/* Likewise. */
-static int64_t pack_bounds(const nv_layout *layout, double *bounds)
-{
-    int64_t size = 0;
-    for (int v = 0; v < layout->variable_count; v++) {
-        const nv_variable *variable = &layout->variables[v];
-        if (variable->transform != NV_BOUNDED)
-            continue;
-        if (bounds) {
-            bounds[size] = variable->lower;
-            bounds[size + 1] = variable->upper;
-        }
-        size += 2;
-    }
-    return size;
+    for (int64_t i = 0; variable->labels && i < variable->count; i++)
+        append(&packed[LABELS], variable->labels[i], 1, strlen(variable->labels[i]) + 1);
+    if (variable->transform == NV_SHRUNK && variable->count > 0)
+        append(&packed[INFORMATION], variable->information, variable->count, sizeof(double));
+    append(&packed[SHAPES], variable->shape, variable->axes, sizeof(int64_t));
+    if (variable->transform == NV_BOUNDED)
+        append(&packed[BOUNDS], (double[]){variable->lower, variable->upper}, 2, sizeof(double));
 }
 
 void nv_layout_write(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_layout *layout,
                      const char *const *arrays)
 {
     write_table(arena, file, group, layout, arrays);
-    char *bytes = NV_NEW(arena, char, pack_labels(layout, NULL));
-    double *values = NV_NEW(arena, double, pack_information(layout, NULL));
-    int64_t *lengths = NV_NEW(arena, int64_t, pack_shapes(layout, NULL));
-    double *bounds = NV_NEW(arena, double, pack_bounds(layout, NULL));
-    if (arena->failed)
-        return;
-    const hid_t byte = nv_netcdf_dimension(file, group, "label_byte", pack_labels(layout, bytes));
-    nv_netcdf_vector(file, group, labels_path, H5T_NATIVE_UINT8, byte, bytes);
-    const hid_t element =
-        nv_netcdf_dimension(file, group, "shrunk_element", pack_information(layout, values));
-    nv_netcdf_vector(file, group, information_path, H5T_NATIVE_DOUBLE, element, values);
-    const hid_t axis = nv_netcdf_dimension(file, group, "shape_axis", pack_shapes(layout, lengths));
-    nv_netcdf_vector(file, group, shapes_path, H5T_NATIVE_INT64, axis, lengths);
-    const hid_t bound = nv_netcdf_dimension(file, group, "bound", pack_bounds(layout, bounds));
-    nv_netcdf_vector(file, group, bounds_path, H5T_NATIVE_DOUBLE, bound, bounds);
+    nv_buffer packed[EXTRAS] = {
+        {.arena = arena}, {.arena = arena}, {.arena = arena}, {.arena = arena}};
+    for (int v = 0; v < layout->variable_count; v++)
+        pack(&layout->variables[v], packed);
+    for (int kind = 0; kind < EXTRAS && !arena->failed; kind++) {
+        const int64_t length = packed[kind].length / (int64_t)H5Tget_size(extra_type(kind));
+        const hid_t axis = nv_netcdf_dimension(file, group, extra_axes[kind], length);
+        nv_netcdf_vector(file, group, extras[kind], extra_type(kind), axis, packed[kind].bytes);
+    }
 }
 
 static natvi_status read_table(const nv_netcdf_reader *file, int64_t *count, table *rows,
@@ -184,10 +152,7 @@ static bool is_earlier_scalar(const nv_variable *variables, int v, int64_t coord
 /* Whether row v describes a variable that starts at `offset`. */
 static bool take_row(const table *rows, int v, int64_t offset, nv_variable *variables)
 {
-    int transform = 0;
-    while (nv_transform_names[transform] &&
-           strcmp(nv_transform_names[transform], rows->texts[TRANSFORM][v]) != 0)
-        transform++;
+    const int transform = nv_name_index(nv_transform_names, rows->texts[TRANSFORM][v]);
     nv_variable *variable = &variables[v];
     *variable = (nv_variable){.name = rows->texts[NAME][v],
                               .offset = rows->numbers[OFFSET][v],
@@ -215,77 +180,61 @@ static natvi_status read_labels(const nv_netcdf_reader *file, const int64_t *lab
 {
     int64_t size = -1;
     void *bytes = NULL;
-    NV_TRY(nv_netcdf_get_vector(file, labels_path, H5T_NATIVE_UINT8, &size, &bytes, error));
+    NV_TRY(nv_netcdf_get_vector(file, extras[LABELS], H5T_NATIVE_UINT8, &size, &bytes, error));
     const char *at = bytes;
     const char *end = at + size;
     for (int v = 0; v < count; v++) {
         if (!labelled[v])
             continue;
         if (variables[v].count > end - at)
-            return NV_DAMAGED(file, labels_path, error);
+            return NV_DAMAGED(file, extras[LABELS], error);
         const char **labels = NV_NEW(file->arena, const char *, variables[v].count);
         NV_TRY(nv_arena_check(file->arena, error));
         for (int64_t i = 0; i < variables[v].count; i++) {
             const char *nul = memchr(at, 0, (size_t)(end - at));
             if (!nul)
-                return NV_DAMAGED(file, labels_path, error);
+                return NV_DAMAGED(file, extras[LABELS], error);
             labels[i] = at;
             at = nul + 1;
         }
         variables[v].labels = labels;
     }
-    return at == end ? NATVI_OK : NV_DAMAGED(file, labels_path, error);
+    return at == end ? NATVI_OK : NV_DAMAGED(file, extras[LABELS], error);
 }
 
-static natvi_status read_information(const nv_netcdf_reader *file, const nv_layout *layout,
-                                     nv_variable *variables, natvi_error *error)
+static natvi_status read_numbers(const nv_netcdf_reader *file, int count, nv_variable *variables,
+                                 natvi_error *error)
 {
-    int64_t size = pack_information(layout, NULL);
-    void *values = NULL;
-    NV_TRY(nv_netcdf_get_vector(file, information_path, H5T_NATIVE_DOUBLE, &size, &values, error));
-    const double *at = values;
-    for (int v = 0; v < layout->variable_count; v++) {
-        if (variables[v].transform == NV_SHRUNK) {
-            variables[v].information = at;
-            at += variables[v].count;
-        }
+    int64_t sizes[EXTRAS] = {0};
+    for (const nv_variable *v = variables; v < variables + count; v++) {
+        sizes[INFORMATION] += v->transform == NV_SHRUNK ? v->count : 0;
+        sizes[SHAPES] += v->axes;
+        sizes[BOUNDS] += v->transform == NV_BOUNDED ? 2 : 0;
     }
-    return NATVI_OK;
-}
-
-static natvi_status read_shapes(const nv_netcdf_reader *file, const nv_layout *layout,
-                                nv_variable *variables, natvi_error *error)
-{
-    int64_t size = pack_shapes(layout, NULL);
-    void *values = NULL;
-    NV_TRY(nv_netcdf_get_vector(file, shapes_path, H5T_NATIVE_INT64, &size, &values, error));
-    const int64_t *at = values;
-    for (int v = 0; v < layout->variable_count; v++) {
-        double count = 1;
-        for (int a = 0; a < variables[v].axes; a++, at++) {
-            variables[v].shape[a] = *at;
-            count *= *at > 0 ? (double)*at : NAN;
+    void *values[EXTRAS] = {0};
+    for (int kind = INFORMATION; kind < EXTRAS; kind++)
+        NV_TRY(nv_netcdf_get_vector(file, extras[kind], extra_type(kind), &sizes[kind],
+                                    &values[kind], error));
+    const double *information = values[INFORMATION];
+    const int64_t *lengths = values[SHAPES];
+    const double *bounds = values[BOUNDS];
+    for (nv_variable *v = variables; v < variables + count; v++) {
+        double cells = 1;
+        for (int a = 0; a < v->axes; a++) {
+            v->shape[a] = *lengths++;
+            cells *= v->shape[a] > 0 ? (double)v->shape[a] : NAN;
         }
-        if (variables[v].axes > 0 && count != (double)variables[v].count)
-            return NV_DAMAGED(file, shapes_path, error);
-    }
-    return NATVI_OK;
-}
-
-static natvi_status read_bounds(const nv_netcdf_reader *file, const nv_layout *layout,
-                                nv_variable *variables, natvi_error *error)
-{
-    int64_t size = pack_bounds(layout, NULL);
-    void *values = NULL;
-    NV_TRY(nv_netcdf_get_vector(file, bounds_path, H5T_NATIVE_DOUBLE, &size, &values, error));
-    const double *at = values;
-    for (int v = 0; v < layout->variable_count; v++) {
-        if (variables[v].transform != NV_BOUNDED)
-            continue;
-        variables[v].lower = *at++;
-        variables[v].upper = *at++;
-        if (!(variables[v].lower < variables[v].upper))
-            return NV_DAMAGED(file, bounds_path, error);
+        if (v->axes > 0 && cells != (double)v->count)
+            return NV_DAMAGED(file, extras[SHAPES], error);
+        if (v->transform == NV_SHRUNK) {
+            v->information = information;
+            information += v->count;
+        } else if (v->transform == NV_BOUNDED) {
+            v->lower = *bounds++;
+            v->upper = *bounds++;
+            if (!(v->lower < v->upper))
+                return NV_DAMAGED(file, extras[BOUNDS], error);
+        }
     }
     return NATVI_OK;
 }
@@ -300,9 +249,8 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
     NV_TRY(nv_arena_check(file->arena, error));
     *layout = (nv_layout){.variable_count = nv_int(count), .variables = variables};
     for (int v = 0; v < layout->variable_count; v++) {
-        if (!take_row(&rows, v, layout->dimension, variables))
-            return NV_DAMAGED(file, "the table of variables", error);
-        if ((variables[v].transform == NV_EXTERNAL) != nv_layout_is_external(layout))
+        if (!take_row(&rows, v, layout->dimension, variables) ||
+            (variables[v].transform == NV_EXTERNAL) != nv_layout_is_external(layout))
             return NV_DAMAGED(file, "the table of variables", error);
         layout->dimension += variables[v].count;
     }
@@ -310,7 +258,5 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
         return NV_DAMAGED(file, "the table of variables", error);
     *arrays = rows.texts[ARRAY];
     NV_TRY(read_labels(file, rows.numbers[LABELLED], layout->variable_count, variables, error));
-    NV_TRY(read_shapes(file, layout, variables, error));
-    NV_TRY(read_bounds(file, layout, variables, error));
-    return read_information(file, layout, variables, error);
+    return read_numbers(file, layout->variable_count, variables, error);
 }

@@ -1,4 +1,5 @@
 /* Makes the sides of a Kronecker structure, and lays them out. */
+#include "io/text/span.h"
 #include "structure/groups.h"
 #include "structure/kronecker.h"
 
@@ -17,10 +18,8 @@ static natvi_status check_sides(const nv_structure_spec *spec, natvi_error *erro
 {
     const nv_kronecker_spec *own = &spec->kronecker;
     for (int side = 0; side < 2; side++) {
-        const char *const *name = nv_side_names;
-        while (*name && !(own->sides[side] && strcmp(*name, own->sides[side]) == 0))
-            name++;
-        if (!*name || own->rank[side] < 0)
+        const char *name = own->sides[side];
+        if (!name || !nv_side_names[nv_name_index(nv_side_names, name)] || own->rank[side] < 0)
             return NV_FAIL(
                 error, NATVI_BAD_INPUT,
                 "each side of kronecker is full, or a block structure of rank 0 or more");

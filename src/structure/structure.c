@@ -1,4 +1,5 @@
 /* The registry of groups, and the checks that they share. */
+#include "io/text/span.h"
 #include "structure/groups.h"
 
 #include <inttypes.h>
@@ -28,9 +29,7 @@ _Static_assert(sizeof nv_structure_names / sizeof *nv_structure_names ==
 /* The name's place in the registry, or -1. */
 static int find(const char *name)
 {
-    int i = 0;
-    while (nv_structure_names[i] && strcmp(name, nv_structure_names[i]) != 0)
-        i++;
+    const int i = nv_name_index(nv_structure_names, name);
     return nv_structure_names[i] || strcmp(name, nv_loadings_name) == 0 ? i : -1;
 }
 

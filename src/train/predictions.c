@@ -44,14 +44,6 @@ void nv_predictions_add(nv_predictions *self, const double *point)
             self->values + (self->mine.first + i) * size);
 }
 
-static int64_t likeliest(int64_t classes, const double *probabilities)
-{
-    int64_t best = 0;
-    for (int64_t k = 1; k < classes; k++)
-        best = probabilities[k] > probabilities[best] ? k : best;
-    return best;
-}
-
 static nv_scores score(const nv_held_out *held_out, const double *prediction)
 {
     const double count = (double)held_out->count;
@@ -60,7 +52,7 @@ static nv_scores score(const nv_held_out *held_out, const double *prediction)
     double squares = 0;
     for (int64_t i = 0; i < held_out->count; i++, prediction += nv_prediction_size(held_out)) {
         const double y = held_out->responses[held_out->rows[i]];
-        right += (double)likeliest(held_out->classes, prediction + 1) == y;
+        right += (double)nv_argmax(held_out->classes, prediction + 1) == y;
         loss -= prediction[0];
         squares += pow(prediction[NV_PREDICTED_MEAN] - y, 2);
     }

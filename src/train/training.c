@@ -1,7 +1,5 @@
 #include "train/training.h"
 
-#include "family/standard.h"
-#include "fit/estimate/estimator.h"
 #include "parallel/collective.h"
 #include "train/epochs.h"
 #include "train/momentum.h"
@@ -75,14 +73,9 @@ static natvi_status prepare(nv_fit *fit, natvi_error *error)
 static natvi_status start(nv_fit *fit, void *state, void *statistics, natvi_error *error)
 {
     (void)state, (void)statistics;
-    const nv_structure *structure = fit->family.structure;
-    const int64_t p = structure->dimension;
     NV_TRY(nv_fit_reshape(fit, 1, error));
-    double *component = fit->mixture.records;
-    for (int64_t i = 0; i < p; i++)
-        component[i] = 1 / fit->options.start_scale[i];
-    structure->ops->set_diagonal(structure, component, component + p);
-    nv_copy(p, fit->options.start_mean, component);
+    nv_component_start(&fit->family, fit->options.start_mean, fit->options.start_scale,
+                       fit->mixture.records);
     return NATVI_OK;
 }
 
@@ -94,12 +87,10 @@ static double choose_point(const nv_fit *fit, const training *work)
         nv_copy(fit->family.dimension, component, work->point);
         return 0;
     }
-    double log_f = 0;
-    nv_standard_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, 0), 0, 1,
-                       work->point);
-    nv_standard_log_density(&fit->family, component, 1, work->point, &log_f, false);
-    nv_component_place(&fit->family, component, 1, work->point, work->point);
-    return log_f + nv_component_log_determinant(&fit->family, component);
+    double log_q = 0;
+    nv_component_sample(&fit->family, component, nv_fit_stream(fit, NV_RANDOM_FIT, 0), 0, 1,
+                        work->point, &log_q);
+    return log_q;
 }
 
 /* Adds this rank's rows of one half of the minibatch to the sums. */

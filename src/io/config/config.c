@@ -37,10 +37,7 @@ natvi_status nv_config_allow(const nv_config *mapping, const char *const *allowe
                              natvi_error *error)
 {
     for (const nv_config *child = mapping ? mapping->first : NULL; child; child = child->next) {
-        const char *const *name = allowed;
-        while (*name && strcmp(*name, child->key) != 0)
-            name++;
-        if (*name)
+        if (allowed[nv_name_index(allowed, child->key)])
             continue;
         if (strpbrk(child->key, ":="))
             return NV_REJECT(mapping, child->key, error,
@@ -138,13 +135,12 @@ natvi_status nv_config_choice(const nv_config *parent, const char *key, const ch
     NV_TRY(nv_config_text(parent, key, &text, error));
     if (!text)
         return NATVI_OK;
-    for (int i = 0; choices[i]; i++)
-        if (strcmp(choices[i], text) == 0) {
-            *value = i;
-            return NATVI_OK;
-        }
-    return NV_REJECT(parent, key, error, "unknown value '%s'; %s", nv_show(text).text,
-                     nv_suggest(text, choices, -1).text);
+    const int choice = nv_name_index(choices, text);
+    if (!choices[choice])
+        return NV_REJECT(parent, key, error, "unknown value '%s'; %s", nv_show(text).text,
+                         nv_suggest(text, choices, -1).text);
+    *value = choice;
+    return NATVI_OK;
 }
 
 /* The text without the underscores that YAML allows between digits. */

@@ -73,9 +73,10 @@ natvi_status nv_config_texts(const nv_config *parent, const char *key, const cha
 /* Rejects a key's value, or its absence, for a reason that the caller gives:
  * "in.yaml:7: family.rank: <reason>". Has the value NATVI_BAD_INPUT. */
 #define NV_REJECT(parent, key, error, ...)                                                         \
-    (nv_config_reject((parent), (key), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+    (nv_error_set((error), NATVI_BAD_INPUT, __VA_ARGS__),                                          \
+     nv_config_add_key((parent), (key), (error)), NATVI_BAD_INPUT)
 
-void nv_config_reject(const nv_config *parent, const char *key, natvi_error *error,
-                      const char *format, ...) NV_PRINTF(4);
+/* Puts the place and the key before the error's message. */
+void nv_config_add_key(const nv_config *parent, const char *key, natvi_error *error);
 
 #endif

@@ -2,8 +2,6 @@
 #include "io/config/tree.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 
 nv_config *nv_config_child(const nv_config *mapping, const char *key)
 {
@@ -23,7 +21,7 @@ void nv_config_append(nv_config *parent, nv_config *child)
     child->parent = parent;
 }
 
-static void add_place(const nv_config_origin *origin, int64_t line, natvi_error *error)
+void nv_config_add_place(const nv_config_origin *origin, int64_t line, natvi_error *error)
 {
     if (origin->has_lines)
         nv_error_set(error, NATVI_BAD_INPUT, "%s:%" PRId64 ": %s", origin->name, line,
@@ -32,36 +30,18 @@ static void add_place(const nv_config_origin *origin, int64_t line, natvi_error 
         nv_error_set(error, NATVI_BAD_INPUT, "%s: %s", origin->name, error->message);
 }
 
-void nv_config_reject_line(const nv_config_origin *origin, int64_t line, natvi_error *error,
-                           const char *format, ...)
+void nv_config_add_key(const nv_config *parent, const char *key, natvi_error *error)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(error->message, sizeof error->message, format, arguments);
-    va_end(arguments);
-    add_place(origin, line, error);
-}
-
-void nv_config_reject(const nv_config *parent, const char *key, natvi_error *error,
-                      const char *format, ...)
-{
-    natvi_error made = {.status = NATVI_BAD_INPUT};
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(made.message, sizeof made.message, format, arguments);
-    va_end(arguments);
-
     if (key)
-        nv_error_set(&made, NATVI_BAD_INPUT, "%s: %s", nv_show(key).text, made.message);
+        nv_error_set(error, NATVI_BAD_INPUT, "%s: %s", nv_show(key).text, error->message);
     const char *joint = key ? "." : ": ";
     for (const nv_config *above = parent; above && above->key; above = above->parent, joint = ".")
-        nv_error_set(&made, NATVI_BAD_INPUT, "%s%s%s", nv_show(above->key).text, joint,
-                     made.message);
+        nv_error_set(error, NATVI_BAD_INPUT, "%s%s%s", nv_show(above->key).text, joint,
+                     error->message);
     const nv_config *child = nv_config_child(parent, key);
     const nv_config *place = child ? child : parent;
     if (place)
-        add_place(place->origin, place->line, &made);
-    *error = made;
+        nv_config_add_place(place->origin, place->line, error);
 }
 
 void nv_config_attach(nv_config *root, const void *attachment)

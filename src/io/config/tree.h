@@ -54,10 +54,10 @@ natvi_status nv_config_build(const nv_config_origin *origin, nv_span yaml, int d
 
 /* "in.yaml:7: <reason>". Has the value NATVI_BAD_INPUT. */
 #define NV_REJECT_LINE(origin, line, error, ...)                                                   \
-    (nv_config_reject_line((origin), (line), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+    (nv_error_set((error), NATVI_BAD_INPUT, __VA_ARGS__),                                          \
+     nv_config_add_place((origin), (line), (error)), NATVI_BAD_INPUT)
 
-void nv_config_reject_line(const nv_config_origin *origin, int64_t line, natvi_error *error,
-                           const char *format, ...) NV_PRINTF(4);
+void nv_config_add_place(const nv_config_origin *origin, int64_t line, natvi_error *error);
 
 struct yaml_parser_s;
 

@@ -11,7 +11,6 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <stdarg.h>
 #include <stdio.h>
 
 enum {
@@ -40,16 +39,6 @@ typedef struct {
     int64_t kinds[NV_WORD_KINDS];
     bool is_text; /* this and the counts are of all the sub-communicator's rows */
 } view;
-
-static natvi_status open_source(nv_arena *arena, const char *name, nv_table_source *source,
-                                natvi_error *error)
-{
-    const char *path = NULL;
-    const char *inside = NULL;
-    return nv_dataset_locate(arena, name, &path, &inside)
-               ? nv_table_hdf5_open(arena, path, inside, source, error)
-               : nv_table_text_open(arena, name, source, error);
-}
 
 bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
 {
@@ -94,7 +83,11 @@ natvi_status nv_table_open(nv_arena *arena, const char *source, nv_table **table
     nv_table *made = *table = NV_NEW(arena, nv_table, 1);
     source = nv_format(arena, "%s", source);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(open_source(arena, source, &made->source, error));
+    const char *path = NULL;
+    const char *inside = NULL;
+    NV_TRY(nv_dataset_locate(arena, source, &path, &inside)
+               ? nv_table_hdf5_open(arena, path, inside, &made->source, error)
+               : nv_table_text_open(arena, source, &made->source, error));
     made->arena = arena;
     made->scratch = nv_arena_child(arena);
     made->rows = made->source.rows;
@@ -424,14 +417,8 @@ natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t co
     return NATVI_OK;
 }
 
-void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_error *error,
-                     const char *format, ...)
+void nv_table_locate(const nv_table *table, int64_t row, int64_t column, natvi_error *error)
 {
-    char reason[sizeof error->message];
-    va_list arguments;
-    va_start(arguments, format);
-    (void)vsnprintf(reason, sizeof reason, format, arguments);
-    va_end(arguments);
     nv_error_set(error, NATVI_BAD_INPUT, "%s: %s",
-                 place_in(&table->source, source_row(table, row), column).text, reason);
+                 place_in(&table->source, source_row(table, row), column).text, error->message);
 }

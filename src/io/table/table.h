@@ -80,9 +80,9 @@ natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t co
 /* Rejects a cell for a reason that the caller gives: "data.csv:12: column y: <reason>". Has the
  * value NATVI_BAD_INPUT. */
 #define NV_REJECT_CELL(table, row, column, error, ...)                                             \
-    (nv_table_reject((table), (row), (column), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+    (nv_error_set((error), NATVI_BAD_INPUT, __VA_ARGS__),                                          \
+     nv_table_locate((table), (row), (column), (error)), NATVI_BAD_INPUT)
 
-void nv_table_reject(const nv_table *table, int64_t row, int64_t column, natvi_error *error,
-                     const char *format, ...) NV_PRINTF(5);
+void nv_table_locate(const nv_table *table, int64_t row, int64_t column, natvi_error *error);
 
 #endif

@@ -27,6 +27,15 @@ static inline bool nv_span_starts(nv_span text, const char *prefix)
     return text.length >= (int64_t)length && memcmp(text.start, prefix, length) == 0;
 }
 
+/* The place of `name` among the NULL-ended `names`, or else that of the NULL. */
+static inline int nv_name_index(const char *const *names, const char *name)
+{
+    int i = 0;
+    while (names[i] && strcmp(names[i], name) != 0)
+        i++;
+    return i;
+}
+
 static inline bool nv_is_digit(char c)
 {
     return c >= '0' && c <= '9';

@@ -1,8 +1,6 @@
 /* The key family.sides, and the matrices of a Kronecker structure. */
 #include "job/plan/plan.h"
 
-#include <string.h>
-
 enum {
     USUAL_SIDE_RANK = 8
 };
@@ -13,14 +11,12 @@ static natvi_status read_sides(const nv_config *family, nv_kronecker_spec *spec,
     int64_t count = 1;
     NV_TRY(nv_config_texts(family, "sides", &names, &count, error));
     for (int side = 0; side < 2; side++) {
-        const char *const *known = nv_side_names;
-        while (*known && !((count == 1 || count == 2) && !strcmp(*known, names[side % count])))
-            known++;
-        if (!*known)
+        if (count == 1 || count == 2)
+            spec->sides[side] = nv_side_names[nv_name_index(nv_side_names, names[side % count])];
+        if (!spec->sides[side])
             return NV_REJECT(family, "sides", error,
                              "give one structure, or [rows, columns]: each of diagonal, full, "
                              "upper, lower, heisenberg-upper and heisenberg-lower");
-        spec->sides[side] = *known;
     }
     return NATVI_OK;
 }

@@ -138,9 +138,7 @@ static natvi_status most_coupled(nv_model *model, const nv_fit_options *options,
     if (model->has_gradient)
         NV_TRY(measure_coupling(&self, error));
     for (int n = 0; n < CURVATURE_RANK; n++) {
-        coordinates[n] = 0;
-        for (int64_t i = 0; i < p; i++)
-            coordinates[n] = self.squares[i] > self.squares[coordinates[n]] ? i : coordinates[n];
+        coordinates[n] = nv_argmax(p, self.squares);
         self.squares[coordinates[n]] = -1;
     }
     return NATVI_OK;

@@ -2,12 +2,13 @@
 
 #include "base/random.h"
 
-natvi_status nv_benchmark_source(const nv_config *config, const char *const *generator_keys,
+natvi_status nv_benchmark_source(const nv_config *config, const char *const *keys,
                                  const char **path, natvi_error *error)
 {
     *path = NULL;
+    NV_TRY(nv_config_allow(config, keys, error));
     NV_TRY(nv_config_path(config, "parameters", path, error));
-    for (const char *const *key = generator_keys; *path && *key; key++)
+    for (const char *const *key = keys + nv_name_index(keys, "dimension"); *path && *key; key++)
         if (nv_config_has(config, *key))
             return NV_REJECT(config, *key, error,
                              "this is for a generated target, but `parameters` names a file; "

@@ -4,9 +4,9 @@
 
 #include "model/model.h"
 
-/* *path is the file, or NULL for a generated target. The NULL-ended `generator_keys` cannot go with
- * a file. */
-natvi_status nv_benchmark_source(const nv_config *config, const char *const *generator_keys,
+/* *path is the file, or NULL for a generated target. Allows only the NULL-ended `keys`, of which
+ * those from "dimension" on cannot go with a file. */
+natvi_status nv_benchmark_source(const nv_config *config, const char *const *keys,
                                  const char **path, natvi_error *error);
 
 /* The keys `dimension` and `seed` of a generated target. */

@@ -203,10 +203,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
 {
     (void)log;
     static const char *const keys[] = {"kind", "parameters", "dimension", "seed", NULL};
-    static const char *const generator_keys[] = {"dimension", "seed", NULL};
     const char *path = NULL;
-    NV_TRY(nv_config_allow(config, keys, error));
-    NV_TRY(nv_benchmark_source(config, generator_keys, &path, error));
+    NV_TRY(nv_benchmark_source(config, keys, &path, error));
     gaussian *g = model->state = NV_NEW(arena, gaussian, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(path ? load(arena, path, model, error) : generate(arena, config, model, error));

@@ -172,10 +172,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
 {
     (void)log;
     static const char *const keys[] = {"kind", "parameters", "dimension", "seed", "slant", NULL};
-    static const char *const generator_keys[] = {"dimension", "seed", "slant", NULL};
     const char *path = NULL;
-    NV_TRY(nv_config_allow(config, keys, error));
-    NV_TRY(nv_benchmark_source(config, generator_keys, &path, error));
+    NV_TRY(nv_benchmark_source(config, keys, &path, error));
     skew_normal *t = model->state = NV_NEW(arena, skew_normal, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(path ? load(arena, path, model, error) : generate(arena, config, model, error));

@@ -94,14 +94,6 @@ NV_VECTORISED static void score(mixture *m, int64_t c, const double *points, int
     }
 }
 
-static int64_t largest(int64_t n, const double *x)
-{
-    int64_t best = 0;
-    for (int64_t i = 1; i < n; i++)
-        best = x[i] > x[best] ? i : best;
-    return best;
-}
-
 /* Bounds every mode, evaluates each point's most promising one, then those that could rival it. */
 static void score_modes(mixture *m, int64_t count, const double *points)
 {
@@ -114,7 +106,7 @@ static void score_modes(mixture *m, int64_t count, const double *points)
         return;
     int64_t best[POINTS];
     for (int64_t s = 0; s < count; s++)
-        best[s] = largest(modes, m->logs + s * modes);
+        best[s] = nv_argmax(modes, m->logs + s * modes);
     for (int rivals = 0; rivals < 2; rivals++)
         for (int64_t c = 0; c < modes; c++) {
             m->chosen_count = 0;
@@ -130,7 +122,7 @@ static void score_modes(mixture *m, int64_t count, const double *points)
 /* l = -log sum exp f_c */
 static double loss(int64_t modes, const double *f)
 {
-    const double top = f[largest(modes, f)];
+    const double top = f[nv_argmax(modes, f)];
     double sum = 0;
     for (int64_t c = 0; c < modes; c++)
         if (!(f[c] - top <= NEGLIGIBLE))
@@ -341,10 +333,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     (void)log;
     static const char *const keys[] = {"kind",  "parameters", "dof",  "dimension",
                                        "modes", "spread",     "seed", NULL};
-    static const char *const generator_keys[] = {"dimension", "modes", "spread", "seed", NULL};
     const char *path = NULL;
-    NV_TRY(nv_config_allow(config, keys, error));
-    NV_TRY(nv_benchmark_source(config, generator_keys, &path, error));
+    NV_TRY(nv_benchmark_source(config, keys, &path, error));
     mixture *m = model->state = NV_NEW(arena, mixture, 1);
     NV_TRY(nv_arena_check(arena, error));
     m->dof = 2;

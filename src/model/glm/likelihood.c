@@ -10,6 +10,16 @@
 #define HIGHEST_EXPONENT 700.0
 #define LARGEST_LOG_PHI 300.0
 
+/* Defines NAME_strip(), which picks the copy of NAME_rows() for the strip's order. */
+#define STRIP(name)                                                                                \
+    NV_VECTORISED static nv_jet name##_strip(const nv_strip *strip)                                \
+    {                                                                                              \
+        if (strip->order == NV_VALUES)                                                             \
+            return name##_rows(*strip, NV_VALUES);                                                 \
+        return strip->order == NV_SLOPES ? name##_rows(*strip, NV_SLOPES)                          \
+                                         : name##_rows(*strip, NV_CURVATURES);                     \
+    }
+
 /* f = (eta - y)^2 / (2 sigma^2) */
 NV_INLINE nv_jet gaussian_rows(nv_strip s, nv_order order)
 {
@@ -30,13 +40,7 @@ NV_INLINE nv_jet gaussian_rows(nv_strip s, nv_order order)
     return (nv_jet){squares / 2, -squares, 2 * squares};
 }
 
-NV_VECTORISED static nv_jet gaussian_strip(const nv_strip *strip)
-{
-    if (strip->order == NV_VALUES)
-        return gaussian_rows(*strip, NV_VALUES);
-    return strip->order == NV_SLOPES ? gaussian_rows(*strip, NV_SLOPES)
-                                     : gaussian_rows(*strip, NV_CURVATURES);
-}
+STRIP(gaussian)
 
 /* n log(sigma sqrt(2 pi)) */
 static nv_jet gaussian_shared(const nv_tally *tally, double d)
@@ -65,13 +69,7 @@ NV_INLINE nv_jet bernoulli_rows(nv_strip s, nv_order order)
     return (nv_jet){.value = sum + log(product)};
 }
 
-NV_VECTORISED static nv_jet bernoulli_strip(const nv_strip *strip)
-{
-    if (strip->order == NV_VALUES)
-        return bernoulli_rows(*strip, NV_VALUES);
-    return strip->order == NV_SLOPES ? bernoulli_rows(*strip, NV_SLOPES)
-                                     : bernoulli_rows(*strip, NV_CURVATURES);
-}
+STRIP(bernoulli)
 
 /* f = m - y - y z, where the mean is m = max(y, 1) exp(z). Measuring z from log y keeps f small
  * near the fit, however large the counts. */
@@ -92,13 +90,7 @@ NV_INLINE nv_jet poisson_rows(nv_strip s, nv_order order)
     return (nv_jet){.value = sum};
 }
 
-NV_VECTORISED static nv_jet poisson_strip(const nv_strip *strip)
-{
-    if (strip->order == NV_VALUES)
-        return poisson_rows(*strip, NV_VALUES);
-    return strip->order == NV_SLOPES ? poisson_rows(*strip, NV_SLOPES)
-                                     : poisson_rows(*strip, NV_CURVATURES);
-}
+STRIP(poisson)
 
 static double poisson_origin(double y)
 {
@@ -152,13 +144,7 @@ NV_INLINE nv_jet neg_binomial_rows(nv_strip s, nv_order order)
     return (nv_jet){value, first, second};
 }
 
-NV_VECTORISED static nv_jet neg_binomial_strip(const nv_strip *strip)
-{
-    if (strip->order == NV_VALUES)
-        return neg_binomial_rows(*strip, NV_VALUES);
-    return strip->order == NV_SLOPES ? neg_binomial_rows(*strip, NV_SLOPES)
-                                     : neg_binomial_rows(*strip, NV_CURVATURES);
-}
+STRIP(neg_binomial)
 
 /* Beyond the limit phi^2 overflows, and the point is rejected. */
 static nv_jet neg_binomial_shared(const nv_tally *tally, double d)

@@ -245,7 +245,7 @@ static void stan_names_become_shapes(void)
         nv_layout_name(&layout, places[i], name, sizeof name);
         CU_ASSERT_STRING_EQUAL(name, expected[i]);
     }
-    CHECK_FAILS(nv_stan_coordinates(test_arena, names, 9, &layout, test_error), NATVI_BAD_INPUT,
+    CHECK_FAILS(nv_stan_variables(test_arena, names, 9, &layout, NULL, test_error), NATVI_BAD_INPUT,
                 "10 names for 9 values");
 }
 
