@@ -277,3 +277,16 @@ double nv_mean_chi_square_quantile(double dof, double probability)
     }
     return fmax(exp(log_v), 1e-200);
 }
+
+/* The recurrence takes a to where the asymptotic series is exact to rounding. */
+double nv_trigamma_rest(double a)
+{
+    double sum = 0;
+    for (int k = 0; k < 20 && a < 20; k++) {
+        sum += 1 / (a * a * (a + 1));
+        a += 1;
+    }
+    const double s = 1 / (a * a);
+    const double high = 1. / 42 - s * (1. / 30 - s * (5. / 66));
+    return sum + s * (0.5 + (1. / 6 - s * (1. / 30 - s * high)) / a);
+}

@@ -35,6 +35,9 @@ double nv_stirling_rest(double x);
 /* log x - digamma(x), for x > 0 */
 double nv_digamma_rest(double x);
 
+/* trigamma(a) - 1 / a */
+double nv_trigamma_rest(double a);
+
 /* log(1 + x) - x */
 double nv_log1p_rest(double x);
 

@@ -1,7 +1,6 @@
 #include "family/density.h"
 
 #include "base/simd.h"
-#include "family/screening.h"
 #include "family/standard.h"
 
 #include <math.h>

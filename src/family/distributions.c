@@ -2,7 +2,7 @@
 #include "family/univariate.h"
 
 #include "base/special.h"
-#include "family/gamma_variate.h"
+#include "family/general.h"
 #include "model/scalar.h"
 
 #include <gsl/gsl_cdf.h>

@@ -1,11 +1,11 @@
 #include "family/family.h"
 
 #include "base/simd.h"
+#include "family/general.h"
 #include "family/neural.h"
 #include "family/shape.h"
 #include "family/standard.h"
 #include "family/univariate.h"
-#include "family/wishart.h"
 
 #include <string.h>
 

@@ -1,4 +1,4 @@
-#include "family/gamma_variate.h"
+#include "family/general.h"
 
 #include "base/special.h"
 #include "model/scalar.h"
@@ -19,17 +19,4 @@ double nv_gamma_variate_slope(double a, double uniform)
 double nv_gamma_variate_log_density(double a, double t)
 {
     return 0.5 * log(a) - NV_HALF_LOG_TWO_PI - nv_stirling_rest(a) - a * (expm1(t) - t);
-}
-
-/* The recurrence takes a to where the asymptotic series is exact to rounding. */
-double nv_trigamma_rest(double a)
-{
-    double sum = 0;
-    for (int k = 0; k < 20 && a < 20; k++) {
-        sum += 1 / (a * a * (a + 1));
-        a += 1;
-    }
-    const double s = 1 / (a * a);
-    const double high = 1. / 42 - s * (1. / 30 - s * (5. / 66));
-    return sum + s * (0.5 + (1. / 6 - s * (1. / 30 - s * high)) / a);
 }

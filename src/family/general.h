@@ -99,4 +99,19 @@ natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,
                                const nv_structure_spec *spec, nv_structure **structure,
                                natvi_error *error);
 
+/* The Wishart family, for a model whose one parameter is a positive-definite matrix. */
+extern const nv_family_kind nv_wishart_family;
+
+/* t = log(g / a), for g from the gamma distribution of shape a and rate 1. It is drawn through its
+ * quantile function, so it moves smoothly with a (Figurnov, Mohamed and Mnih 2018). Below this
+ * shape, draws would underflow. */
+#define NV_LEAST_SHAPE 0.05
+
+double nv_gamma_variate(double a, double uniform);
+
+/* dt / da, at that uniform number */
+double nv_gamma_variate_slope(double a, double uniform);
+
+double nv_gamma_variate_log_density(double a, double t);
+
 #endif

@@ -1,9 +1,12 @@
-/* With responsibilities r_k, and t_k = B_k B_k^T (w - mean_k) whose mean under them is t,
+/* log q and its derivatives for a mixture of full Gaussians that is small enough for each rank to
+ * hold all of a batch's neighbours at once. That takes one pass, in which points lie across the
+ * vector unit, and is several times quicker than the broadcasts of density.c.
+ *
+ * With responsibilities r_k, and t_k = B_k B_k^T (w - mean_k) whose mean under them is t,
  *     grad log q = -t,   hess log q = sum_k r_k ((t_k - t)(t_k - t)^T - B_k B_k^T).
  * A tile is p x LANES, with a point in each column. */
-#include "family/replicated.h"
+#include "family/density.h"
 
-#include "base/exponential.h"
 #include "base/simd.h"
 #include "structure/triangle.h"
 

@@ -1,7 +1,8 @@
-/* Each batch is summed up by a box around its points, and by their lowest log q. Boxes go to all
- * groups, and each component's owner tests it against them. That needs no variances, only products
- * with B, and it does not depend on the parameters' units. */
-#include "family/screening.h"
+/* Finds which components can matter to which batches, before any travels. Each batch is summed up
+ * by a box around its points, and by their lowest log q. Boxes go to all groups, and each
+ * component's owner tests it against them. That needs no variances, only products with B, and it
+ * does not depend on the parameters' units. */
+#include "family/density.h"
 
 #include "base/simd.h"
 #include "family/standard.h"

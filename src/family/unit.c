@@ -1,4 +1,4 @@
-#include "family/unit.h"
+#include "family/neural.h"
 
 #include <math.h>
 

@@ -8,12 +8,12 @@
  * A component is the centre (the coordinates of the mean), A (d x d) and n. A move is a symmetric X
  * (d x d), which takes the mean to A (I + X) A^T, and then a change of n at a fixed mean. The
  * Fisher matrix is diagonal in those. */
-#include "family/wishart.h"
+#include "family/general.h"
 
-#include "family/gamma_variate.h"
+#include "base/special.h"
 #include "model/definite.h"
 #include "model/scalar.h"
-#include "structure/root.h"
+#include "structure/triangle.h"
 
 #include <cblas.h>
 #include <inttypes.h>

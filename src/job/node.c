@@ -1,4 +1,5 @@
-#include "job/node.h"
+/* What the machine allows a rank. */
+#include "job/sharing.h"
 
 #include <math.h>
 #include <stdbool.h>

@@ -4,7 +4,6 @@
 
 #include "fit/phases/stopping.h"
 #include "job/memory.h"
-#include "job/node.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
 

@@ -5,6 +5,8 @@
 
 #include "job/job.h"
 
+#include <mpi.h>
+
 /* The two steps of nv_job_plan() that form sub-communicators, if the plan is to have them: before
  * the data are read, and once the structure is known. Both are collective. */
 natvi_status nv_share_rows(const natvi_job *job, nv_arena *arena, const nv_sections *in,
@@ -21,5 +23,8 @@ typedef struct {
 
 /* How the ranks lie, in words. */
 nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks);
+
+/* Collective. The bytes that this rank may use. */
+double nv_rank_memory(MPI_Comm world);
 
 #endif

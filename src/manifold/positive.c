@@ -2,7 +2,7 @@
  * Cholesky factors, S = L L^T, so that the coordinates' scales cost no accuracy. */
 #include "manifold/manifold.h"
 #include "manifold/square.h"
-#include "structure/root.h"
+#include "structure/triangle.h"
 
 #include <math.h>
 

@@ -1,6 +1,6 @@
 #include "manifold/square.h"
 
-#include "structure/root.h"
+#include "structure/triangle.h"
 
 #include <math.h>
 

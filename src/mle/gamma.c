@@ -2,7 +2,6 @@
  * surrogate is the gamma with those moments, of shape alpha = m s and rate s < 1. The parameters
  * are log m and logit s = log(r / m), so the Poisson limit is at infinity in one of them. */
 #include "base/special.h"
-#include "family/gamma_variate.h"
 #include "mle/distribution.h"
 
 #include <gsl/gsl_cdf.h>

@@ -1,4 +1,4 @@
-#include "model/bounds.h"
+#include "model/scalar.h"
 
 #include <math.h>
 

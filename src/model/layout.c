@@ -1,8 +1,8 @@
 #include "model/layout.h"
 
 #include "base/simd.h"
-#include "model/bounds.h"
 #include "model/definite.h"
+#include "model/scalar.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -21,7 +21,7 @@ typedef enum {
     NV_OTHER_PART,
     NV_DEFINITE, /* the lower triangle of a positive-definite matrix; see model/definite.h */
     NV_BINARY,   /* x = w, which is 0 or 1 */
-    NV_BOUNDED,  /* see model/bounds.h */
+    NV_BOUNDED,  /* see nv_bind() */
     NV_EXTERNAL  /* for all the variables of an nv_external, and no others */
 } nv_transform;
 

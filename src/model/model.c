@@ -1,7 +1,6 @@
 #include "model/model.h"
 
 #include "base/hash.h"
-#include "model/kinds.h"
 
 #include <string.h>
 

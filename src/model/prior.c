@@ -3,7 +3,7 @@
 #include "base/hash.h"
 #include "io/text/number.h"
 #include "io/text/span.h"
-#include "io/text/suggest.h"
+#include "io/text/text.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_gamma.h>

@@ -3,8 +3,8 @@
 #include "model/views.h"
 
 #include "base/hash.h"
-#include "model/bounds.h"
 #include "model/definite.h"
+#include "model/scalar.h"
 
 #include <math.h>
 

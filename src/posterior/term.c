@@ -1,4 +1,6 @@
-#include "posterior/term.h"
+/* The marginal of one component in one coordinate. It is univariate skew-t, or one of its limits
+ * (Azzalini and Capitanio 2003). */
+#include "posterior/marginal.h"
 
 #include "family/standard.h"
 

@@ -2,7 +2,6 @@
 
 #include "posterior/figures.h"
 #include "posterior/fitted.h"
-#include "report/subset.h"
 
 enum {
     FEWEST_DRAWS = 400, /* that are worth plotting */

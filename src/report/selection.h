@@ -37,4 +37,9 @@ natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection
 natvi_status nv_select_estimates(nv_arena *arena, const natvi_result *result,
                                  nv_selection *selection, natvi_error *error);
 
+/* Joint draws of a few of q's coordinates, at a cost that does not grow with draws x p. `values`
+ * receives `draws` x `count` numbers on the natural scale, always the same ones. */
+natvi_status nv_subset_draw(const natvi_result *result, int count, const int64_t *coordinates,
+                            int64_t draws, double *values, natvi_error *error);
+
 #endif

@@ -2,7 +2,7 @@
  * where L L^T = ((B B^T)^-1)_JJ and z' is the family's standard draw in |J| dimensions, with the
  * same degrees of freedom and d' = L^-1 (B^-T d)_J (see family/family.h). That takes two solves
  * with B for each coordinate. The transforms' partners join J. */
-#include "report/subset.h"
+#include "report/selection.h"
 
 #include "family/standard.h"
 #include "posterior/stored_layout.h"

@@ -3,7 +3,6 @@
 #include "structure/blocks.h"
 
 #include "base/simd.h"
-#include "structure/root.h"
 #include "structure/triangle.h"
 
 /* The part of a matrix on the dense coordinates. */

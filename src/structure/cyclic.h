@@ -100,7 +100,7 @@ void nv_cyclic_add_gram(const nv_cyclic *self, double alpha, const double *a, bo
 /* left <- left right, for upper triangular matrices */
 void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right, double *work);
 
-/* cyclic_root.c: the counterparts of root.h. Each sets `root` to an upper triangular U with a
+/* cyclic_root.c: the counterparts of root.c. Each sets `root` to an upper triangular U with a
  * positive diagonal. */
 int64_t nv_cyclic_root_work(const nv_cyclic *self);
 /* U^T U = I + step X, after raising its eigenvalues to at least `floor` */

@@ -4,7 +4,6 @@
  * ones. */
 #include "base/simd.h"
 #include "structure/groups.h"
-#include "structure/root.h"
 #include "structure/triangle.h"
 
 #include <cblas.h>

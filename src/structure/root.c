@@ -2,10 +2,9 @@
  * decomposition, which does not square the condition number.
  *
  * LAPACK sees the transpose of a matrix in C order: its U^T U is our L L^T, and its QR our LQ. */
-#include "structure/root.h"
+#include "structure/triangle.h"
 
 #include "base/simd.h"
-#include "structure/triangle.h"
 
 #include <cblas.h>
 #include <lapacke.h>

@@ -3,7 +3,7 @@
 #ifndef NATVI_STRUCTURE_TILE_H
 #define NATVI_STRUCTURE_TILE_H
 
-#include "structure/substitute.h"
+#include "structure/triangle.h"
 
 enum {
     NV_TILE_WIDTH = 24 /* vectors that are taken together */

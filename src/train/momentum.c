@@ -1,4 +1,6 @@
-#include "train/momentum.h"
+/* The update with Gauss-Newton curvature and momentum (Lin, Nielsen, Khan and Schmidt 2021,
+ * appendix I), for any structure. Nothing here is collective. */
+#include "train/training.h"
 
 #include "train/epochs.h"
 

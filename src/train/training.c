@@ -2,7 +2,6 @@
 
 #include "parallel/collective.h"
 #include "train/epochs.h"
-#include "train/momentum.h"
 #include "train/predictions.h"
 
 #include <inttypes.h>

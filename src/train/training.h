@@ -12,4 +12,20 @@ extern const nv_procedure nv_training_procedures[2]; /* for vi, and for minimize
 double nv_training_bytes(const nv_model *model, const nv_family *family,
                          const nv_fit_options *options);
 
+typedef struct {
+    double *halves;  /* 2 x p: the gradient of l, as each half of the minibatch estimates it */
+    double *tangent; /* X */
+    double *factor;  /* the next B */
+} nv_momentum_work;
+
+/* The rows in half 0 or 1 of a minibatch. */
+static inline nv_range nv_half_batch(const nv_fit *fit, int half)
+{
+    return nv_share(fit->options.batch, 2, half);
+}
+
+/* Moves the component and its momentum (p), and returns the mean's step. Overwrites `work`. */
+double nv_momentum_step(const nv_fit *fit, const nv_momentum_work *work, double *component,
+                        double *momentum);
+
 #endif

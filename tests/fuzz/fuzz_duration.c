@@ -1,7 +1,6 @@
 /* A duration is finite and not negative. The numbers in it round as strtod() rounds them. */
 #include "fuzz.h"
 
-#include "io/text/duration.h"
 #include "io/text/number.h"
 
 #include <math.h>

@@ -1,8 +1,6 @@
 /* Reading typed values from an input's tree. */
 #include "io/config/tree.h"
-#include "io/text/duration.h"
 #include "io/text/number.h"
-#include "io/text/suggest.h"
 #include "io/text/text.h"
 
 #include <errno.h>

@@ -1,7 +1,6 @@
 #include "io/hdf5/dataset.h"
 
 #include "io/file.h"
-#include "io/text/suggest.h"
 #include "io/text/text.h"
 
 #include <errno.h>

@@ -70,4 +70,9 @@ void nv_netcdf_text_attribute(nv_netcdf *file, hid_t object, const char *name, c
 void nv_netcdf_list_attribute(nv_netcdf *file, hid_t object, const char *name, int64_t count,
                               const char *const *texts);
 
+/* Access properties, through netcdf_driver.c, for creating a file in `descriptor`, which is open
+ * and empty and which the caller closes. *failure receives the first errno. Both outlive `arena`.
+ * Negative on failure. */
+hid_t nv_netcdf_driver(nv_arena *arena, int descriptor, int *failure);
+
 #endif

@@ -1,4 +1,9 @@
-#include "io/hdf5/netcdf_driver.h"
+/* A serial HDF5 file driver that keeps disk errors to itself.
+ *
+ * HDF5 cannot close a file that it failed to flush: it leaves a freed object in its tables, and the
+ * process crashes at exit. This driver records the first error, drops all later writes and reports
+ * success, so the file always closes. It takes no locks, which some cluster file systems refuse. */
+#include "io/hdf5/netcdf.h"
 
 #include <errno.h>
 #include <string.h>

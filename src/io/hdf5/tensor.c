@@ -1,9 +1,8 @@
 /* An IDX file holds two zero bytes, a byte for the type and one for the rank, the lengths in four
  * bytes each, and then the values. All are big-endian. */
-#include "io/hdf5/tensor.h"
+#include "io/hdf5/array.h"
 
 #include "base/linear.h"
-#include "io/hdf5/array.h"
 #include "io/hdf5/dataset.h"
 
 #include <errno.h>

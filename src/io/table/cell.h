@@ -56,4 +56,16 @@ static inline const nv_word *nv_cell_word(const nv_words *words, double cell)
     return bits >> 48 == 0x7FF8 ? &words->words[bits & ((UINT64_C(1) << 48) - 1)] : NULL;
 }
 
+/* A column read as categories. */
+typedef struct {
+    int64_t count;
+    const char *const *labels; /* count: sorted by value if all are numbers, otherwise by bytes */
+    const int64_t *codes;      /* rows: indices into labels */
+} nv_levels;
+
+/* Makes the labels from the `distinct` words, whose arena gets working space, and turns `codes`
+ * from their indices into levels. */
+natvi_status nv_levels_sort(nv_arena *arena, const nv_words *distinct, int64_t rows, int64_t *codes,
+                            nv_levels *levels, natvi_error *error);
+
 #endif

@@ -1,6 +1,8 @@
-/* Each delimiter is tried in turn, the rarest in ordinary text first. It is accepted if it splits
+/* Working out how a text table is laid out, from its first records.
+ *
+ * Each delimiter is tried in turn, the rarest in ordinary text first. It is accepted if it splits
  * most rows, and a header of the same width stands above them. */
-#include "io/table/dialect.h"
+#include "io/table/record.h"
 
 #include "base/hash.h"
 #include "base/linear.h"

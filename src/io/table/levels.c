@@ -1,4 +1,5 @@
-#include "io/table/levels.h"
+/* Which labels are one category, and in what order the categories come. */
+#include "io/table/cell.h"
 
 #include "io/text/number.h"
 

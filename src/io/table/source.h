@@ -4,6 +4,7 @@
 #define NATVI_IO_TABLE_SOURCE_H
 
 #include "io/table/cell.h"
+#include "parallel/subcomm.h"
 
 /* A request for part of a column. */
 typedef struct {
@@ -35,5 +36,10 @@ natvi_status nv_table_text_open(nv_arena *arena, const char *path, nv_table_sour
 /* `inside` is the path of a group or a matrix. */
 natvi_status nv_table_hdf5_open(nv_arena *arena, const char *path, const char *inside,
                                 nv_table_source *source, natvi_error *error);
+
+/* Collective. Replaces `words` by all ranks' words, in the order in which one rank would have met
+ * them. `codes` holds `count` indices of words, which are brought up to date. */
+natvi_status nv_words_unite(nv_subcomm *subcomm, nv_words *words, int64_t count, int64_t *codes,
+                            natvi_error *error);
 
 #endif

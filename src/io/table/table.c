@@ -5,8 +5,7 @@
 #include "base/linear.h"
 #include "io/hdf5/dataset.h"
 #include "io/table/source.h"
-#include "io/table/words_union.h"
-#include "io/text/suggest.h"
+#include "io/text/text.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>

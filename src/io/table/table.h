@@ -4,7 +4,7 @@
 #ifndef NATVI_IO_TABLE_TABLE_H
 #define NATVI_IO_TABLE_TABLE_H
 
-#include "io/table/levels.h"
+#include "io/table/cell.h"
 #include "parallel/subcomm.h"
 
 typedef struct nv_table nv_table;

@@ -1,4 +1,5 @@
-#include "io/table/words_union.h"
+/* The words that the ranks of a sub-communicator have met, each in its own rows. */
+#include "io/table/source.h"
 
 #include "base/linear.h"
 

@@ -1,5 +1,4 @@
-#include "io/text/duration.h"
-
+/* Lengths of time, as people and Slurm write them. */
 #include "io/text/number.h"
 
 #include <math.h>

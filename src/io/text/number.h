@@ -4,6 +4,8 @@
 
 #include "io/text/span.h"
 
+#include <stdbool.h>
+
 /* How a number was written. */
 typedef struct {
     char mark;     /* '.' or ',', or 0 for none */
@@ -17,5 +19,9 @@ bool nv_number_parse(nv_span text, double *value, nv_notation *notation);
 
 /* The shortest text that reads back as `value`, or if `single` as the same float. */
 nv_excerpt nv_number_show(double value, bool single);
+
+/* Reads 90s, 1.5h, 11h30m, "2 days", and Slurm's 11:30:00, 1-12, 1-12:30 and 1-12:30:00. A bare
+ * number is refused, and so is 11:30, which is minutes to Slurm and hours to most people. */
+bool nv_duration_parse(const char *text, double *seconds);
 
 #endif

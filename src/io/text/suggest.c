@@ -1,6 +1,6 @@
 /* Nearness is the optimal string alignment distance: insertions, deletions, replacements and swaps
  * of neighbours each cost 1. Case is ignored. */
-#include "io/text/suggest.h"
+#include "io/text/text.h"
 
 #include "base/linear.h"
 #include "io/text/span.h"

@@ -8,6 +8,8 @@
 
 #include "io/text/span.h"
 
+#include <stdint.h>
+
 #define NV_LONGEST_LINE (INT64_C(64) << 20)
 
 typedef struct nv_text nv_text;
@@ -34,5 +36,13 @@ nv_span nv_text_decode(nv_span bytes, nv_buffer *spare);
 
 /* The same, as a string in `arena`. */
 const char *nv_text_copy(nv_arena *arena, nv_span bytes);
+
+typedef struct {
+    char text[400];
+} nv_suggestion;
+
+/* "did you mean 'samples'?" if one of `names` is near `wrong`, and otherwise "choose from a, b, c",
+ * with as many as fit. A negative `count` means that `names` ends with NULL. */
+nv_suggestion nv_suggest(const char *wrong, const char *const *names, int64_t count);
 
 #endif

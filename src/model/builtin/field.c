@@ -7,7 +7,7 @@
 #include "model/builtin/field.h"
 
 #include "base/hash.h"
-#include "model/kinds.h"
+#include "model/model.h"
 #include "model/scalar.h"
 
 #include <gsl/gsl_sf_gamma.h>

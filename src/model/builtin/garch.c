@@ -11,7 +11,7 @@
 #include "base/hash.h"
 #include "model/data/columns.h"
 #include "model/data/moments.h"
-#include "model/kinds.h"
+#include "model/model.h"
 #include "model/scalar.h"
 
 enum {

@@ -6,10 +6,10 @@
 #include "base/random.h"
 #include "io/hdf5/array.h"
 #include "model/builtin/benchmark.h"
-#include "model/kinds.h"
+#include "model/model.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
-#include "structure/substitute.h"
+#include "structure/triangle.h"
 
 enum {
     HEAD = 4,

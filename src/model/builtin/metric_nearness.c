@@ -2,7 +2,7 @@
  *     l = sum_i |W Q x_i - x_i|^2 / 2 - J,
  * with its minimum at Q^-1. The rows x_i are standard normal. A batch of them enters only through
  * its scatter matrix S, so with R = W Q - I the sum is tr(R S R^T) / 2, and its gradient R S Q. */
-#include "model/kinds.h"
+#include "model/model.h"
 
 #include "base/hash.h"
 #include "base/random.h"

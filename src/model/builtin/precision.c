@@ -2,7 +2,7 @@
  * of freedom and a diagonal scale V. The rows' mean is zero, or has a flat prior and is integrated
  * out, which costs one of the m = N rows. With S their scatter matrix,
  *     l = tr((S + V^-1) W) / 2 - (nu + m - d - 1) log det W / 2 + a constant - J. */
-#include "model/kinds.h"
+#include "model/model.h"
 
 #include "base/hash.h"
 #include "base/special.h"

@@ -9,10 +9,9 @@
 #include "base/random.h"
 #include "io/hdf5/array.h"
 #include "model/builtin/benchmark.h"
-#include "model/kinds.h"
+#include "model/model.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
-#include "structure/substitute.h"
 #include "structure/triangle.h"
 
 #include <gsl/gsl_sf_gamma.h>

@@ -1,4 +1,5 @@
-#include "model/data/labels.h"
+/* Warnings about categories that look like slips of typing. */
+#include "model/data/columns.h"
 
 #include "io/table/cell.h"
 

@@ -1,4 +1,4 @@
-#include "model/data/pool.h"
+#include "model/data/moments.h"
 
 #include <math.h>
 

@@ -4,8 +4,7 @@
 #include "base/linear.h"
 #include "io/text/number.h"
 #include "model/data/columns.h"
-#include "model/data/labels.h"
-#include "model/data/pool.h"
+#include "model/data/moments.h"
 
 #include <inttypes.h>
 

@@ -47,4 +47,12 @@ int64_t nv_design_find(const nv_design *design, int64_t row);
 nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
                                          bool grouped);
 
+/* Reduces a least-squares problem by a QR factorisation to q + 1 rows, with an upper triangular x,
+ * whose sum of squared residuals is the design's for any coefficients. The last has x = 0, so its
+ * y^2 is the least sum. If the design has groups, the residuals are those about each group's own
+ * mean. Collective over the design's sub-communicator.
+ */
+natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
+                                     nv_observations *reduced, natvi_error *error);
+
 #endif

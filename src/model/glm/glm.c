@@ -2,7 +2,7 @@
 #include "model/glm/glm.h"
 
 #include "base/hash.h"
-#include "model/kinds.h"
+#include "model/model.h"
 
 #include <string.h>
 

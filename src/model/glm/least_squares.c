@@ -1,9 +1,9 @@
 /* Blocks of [x, y - offset] are folded into one triangle R by Householder reflections. Unlike
  * x^T x, R keeps the residuals accurate when the response is huge beside its noise. */
-#include "model/glm/least_squares.h"
+#include "model/glm/design.h"
 
 #include "base/linear.h"
-#include "model/data/pool.h"
+#include "model/data/moments.h"
 
 #include <lapacke.h>
 

@@ -2,7 +2,7 @@
  * range, and further, since subnormal slopes would slow the matrix products. */
 #include "model/glm/likelihood.h"
 
-#include "base/exponential.h"
+#include "base/simd.h"
 
 #include <gsl/gsl_sf_gamma.h>
 

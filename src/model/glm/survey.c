@@ -1,8 +1,8 @@
 /* A first look at the data. Nothing here has to be accurate: it sets default priors, the start and
  * the coordinates of the random intercepts. */
-#include "model/data/pool.h"
+#include "model/data/moments.h"
+#include "model/glm/design.h"
 #include "model/glm/glm.h"
-#include "model/glm/least_squares.h"
 
 /* Below this share of a column's size, what a projection leaves of it may be rounding error. */
 #define ROUNDING 1e-12

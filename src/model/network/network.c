@@ -2,7 +2,7 @@
 #include "base/hash.h"
 #include "base/random.h"
 #include "base/simd.h"
-#include "model/kinds.h"
+#include "model/model.h"
 #include "model/network/samples.h"
 #include "model/prior.h"
 

@@ -2,7 +2,7 @@
 #ifndef NATVI_MODEL_NETWORK_SAMPLES_H
 #define NATVI_MODEL_NETWORK_SAMPLES_H
 
-#include "io/hdf5/tensor.h"
+#include "io/hdf5/array.h"
 #include "model/network/layers.h"
 
 typedef struct {

@@ -1,4 +1,4 @@
-#include "base/exponential.h"
+#include "base/simd.h"
 #include "harness.h"
 
 #include <float.h>

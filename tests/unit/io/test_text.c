@@ -2,9 +2,7 @@
 #include "harness.h"
 
 #include "base/random.h"
-#include "io/text/duration.h"
 #include "io/text/number.h"
-#include "io/text/suggest.h"
 #include "io/text/text.h"
 
 #include <locale.h>

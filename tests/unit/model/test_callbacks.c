@@ -2,9 +2,9 @@
  * derivatives are in test_conformance.c. */
 #include "examples.h"
 
-#include "model/bounds.h"
-#include "model/external/library.h"
-#include "model/external/stan_names.h"
+#include "model/external/bridgestan.h"
+#include "model/external/callbacks.h"
+#include "model/scalar.h"
 
 #include <natvi/model.h>
 

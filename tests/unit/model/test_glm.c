@@ -2,7 +2,7 @@
 #include "examples.h"
 
 #include "model/derivatives.h"
-#include "model/glm/counts.h"
+#include "model/glm/likelihood.h"
 
 #include <gsl/gsl_randist.h>
 #include <math.h>

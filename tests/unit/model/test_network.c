@@ -1,7 +1,7 @@
 /* The network against a plain implementation, and its files and keys. */
 #include "examples.h"
 
-#include "io/hdf5/tensor.h"
+#include "io/hdf5/array.h"
 #include "model/network/layers.h"
 
 #include <math.h>

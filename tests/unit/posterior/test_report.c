@@ -2,7 +2,7 @@
 #include "sample_file.h"
 
 #include "io/file.h"
-#include "report/subset.h"
+#include "report/selection.h"
 
 #include <math.h>
 #include <string.h>
