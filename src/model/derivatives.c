@@ -1,7 +1,7 @@
 /* No one step suits every model, so each derivative is compared with central differences over a
  * ladder of steps. It passes if any step agrees with it. It fails only if none does while three
  * neighbouring steps agree with each other: a noisy model is not a wrong one. */
-#include "model/derivatives.h"
+#include "model/model.h"
 
 #include "base/random.h"
 

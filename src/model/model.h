@@ -11,8 +11,31 @@
 #include "base/log.h"
 #include "io/config/config.h"
 #include "io/table/table.h"
-#include "model/held_out.h"
 #include "model/layout.h"
+#include "parallel/grid.h"
+
+/* Examples that a model is not fitted to, and can predict. A prediction is the log density of the
+ * response, and then each class's probability; or for a regression these two. */
+enum {
+    NV_PREDICTED_MEAN = 1,
+    NV_PREDICTED_VARIANCE
+};
+
+typedef struct {
+    int64_t count;
+    const int64_t *rows;             /* count: where each is in its file, from 0 */
+    const double *responses;         /* by that row: a number, or a class's index; or NULL */
+    int64_t classes;                 /* 0 for a regression */
+    const char *const *class_labels; /* classes */
+    void *context;
+    /* Writes a prediction for each example in the range, under the parameters `point`. */
+    void (*predict)(void *context, const double *point, nv_range range, double *predictions);
+} nv_held_out;
+
+static inline int64_t nv_prediction_size(const nv_held_out *held_out)
+{
+    return 1 + (held_out->classes > 0 ? held_out->classes : 2);
+}
 
 typedef struct nv_model nv_model;
 
@@ -136,5 +159,16 @@ extern const nv_model_kind nv_stan_model;
 
 /* Not in the registry: the natvi_model that is attached to the input, by natvi_job_use_model(). */
 extern const nv_model_kind nv_host_model;
+
+/* The largest relative errors found; NaN for a derivative that the model does not have. */
+typedef struct {
+    double gradient, hessian_product, hessian_diagonal;
+    int64_t coordinates; /* how many were tried: all, or an even spread where that is too slow */
+} nv_derivative_errors;
+
+/* Checks the derivatives against finite differences, near the start. A wrong one is
+ * NATVI_NUMERICAL_FAILURE, and the message names the parameter. */
+natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
+                                        nv_derivative_errors *errors, natvi_error *error);
 
 #endif

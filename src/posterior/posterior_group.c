@@ -1,6 +1,6 @@
 #include "posterior/posterior_group.h"
 
-#include "io/hdf5/netcdf_text.h"
+#include "io/hdf5/netcdf.h"
 
 #include <string.h>
 

@@ -45,7 +45,7 @@ natvi_status nv_result_component(const natvi_result *result, int64_t index, doub
 natvi_status nv_result_component_as(const natvi_result *result, const nv_family *family,
                                     int64_t index, double *component, natvi_error *error);
 
-/* Each component's marginals (see posterior/term.h) in `count` unconstrained coordinates; each is K
+/* Each component's marginals (see nv_term) in `count` unconstrained coordinates; each is K
  * x count. `deltas` is left alone unless the family is slanted. */
 natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_t count,
                                double *means, double *variances, double *deltas,

@@ -3,6 +3,7 @@
 #ifndef NATVI_REPORT_CHART_H
 #define NATVI_REPORT_CHART_H
 
+#include "base/arena.h"
 #include "report/html.h"
 
 typedef struct {
@@ -50,5 +51,21 @@ void nv_chart_area(const nv_chart *chart, nv_axis range, int count, const double
 void nv_chart_bars(const nv_chart *chart, nv_axis range, int count, const double *heights);
 
 void nv_chart_points(const nv_chart *chart, int64_t count, const double *x, const double *y);
+
+/* A Gaussian kernel estimate of a density, from binned draws. */
+enum {
+    NV_KERNEL_BINS = 256
+};
+
+typedef struct nv_kernel nv_kernel;
+
+/* Calls FFTW's planner, as does releasing `arena`; only one thread may be in that at a time. */
+natvi_status nv_kernel_create(nv_arena *arena, nv_kernel **kernel, natvi_error *error);
+
+/* The density at the centres of NV_KERNEL_BINS equal bins from `low` to `high`, in units of that
+ * width. Draws outside are left out, and the kernel reflects at both ends, so the values' mean is
+ * 1; or 0 with no draw inside. They are valid until the next call. */
+const double *nv_kernel_estimate(nv_kernel *kernel, int64_t count, const double *draws, double low,
+                                 double high);
 
 #endif

@@ -1,7 +1,7 @@
 /* On [0, 1], a histogram is 1 + 2 sum_k c_k cos(pi k x). Smoothing it by a reflected Gaussian of
  * variance t multiplies c_k by exp(-pi^2 k^2 t / 2) (Botev, Grotowski and Kroese 2010). t comes
  * from a plug-in rule of several stages, which unlike a rule of thumb keeps narrow modes narrow. */
-#include "report/kernel.h"
+#include "report/chart.h"
 
 #include "base/linear.h"
 

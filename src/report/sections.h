@@ -3,7 +3,6 @@
 #define NATVI_REPORT_SECTIONS_H
 
 #include "posterior/history.h"
-#include "report/kernel.h"
 #include "report/selection.h"
 
 typedef struct {

@@ -1,4 +1,4 @@
-#include "structure/series.h"
+#include "structure/groups.h"
 
 #include "base/linear.h"
 

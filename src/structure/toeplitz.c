@@ -6,7 +6,6 @@
  * lags, times the root of the number of places that it fills. An accumulator is already whitened.
  */
 #include "structure/groups.h"
-#include "structure/series.h"
 #include "structure/triangle.h"
 
 #include <inttypes.h>

@@ -1,4 +1,4 @@
-#include "train/epochs.h"
+#include "train/training.h"
 
 #include "base/random.h"
 

@@ -2,8 +2,6 @@
  * appendix I), for any structure. Nothing here is collective. */
 #include "train/training.h"
 
-#include "train/epochs.h"
-
 #include <math.h>
 
 static const double momentum_decay = 0.9;    /* the paper's c1 */

@@ -2,7 +2,7 @@
 #ifndef NATVI_TRAIN_PREDICTIONS_H
 #define NATVI_TRAIN_PREDICTIONS_H
 
-#include "model/held_out.h"
+#include "model/model.h"
 
 /* A figure that does not apply, or that lacks the responses, is NaN. */
 typedef struct {
@@ -14,7 +14,7 @@ typedef struct {
     MPI_Comm comm;
     nv_range mine;  /* the examples that this rank predicts */
     int64_t points; /* averaged so far */
-    double *values; /* a prediction for each example; see model/held_out.h */
+    double *values; /* a prediction for each example; see nv_held_out */
     double *latest; /* those of `mine`, at one point */
     nv_scores scores;
 } nv_predictions;

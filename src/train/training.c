@@ -1,7 +1,6 @@
 #include "train/training.h"
 
 #include "parallel/collective.h"
-#include "train/epochs.h"
 #include "train/predictions.h"
 
 #include <inttypes.h>

@@ -7,8 +7,8 @@
  */
 #include "base/simd.h"
 #include "model/model.h"
-#include "train/epochs.h"
 #include "train/predictions.h"
+#include "train/training.h"
 
 #include <stdio.h>
 #include <stdlib.h>

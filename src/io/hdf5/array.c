@@ -1,7 +1,7 @@
 #include "io/hdf5/array.h"
 
 #include "base/linear.h"
-#include "io/hdf5/dataset.h"
+#include "io/hdf5/hdf5.h"
 
 #include <inttypes.h>
 #include <math.h>

@@ -1,4 +1,4 @@
-#include "io/hdf5/dataset.h"
+#include "io/hdf5/hdf5.h"
 
 #include "io/file.h"
 #include "io/text/text.h"

@@ -3,7 +3,6 @@
 
 #include "base/linear.h"
 #include "io/file.h"
-#include "io/hdf5/netcdf_text.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -7,6 +7,7 @@
 #define NATVI_IO_HDF5_NETCDF_H
 
 #include "io/hdf5/hdf5.h"
+#include "io/text/span.h"
 
 #define NV_NETCDF_LARGEST_RANK 8
 
@@ -74,5 +75,12 @@ void nv_netcdf_list_attribute(nv_netcdf *file, hid_t object, const char *name, i
  * and empty and which the caller closes. *failure receives the first errno. Both outlive `arena`.
  * Negative on failure. */
 hid_t nv_netcdf_driver(nv_arena *arena, int descriptor, int *failure);
+
+/* `text` if it is UTF-8, or else a copy that is. */
+const char *nv_netcdf_text(nv_arena *arena, const char *text);
+
+/* A legal name that is like `wanted`, and is none of the `count` in `taken`. */
+const char *nv_netcdf_name(nv_arena *arena, const char *wanted, const char *const *taken,
+                           int64_t count);
 
 #endif

@@ -1,4 +1,5 @@
-#include "io/hdf5/netcdf_text.h"
+/* Making any bytes into text and names that netCDF's readers accept. */
+#include "io/hdf5/netcdf.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -2,7 +2,7 @@
  *
  * Each delimiter is tried in turn, the rarest in ordinary text first. It is accepted if it splits
  * most rows, and a header of the same width stands above them. */
-#include "io/table/record.h"
+#include "io/table/source.h"
 
 #include "base/hash.h"
 #include "base/linear.h"

@@ -1,8 +1,7 @@
 /* Tables in HDF5. A column is read from the file when it is asked for. */
 #include "base/hash.h"
 #include "base/linear.h"
-#include "io/hdf5/dataset.h"
-#include "io/table/record.h"
+#include "io/hdf5/hdf5.h"
 #include "io/table/source.h"
 #include "io/text/number.h"
 

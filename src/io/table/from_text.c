@@ -1,7 +1,6 @@
 /* Tables in delimited text. The file streams past once, and only its cells are kept, at 8 bytes
  * each. It is read again for a column of numbers that is wanted as labels. */
 #include "base/linear.h"
-#include "io/table/record.h"
 #include "io/table/source.h"
 #include "io/text/number.h"
 

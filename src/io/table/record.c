@@ -1,6 +1,6 @@
 /* libcsv reads each record in which quotes hold a delimiter, a line break or another quotation
  * mark. The others are split where they lie, which is several times quicker. */
-#include "io/table/record.h"
+#include "io/table/source.h"
 
 #include <csv.h>
 

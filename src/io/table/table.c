@@ -3,7 +3,7 @@
 
 #include "base/hash.h"
 #include "base/linear.h"
-#include "io/hdf5/dataset.h"
+#include "io/hdf5/hdf5.h"
 #include "io/table/source.h"
 #include "io/text/text.h"
 #include "parallel/collective.h"

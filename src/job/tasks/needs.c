@@ -4,7 +4,7 @@
 #include "fit/phases/stopping.h"
 #include "job/memory.h"
 #include "job/sharing.h"
-#include "model/derivatives.h"
+#include "model/model.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
 

@@ -1,6 +1,6 @@
 /* A convolution is a matrix product for each row of its output, with patches that are laid out just
  * before and so are still in the cache. GELU is the tanh form of Hendrycks and Gimpel (2016). */
-#include "model/network/layers.h"
+#include "model/network/network.h"
 
 #include "base/simd.h"
 

@@ -1,5 +1,5 @@
 /* From a list such as [conv 8 5x5, pool 2, dense 64] to layers and their work space. */
-#include "model/network/layers.h"
+#include "model/network/network.h"
 
 #include "base/hash.h"
 

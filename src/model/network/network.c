@@ -1,9 +1,9 @@
 /* A neural network for classification or regression, with a normal prior on its weights. */
+#include "model/network/network.h"
 #include "base/hash.h"
 #include "base/random.h"
 #include "base/simd.h"
 #include "model/model.h"
-#include "model/network/samples.h"
 #include "model/prior.h"
 
 typedef struct {

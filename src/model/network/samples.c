@@ -1,4 +1,4 @@
-#include "model/network/samples.h"
+#include "model/network/network.h"
 
 #include "base/hash.h"
 #include "base/random.h"

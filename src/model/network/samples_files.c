@@ -1,5 +1,5 @@
 /* A network's files: a table with a `response` column, or an array with another of `labels`. */
-#include "model/network/samples.h"
+#include "model/network/network.h"
 
 #include "model/data/columns.h"
 

@@ -2,7 +2,6 @@
  * derivatives are in test_conformance.c. */
 #include "examples.h"
 
-#include "model/external/bridgestan.h"
 #include "model/external/callbacks.h"
 #include "model/scalar.h"
 

@@ -1,7 +1,7 @@
 /* The contract of model.h, for every registered kind. A new kind needs a line in `inputs`. */
 #include "examples.h"
 
-#include "model/derivatives.h"
+#include "model/model.h"
 
 #include <math.h>
 

@@ -1,7 +1,7 @@
 /* The derivative check, on a model with known faults: l = c + sum sqrt(1 + (w_k / s_k)^2). */
 #include "harness.h"
 
-#include "model/derivatives.h"
+#include "model/model.h"
 
 #include <math.h>
 

@@ -1,8 +1,8 @@
 /* The regression's density, against GSL's distributions and sums in long double. */
 #include "examples.h"
 
-#include "model/derivatives.h"
 #include "model/glm/likelihood.h"
+#include "model/model.h"
 
 #include <gsl/gsl_randist.h>
 #include <math.h>

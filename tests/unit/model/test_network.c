@@ -2,7 +2,7 @@
 #include "examples.h"
 
 #include "io/hdf5/array.h"
-#include "model/network/layers.h"
+#include "model/network/network.h"
 
 #include <math.h>
 #include <zlib.h>

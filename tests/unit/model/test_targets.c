@@ -1,7 +1,7 @@
 /* The GARCH model and the benchmark targets, against their plain formulas. */
 #include "examples.h"
 
-#include "model/derivatives.h"
+#include "model/model.h"
 
 #include <gsl/gsl_randist.h>
 #include <gsl/gsl_sf_gamma.h>

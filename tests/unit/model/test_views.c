@@ -1,7 +1,7 @@
 /* The views of model/views.h, against finite differences and exact Hessians. */
 #include "examples.h"
 
-#include "model/derivatives.h"
+#include "model/model.h"
 #include "model/views.h"
 
 #define PLUGIN "kind: plugin, library: '" TEST_LIBRARIES "/regression.so', "

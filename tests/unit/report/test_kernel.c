@@ -2,7 +2,7 @@
 #include "harness.h"
 
 #include "base/linear.h"
-#include "report/kernel.h"
+#include "report/chart.h"
 
 #include <fftw3.h>
 #include <math.h>
