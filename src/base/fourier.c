@@ -11,7 +11,7 @@ static void destroy(void *plan)
     fftw_destroy_plan(plan);
 }
 
-static void *keep(nv_arena *arena, fftw_plan plan)
+void *nv_fourier_own(nv_arena *arena, void *plan)
 {
     if (plan)
         nv_arena_defer(arena, destroy, plan);
@@ -31,10 +31,10 @@ nv_fourier nv_fourier_create(nv_arena *arena, int64_t rows, int64_t columns)
     fftw_complex *waves = (fftw_complex *)self.waves;
     const fftw_iodim64 there[] = {{rows, columns, self.half}, {columns, 1, 1}};
     const fftw_iodim64 back[] = {{rows, self.half, columns}, {columns, 1, 1}};
-    self.forward =
-        keep(arena, fftw_plan_guru64_dft_r2c(2, there, 0, NULL, self.values, waves, FFTW_ESTIMATE));
-    self.backward =
-        keep(arena, fftw_plan_guru64_dft_c2r(2, back, 0, NULL, waves, self.values, FFTW_ESTIMATE));
+    self.forward = nv_fourier_own(
+        arena, fftw_plan_guru64_dft_r2c(2, there, 0, NULL, self.values, waves, FFTW_ESTIMATE));
+    self.backward = nv_fourier_own(
+        arena, fftw_plan_guru64_dft_c2r(2, back, 0, NULL, waves, self.values, FFTW_ESTIMATE));
     return self;
 }
 

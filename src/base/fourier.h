@@ -16,6 +16,9 @@ typedef struct {
     void *forward, *backward;
 } nv_fourier;
 
+/* Has `arena` destroy a plan of FFTW's, and returns it. A NULL one marks the arena. */
+void *nv_fourier_own(nv_arena *arena, void *plan);
+
 /* The caller checks the arena. */
 nv_fourier nv_fourier_create(nv_arena *arena, int64_t rows, int64_t columns);
 

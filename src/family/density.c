@@ -49,8 +49,8 @@ static ghost_copy receive(const nv_mixture *mixture, int64_t k, const nv_density
 
 /* Whether the ghost copy is negligible over the whole batch, found at O(p) a point: for any unit
  * vector u, |B^T (w - mean)| >= |(B u) . (w - mean)|. Here u points at the batch's centre. */
-static bool is_negligible(const ghost_copy *ghost, const double *centre,
-                          const nv_draw_batch *draw_batch, double *u)
+static bool is_negligible(const ghost_copy *ghost, const double *centre, const nv_draw_batch *batch,
+                          double *u)
 {
     const nv_family *family = ghost->family;
     const int64_t p = family->dimension;
@@ -60,11 +60,11 @@ static bool is_negligible(const ghost_copy *ghost, const double *centre,
         return false;
     nv_component_act(family, ghost->component, NV_B, 1, u);
     const double at_mean = nv_dot(p, u, ghost->component);
-    for (int64_t s = 0; s < draw_batch->count; s++) {
-        const double along = nv_dot(p, u, draw_batch->points + s * p) - at_mean;
+    for (int64_t s = 0; s < batch->count; s++) {
+        const double along = nv_dot(p, u, batch->points + s * p) - at_mean;
         const double bound =
             nv_standard_bound(family, ghost->component, along * along / squared_length);
-        if (ghost->offset + bound > draw_batch->log_q[s] - NV_NEGLIGIBLE)
+        if (ghost->offset + bound > batch->log_q[s] - NV_NEGLIGIBLE)
             return false;
     }
     return true;
@@ -72,19 +72,19 @@ static bool is_negligible(const ghost_copy *ghost, const double *centre,
 
 /* Finds the points of `range` to which the ghost copy matters, and returns how many. For each,
  * `work` gets its index, log (pi q_ghost) and, with `scores`, grad log q_ghost. */
-static int64_t score(const ghost_copy *ghost, const nv_draw_batch *draw_batch, nv_range range,
+static int64_t score(const ghost_copy *ghost, const nv_draw_batch *batch, nv_range range,
                      bool scores, const nv_density_work *work)
 {
     const nv_family *family = ghost->family;
     const int64_t p = family->dimension;
-    nv_component_whiten(family, ghost->component, range.count, draw_batch->points + range.first * p,
+    nv_component_whiten(family, ghost->component, range.count, batch->points + range.first * p,
                         work->rows);
     nv_standard_log_density(family, ghost->component, range.count, work->rows, work->values,
                             scores);
     int64_t chosen = 0;
     for (int64_t i = 0; i < range.count; i++) {
         const double value = work->values[i] + ghost->offset;
-        if (!(value > draw_batch->log_q[range.first + i] - NV_NEGLIGIBLE))
+        if (!(value > batch->log_q[range.first + i] - NV_NEGLIGIBLE))
             continue;
         if (scores && chosen != i)
             nv_copy(p, work->rows + i * p, work->rows + chosen * p);
@@ -98,17 +98,17 @@ static int64_t score(const ghost_copy *ghost, const nv_draw_batch *draw_batch, n
 
 /* Folds the ghost copy into the running log-sum-exp, and into the running mean of the scores. */
 NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_work *work,
-                                 nv_draw_batch *draw_batch)
+                                 nv_draw_batch *batch)
 {
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        const double excess = work->values[i] - draw_batch->log_q[s];
+        const double excess = work->values[i] - batch->log_q[s];
         const double ratio = exp(-fabs(excess));
-        draw_batch->log_q[s] = fmax(draw_batch->log_q[s], work->values[i]) + log(1 + ratio);
-        if (!draw_batch->scores)
+        batch->log_q[s] = fmax(batch->log_q[s], work->values[i]) + log(1 + ratio);
+        if (!batch->scores)
             continue;
         const double share = (excess > 0 ? 1 : ratio) / (1 + ratio);
-        double *mean = draw_batch->scores + s * p;
+        double *mean = batch->scores + s * p;
         const double *row = work->rows + i * p;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
@@ -116,37 +116,35 @@ NV_VECTORISED static void absorb(int64_t p, int64_t chosen, const nv_density_wor
     }
 }
 
-static bool meet(const nv_mixture *mixture, const ghost_copy *ghost, nv_draw_batch *draw_batch,
+static bool meet(const nv_mixture *mixture, const ghost_copy *ghost, nv_draw_batch *batch,
                  const nv_density_work *work)
 {
-    const double *own = nv_mixture_record(mixture, draw_batch->own);
-    if (draw_batch->count == 0 || is_negligible(ghost, own, draw_batch, work->vectors))
+    const double *own = nv_mixture_record(mixture, batch->own);
+    if (batch->count == 0 || is_negligible(ghost, own, batch, work->vectors))
         return false;
-    const nv_range all = {0, draw_batch->count};
-    int64_t chosen = score(ghost, draw_batch, all, draw_batch->scores != NULL, work);
-    if (chosen > 0 && !draw_batch->overlapped && draw_batch->scores) {
+    const nv_range all = {0, batch->count};
+    int64_t chosen = score(ghost, batch, all, batch->scores != NULL, work);
+    if (chosen > 0 && !batch->overlapped && batch->scores) {
         /* The first neighbour: the own component's scores start the running mean. */
-        nv_component_log_density(ghost->family, own, draw_batch->count, draw_batch->points,
-                                 work->values, draw_batch->scores, true);
-        chosen = score(ghost, draw_batch, all, true, work);
+        nv_component_log_density(ghost->family, own, batch->count, batch->points, work->values,
+                                 batch->scores, true);
+        chosen = score(ghost, batch, all, true, work);
     }
-    absorb(ghost->family->dimension, chosen, work, draw_batch);
-    draw_batch->overlapped |= chosen > 0;
+    absorb(ghost->family->dimension, chosen, work, batch);
+    batch->overlapped |= chosen > 0;
     return chosen > 0;
 }
 
-static void add_densities(const nv_mixture *mixture, int64_t count, nv_draw_batch *draw_batches,
+static void add_densities(const nv_mixture *mixture, int64_t count, nv_draw_batch *batches,
                           const nv_density_work *work)
 {
     for (int64_t k = 0; k < mixture->count; k++) {
         const ghost_copy ghost = receive(mixture, k, work);
-        for (nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
-             draw_batch++) {
-            const bool near = nv_exchange_serves(&work->exchange, draw_batch->own, k);
-            const bool matters =
-                draw_batch->own == k || (near && meet(mixture, &ghost, draw_batch, work));
-            if (draw_batch->neighbours)
-                draw_batch->neighbours[k] = matters;
+        for (nv_draw_batch *batch = batches; batch < batches + count; batch++) {
+            const bool near = nv_exchange_serves(&work->exchange, batch->own, k);
+            const bool matters = batch->own == k || (near && meet(mixture, &ghost, batch, work));
+            if (batch->neighbours)
+                batch->neighbours[k] = matters;
         }
     }
 }
@@ -206,28 +204,27 @@ static void add_dense_term(term *self, double *matrix)
     structure->ops->add_outer(structure, self->rows, self->work->rows, self->work->rows, matrix);
 }
 
-NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_draw_batch *draw_batch,
+NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_draw_batch *batch,
                                     nv_range range, term *self)
 {
     const nv_density_work *work = self->work;
     const int64_t p = mixture->family.dimension;
-    const int64_t chosen = score(&self->ghost, draw_batch, range, true, work);
+    const int64_t chosen = score(&self->ghost, batch, range, true, work);
     self->rows = 0;
     self->mass = 0;
     for (int64_t i = 0; i < chosen; i++) {
         const int64_t s = work->chosen[i];
-        if (nv_left_out(draw_batch, s))
+        if (nv_left_out(batch, s))
             continue;
-        double weight = exp(work->values[i] - draw_batch->log_q[s]);
+        double weight = exp(work->values[i] - batch->log_q[s]);
         if (work->hessian == NV_WEIGHTED_HESSIAN)
-            weight *= exp(draw_batch->log_own[s] - mixture->log_weights[draw_batch->own] -
-                          draw_batch->log_q[s]);
+            weight *= exp(batch->log_own[s] - mixture->log_weights[batch->own] - batch->log_q[s]);
         self->mass += weight;
         if (weight <= nv_least_share(work->hessian))
             continue;
         const double root = sqrt(weight);
         const double *scores = work->rows + i * p;
-        const double *mean = draw_batch->scores + s * p;
+        const double *mean = batch->scores + s * p;
         double *row = work->rows + p * self->rows++;
 #pragma omp simd
         for (int64_t j = 0; j < p; j++)
@@ -235,60 +232,56 @@ NV_VECTORISED static void make_term(const nv_mixture *mixture, const nv_draw_bat
     }
 }
 
-static void add_terms(const nv_mixture *mixture, const nv_draw_batch *draw_batch, term *received)
+static void add_terms(const nv_mixture *mixture, const nv_draw_batch *batch, term *received)
 {
     const nv_structure *structure = mixture->family.structure;
-    const double *factor = nv_mixture_record(mixture, draw_batch->own) + structure->dimension;
+    const double *factor = nv_mixture_record(mixture, batch->own) + structure->dimension;
     const nv_operator hessian = {received, term_apply, .diagonal = term_diagonal};
-    const nv_range halves[] = {
-        {0, draw_batch->second_half},
-        {draw_batch->second_half, draw_batch->count - draw_batch->second_half}};
+    const nv_range halves[] = {{0, batch->second_half},
+                               {batch->second_half, batch->count - batch->second_half}};
     for (int h = 0; h < NV_HALVES; h++) {
-        make_term(mixture, draw_batch, halves[h], received);
+        make_term(mixture, batch, halves[h], received);
         if (received->mass > 0 && structure->ops->dense_precision)
-            add_dense_term(received, draw_batch->accumulators[h]);
+            add_dense_term(received, batch->accumulators[h]);
         else if (received->mass > 0)
-            structure->ops->accumulate_hessian(structure, factor, &hessian,
-                                               draw_batch->accumulators[h]);
+            structure->ops->accumulate_hessian(structure, factor, &hessian, batch->accumulators[h]);
     }
 }
 
 /* A second pass, since the terms need the finished log q and scores. */
-static void add_hessians(const nv_mixture *mixture, int64_t count,
-                         const nv_draw_batch *draw_batches, const nv_density_work *work)
+static void add_hessians(const nv_mixture *mixture, int64_t count, const nv_draw_batch *batches,
+                         const nv_density_work *work)
 {
     nv_exchange_clear(mixture, &work->exchange);
-    for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
-         draw_batch++)
-        for (int64_t k = 0; k < mixture->count && draw_batch->overlapped; k++)
-            if (draw_batch->neighbours[k])
-                nv_exchange_want(&work->exchange, draw_batch->own, k);
+    for (const nv_draw_batch *batch = batches; batch < batches + count; batch++)
+        for (int64_t k = 0; k < mixture->count && batch->overlapped; k++)
+            if (batch->neighbours[k])
+                nv_exchange_want(&work->exchange, batch->own, k);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     for (int64_t k = 0; k < mixture->count; k++) {
         term received = {.ghost = receive(mixture, k, work), .work = work};
-        for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
-             draw_batch++)
-            if (draw_batch->overlapped && draw_batch->neighbours[k])
-                add_terms(mixture, draw_batch, &received);
+        for (const nv_draw_batch *batch = batches; batch < batches + count; batch++)
+            if (batch->overlapped && batch->neighbours[k])
+                add_terms(mixture, batch, &received);
     }
     nv_exchange_end(&work->exchange, sends);
 }
 
-void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_batch *draw_batches,
+void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_batch *batches,
                             const nv_density_work *work)
 {
     for (int64_t c = 0; c < count; c++)
-        draw_batches[c].overlapped = false;
+        batches[c].overlapped = false;
     if (mixture->count == 1)
         return;
     nv_exchange_clear(mixture, &work->exchange);
-    nv_screen_neighbours(mixture, count, draw_batches, work);
+    nv_screen_neighbours(mixture, count, batches, work);
     const int64_t sends = nv_exchange_begin(mixture, &work->exchange);
     if (work->replicated)
-        nv_replicated_log_density(mixture, &work->exchange, count, draw_batches, work->replicated);
+        nv_replicated_log_density(mixture, &work->exchange, count, batches, work->replicated);
     else
-        add_densities(mixture, count, draw_batches, work);
+        add_densities(mixture, count, batches, work);
     nv_exchange_end(&work->exchange, sends);
-    if (!work->replicated && draw_batches->accumulators[0] && draw_batches->scores)
-        add_hessians(mixture, count, draw_batches, work);
+    if (!work->replicated && batches->accumulators[0] && batches->scores)
+        add_hessians(mixture, count, batches, work);
 }

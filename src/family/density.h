@@ -33,9 +33,9 @@ typedef struct {
     bool *neighbours;                /* K, of work space */
 } nv_draw_batch;
 
-static inline bool nv_left_out(const nv_draw_batch *draw_batch, int64_t point)
+static inline bool nv_left_out(const nv_draw_batch *batch, int64_t point)
 {
-    return draw_batch->weights && draw_batch->weights[point] == 0;
+    return batch->weights && batch->weights[point] == 0;
 }
 
 /* Which sum of Hessians the batches that have scores get too. */
@@ -63,19 +63,18 @@ nv_replicated *nv_replicated_allocate(nv_arena *arena, const nv_mixture *mixture
 
 /* Collective, within a pass of the exchange. Does the work of nv_mixture_log_density(). */
 void nv_replicated_log_density(const nv_mixture *mixture, const nv_exchange *exchange,
-                               int64_t count, nv_draw_batch *draw_batches, nv_replicated *self);
+                               int64_t count, nv_draw_batch *batches, nv_replicated *self);
 
 typedef struct {
     nv_hessian_sum hessian;
-    nv_replicated
-        *replicated;   /* if it suits the mixture; it then takes the place of the next five */
-    double *rows;      /* capacity x p */
-    double *values;    /* capacity */
-    int64_t *chosen;   /* capacity */
-    double *vectors;   /* p */
-    double *precision; /* a tangent, for a structure that accumulators dense matrices */
-    double *boxes;     /* nv_screening_block() x (2 p + 1) */
-    double *normals;   /* nv_screening_block() x p */
+    nv_replicated *replicated; /* if it suits, in place of the next five */
+    double *rows;              /* capacity x p */
+    double *values;            /* capacity */
+    int64_t *chosen;           /* capacity */
+    double *vectors;           /* p */
+    double *precision;         /* a tangent, for a structure that accumulates dense matrices */
+    double *boxes;             /* nv_screening_block() x (2 p + 1) */
+    double *normals;           /* nv_screening_block() x p */
     nv_exchange exchange;
 } nv_density_work;
 
@@ -85,7 +84,7 @@ nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, 
 
 /* Collective. Each rank has a batch at least, and all have scores or none has, even if
  * they are empty. */
-void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_batch *draw_batches,
+void nv_mixture_log_density(const nv_mixture *mixture, int64_t count, nv_draw_batch *batches,
                             const nv_density_work *work);
 
 /* How many boxes are shared out at a time. */
@@ -93,7 +92,7 @@ int64_t nv_screening_block(const nv_mixture *mixture);
 
 /* Collective. Asks work->exchange for each other component that may come within
  * NV_NEGLIGIBLE of a batch's log q at any of its points. It never asks for too few. */
-void nv_screen_neighbours(const nv_mixture *mixture, int64_t count,
-                          const nv_draw_batch *draw_batches, const nv_density_work *work);
+void nv_screen_neighbours(const nv_mixture *mixture, int64_t count, const nv_draw_batch *batches,
+                          const nv_density_work *work);
 
 #endif

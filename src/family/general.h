@@ -1,16 +1,13 @@
-/* General families: families that are not a location, a factor and a shape. A general family is one
- * table. It runs as a single component, and fit/step/rule_general.c gives it the loop's draws,
- * minibatches, step control and stopping rule. To add one, fill in an nv_general_family and list
- * its kind in family.c.
+/* A general family is one that is not a location, a factor and a shape. It runs as one component,
+ * and fit/step/rule_general.c gives it the loop's draws, minibatches, step control and stopping
+ * rule. To add one, fill in an nv_general_family and list its kind in family.c.
  *
- * Points and log q are in the model's unconstrained coordinates w, like any family's. A component
- * is a centre (p), which is a typical point that the general family keeps up to date, and then the
- * general family's parameters. An nv_structure without `ops` describes those: its `parts` are the
- * arrays that files hold. So a general family's parameters are stored and read exactly as a factor
- * is.
+ * Points and log q are in the model's unconstrained coordinates w. A component is a centre (p), a
+ * typical point that the family keeps up to date, and then its parameters. Those are stored and
+ * read as a factor is: they are the `parts` of an nv_structure without `ops`.
  *
- * A general family does not communicate or allocate after create(). Numbers that are not finite
- * must give a result that is not finite. */
+ * It does not communicate, or allocate after create(). Numbers that are not finite must give a
+ * result that is not finite. */
 #ifndef NATVI_FAMILY_GENERAL_H
 #define NATVI_FAMILY_GENERAL_H
 
@@ -18,8 +15,7 @@
 #include "io/config/config.h"
 #include "model/layout.h"
 
-/* Draws `first` to `first + count - 1` of a stream. None depends on the others that are asked for.
- */
+/* Draws `first` to `first + count - 1` of a stream. None depends on which others are made. */
 typedef struct {
     nv_stream stream;
     int64_t first, count;

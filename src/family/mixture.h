@@ -1,6 +1,5 @@
-/* A mixture whose components are spread over the grid. Every rank knows all the weights, but holds
- * only its group's components, and one ghost copy at a time from another group. Only replicated.c
- * keeps copies of ghost copies, and only of small ones. */
+/* A mixture spread over the grid. Every rank knows all the weights, but holds only its group's
+ * components and one ghost, a copy of another group's. Only replicated.c keeps several. */
 #ifndef NATVI_FAMILY_MIXTURE_H
 #define NATVI_FAMILY_MIXTURE_H
 

@@ -85,8 +85,7 @@ void nv_neural_standardise(const nv_neural *net, double *component);
 void nv_neural_act(const nv_neural *net, const double *component, nv_action action, int64_t count,
                    double *vectors);
 
-/* The general family's entries in neural_gradient.c and neural_step.c, and the scratch that they
- * need. */
+/* Its entries in neural_gradient.c and neural_step.c, and the scratch that they need. */
 void nv_neural_accumulate(const nv_family *family, const double *component,
                           const nv_general_draws *draws, const nv_general_losses *losses,
                           double *sums);

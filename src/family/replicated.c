@@ -188,18 +188,18 @@ NV_VECTORISED static void find_scores(nv_replicated *self, int64_t p, int64_t co
     }
 }
 
-static void flush(const nv_structure *structure, nv_replicated *self,
-                  const nv_draw_batch *draw_batch, int h)
+static void flush(const nv_structure *structure, nv_replicated *self, const nv_draw_batch *batch,
+                  int h)
 {
     structure->ops->add_outer(structure, self->filled[h], self->rows[h], self->rows[h],
-                              draw_batch->accumulators[h]);
+                              batch->accumulators[h]);
     self->filled[h] = 0;
 }
 
 /* For the points of half h, which are the tile's `lanes`. Their t is minus their scores, whose
  * first entry shows a point that is not finite. */
 NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_replicated *self,
-                                             const nv_draw_batch *draw_batch, int h, int64_t first,
+                                             const nv_draw_batch *batch, int h, int64_t first,
                                              nv_range lanes, int64_t count)
 {
     const int64_t p = structure->dimension;
@@ -210,7 +210,7 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
         int64_t rows = 0;
         double mass = 0;
         for (int64_t s = lanes.first; s < lanes.first + lanes.count; s++) {
-            if (nv_left_out(draw_batch, first + s))
+            if (nv_left_out(batch, first + s))
                 continue;
             chosen[rows] = s;
             rows += t->shares[s] > least && isfinite(self->mean[s]);
@@ -218,11 +218,11 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
         }
         self->ghosts[t->index].masses[h] += mass;
         if (self->filled[h] + rows > ROWS)
-            flush(structure, self, draw_batch, h);
+            flush(structure, self, batch, h);
         for (int64_t j = 0; j < rows; j++) {
             const double root = sqrt(t->shares[chosen[j]]);
             const double *column = self->tiles + n * p * LANES + chosen[j];
-            const double *score = draw_batch->scores + (first + chosen[j]) * p;
+            const double *score = batch->scores + (first + chosen[j]) * p;
             double *row = self->rows[h] + p * self->filled[h]++;
 #pragma omp simd
             for (int64_t i = 0; i < p; i++)
@@ -232,32 +232,32 @@ NV_VECTORISED static void add_outer_products(const nv_structure *structure, nv_r
 }
 
 /* Spare columns repeat the last point. */
-static void score_tile(const nv_structure *structure, nv_replicated *self,
-                       nv_draw_batch *draw_batch, int64_t neighbours, int64_t first)
+static void score_tile(const nv_structure *structure, nv_replicated *self, nv_draw_batch *batch,
+                       int64_t neighbours, int64_t first)
 {
     const int64_t p = structure->dimension;
-    const int64_t width = nv_min(LANES, draw_batch->count - first);
-    self->terms[0].index = draw_batch->own;
+    const int64_t width = nv_min(LANES, batch->count - first);
+    self->terms[0].index = batch->own;
     for (int64_t s = 0; s < LANES; s++) {
         const int64_t point = first + nv_min(s, width - 1);
-        self->terms[0].shares[s] = draw_batch->log_q[point];
+        self->terms[0].shares[s] = batch->log_q[point];
         for (int64_t i = 0; i < p; i++)
-            self->points[i * LANES + s] = draw_batch->points[point * p + i];
+            self->points[i * LANES + s] = batch->points[point * p + i];
     }
     double log_q[LANES];
-    const int64_t count = find_terms(self, p, neighbours, width, draw_batch->scores != NULL);
+    const int64_t count = find_terms(self, p, neighbours, width, batch->scores != NULL);
     normalise(count, self->terms, log_q);
-    nv_copy(width, log_q, draw_batch->log_q + first);
-    if (!draw_batch->scores)
+    nv_copy(width, log_q, batch->log_q + first);
+    if (!batch->scores)
         return;
     find_scores(self, p, count, width);
     for (int64_t s = 0; s < width; s++)
         for (int64_t i = 0; i < p; i++)
-            draw_batch->scores[(first + s) * p + i] = -self->mean[i * LANES + s];
-    const int64_t border = nv_max(0, nv_min(width, draw_batch->second_half - first));
+            batch->scores[(first + s) * p + i] = -self->mean[i * LANES + s];
+    const int64_t border = nv_max(0, nv_min(width, batch->second_half - first));
     const nv_range halves[] = {{0, border}, {border, width - border}};
-    for (int h = 0; h < NV_HALVES && draw_batch->accumulators[0]; h++)
-        add_outer_products(structure, self, draw_batch, h, first, halves[h], count);
+    for (int h = 0; h < NV_HALVES && batch->accumulators[0]; h++)
+        add_outer_products(structure, self, batch, h, first, halves[h], count);
 }
 
 /* Takes masses[h] times a precision from each half's accumulator. */
@@ -274,12 +274,12 @@ NV_VECTORISED static void subtract(int64_t p, const double *precision, const dou
 }
 
 static void finish_accumulators(const nv_mixture *mixture, nv_replicated *self,
-                                const nv_draw_batch *draw_batch)
+                                const nv_draw_batch *batch)
 {
     const nv_structure *structure = mixture->family.structure;
     const int64_t p = structure->dimension;
     for (int h = 0; h < NV_HALVES; h++)
-        flush(structure, self, draw_batch, h);
+        flush(structure, self, batch, h);
     for (int64_t k = 0; k < mixture->count; k++) {
         ghost *component = &self->ghosts[k];
         double *precision = self->precisions + k * p * p;
@@ -288,28 +288,26 @@ static void finish_accumulators(const nv_mixture *mixture, nv_replicated *self,
         if (!component->has_precision)
             structure->ops->dense_precision(structure, component->parameters + p, precision);
         component->has_precision = true;
-        subtract(p, precision, component->masses, draw_batch->accumulators[0],
-                 draw_batch->accumulators[1]);
+        subtract(p, precision, component->masses, batch->accumulators[0], batch->accumulators[1]);
         nv_fill(NV_HALVES, 0, component->masses);
     }
 }
 
 void nv_replicated_log_density(const nv_mixture *mixture, const nv_exchange *exchange,
-                               int64_t count, nv_draw_batch *draw_batches, nv_replicated *self)
+                               int64_t count, nv_draw_batch *batches, nv_replicated *self)
 {
     receive(mixture, exchange, self);
-    for (nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
-         draw_batch++) {
+    for (nv_draw_batch *batch = batches; batch < batches + count; batch++) {
         int64_t neighbours = 0;
         for (int64_t k = 0; k < mixture->count; k++)
-            if (nv_exchange_serves(exchange, draw_batch->own, k))
+            if (nv_exchange_serves(exchange, batch->own, k))
                 self->near[neighbours++] = k;
-        draw_batch->overlapped = neighbours > 0 && draw_batch->count > 0;
-        if (!draw_batch->overlapped)
+        batch->overlapped = neighbours > 0 && batch->count > 0;
+        if (!batch->overlapped)
             continue;
-        for (int64_t first = 0; first < draw_batch->count; first += LANES)
-            score_tile(mixture->family.structure, self, draw_batch, neighbours, first);
-        if (draw_batch->scores && draw_batch->accumulators[0])
-            finish_accumulators(mixture, self, draw_batch);
+        for (int64_t first = 0; first < batch->count; first += LANES)
+            score_tile(mixture->family.structure, self, batch, neighbours, first);
+        if (batch->scores && batch->accumulators[0])
+            finish_accumulators(mixture, self, batch);
     }
 }

@@ -23,16 +23,16 @@ int64_t nv_screening_block(const nv_mixture *mixture)
 
 /* A box is 2 p + 1 maxima: of w, of -w, and of -log q. Comparisons pass over a NaN, as no
  * component adds to log q at such a point. */
-NV_VECTORISED static void enclose(int64_t p, const nv_draw_batch *draw_batch, double *box)
+NV_VECTORISED static void enclose(int64_t p, const nv_draw_batch *batch, double *box)
 {
-    for (int64_t s = 0; s < draw_batch->count; s++) {
-        const double *point = draw_batch->points + s * p;
+    for (int64_t s = 0; s < batch->count; s++) {
+        const double *point = batch->points + s * p;
 #pragma omp simd
         for (int64_t i = 0; i < p; i++) {
             box[i] = point[i] > box[i] ? point[i] : box[i];
             box[p + i] = -point[i] > box[p + i] ? -point[i] : box[p + i];
         }
-        box[2 * p] = fmax(box[2 * p], -draw_batch->log_q[s]);
+        box[2 * p] = fmax(box[2 * p], -batch->log_q[s]);
     }
 }
 
@@ -89,8 +89,8 @@ static void test_boxes(const nv_mixture *mixture, int64_t ghost, nv_range hosts,
     }
 }
 
-void nv_screen_neighbours(const nv_mixture *mixture, int64_t count,
-                          const nv_draw_batch *draw_batches, const nv_density_work *work)
+void nv_screen_neighbours(const nv_mixture *mixture, int64_t count, const nv_draw_batch *batches,
+                          const nv_density_work *work)
 {
     const nv_grid *grid = &mixture->grid;
     const int64_t p = mixture->family.dimension;
@@ -98,10 +98,9 @@ void nv_screen_neighbours(const nv_mixture *mixture, int64_t count,
     for (int64_t first = 0; first < mixture->count; first += block) {
         const nv_range hosts = {first, nv_min(block, mixture->count - first)};
         nv_fill(hosts.count * (2 * p + 1), -INFINITY, work->boxes);
-        for (const nv_draw_batch *draw_batch = draw_batches; draw_batch < draw_batches + count;
-             draw_batch++)
-            if (draw_batch->own >= first && draw_batch->own < first + hosts.count)
-                enclose(p, draw_batch, work->boxes + (draw_batch->own - first) * (2 * p + 1));
+        for (const nv_draw_batch *batch = batches; batch < batches + count; batch++)
+            if (batch->own >= first && batch->own < first + hosts.count)
+                enclose(p, batch, work->boxes + (batch->own - first) * (2 * p + 1));
         if (grid->groups > 1)
             nv_maximum(grid->world, hosts.count * (2 * p + 1), work->boxes);
         for (int64_t k = grid->group; k < mixture->count; k += grid->groups)

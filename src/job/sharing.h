@@ -1,5 +1,4 @@
-/* parallel.split: what the ranks share out besides components, and in sub-communicators of what
- * size. */
+/* parallel.split: what ranks share out besides components, and how many share each. */
 #ifndef NATVI_JOB_SHARING_H
 #define NATVI_JOB_SHARING_H
 

@@ -10,7 +10,6 @@ void nv_manifold_transport(const nv_manifold *self, const double *from, const do
         self->ops->project(self, to, tangent, work);
 }
 
-/* NOLINTBEGIN(readability-non-const-parameter): the table's signatures */
 void nv_retract_by_adding(const nv_manifold *self, const double *point, double *tangent,
                           double *work)
 {
@@ -25,7 +24,6 @@ static void keep(const nv_manifold *self, const double *point, double *vector, d
     (void)vector;
     (void)work;
 }
-/* NOLINTEND(readability-non-const-parameter) */
 
 nv_manifold nv_euclidean(int64_t n)
 {

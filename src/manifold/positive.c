@@ -6,7 +6,6 @@
 
 #include <math.h>
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): the table's signature */
 static void project(const nv_manifold *self, const double *point, double *vector, double *work)
 {
     (void)point;

@@ -17,8 +17,7 @@ void nv_congruence(int64_t n, const double *l, nv_action action, double *symmetr
 /* Turns a symmetric matrix into its Cholesky factor, zeros included, or into NaNs. */
 void nv_root_or_nan(int64_t n, double *matrix);
 
-/* Replaces the skew C by the O with M O + O M = 2 C. M is positive semidefinite, and overwritten.
- */
+/* Replaces the skew C by the O with M O + O M = 2 C. M is positive semidefinite, and is lost. */
 void nv_solve_skew(int64_t n, double *m, double *c, double *work);
 int64_t nv_solve_skew_work(int64_t n);
 
@@ -26,8 +25,7 @@ int64_t nv_solve_skew_work(int64_t n);
 void nv_covariance_of(int64_t n, const double *factor, double *covariance);
 void nv_factor_of(int64_t n, const double *covariance, double *factor, double *work);
 
-/* |B^T change B|^2 / 4: to second order, the KL that a Gaussian covers as its covariance changes.
- */
+/* |B^T change B|^2 / 4: to second order, the KL that a Gaussian covers in that change. */
 double nv_covariance_kl(int64_t n, const double *factor, const double *change, double *work);
 
 /* The most KL that an automatic step of an n x n matrix may cover. Beyond a quarter of a nat in one

@@ -1,9 +1,7 @@
 /* Targets. A model is the loss l(w): minus the log joint density on the unconstrained scale, with
  * the Jacobian and every normalising constant. It is called on a batch of points at once, and
- * allocates only in create() and reserve(). It does not communicate, unless it was made for a
- * sub-communicator that shares out its rows: then its functions are collective, and give every rank
- * the whole sum.
- */
+ * allocates only in create() and reserve(). It communicates only if a sub-communicator shares out
+ * its rows: then its functions are collective, and give every rank the whole sum. */
 #ifndef NATVI_MODEL_MODEL_H
 #define NATVI_MODEL_MODEL_H
 
@@ -76,8 +74,7 @@ typedef struct {
 
 typedef struct {
     const char *name; /* model.kind */
-    /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros but for
-     * its `portion`. */
+    /* Fills in `model`, which is zeros but for its `portion`, from the input's `model` mapping. */
     natvi_status (*create)(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
                            natvi_error *error);
     /* Fails only when the run cannot go on. */
@@ -139,6 +136,8 @@ static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *ba
 
 static inline natvi_status nv_model_reserve(nv_model *model, int64_t count, natvi_error *error)
 {
+    while (model->inner)
+        model = model->inner;
     return model->kind->reserve ? model->kind->reserve(model, count, error) : NATVI_OK;
 }
 

@@ -21,8 +21,7 @@ void nv_add_outer_products(int64_t count, int64_t p, const double *weights, cons
                            double *scratch, double *matrix);
 
 /* Finds the lower triangle L with L L^T = precision, and log det L. Asymmetry within rounding is
- * removed from `precision`. A failure is NATVI_BAD_INPUT, in words that follow the matrix's name.
- */
+ * removed from `precision`. A failure is NATVI_BAD_INPUT, in words to follow its name. */
 natvi_status nv_factor_precision(int64_t p, double *precision, double *factor,
                                  double *log_determinant, natvi_error *error);
 

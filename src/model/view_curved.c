@@ -96,8 +96,7 @@ static void apply(void *context, int64_t count, const double *vectors, double *p
 }
 
 /* Probe j holds coordinates j, j + probes, ... Their signs are random, so that what they add to
- * each other's entries has mean zero, and come from the point, so that a resumed run repeats them.
- */
+ * each other's entries has mean zero, and come from the point, so a resumed run repeats them. */
 static void add_diagonal(void *context, double *diagonal)
 {
     curved *self = context;

@@ -14,18 +14,11 @@ natvi_status nv_view_natural(nv_arena *arena, nv_model **model, natvi_error *err
  * comes from `probes` products, and is exact if they are at least p or exceed the bandwidth. */
 natvi_status nv_view_curved(nv_arena *arena, int64_t probes, nv_model **model, natvi_error *error);
 
-/* The rest is for those two. */
-static inline natvi_status nv_view_reserve(nv_model *view, int64_t count, natvi_error *error)
-{
-    return nv_model_reserve(view->inner, count, error);
-}
-
-/* `view` starts as a copy of `inner`, and `kind` lives as long as it does. */
+/* For those two: `view` starts as a copy of `inner`, and `kind` lives as long as it does. */
 static inline void nv_view_begin(nv_model *view, nv_model_kind *kind, void *state, nv_model *inner)
 {
     *view = *inner;
-    *kind = (nv_model_kind){
-        .name = inner->kind->name, .reserve = nv_view_reserve, .measure = inner->kind->measure};
+    *kind = (nv_model_kind){.name = inner->kind->name, .measure = inner->kind->measure};
     view->kind = kind;
     view->state = state;
     view->inner = inner;

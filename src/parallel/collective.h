@@ -1,5 +1,4 @@
-/* Collective operations with 64-bit counts, and agreement on errors. Everything here is collective
- * over `comm`. */
+/* Operations with 64-bit counts, and agreement on errors. All are collective over `comm`. */
 #ifndef NATVI_PARALLEL_COLLECTIVE_H
 #define NATVI_PARALLEL_COLLECTIVE_H
 

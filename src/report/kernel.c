@@ -3,6 +3,7 @@
  * from a plug-in rule of several stages, which unlike a rule of thumb keeps narrow modes narrow. */
 #include "report/chart.h"
 
+#include "base/fourier.h"
 #include "base/linear.h"
 
 #include <fftw3.h>
@@ -18,20 +19,10 @@ struct nv_kernel {
     fftw_plan forward, backward;
 };
 
-static void destroy(void *plan)
-{
-    fftw_destroy_plan(plan);
-}
-
 /* FFTW_ESTIMATE runs no trials, and leaves no wisdom that a host's measured plans would use. */
 static fftw_plan plan(nv_arena *arena, double *values, fftw_r2r_kind kind)
 {
-    fftw_plan made = fftw_plan_r2r_1d(BINS, values, values, kind, FFTW_ESTIMATE);
-    if (made)
-        nv_arena_defer(arena, destroy, made);
-    else
-        arena->failed = true;
-    return made;
+    return nv_fourier_own(arena, fftw_plan_r2r_1d(BINS, values, values, kind, FFTW_ESTIMATE));
 }
 
 natvi_status nv_kernel_create(nv_arena *arena, nv_kernel **kernel, natvi_error *error)

@@ -11,9 +11,8 @@
  * stored once, so the strips hold zeros on B's diagonal, and B_ht belongs to the head's strip. A
  * tangent has the same layout, with sqrt(2) X_ij in the strips.
  *
- * Each function is a pass over the strips, a tile of columns at a time so that they are read from
- * memory once, and some small algebra on the corner where the strips cross the dense coordinates.
- */
+ * Each function is a pass over the strips, in tiles of columns so that they are read from memory
+ * once, and some small algebra on the corner where they cross the dense coordinates. */
 #ifndef NATVI_STRUCTURE_BLOCKS_H
 #define NATVI_STRUCTURE_BLOCKS_H
 

@@ -130,8 +130,7 @@ static void turn(const step *s, int64_t first)
     }
 }
 
-/* matrix += alpha above right, in the local rows from `row` to `end`, and columns from `first` on
- */
+/* matrix += alpha above right, in local rows `row` to `end`, and columns from `first` on */
 static void update_above(const step *s, double alpha, int64_t row, int64_t end, int64_t first,
                          double *matrix)
 {

@@ -66,8 +66,7 @@ typedef struct nv_series {
 /* The caller checks the arena. */
 const nv_series *nv_series_create(nv_arena *arena, int64_t length);
 
-/* v_i <- sum_j a_j v_(i - j) for each of `count` vectors, or if `transposed` sum_j a_j v_(i + j).
- */
+/* v_i <- sum_j a_j v_(i - j) for `count` vectors, or if `transposed` sum_j a_j v_(i + j). */
 void nv_series_multiply(const nv_series *self, const double *a, bool transposed, int64_t count,
                         double *vectors);
 

@@ -1,6 +1,5 @@
-/* The full structure, spread over a sub-communicator. Factors and tangents are then each rank's
- * blocks of the matrix; vectors stay whole, and the same on every rank. Every operation that reads
- * a factor is collective over the sub-communicator. */
+/* The full structure, spread over a sub-communicator. Factors and tangents are each rank's blocks;
+ * vectors stay whole, and the same on every rank. Whatever reads a factor is collective. */
 #ifndef NATVI_STRUCTURE_SPREAD_H
 #define NATVI_STRUCTURE_SPREAD_H
 

@@ -6,8 +6,7 @@
  *   factor   an element B of the group
  *   tangent  a symmetric matrix X in the span of {M + M^T}, M in the group's local space. It is
  *            packed so that the plain dot product of two tangents is their Frobenius product.
- *   accumulator   as much of a symmetric matrix H as it takes to find Proj(B^-1 H B^-T); linear in
- * H
+ *   accumulator  as much of a symmetric H as it takes to find Proj(B^-1 H B^-T); linear in H
  *
  * Proj is the orthogonal projection onto the tangents. Batches are count x p, a vector a row, in
  * the model's own order of coordinates; a count may be 0. Nothing here allocates or fails: numbers
@@ -80,7 +79,6 @@ typedef struct {
     /* Acts in place on each vector of the batch. */
     void (*act)(const nv_structure *self, const double *factor, nv_action action, int64_t count,
                 double *vectors);
-    /* log |det B| */
     double (*log_determinant)(const nv_structure *self, const double *factor);
     /* variances = diag (B B^T)^-1 */
     void (*variances)(const nv_structure *self, const double *factor, double *variances);
@@ -98,8 +96,7 @@ typedef struct {
     /* product = X vector */
     void (*apply_tangent)(const nv_structure *self, const double *tangent, const double *vector,
                           double *product);
-    /* Only for a group whose accumulate_hessian() may need p products: whether this operator spares
-     * it. */
+    /* Only for a group whose accumulate_hessian() may need p products: whether h spares it. */
     bool (*accumulates_quickly)(const nv_structure *self, const nv_operator *h);
     /* Adds H to an accumulator that starts as zeros. Unless the structure is spread, the operator
      * may call its act(), precisions() and dense_precision(), on any factor. */
@@ -130,16 +127,14 @@ struct nv_structure {
     bool complete;          /* the group reaches every precision matrix */
     nv_factor_part *parts;
     int part_count;
-    /* NULL, unless factors and tangents are spread over a sub-communicator; see spread.h. The two
-     * sizes above are then those of one rank's part, and a sum over a tangent ends with
-     * nv_subcomm_sum(). */
+    /* NULL, unless factors and tangents are spread over it; see spread.h. The two sizes above are
+     * then one rank's, and a sum over a tangent ends with nv_subcomm_sum(). */
     nv_subcomm *subcomm;
     int64_t whole_factor_size, whole_tangent_size;
     const void *details; /* the group's own */
 
-    /* Work space, which the creator's caller allocates once it knows that there is room. A caller
-     * that only reads factors (the functions up to dense_precision()) needs just read_scratch_size
-     * doubles. */
+    /* Work space, which the creator's caller allocates once it knows that there is room. To read
+     * factors (the functions up to dense_precision()), read_scratch_size doubles are enough. */
     int64_t scratch_size, read_scratch_size;
     double *scratch;
 };

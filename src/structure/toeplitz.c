@@ -3,8 +3,7 @@
  * z = B^T (w - mean) then says that w is an autoregression that starts from rest. A factor holds
  * the series b, and then 1 / b, which is the first row of B^-1. The local matrices M have lags up
  * to the bandwidth, though their products reach further. A tangent holds X's entry at each of those
- * lags, times the root of the number of places that it fills. An accumulator is already whitened.
- */
+ * lags, times the root of the number of places that it fills. Accumulators come whitened. */
 #include "structure/groups.h"
 #include "structure/triangle.h"
 

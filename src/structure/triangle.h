@@ -69,7 +69,6 @@ bool nv_cholesky(int64_t n, double *matrix);
 /* Copies a square matrix's lower triangle to its upper one. */
 void nv_mirror_lower(int64_t n, double *matrix);
 
-/* matrix = I */
 void nv_set_identity(int64_t n, double *matrix);
 
 /* matrix += multiple I */

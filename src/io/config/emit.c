@@ -55,22 +55,18 @@ static bool emit_start(yaml_emitter_t *emitter, const nv_config *node)
            yaml_emitter_emit(emitter, &event);
 }
 
-static bool emit_end(yaml_emitter_t *emitter, const nv_config *node)
-{
-    yaml_event_t event;
-    if (node->kind == NV_CONFIG_MAPPING)
-        return yaml_mapping_end_event_initialize(&event) && yaml_emitter_emit(emitter, &event);
-    return node->kind != NV_CONFIG_LIST ||
-           (yaml_sequence_end_event_initialize(&event) && yaml_emitter_emit(emitter, &event));
-}
-
 static bool emit_tree(yaml_emitter_t *emitter, const nv_config *node)
 {
+    yaml_event_t event;
     bool fine = emit_start(emitter, node);
     for (const nv_config *child = node->first; fine && child; child = child->next)
         fine =
             (!child->key || emit_scalar(emitter, child->key, false)) && emit_tree(emitter, child);
-    return fine && emit_end(emitter, node);
+    if (!fine || (node->kind != NV_CONFIG_MAPPING && node->kind != NV_CONFIG_LIST))
+        return fine;
+    return (node->kind == NV_CONFIG_LIST ? yaml_sequence_end_event_initialize(&event)
+                                         : yaml_mapping_end_event_initialize(&event)) &&
+           yaml_emitter_emit(emitter, &event);
 }
 
 static bool emit_document(yaml_emitter_t *emitter, const nv_config *top)

@@ -17,9 +17,8 @@ static natvi_status make_origin(nv_arena *arena, const char *name, bool is_file,
     return NATVI_OK;
 }
 
-/* libyaml refuses a tab even on a line that is blank or a comment. And it does not count as spaces
- * the no-break spaces of text that was pasted from a web page; after a quotation mark, they stay.
- */
+/* libyaml refuses a tab even on a line that is blank or a comment. Nor does it count as spaces the
+ * no-break spaces of text pasted from a web page; after a quotation mark, they stay. */
 static void add_line(nv_buffer *yaml, nv_span line)
 {
     const nv_span content = nv_span_trim(line);

@@ -13,7 +13,6 @@
 
 typedef struct nv_netcdf nv_netcdf;
 
-/* The temporary name of `path`. */
 const char *nv_netcdf_temporary(nv_arena *arena, const char *path);
 
 /* Reports that writing `path` failed with the errno `cause`. */

@@ -57,7 +57,6 @@ natvi_status nv_netcdf_get_vector(const nv_netcdf_reader *file, const char *name
 natvi_status nv_netcdf_get_texts(const nv_netcdf_reader *file, const char *name, int64_t length,
                                  const char ***texts, natvi_error *error);
 
-/* Attributes. */
 natvi_status nv_netcdf_get_numbers(const nv_netcdf_reader *file, const char *group,
                                    const char *name, hid_t type, int64_t count, void *values,
                                    natvi_error *error);

@@ -5,8 +5,6 @@
 #include "io/hdf5/hdf5.h"
 #include "io/store/store.h"
 
-/* ---- The checksum header ---- */
-
 enum {
     NV_HEADER_BYTES = 512,
     NV_CHECKSUM_WORD = 8
@@ -29,8 +27,6 @@ int nv_checksum_write(int descriptor, uint64_t sum, int count, nv_extent *summed
  * is wrong. */
 natvi_status nv_checksum_check(MPI_Comm comm, const char *path, natvi_error *error);
 
-/* ---- Rows ---- */
-
 /* Part of an array that is contiguous both in the file and in `values`. */
 typedef struct {
     int64_t row, column, rows, columns;
@@ -47,8 +43,6 @@ struct nv_store_transfer {
 
 /* Moves this rank's rows between memory and the data set, without the other ranks. */
 bool nv_store_move_rows(const nv_store_array *array, const nv_store_transfer *transfer);
-
-/* ---- Files ---- */
 
 /* File access properties, owned by `arena`, for one process by itself. */
 hid_t nv_store_serial_access(nv_arena *arena);

@@ -123,8 +123,7 @@ static bool may_be_title(const sample *s, int i)
     return row->words > 0 && (row->numbers > 0 || row->words < s->used - 1 || gap_below);
 }
 
-/* A title can happen to have the table's width. Below it, look for names that stand above numbers.
- */
+/* A title can happen to have the table's width. Below it, look for names above numbers. */
 static int skip_titles(const sample *s, int first)
 {
     int64_t most_words = 1;

@@ -3,9 +3,7 @@
 
 #include "fit/estimate/estimator.h"
 #include "job/plan/structure_choice.h"
-#include "parallel/grid.h"
 #include "posterior/result.h"
-#include "train/training.h"
 
 #include <inttypes.h>
 #include <math.h>

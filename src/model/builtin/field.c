@@ -174,7 +174,7 @@ static void make_prior(field *self)
 static void make_blur(field *self)
 {
     double *row = self->fourier.values;
-    nv_correlation_wrap(&nv_bell, self->input.blurs, &self->fourier);
+    nv_correlation_wrap(nv_bell, self->input.blurs, &self->fourier);
     nv_scale(self->p, 1 / (mean_of(self->p, row) * (double)self->p), row);
     transform_row(self, 1, self->blur);
     for (int64_t i = 0; i < self->p; i++)

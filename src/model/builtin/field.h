@@ -18,7 +18,7 @@ typedef struct {
 /* The names for model.kernel, NULL-ended, and their functions. */
 extern const char *const nv_correlation_names[];
 extern const nv_correlation nv_correlations[];
-extern const nv_correlation nv_bell; /* exp(-distance^2 / 2) */
+extern const nv_correlation *const nv_bell; /* exp(-distance^2 / 2) */
 
 /* Sets fourier->values to the correlation with cell 0, summed over all the ways round the grid.
  * `lengths` are in cells, across the rows and along them. An axis of one cell does not wrap. */

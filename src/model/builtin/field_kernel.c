@@ -26,15 +26,11 @@ static double bell(double distance)
     return exp(-distance * distance / 2);
 }
 
-enum {
-    BELL_REACH = 8
-};
-
 const char *const nv_correlation_names[] = {"matern-3/2", "matern-1/2", "matern-5/2",
                                             "squared-exponential", NULL};
 const nv_correlation nv_correlations[] = {
-    {matern_three_halves, 20}, {matern_one_half, 30}, {matern_five_halves, 17}, {bell, BELL_REACH}};
-const nv_correlation nv_bell = {bell, BELL_REACH};
+    {matern_three_halves, 20}, {matern_one_half, 30}, {matern_five_halves, 17}, {bell, 8}};
+const nv_correlation *const nv_bell = &nv_correlations[3];
 
 /* Adds a value at the offsets c and -c of a row. */
 static void add_mirrored(int64_t columns, int64_t c, double value, double *row)

@@ -30,8 +30,7 @@ typedef struct {
     nv_log *log;
     nv_table *table;
     nv_subcomm *subcomm;
-    int64_t hashed;     /* the place, among all the sub-communicator's numbers, of this rank's next
-                           column */
+    int64_t hashed;     /* the place of this rank's next column among all ranks' numbers */
     int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
     int64_t *columns;   /* in the table, or NV_NO_COLUMN: roles */
     const char **names; /* of the predictors, as the user wrote them: roles */
@@ -273,8 +272,7 @@ static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_des
     return read_predictors(r, design, error);
 }
 
-/* Turns this rank's summaries into the sub-communicator's, and places its rows among all of them.
- */
+/* Turns this rank's summaries into those of all rows, and places its own among them. */
 static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *error)
 {
     const int64_t sets = nv_max(design->groups, 1);

@@ -20,8 +20,7 @@ typedef struct {
 typedef struct {
     nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
     nv_subcomm *subcomm;  /* shares out the rows; or NULL */
-    int64_t
-        total; /* rows of the whole sub-communicator, which the moments, groups and hash are of */
+    int64_t total;        /* rows on all its ranks, which the moments, groups and hash are of */
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
