@@ -2,7 +2,6 @@
 
 #include "base/simd.h"
 
-#include <string.h>
 #include <xxhash.h>
 
 uint64_t nv_hash(uint64_t seed, const void *bytes, size_t count)

@@ -3,7 +3,6 @@
 #include "base/simd.h"
 
 #include <cblas.h>
-#include <string.h>
 
 enum {
     LINE = 8,   /* doubles in a line of the cache */

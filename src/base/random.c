@@ -3,7 +3,6 @@
 #include "base/simd.h"
 
 #include <Random123/philox.h>
-#include <string.h>
 
 #ifdef NV_AVX512
 #include <immintrin.h>

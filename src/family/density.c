@@ -3,8 +3,6 @@
 #include "base/simd.h"
 #include "family/standard.h"
 
-#include <math.h>
-
 nv_density_work nv_density_allocate(nv_arena *arena, const nv_mixture *mixture, int64_t capacity,
                                     nv_hessian_sum hessian)
 {

@@ -2,11 +2,9 @@
 #include "family/univariate.h"
 
 #include "base/special.h"
-#include "family/general.h"
 #include "model/scalar.h"
 
 #include <gsl/gsl_cdf.h>
-#include <math.h>
 
 /* Gamma: x^(a - 1) exp(-b x), with tau = (a, b) and w = log(a / b) + t. */
 

@@ -1,13 +1,10 @@
 #include "family/family.h"
 
 #include "base/simd.h"
-#include "family/general.h"
 #include "family/neural.h"
 #include "family/shape.h"
 #include "family/standard.h"
 #include "family/univariate.h"
-
-#include <string.h>
 
 const nv_family_kind nv_gaussian_family = {.name = "gaussian"};
 const nv_family_kind nv_skew_normal_family = {.name = "skew-normal", .slanted = true};

@@ -3,8 +3,6 @@
 #include "base/special.h"
 #include "model/scalar.h"
 
-#include <math.h>
-
 double nv_gamma_variate(double a, double uniform)
 {
     return a > 0 ? log(nv_mean_chi_square_quantile(2 * a, uniform)) : NAN;

@@ -4,7 +4,6 @@
 #define NATVI_FAMILY_MIXTURE_H
 
 #include "family/family.h"
-#include "parallel/grid.h"
 
 typedef struct {
     nv_family family;

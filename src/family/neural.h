@@ -15,8 +15,6 @@
 #include "family/general.h"
 #include "manifold/momentum.h"
 
-#include <stdbool.h>
-
 /* One hidden unit of the neural family: y = (h(e + bias) - centre) / spread, for a standard normal
  * e. The activation h is the sigmoid, or sinh(asinh u + skew), which is the identity at zero skew
  * (Jones and Pewsey 2009). With the second, y has mean 0 and variance 1. */

@@ -10,8 +10,6 @@
 #include "base/simd.h"
 #include "structure/triangle.h"
 
-#include <string.h>
-
 enum {
     LANES = 32,
     ROWS = 128, /* outer products that are added together */

@@ -8,8 +8,6 @@
 #include "family/standard.h"
 #include "parallel/collective.h"
 
-#include <math.h>
-
 enum {
     BLOCK_NUMBERS = 1 << 18
 };

@@ -17,7 +17,6 @@
 
 #include <cblas.h>
 #include <inttypes.h>
-#include <math.h>
 
 /* The settings. */
 enum {

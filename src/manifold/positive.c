@@ -2,7 +2,6 @@
  * Cholesky factors, S = L L^T, so that the coordinates' scales cost no accuracy. */
 #include "manifold/manifold.h"
 #include "manifold/square.h"
-#include "structure/triangle.h"
 
 #include <math.h>
 

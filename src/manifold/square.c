@@ -1,7 +1,5 @@
 #include "manifold/square.h"
 
-#include "structure/triangle.h"
-
 #include <math.h>
 
 void nv_fold(int64_t n, double sign, double *matrix)

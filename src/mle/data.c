@@ -6,7 +6,6 @@
 #include <gsl/gsl_sort_double.h>
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
 
 static const nv_model_kind density_kind = {.name = "density"};
 

@@ -5,7 +5,6 @@
 
 #include "mle/distribution.h"
 #include "model/model.h"
-#include "parallel/grid.h"
 
 typedef struct {
     const nv_distribution *distribution;

@@ -2,7 +2,6 @@
 
 #include "manifold/square.h"
 #include "model/symmetric.h"
-#include "structure/triangle.h"
 
 #include <math.h>
 

@@ -1,7 +1,5 @@
 #include "model/scalar.h"
 
-#include <math.h>
-
 /* With s = logistic(w): slope = width s (1 - s), and log slope has derivatives 1 - 2 s and
  * -2 s (1 - s). x is measured from the nearer bound, which keeps its digits. */
 static nv_bound_point between(double lower, double upper, double w)

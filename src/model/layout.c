@@ -1,14 +1,11 @@
 #include "model/layout.h"
 
-#include "base/simd.h"
 #include "model/definite.h"
 #include "model/scalar.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 
 const char *const nv_transform_names[] = {"identity", "positive", "unit",       "remainder",
                                           "shrunk",   "part",     "other-part", "positive-definite",

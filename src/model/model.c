@@ -2,8 +2,6 @@
 
 #include "base/hash.h"
 
-#include <string.h>
-
 const nv_model_kind *const nv_model_kinds[] = {&nv_glm_model,
                                                &nv_garch_model,
                                                &nv_field_model,

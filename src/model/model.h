@@ -10,7 +10,6 @@
 #include "io/config/config.h"
 #include "io/table/table.h"
 #include "model/layout.h"
-#include "parallel/grid.h"
 
 /* Examples that a model is not fitted to, and can predict. A prediction is the log density of the
  * response, and then each class's probability; or for a regression these two. */

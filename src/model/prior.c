@@ -2,12 +2,10 @@
 
 #include "base/hash.h"
 #include "io/text/number.h"
-#include "io/text/span.h"
 #include "io/text/text.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_gamma.h>
-#include <string.h>
 
 enum {
     MOST_ARGUMENTS = 3

@@ -6,8 +6,6 @@
 #include "model/definite.h"
 #include "model/scalar.h"
 
-#include <math.h>
-
 typedef struct {
     nv_model view;
     nv_model_kind kind;

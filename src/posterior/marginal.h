@@ -4,8 +4,6 @@
 
 #include "model/layout.h"
 
-#include <stdbool.h>
-
 /* One term of a mixture: x = share g(mean + sd z), where g is the link and z has the standard
  * density of family/standard.h. `mean` and `sd` are w's moments only if z is normal. */
 typedef struct {

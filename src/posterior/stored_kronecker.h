@@ -2,7 +2,6 @@
 #ifndef NATVI_POSTERIOR_STORED_KRONECKER_H
 #define NATVI_POSTERIOR_STORED_KRONECKER_H
 
-#include "io/hdf5/netcdf.h"
 #include "io/hdf5/netcdf_read.h"
 #include "structure/structure.h"
 

@@ -1,11 +1,9 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
-#include "io/text/span.h"
 #include "model/definite.h"
 
 #include <math.h>
-#include <string.h>
 
 /* A table with a row for each variable, stored by columns. */
 enum {

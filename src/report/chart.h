@@ -3,7 +3,6 @@
 #ifndef NATVI_REPORT_CHART_H
 #define NATVI_REPORT_CHART_H
 
-#include "base/arena.h"
 #include "report/html.h"
 
 typedef struct {

@@ -4,8 +4,6 @@
 #include "base/simd.h"
 #include "structure/groups.h"
 
-#include <string.h>
-
 static void set_diagonal(const nv_structure *self, const double *diagonal, double *factor)
 {
     nv_copy(self->dimension, diagonal, factor);

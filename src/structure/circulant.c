@@ -2,7 +2,6 @@
  *
  * The Fourier transform makes all of them diagonal. So a factor, a tangent and an accumulator are
  * each a spectrum, as in base/fourier.h, and the steps are those of a diagonal matrix. */
-#include "base/fourier.h"
 #include "structure/groups.h"
 #include "structure/triangle.h"
 

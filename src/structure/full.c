@@ -7,7 +7,6 @@
 #include "structure/triangle.h"
 
 #include <cblas.h>
-#include <math.h>
 
 /* The scratch that the functions which only read a factor leave alone. */
 static double *work(const nv_structure *self)

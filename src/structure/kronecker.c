@@ -3,8 +3,6 @@
 
 #include "structure/groups.h"
 
-#include <math.h>
-
 typedef nv_kronecker_matrix matrix;
 
 static const nv_kronecker *details_of(const nv_structure *self)

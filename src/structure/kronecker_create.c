@@ -4,8 +4,6 @@
 #include "structure/kronecker.h"
 
 #include <inttypes.h>
-#include <math.h>
-#include <string.h>
 
 enum {
     SMALLEST_TILE = 1 << 13

@@ -8,8 +8,6 @@
 #include "structure/groups.h"
 #include "structure/triangle.h"
 
-#include <math.h>
-
 enum {
     TILE = 64 /* vectors of a batch at a time */
 };

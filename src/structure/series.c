@@ -1,9 +1,6 @@
 #include "structure/groups.h"
 
-#include "base/linear.h"
-
 #include <float.h>
-#include <math.h>
 
 enum {
     LONGEST_DIRECT = 64 /* up to here products are plain sums */

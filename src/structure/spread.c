@@ -8,7 +8,6 @@
 #include "structure/triangle.h"
 
 #include <inttypes.h>
-#include <math.h>
 #include <string.h>
 
 enum {

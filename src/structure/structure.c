@@ -3,7 +3,6 @@
 #include "structure/groups.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 const char *const nv_structure_names[] = {
     "diagonal",         "full",      "upper",    "lower",     "heisenberg-upper",

@@ -26,7 +26,6 @@
 #ifndef NATVI_STRUCTURE_STRUCTURE_H
 #define NATVI_STRUCTURE_STRUCTURE_H
 
-#include "base/arena.h"
 #include "base/linear.h"
 #include "parallel/subcomm.h"
 

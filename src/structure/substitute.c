@@ -1,8 +1,6 @@
 /* Recursive substitution: halving the triangle leaves nearly all the work to dgemm, or to tile.c.
  * OpenBLAS's dtrsm takes several times as long as its dgemm at the sizes met here. */
-#include "structure/triangle.h"
 
-#include "base/linear.h"
 #include "base/simd.h"
 #include "structure/tile.h"
 

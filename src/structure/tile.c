@@ -3,8 +3,6 @@
  * number at a time, so it needs no packing, whichever way it lies. */
 #include "structure/tile.h"
 
-#include "base/linear.h"
-
 #if defined(__x86_64__) && defined(__GNUC__)
 #include <immintrin.h>
 

@@ -4,9 +4,6 @@
 
 #include "structure/structure.h"
 
-#include <stdbool.h>
-#include <stdint.h>
-
 /* Vectors that are the rows, or the columns, of a matrix in C order. */
 typedef struct {
     double *first;

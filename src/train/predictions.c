@@ -1,6 +1,5 @@
 #include "train/predictions.h"
 
-#include "base/linear.h"
 #include "parallel/collective.h"
 
 #include <math.h>

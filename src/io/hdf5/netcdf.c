@@ -9,7 +9,6 @@
 #include <hdf5_hl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 enum {

@@ -6,7 +6,6 @@
 #include "io/hdf5/netcdf.h"
 
 #include <errno.h>
-#include <string.h>
 #include <unistd.h>
 
 typedef struct {

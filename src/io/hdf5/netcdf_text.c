@@ -2,7 +2,6 @@
 #include "io/hdf5/netcdf.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 enum {
     LONGEST_STEM = 200 /* netCDF allows 256 bytes, which leaves room for a suffix */

@@ -14,7 +14,6 @@
 #ifndef NATVI_IO_STORE_STORE_H
 #define NATVI_IO_STORE_STORE_H
 
-#include "base/arena.h"
 #include "base/log.h"
 
 #include <mpi.h>

@@ -7,7 +7,6 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "base/log.h"
-#include "io/table/cell.h"
 
 #include <inttypes.h>
 

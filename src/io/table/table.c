@@ -5,7 +5,6 @@
 #include "base/linear.h"
 #include "io/hdf5/hdf5.h"
 #include "io/table/source.h"
-#include "io/text/text.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>

@@ -4,8 +4,6 @@
 
 #include "io/text/span.h"
 
-#include <stdbool.h>
-
 /* How a number was written. */
 typedef struct {
     char mark;     /* '.' or ',', or 0 for none */

@@ -3,7 +3,6 @@
 #include "io/text/text.h"
 
 #include "base/linear.h"
-#include "io/text/span.h"
 
 #include <inttypes.h>
 #include <stdio.h>

@@ -8,8 +8,6 @@
 
 #include "io/text/span.h"
 
-#include <stdint.h>
-
 #define NV_LONGEST_LINE (INT64_C(64) << 20)
 
 typedef struct nv_text nv_text;

@@ -7,7 +7,6 @@
 #include "model/builtin/field.h"
 
 #include "base/hash.h"
-#include "model/model.h"
 #include "model/scalar.h"
 
 #include <gsl/gsl_sf_gamma.h>

@@ -5,7 +5,6 @@
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
 
 /* Every kernel has fallen below 0.02 at this many lengths. */
 static const double padding_lengths = 4;

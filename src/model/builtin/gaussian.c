@@ -6,7 +6,6 @@
 #include "base/random.h"
 #include "io/hdf5/array.h"
 #include "model/builtin/benchmark.h"
-#include "model/model.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
 #include "structure/triangle.h"

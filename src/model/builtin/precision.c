@@ -12,7 +12,6 @@
 #include "model/scalar.h"
 
 #include <inttypes.h>
-#include <math.h>
 
 typedef struct {
     int64_t d, rows;

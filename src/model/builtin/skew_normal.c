@@ -8,7 +8,6 @@
 #include "base/special.h"
 #include "io/hdf5/array.h"
 #include "model/builtin/benchmark.h"
-#include "model/model.h"
 #include "model/scalar.h"
 #include "model/symmetric.h"
 #include "structure/triangle.h"

@@ -4,7 +4,6 @@
  *     dixon-price   l = [(w_1 - 1)^2 + sum_{i>1} i (2 w_i^2 - w_{i-1})^2] / p
  * Each term links two neighbours, so the Hessian is tridiagonal. */
 #include "model/builtin/benchmark.h"
-#include "model/model.h"
 
 /* A term's value and derivatives, in a = w_i and b = w_{i+1}. */
 typedef struct {

@@ -1,8 +1,6 @@
 /* Warnings about categories that look like slips of typing. */
 #include "model/data/columns.h"
 
-#include "io/table/cell.h"
-
 #include <inttypes.h>
 
 enum {

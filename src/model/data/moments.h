@@ -4,9 +4,6 @@
 
 #include "parallel/subcomm.h"
 
-#include <stdbool.h>
-#include <stdint.h>
-
 typedef struct {
     double mean, sd; /* the variance divides by n */
     double largest;  /* magnitude */

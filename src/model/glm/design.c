@@ -4,7 +4,6 @@
 #include "base/linear.h"
 #include "io/text/number.h"
 #include "model/data/columns.h"
-#include "model/data/moments.h"
 
 #include <inttypes.h>
 

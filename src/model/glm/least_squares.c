@@ -3,7 +3,6 @@
 #include "model/glm/design.h"
 
 #include "base/linear.h"
-#include "model/data/moments.h"
 
 #include <lapacke.h>
 

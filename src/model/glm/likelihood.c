@@ -2,8 +2,6 @@
  * range, and further, since subnormal slopes would slow the matrix products. */
 #include "model/glm/likelihood.h"
 
-#include "base/simd.h"
-
 #include <gsl/gsl_sf_gamma.h>
 
 #define LOWEST_EXPONENT (-500.0)

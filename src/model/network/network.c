@@ -2,7 +2,6 @@
 #include "model/network/network.h"
 #include "base/hash.h"
 #include "base/random.h"
-#include "base/simd.h"
 #include "model/model.h"
 #include "model/prior.h"
 
