@@ -6,7 +6,7 @@
 #ifndef NATVI_FAMILY_DENSITY_H
 #define NATVI_FAMILY_DENSITY_H
 
-#include "family/exchange.h"
+#include "family/mixture.h"
 
 /* A component this far below log q at a point is left out of the sums there. */
 #define NV_NEGLIGIBLE 25.0

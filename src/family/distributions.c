@@ -222,58 +222,42 @@ static void bernoulli_fisher(const double *tau, double *entries)
     entries[0] = 1 / (2 + 2 * cosh(tau[0]));
 }
 
+#define FUNCTIONS(name)                                                                            \
+    .start = name##_start, .draw = name##_draw, .log_density = name##_log_density,                 \
+    .slopes = name##_slopes, .fisher = name##_fisher
+
 static const nv_univariate gamma_distribution = {.support = NV_HALF_LINE,
                                                  .count = 2,
                                                  .names = {"shape", "rate"},
                                                  .least = {NV_LEAST_SHAPE},
-                                                 .start = gamma_start,
                                                  .centre = log_ratio,
-                                                 .draw = gamma_draw,
-                                                 .log_density = gamma_log_density,
-                                                 .slopes = gamma_slopes,
-                                                 .fisher = gamma_fisher};
+                                                 FUNCTIONS(gamma)};
 
 static const nv_univariate exponential_distribution = {.support = NV_HALF_LINE,
                                                        .count = 1,
                                                        .names = {"rate"},
                                                        .rigid = true,
-                                                       .start = exponential_start,
                                                        .centre = exponential_centre,
-                                                       .draw = exponential_draw,
-                                                       .log_density = exponential_log_density,
-                                                       .slopes = exponential_slopes,
-                                                       .fisher = exponential_fisher};
+                                                       FUNCTIONS(exponential)};
 
 static const nv_univariate beta_distribution = {.support = NV_INTERVAL,
                                                 .count = 2,
                                                 .names = {"alpha", "beta"},
                                                 .least = {NV_LEAST_SHAPE, NV_LEAST_SHAPE},
-                                                .start = beta_start,
                                                 .centre = log_ratio,
-                                                .draw = beta_draw,
-                                                .log_density = beta_log_density,
-                                                .slopes = beta_slopes,
-                                                .fisher = beta_fisher};
+                                                FUNCTIONS(beta)};
 
 static const nv_univariate wald_distribution = {.support = NV_HALF_LINE,
                                                 .count = 2,
                                                 .names = {"rate", "shape"},
-                                                .start = wald_start,
                                                 .centre = wald_centre,
-                                                .draw = wald_draw,
-                                                .log_density = wald_log_density,
-                                                .slopes = wald_slopes,
-                                                .fisher = wald_fisher};
+                                                FUNCTIONS(wald)};
 
 static const nv_univariate bernoulli_distribution = {.support = NV_TWO_POINTS,
                                                      .count = 1,
                                                      .names = {"logit"},
-                                                     .start = bernoulli_start,
                                                      .centre = bernoulli_centre,
-                                                     .draw = bernoulli_draw,
-                                                     .log_density = bernoulli_log_density,
-                                                     .slopes = bernoulli_slopes,
-                                                     .fisher = bernoulli_fisher};
+                                                     FUNCTIONS(bernoulli)};
 
 const nv_family_kind nv_gamma_family = {"gamma", .general = &nv_continuous_factors,
                                         .details = &gamma_distribution};

@@ -1,6 +1,6 @@
 /* Every member of a group has a copy of its components, so member m of one group is served by
  * member m of another, and no leader is a bottleneck. */
-#include "family/exchange.h"
+#include "family/mixture.h"
 
 #include <string.h>
 

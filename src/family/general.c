@@ -31,3 +31,8 @@ natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,
     *structure = self;
     return nv_arena_check(arena, error);
 }
+
+nv_general_sizes nv_plain_sizes(const nv_family *family)
+{
+    return (nv_general_sizes){.gradient = family->structure->factor_size};
+}

@@ -84,6 +84,13 @@ struct nv_general_family {
     void (*step)(const nv_family *family, nv_general_move move, double *component, double *memory);
 };
 
+/* The table's functions, by their own names, for a family whose gradient is laid out as its
+ * parameters are and that has no memory. */
+#define NV_GENERAL_OPERATIONS                                                                      \
+    .read = read_keys, .create = create, .sizes = nv_plain_sizes, .start = start, .draw = draw,    \
+    .accumulate = accumulate, .solve = solve, .step = step
+nv_general_sizes nv_plain_sizes(const nv_family *family);
+
 /* Number `index` of the `each` uniform numbers of draw s, which its partner has reflected. */
 double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each, int64_t index);
 

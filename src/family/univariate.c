@@ -82,11 +82,6 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
     return NATVI_OK;
 }
 
-static nv_general_sizes sizes(const nv_family *family)
-{
-    return (nv_general_sizes){.gradient = family->structure->factor_size};
-}
-
 static void start(const nv_family *family, const double *mean, const double *scale,
                   double *component)
 {
@@ -197,9 +192,6 @@ static void step(const nv_family *family, nv_general_move move, double *componen
     }
 }
 
-#define OPERATIONS                                                                                 \
-    .read = read_keys, .create = create, .sizes = sizes, .start = start, .draw = draw,             \
-    .accumulate = accumulate, .solve = solve, .step = step
-
-const nv_general_family nv_continuous_factors = {.by_path = true, .by_score = true, OPERATIONS};
-const nv_general_family nv_discrete_factors = {.by_score = true, OPERATIONS};
+const nv_general_family nv_continuous_factors = {
+    .by_path = true, .by_score = true, NV_GENERAL_OPERATIONS};
+const nv_general_family nv_discrete_factors = {.by_score = true, NV_GENERAL_OPERATIONS};

@@ -11,7 +11,7 @@
 #include "family/general.h"
 
 #include "base/special.h"
-#include "model/definite.h"
+#include "model/layout.h"
 #include "model/scalar.h"
 #include "structure/triangle.h"
 
@@ -78,11 +78,6 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
     structure->factor_size = structure->tangent_size = d * d + 1;
     structure->scratch_size = 2 * d * d + nv_root_work(d);
     return NATVI_OK;
-}
-
-static nv_general_sizes sizes(const nv_family *family)
-{
-    return (nv_general_sizes){.gradient = family->structure->tangent_size};
 }
 
 /* log T_ii has a variance of about 1 / (2 n). */
@@ -256,16 +251,7 @@ static void step(const nv_family *family, nv_general_move move, double *componen
 
 static const char *const keys[] = {"dof", "fixed_dof", NULL};
 
-static const nv_general_family general = {.keys = keys,
-                                          .by_path = true,
-                                          .searches = true,
-                                          .read = read_keys,
-                                          .create = create,
-                                          .sizes = sizes,
-                                          .start = start,
-                                          .draw = draw,
-                                          .accumulate = accumulate,
-                                          .solve = solve,
-                                          .step = step};
+static const nv_general_family general = {
+    .keys = keys, .by_path = true, .searches = true, NV_GENERAL_OPERATIONS};
 
 const nv_family_kind nv_wishart_family = {"wishart", .general = &general};

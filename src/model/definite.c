@@ -1,4 +1,4 @@
-#include "model/definite.h"
+#include "model/layout.h"
 
 #include "base/linear.h"
 

@@ -1,6 +1,5 @@
 #include "model/layout.h"
 
-#include "model/definite.h"
 #include "model/scalar.h"
 
 #include <inttypes.h>

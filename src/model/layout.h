@@ -19,7 +19,7 @@ typedef enum {
      * x = logistic(u) logistic(v), and the second, whose partner it is, is x exp(-v). */
     NV_PART,
     NV_OTHER_PART,
-    NV_DEFINITE, /* the lower triangle of a positive-definite matrix; see model/definite.h */
+    NV_DEFINITE, /* the lower triangle of a positive-definite matrix; see below */
     NV_BINARY,   /* x = w, which is 0 or 1 */
     NV_BOUNDED,  /* see nv_bind() */
     NV_EXTERNAL  /* for all the variables of an nv_external, and no others */
@@ -99,5 +99,41 @@ int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size
 
 /* The coordinates that a variable ("beta") or an element ("beta[age]") names; false if none. */
 bool nv_layout_find(const nv_layout *layout, const char *name, int64_t *first, int64_t *count);
+
+/* A positive-definite d x d matrix W = C C^T, by its Cholesky factor. The coordinates w are C's
+ * lower triangle by rows, with the logarithms of its diagonal. The natural scale is W's lower
+ * triangle, in the same order. Its triangle is then within NV_LARGEST_SIDE. */
+#define NV_LARGEST_MATRIX 65535
+
+/* Also where row d of a triangle begins. */
+static inline int64_t nv_triangle_size(int64_t d)
+{
+    return d * (d + 1) / 2;
+}
+
+/* The d whose triangle has `count` entries, or 0 if there is none. */
+int64_t nv_definite_side(int64_t count);
+
+/* Makes a named variable such a matrix. Its labels are "row,column", from `names` or else numbers.
+ * The caller checks the arena. */
+void nv_definite_declare(nv_arena *arena, nv_variable *variable, int64_t d,
+                         const char *const *names);
+
+/* From w to the d x d matrix C, and back. */
+void nv_definite_root(int64_t d, const double *w, double *root);
+void nv_definite_coordinates(int64_t d, const double *root, double *w);
+
+/* From w to the natural scale, and back, in place. The second gives numbers that are not finite
+ * unless the matrix is positive definite. */
+void nv_definite_constrain(int64_t d, double *w);
+void nv_definite_unconstrain(int64_t d, double *x);
+
+/* J = log |det dx/dw| = d log 2 + sum_i (d + 1 - i) w_ii, for i from 0. Adds `multiple` times its
+ * gradient to `gradient`, unless that is NULL. */
+double nv_definite_jacobian(int64_t d, const double *w, double multiple, double *gradient);
+
+/* The gradient in w of a function with differential tr(S dW) / 2, where S = `slopes` is symmetric,
+ * d x d, and is overwritten. */
+void nv_definite_gradient(int64_t d, const double *root, double *slopes, double *gradient);
 
 #endif

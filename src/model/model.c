@@ -17,10 +17,6 @@ const nv_model_kind *const nv_model_kinds[] = {&nv_glm_model,
                                                &nv_stan_model,
                                                NULL};
 
-enum {
-    KINDS = sizeof nv_model_kinds / sizeof(const nv_model_kind *) - 1
-};
-
 natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **kind,
                                 natvi_error *error)
 {
@@ -30,8 +26,8 @@ natvi_status nv_model_read_kind(const nv_config *config, const nv_model_kind **k
     if (nv_config_is(config, "kind", "density"))
         return NV_REJECT(config, "kind", error,
                          "density is fitted by maximum likelihood; add `task: mle`");
-    const char *names[KINDS + 1] = {0};
-    for (int k = 0; k < KINDS; k++)
+    const char *names[sizeof nv_model_kinds / sizeof(const nv_model_kind *)] = {0};
+    for (int k = 0; nv_model_kinds[k]; k++)
         names[k] = nv_model_kinds[k]->name;
     int choice = 0;
     NV_TRY(nv_config_require(config, "kind", error));

@@ -3,7 +3,7 @@
 #include "model/views.h"
 
 #include "base/hash.h"
-#include "model/definite.h"
+#include "model/layout.h"
 #include "model/scalar.h"
 
 typedef struct {

@@ -1,7 +1,7 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
-#include "model/definite.h"
+#include "model/layout.h"
 
 #include <math.h>
 

@@ -1,6 +1,4 @@
-/* The operations of the Kronecker structure; see kronecker.h. */
-#include "structure/kronecker.h"
-
+/* The operations of the Kronecker structure; see groups.h. */
 #include "structure/groups.h"
 
 typedef nv_kronecker_matrix matrix;

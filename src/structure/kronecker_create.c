@@ -1,7 +1,6 @@
 /* Makes the sides of a Kronecker structure, and lays them out. */
 #include "io/text/span.h"
 #include "structure/groups.h"
-#include "structure/kronecker.h"
 
 #include <inttypes.h>
 

@@ -33,7 +33,7 @@ typedef struct nv_structure nv_structure;
 
 #define NV_SETTINGS 6
 
-/* For kronecker: matrices that tile the coordinates, each in C order; see kronecker.h. */
+/* For kronecker: matrices that tile the coordinates, each in C order; see groups.h. */
 typedef struct {
     const char *sides[2];  /* the structures over a matrix's rows and over its columns */
     int64_t rank[2];       /* of each side's blocks, as far as the side has room */

@@ -1,6 +1,6 @@
 #include "fit/phases/regroup.h"
 
-#include "family/exchange.h"
+#include "family/mixture.h"
 #include "fit/phases/converge.h"
 #include "fit/phases/place.h"
 #include "fit/step/split.h"

@@ -8,7 +8,7 @@
  * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
 #include "fit/phases/search.h"
 
-#include "family/exchange.h"
+#include "family/mixture.h"
 #include "family/shape.h"
 #include "fit/phases/converge.h"
 #include "fit/phases/phases.h"

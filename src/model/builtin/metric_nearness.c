@@ -7,7 +7,7 @@
 #include "base/hash.h"
 #include "base/random.h"
 #include "io/hdf5/array.h"
-#include "model/definite.h"
+#include "model/layout.h"
 #include "model/symmetric.h"
 
 #include <math.h>

@@ -112,12 +112,10 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(nv_config_allow(config, (const char *const[]){"kind", "dimension", NULL}, error));
     NV_TRY(nv_config_require(config, "dimension", error));
     NV_TRY(nv_config_integer(config, "dimension", 2, NV_LARGEST_SIDE, &p, error));
-    const valley made = {p,
-                         model->kind == &nv_rosenbrock_model ? rosenbrock_link : dixon_price_link,
-                         NV_NEW(arena, double, p), NV_NEW(arena, double, p - 1)};
     valley *self = model->state = NV_NEW(arena, valley, 1);
     NV_TRY(nv_arena_check(arena, error));
-    *self = made;
+    *self = (valley){p, model->kind == &nv_rosenbrock_model ? rosenbrock_link : dixon_price_link,
+                     NV_NEW(arena, double, p), NV_NEW(arena, double, p - 1)};
     model->hessian = (nv_operator){self, apply, .diagonal = add_diagonal};
     model->cost = 10 * (double)p;
     return nv_benchmark_describe(arena, p, model, error);
