@@ -43,8 +43,7 @@ static double fit_memory(const nv_plan *plan, nv_family family, int rank, int ra
            (double)family.structure->scratch_size * sizeof(double);
 }
 
-/* The first sub-communicator is in a group with the most components, and the last in one with the
- * fewest members. */
+/* The first rank's group has the most components, and the last's the fewest members. */
 double nv_sharing_memory(const nv_plan *plan, nv_sharing sharing, int ranks, int64_t samples)
 {
     const nv_structure structure = sharing.kind == NV_SPLIT_FACTOR && sharing.size > 1

@@ -239,10 +239,10 @@ static natvi_status check_all(checker *c, int64_t *tried, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status run(nv_arena *arena, checker *c, uint64_t seed, int64_t *tried,
-                        natvi_error *error)
+static natvi_status run(checker *c, uint64_t seed, int64_t *tried, natvi_error *error)
 {
-    NV_TRY(allocate(arena, c, error));
+    nv_arena arena NV_SCOPED = {0};
+    NV_TRY(allocate(&arena, c, error));
     NV_TRY(choose_point(c, seed, error));
     const natvi_status status = check_all(c, tried, error);
     if (status == NATVI_OK || c->quantities <= DIAGONAL)
@@ -263,8 +263,7 @@ natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
                  .p = model->layout.dimension,
                  .quantities = model->hessian.apply && !model->rough_hessian ? QUANTITIES : 1,
                  .weight = 1};
-    nv_arena arena NV_SCOPED = {0};
-    const natvi_status status = run(&arena, &c, seed, &errors->coordinates, error);
+    const natvi_status status = run(&c, seed, &errors->coordinates, error);
     errors->gradient = c.largest[GRADIENT];
     if (c.quantities > DIAGONAL)
         errors->hessian_product = c.largest[COLUMN];

@@ -26,16 +26,6 @@ natvi_status nv_fitted_write(nv_arena *arena, nv_netcdf *file, const nv_estimate
     return nv_netcdf_check(file, error);
 }
 
-static natvi_status read_attributes(const nv_netcdf_reader *file, nv_estimates *estimates,
-                                    natvi_error *error)
-{
-    NV_TRY(nv_netcdf_get_numbers(file, "/", "log_likelihood", H5T_NATIVE_DOUBLE, 1,
-                                 &estimates->log_likelihood, error));
-    NV_TRY(nv_netcdf_get_numbers(file, "/", "rows", H5T_NATIVE_INT64, 1, &estimates->rows, error));
-    return nv_netcdf_get_numbers(file, "/", "free_parameters", H5T_NATIVE_INT64, 1,
-                                 &estimates->free_parameters, error);
-}
-
 static natvi_status read_arrays(const nv_netcdf_reader *file, nv_estimates *estimates,
                                 natvi_error *error)
 {
@@ -68,7 +58,11 @@ natvi_status nv_fitted_read(natvi_result *result, natvi_error *error)
     NV_TRY(nv_arena_check(file->arena, error));
     NV_TRY(nv_estimates_allocate(file->arena, distribution, &result->family, result->components,
                                  &result->layout, estimates, error));
-    NV_TRY(read_attributes(file, estimates, error));
+    NV_TRY(nv_netcdf_get_numbers(file, "/", "log_likelihood", H5T_NATIVE_DOUBLE, 1,
+                                 &estimates->log_likelihood, error));
+    NV_TRY(nv_netcdf_get_numbers(file, "/", "rows", H5T_NATIVE_INT64, 1, &estimates->rows, error));
+    NV_TRY(nv_netcdf_get_numbers(file, "/", "free_parameters", H5T_NATIVE_INT64, 1,
+                                 &estimates->free_parameters, error));
     result->fitted = estimates;
     result->layout = estimates->layout;
     return read_arrays(file, estimates, error);

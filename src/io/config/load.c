@@ -6,15 +6,14 @@ static natvi_status make_origin(nv_arena *arena, const char *name, bool is_file,
                                 nv_config_origin **origin, natvi_error *error)
 {
     const char *slash = is_file ? strrchr(name, '/') : NULL;
-    const nv_config_origin made = {
+    *origin = NV_NEW(arena, nv_config_origin, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    **origin = (nv_config_origin){
         .arena = arena,
         .name = nv_format(arena, "%s", name),
         .folder = nv_span_copy(arena, (nv_span){name, slash ? slash + 1 - name : 0}),
         .has_lines = is_file};
-    *origin = NV_NEW(arena, nv_config_origin, 1);
-    NV_TRY(nv_arena_check(arena, error));
-    **origin = made;
-    return NATVI_OK;
+    return nv_arena_check(arena, error);
 }
 
 /* libyaml refuses a tab even on a line that is blank or a comment. Nor does it count as spaces the

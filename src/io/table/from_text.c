@@ -34,15 +34,16 @@ typedef struct {
     text_column *columns; /* source->columns */
     marks marks;          /* over all columns */
     nv_words words;
-    double **blocks; /* each (columns + 1) x block_rows; the extra column holds the lines */
-    int64_t block_rows, block_capacity;
+    nv_buffer blocks; /* pointers, each to (columns + 1) x block_rows; the last holds the lines */
+    int64_t block_rows;
     int64_t hashed_line;   /* the first comment that could be a row whose label starts with # */
     bool first_has_number; /* some row starts with a number */
 } text_table;
 
 static double *cell_at(const text_table *t, int64_t row, int64_t column)
 {
-    return &t->blocks[row / t->block_rows][column * t->block_rows + row % t->block_rows];
+    double *block = ((double **)t->blocks.bytes)[row / t->block_rows];
+    return &block[column * t->block_rows + row % t->block_rows];
 }
 
 static int64_t line_of(const void *state, int64_t row)
@@ -117,16 +118,8 @@ static natvi_status next_row(text_table *t, nv_record *row, natvi_error *error)
 
 static natvi_status add_block(text_table *t, natvi_error *error)
 {
-    const int64_t count = t->source->rows / t->block_rows;
-    if (count == t->block_capacity) {
-        t->block_capacity = 2 * count + 16;
-        double **larger = NV_NEW(t->arena, double *, t->block_capacity);
-        NV_TRY(nv_arena_check(t->arena, error));
-        for (int64_t i = 0; i < count; i++)
-            larger[i] = t->blocks[i];
-        t->blocks = larger;
-    }
-    t->blocks[count] = NV_NEW(t->arena, double, (t->source->columns + 1) * t->block_rows);
+    double *block = NV_NEW(t->arena, double, (t->source->columns + 1) * t->block_rows);
+    nv_buffer_add(&t->blocks, (nv_span){(const char *)&block, sizeof block});
     return nv_arena_check(t->arena, error);
 }
 
@@ -225,7 +218,8 @@ natvi_status nv_table_text_open(nv_arena *arena, const char *path, nv_table_sour
 {
     text_table *t = NV_NEW(arena, text_table, 1);
     NV_TRY(nv_arena_check(arena, error));
-    *t = (text_table){.arena = arena, .source = source, .words.arena = arena};
+    *t =
+        (text_table){.arena = arena, .source = source, .words.arena = arena, .blocks.arena = arena};
     *source = (nv_table_source){.name = path, .state = t, .read = read_slice, .line = line_of};
     NV_TRY(nv_records_open(arena, path, &t->records, error));
     NV_TRY(nv_dialect_find(t->records, path, &t->dialect, error));

@@ -7,6 +7,7 @@
 #include "base/hash.h"
 #include "base/random.h"
 #include "io/hdf5/array.h"
+#include "manifold/square.h"
 #include "model/layout.h"
 #include "model/symmetric.h"
 
@@ -25,11 +26,6 @@ typedef struct {
     double *part, *root, *work[2]; /* d x d each; `part` is a minibatch's S */
     nv_variable variable;
 } nearness;
-
-static void multiply(int64_t d, const double *a, const double *b, double *product)
-{
-    nv_gemm(NV_PLAIN, NV_PLAIN, d, d, d, 1, a, d, b, d, 0, product, d);
-}
 
 static const double *scatter_of(const nv_model *model, const nv_batch *batch)
 {
@@ -56,13 +52,13 @@ static double loss_at(const nearness *self, const double *scatter, const double 
     double *r = self->work[1];
     nv_definite_root(d, w, self->root);
     nv_gemm(NV_TRANSPOSED, NV_PLAIN, d, d, d, 1, self->root, d, self->q, d, 0, a, d);
-    multiply(d, self->root, a, r);
+    nv_square_product(d, NV_PLAIN, self->root, NV_PLAIN, a, r);
     for (int64_t i = 0; i < d; i++)
         r[i * d + i] -= 1;
-    multiply(d, r, scatter, a);
+    nv_square_product(d, NV_PLAIN, r, NV_PLAIN, scatter, a);
     const double value = nv_dot(d * d, r, a) / 2;
     if (gradient) {
-        multiply(d, a, self->q, r);
+        nv_square_product(d, NV_PLAIN, a, NV_PLAIN, self->q, r);
         for (int64_t i = 0; i < d; i++)
             for (int64_t j = 0; j < d; j++)
                 a[i * d + j] = r[i * d + j] + r[j * d + i];

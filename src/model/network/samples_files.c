@@ -160,7 +160,7 @@ static nv_image image_of(const nv_tensor *x)
     return (nv_image){x->rank == 4 ? x->shape[1] : 1, x->shape[x->rank - 2], x->shape[x->rank - 1]};
 }
 
-static natvi_status read_arrays(const reader *r, const nv_config *section, nv_sample_set *set,
+static natvi_status read_arrays(reader *r, const nv_config *section, nv_sample_set *set,
                                 natvi_error *error)
 {
     const char *source = NULL;
@@ -181,12 +181,6 @@ static natvi_status read_arrays(const reader *r, const nv_config *section, nv_sa
     return read_labels(r, section, set, error);
 }
 
-static natvi_status read_set(reader *r, const nv_config *section, nv_sample_set *set,
-                             natvi_error *error)
-{
-    return r->response ? read_table(r, section, set, error) : read_arrays(r, section, set, error);
-}
-
 natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, const nv_config *test,
                                   bool classify, nv_samples *samples, natvi_error *error)
 {
@@ -201,9 +195,10 @@ natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, cons
         return NV_REJECT(config, "predictors", error, "an array has no columns; remove this key");
     NV_TRY(nv_config_allow(test, (const char *const[]){"data", r.response ? NULL : "labels", NULL},
                            error));
-    NV_TRY(read_set(&r, config, &samples->training, error));
+    NV_TRY((r.response ? read_table : read_arrays)(&r, config, &samples->training, error));
     if (classify && samples->classes < 2)
         return NV_REJECT(config, r.response ? "response" : "labels", error,
                          "has one class; classification needs two or more");
-    return test ? read_set(&r, test, &samples->test, error) : NATVI_OK;
+    return test ? (r.response ? read_table : read_arrays)(&r, test, &samples->test, error)
+                : NATVI_OK;
 }
