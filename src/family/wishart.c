@@ -11,7 +11,6 @@
 #include "family/general.h"
 
 #include "base/special.h"
-#include "model/layout.h"
 #include "model/scalar.h"
 #include "structure/triangle.h"
 

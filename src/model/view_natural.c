@@ -3,7 +3,6 @@
 #include "model/views.h"
 
 #include "base/hash.h"
-#include "model/layout.h"
 #include "model/scalar.h"
 
 typedef struct {

@@ -1,7 +1,6 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
-#include "model/layout.h"
 
 #include <math.h>
 

@@ -8,7 +8,6 @@
 #include "base/random.h"
 #include "io/hdf5/array.h"
 #include "manifold/square.h"
-#include "model/layout.h"
 #include "model/symmetric.h"
 
 #include <math.h>

@@ -8,7 +8,6 @@
 #include "base/special.h"
 #include "model/data/columns.h"
 #include "model/data/moments.h"
-#include "model/layout.h"
 #include "model/scalar.h"
 
 #include <inttypes.h>
