@@ -78,13 +78,15 @@ bool nv_netcdf_is(const nv_netcdf_reader *file, const char *path)
 
 bool nv_netcdf_has(const nv_netcdf_reader *file, const char *name)
 {
-    nv_arena work NV_SCOPED = begin();
+    nv_arena quiet NV_SCOPED = {0};
+    nv_h5_silence(&quiet);
     return H5Lexists(file->id, name, H5P_DEFAULT) > 0;
 }
 
 bool nv_netcdf_has_attribute(const nv_netcdf_reader *file, const char *name)
 {
-    nv_arena work NV_SCOPED = begin();
+    nv_arena quiet NV_SCOPED = {0};
+    nv_h5_silence(&quiet);
     return H5Aexists(file->id, name) > 0;
 }
 
