@@ -1,4 +1,4 @@
-#include "family/unit.h"
+#include "family/neural.h"
 
 #include <math.h>
 
@@ -17,11 +17,6 @@ static double node(int n)
 static double weight(int n)
 {
     return spacing * exp(-node(n) * node(n) / 2) / sqrt(2 * M_PI);
-}
-
-nv_unit nv_sigmoid_unit(double bias)
-{
-    return (nv_unit){.sigmoid = true, .bias = bias, .spread = 1};
 }
 
 nv_unit nv_skewed_unit(double bias, double skew)

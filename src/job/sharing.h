@@ -1,9 +1,10 @@
-/* parallel.split: what the ranks share out besides components, and in sub-communicators of what
- * size. */
+/* parallel.split: what ranks share out besides components, and how many share each. */
 #ifndef NATVI_JOB_SHARING_H
 #define NATVI_JOB_SHARING_H
 
 #include "job/job.h"
+
+#include <mpi.h>
 
 /* The two steps of nv_job_plan() that form sub-communicators, if the plan is to have them: before
  * the data are read, and once the structure is known. Both are collective. */
@@ -21,5 +22,8 @@ typedef struct {
 
 /* How the ranks lie, in words. */
 nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks);
+
+/* Collective. The bytes that this rank may use. */
+double nv_rank_memory(MPI_Comm world);
 
 #endif

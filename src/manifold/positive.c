@@ -2,11 +2,9 @@
  * Cholesky factors, S = L L^T, so that the coordinates' scales cost no accuracy. */
 #include "manifold/manifold.h"
 #include "manifold/square.h"
-#include "structure/root.h"
 
 #include <math.h>
 
-/* NOLINTNEXTLINE(readability-non-const-parameter): the table's signature */
 static void project(const nv_manifold *self, const double *point, double *vector, double *work)
 {
     (void)point;

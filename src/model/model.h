@@ -1,9 +1,7 @@
 /* Targets. A model is the loss l(w): minus the log joint density on the unconstrained scale, with
  * the Jacobian and every normalising constant. It is called on a batch of points at once, and
- * allocates only in create() and reserve(). It does not communicate, unless it was made for a
- * sub-communicator that shares out its rows: then its functions are collective, and give every rank
- * the whole sum.
- */
+ * allocates only in create() and reserve(). It communicates only if a sub-communicator shares out
+ * its rows: then its functions are collective, and give every rank the whole sum. */
 #ifndef NATVI_MODEL_MODEL_H
 #define NATVI_MODEL_MODEL_H
 
@@ -11,8 +9,30 @@
 #include "base/log.h"
 #include "io/config/config.h"
 #include "io/table/table.h"
-#include "model/held_out.h"
 #include "model/layout.h"
+
+/* Examples that a model is not fitted to, and can predict. A prediction is the log density of the
+ * response, and then each class's probability; or for a regression these two. */
+enum {
+    NV_PREDICTED_MEAN = 1,
+    NV_PREDICTED_VARIANCE
+};
+
+typedef struct {
+    int64_t count;
+    const int64_t *rows;             /* count: where each is in its file, from 0 */
+    const double *responses;         /* by that row: a number, or a class's index; or NULL */
+    int64_t classes;                 /* 0 for a regression */
+    const char *const *class_labels; /* classes */
+    void *context;
+    /* Writes a prediction for each example in the range, under the parameters `point`. */
+    void (*predict)(void *context, const double *point, nv_range range, double *predictions);
+} nv_held_out;
+
+static inline int64_t nv_prediction_size(const nv_held_out *held_out)
+{
+    return 1 + (held_out->classes > 0 ? held_out->classes : 2);
+}
 
 typedef struct nv_model nv_model;
 
@@ -53,8 +73,7 @@ typedef struct {
 
 typedef struct {
     const char *name; /* model.kind */
-    /* Reads the input's `model` mapping, and fills in `model`, which starts as zeros but for
-     * its `portion`. */
+    /* Fills in `model`, which is zeros but for its `portion`, from the input's `model` mapping. */
     natvi_status (*create)(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
                            natvi_error *error);
     /* Fails only when the run cannot go on. */
@@ -116,7 +135,38 @@ static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *ba
 
 static inline natvi_status nv_model_reserve(nv_model *model, int64_t count, natvi_error *error)
 {
+    while (model->inner)
+        model = model->inner;
     return model->kind->reserve ? model->kind->reserve(model, count, error) : NATVI_OK;
 }
+
+/* The built-in models, for the registry. */
+extern const nv_model_kind nv_glm_model;
+extern const nv_model_kind nv_garch_model;
+extern const nv_model_kind nv_field_model;
+extern const nv_model_kind nv_t_mixture_model;
+extern const nv_model_kind nv_gaussian_model;
+extern const nv_model_kind nv_skew_normal_model;
+extern const nv_model_kind nv_network_model;
+extern const nv_model_kind nv_rosenbrock_model;
+extern const nv_model_kind nv_dixon_price_model;
+extern const nv_model_kind nv_precision_model;
+extern const nv_model_kind nv_metric_nearness_model;
+extern const nv_model_kind nv_plugin_model;
+extern const nv_model_kind nv_stan_model;
+
+/* Not in the registry: the natvi_model that is attached to the input, by natvi_job_use_model(). */
+extern const nv_model_kind nv_host_model;
+
+/* The largest relative errors found; NaN for a derivative that the model does not have. */
+typedef struct {
+    double gradient, hessian_product, hessian_diagonal;
+    int64_t coordinates; /* how many were tried: all, or an even spread where that is too slow */
+} nv_derivative_errors;
+
+/* Checks the derivatives against finite differences, near the start. A wrong one is
+ * NATVI_NUMERICAL_FAILURE, and the message names the parameter. */
+natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
+                                        nv_derivative_errors *errors, natvi_error *error);
 
 #endif

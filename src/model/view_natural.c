@@ -3,10 +3,7 @@
 #include "model/views.h"
 
 #include "base/hash.h"
-#include "model/bounds.h"
-#include "model/definite.h"
-
-#include <math.h>
+#include "model/scalar.h"
 
 typedef struct {
     nv_model view;

@@ -1,7 +1,6 @@
-#include "io/hdf5/dataset.h"
+#include "io/hdf5/hdf5.h"
 
 #include "io/file.h"
-#include "io/text/suggest.h"
 #include "io/text/text.h"
 
 #include <errno.h>
@@ -14,11 +13,9 @@ static bool is_hdf5(const char *path)
     struct stat info;
     if (stat(path, &info) != 0 || !S_ISREG(info.st_mode))
         return false;
-    nv_arena quiet = {0};
+    nv_arena quiet NV_SCOPED = {0};
     nv_h5_silence(&quiet);
-    const bool found = H5Fis_hdf5(path) > 0;
-    nv_arena_release(&quiet);
-    return found;
+    return H5Fis_hdf5(path) > 0;
 }
 
 bool nv_dataset_locate(nv_arena *arena, const char *name, const char **path, const char **inside)

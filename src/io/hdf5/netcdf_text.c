@@ -1,7 +1,7 @@
-#include "io/hdf5/netcdf_text.h"
+/* Making any bytes into text and names that netCDF's readers accept. */
+#include "io/hdf5/netcdf.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 enum {
     LONGEST_STEM = 200 /* netCDF allows 256 bytes, which leaves room for a suffix */

@@ -1,11 +1,12 @@
-/* Each delimiter is tried in turn, the rarest in ordinary text first. It is accepted if it splits
+/* Working out how a text table is laid out, from its first records.
+ *
+ * Each delimiter is tried in turn, the rarest in ordinary text first. It is accepted if it splits
  * most rows, and a header of the same width stands above them. */
-#include "io/table/dialect.h"
+#include "io/table/source.h"
 
 #include "base/hash.h"
 #include "base/linear.h"
 #include "base/log.h"
-#include "io/table/cell.h"
 
 #include <inttypes.h>
 
@@ -121,8 +122,7 @@ static bool may_be_title(const sample *s, int i)
     return row->words > 0 && (row->numbers > 0 || row->words < s->used - 1 || gap_below);
 }
 
-/* A title can happen to have the table's width. Below it, look for names that stand above numbers.
- */
+/* A title can happen to have the table's width. Below it, look for names above numbers. */
 static int skip_titles(const sample *s, int first)
 {
     int64_t most_words = 1;

@@ -1,6 +1,5 @@
-#include "model/data/labels.h"
-
-#include "io/table/cell.h"
+/* Warnings about categories that look like slips of typing. */
+#include "model/data/columns.h"
 
 #include <inttypes.h>
 

@@ -20,8 +20,7 @@ typedef struct {
 typedef struct {
     nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
     nv_subcomm *subcomm;  /* shares out the rows; or NULL */
-    int64_t
-        total; /* rows of the whole sub-communicator, which the moments, groups and hash are of */
+    int64_t total;        /* rows on all its ranks, which the moments, groups and hash are of */
     bool intercept;
     const char **labels;             /* of the columns of x, q */
     nv_moments *columns;             /* of x, q */
@@ -46,5 +45,13 @@ int64_t nv_design_find(const nv_design *design, int64_t row);
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
 nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
                                          bool grouped);
+
+/* Reduces a least-squares problem by a QR factorisation to q + 1 rows, with an upper triangular x,
+ * whose sum of squared residuals is the design's for any coefficients. The last has x = 0, so its
+ * y^2 is the least sum. If the design has groups, the residuals are those about each group's own
+ * mean. Collective over the design's sub-communicator.
+ */
+natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
+                                     nv_observations *reduced, natvi_error *error);
 
 #endif

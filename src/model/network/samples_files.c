@@ -1,11 +1,10 @@
 /* A network's files: a table with a `response` column, or an array with another of `labels`. */
-#include "model/network/samples.h"
+#include "model/network/network.h"
 
 #include "model/data/columns.h"
 
 #include <inttypes.h>
 #include <math.h>
-#include <string.h>
 
 enum {
     MOST_CLASSES = 100000
@@ -161,7 +160,7 @@ static nv_image image_of(const nv_tensor *x)
     return (nv_image){x->rank == 4 ? x->shape[1] : 1, x->shape[x->rank - 2], x->shape[x->rank - 1]};
 }
 
-static natvi_status read_arrays(const reader *r, const nv_config *section, nv_sample_set *set,
+static natvi_status read_arrays(reader *r, const nv_config *section, nv_sample_set *set,
                                 natvi_error *error)
 {
     const char *source = NULL;
@@ -182,17 +181,11 @@ static natvi_status read_arrays(const reader *r, const nv_config *section, nv_sa
     return read_labels(r, section, set, error);
 }
 
-static natvi_status read_set(reader *r, const nv_config *section, nv_sample_set *set,
-                             natvi_error *error)
-{
-    return r->response ? read_table(r, section, set, error) : read_arrays(r, section, set, error);
-}
-
 natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, const nv_config *test,
                                   bool classify, nv_samples *samples, natvi_error *error)
 {
-    reader r = {arena, nv_arena_child(arena), config, samples, .classify = classify};
-    NV_TRY(nv_arena_check(arena, error));
+    nv_arena scratch NV_SCOPED = {0};
+    reader r = {arena, &scratch, config, samples, .classify = classify};
     NV_TRY(nv_config_text(config, "response", &r.response, error));
     if (nv_config_has(config, "labels") == (r.response != NULL))
         return NV_REJECT(config, "response", error,
@@ -202,12 +195,10 @@ natvi_status nv_sample_files_read(nv_arena *arena, const nv_config *config, cons
         return NV_REJECT(config, "predictors", error, "an array has no columns; remove this key");
     NV_TRY(nv_config_allow(test, (const char *const[]){"data", r.response ? NULL : "labels", NULL},
                            error));
-    NV_TRY(read_set(&r, config, &samples->training, error));
+    NV_TRY((r.response ? read_table : read_arrays)(&r, config, &samples->training, error));
     if (classify && samples->classes < 2)
         return NV_REJECT(config, r.response ? "response" : "labels", error,
                          "has one class; classification needs two or more");
-    if (test)
-        NV_TRY(read_set(&r, test, &samples->test, error));
-    nv_arena_release(r.scratch);
-    return NATVI_OK;
+    return test ? (r.response ? read_table : read_arrays)(&r, test, &samples->test, error)
+                : NATVI_OK;
 }
