@@ -5,9 +5,6 @@
 #include "family/shape.h"
 #include "family/standard.h"
 #include "family/univariate.h"
-#include "family/wishart.h"
-
-#include <string.h>
 
 const nv_family_kind nv_gaussian_family = {.name = "gaussian"};
 const nv_family_kind nv_skew_normal_family = {.name = "skew-normal", .slanted = true};

@@ -1,16 +1,13 @@
-/* General families: families that are not a location, a factor and a shape. A general family is one
- * table. It runs as a single component, and fit/step/rule_general.c gives it the loop's draws,
- * minibatches, step control and stopping rule. To add one, fill in an nv_general_family and list
- * its kind in family.c.
+/* A general family is one that is not a location, a factor and a shape. It runs as one component,
+ * and fit/step/rule_general.c gives it the loop's draws, minibatches, step control and stopping
+ * rule. To add one, fill in an nv_general_family and list its kind in family.c.
  *
- * Points and log q are in the model's unconstrained coordinates w, like any family's. A component
- * is a centre (p), which is a typical point that the general family keeps up to date, and then the
- * general family's parameters. An nv_structure without `ops` describes those: its `parts` are the
- * arrays that files hold. So a general family's parameters are stored and read exactly as a factor
- * is.
+ * Points and log q are in the model's unconstrained coordinates w. A component is a centre (p), a
+ * typical point that the family keeps up to date, and then its parameters. Those are stored and
+ * read as a factor is: they are the `parts` of an nv_structure without `ops`.
  *
- * A general family does not communicate or allocate after create(). Numbers that are not finite
- * must give a result that is not finite. */
+ * It does not communicate, or allocate after create(). Numbers that are not finite must give a
+ * result that is not finite. */
 #ifndef NATVI_FAMILY_GENERAL_H
 #define NATVI_FAMILY_GENERAL_H
 
@@ -18,8 +15,7 @@
 #include "io/config/config.h"
 #include "model/layout.h"
 
-/* Draws `first` to `first + count - 1` of a stream. None depends on the others that are asked for.
- */
+/* Draws `first` to `first + count - 1` of a stream. None depends on which others are made. */
 typedef struct {
     nv_stream stream;
     int64_t first, count;
@@ -88,6 +84,13 @@ struct nv_general_family {
     void (*step)(const nv_family *family, nv_general_move move, double *component, double *memory);
 };
 
+/* The table's functions, by their own names, for a family whose gradient is laid out as its
+ * parameters are and that has no memory. */
+#define NV_GENERAL_OPERATIONS                                                                      \
+    .read = read_keys, .create = create, .sizes = nv_plain_sizes, .start = start, .draw = draw,    \
+    .accumulate = accumulate, .solve = solve, .step = step
+nv_general_sizes nv_plain_sizes(const nv_family *family);
+
 /* Number `index` of the `each` uniform numbers of draw s, which its partner has reflected. */
 double nv_general_uniform(const nv_general_draws *draws, int64_t s, int64_t each, int64_t index);
 
@@ -98,5 +101,20 @@ double nv_softplus_step(double x, double change);
 natvi_status nv_general_create(nv_arena *arena, const nv_family_kind *kind,
                                const nv_structure_spec *spec, nv_structure **structure,
                                natvi_error *error);
+
+/* The Wishart family, for a model whose one parameter is a positive-definite matrix. */
+extern const nv_family_kind nv_wishart_family;
+
+/* t = log(g / a), for g from the gamma distribution of shape a and rate 1. It is drawn through its
+ * quantile function, so it moves smoothly with a (Figurnov, Mohamed and Mnih 2018). Below this
+ * shape, draws would underflow. */
+#define NV_LEAST_SHAPE 0.05
+
+double nv_gamma_variate(double a, double uniform);
+
+/* dt / da, at that uniform number */
+double nv_gamma_variate_slope(double a, double uniform);
+
+double nv_gamma_variate_log_density(double a, double t);
 
 #endif

@@ -8,16 +8,14 @@
  * A component is the centre (the coordinates of the mean), A (d x d) and n. A move is a symmetric X
  * (d x d), which takes the mean to A (I + X) A^T, and then a change of n at a fixed mean. The
  * Fisher matrix is diagonal in those. */
-#include "family/wishart.h"
+#include "family/general.h"
 
-#include "family/gamma_variate.h"
-#include "model/definite.h"
+#include "base/special.h"
 #include "model/scalar.h"
-#include "structure/root.h"
+#include "structure/triangle.h"
 
 #include <cblas.h>
 #include <inttypes.h>
-#include <math.h>
 
 /* The settings. */
 enum {
@@ -68,25 +66,17 @@ static natvi_status create(nv_arena *arena, const nv_family_kind *kind, nv_struc
 {
     const int64_t *settings = structure->spec.settings;
     const int64_t d = nv_definite_side(structure->dimension);
-    nv_factor_part *parts = NV_NEW(arena, nv_factor_part, 2);
-    NV_TRY(nv_arena_check(arena, error));
     if (d == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s needs a triangle of parameters", kind->name);
-    parts[0] = (nv_factor_part){"mean_root", 2, {d, d}, {"row", "column"}, 0};
-    parts[1] = (nv_factor_part){"dof", 1, {1}, {"matrix"}, d * d};
+    nv_structure_add_part(arena, structure,
+                          (nv_factor_part){"mean_root", 2, {d, d}, {"row", "column"}, 0});
+    nv_structure_add_part(arena, structure, (nv_factor_part){"dof", 1, {1}, {"matrix"}, d * d});
     structure->spec.name = settings[FIXED_DOF]
                                ? nv_format(arena, "dense, dof %" PRId64, settings[FIRST_DOF])
                                : "dense";
-    structure->parts = parts;
-    structure->part_count = 2;
     structure->factor_size = structure->tangent_size = d * d + 1;
     structure->scratch_size = 2 * d * d + nv_root_work(d);
     return NATVI_OK;
-}
-
-static nv_general_sizes sizes(const nv_family *family)
-{
-    return (nv_general_sizes){.gradient = family->structure->tangent_size};
 }
 
 /* log T_ii has a variance of about 1 / (2 n). */
@@ -260,16 +250,7 @@ static void step(const nv_family *family, nv_general_move move, double *componen
 
 static const char *const keys[] = {"dof", "fixed_dof", NULL};
 
-static const nv_general_family general = {.keys = keys,
-                                          .by_path = true,
-                                          .searches = true,
-                                          .read = read_keys,
-                                          .create = create,
-                                          .sizes = sizes,
-                                          .start = start,
-                                          .draw = draw,
-                                          .accumulate = accumulate,
-                                          .solve = solve,
-                                          .step = step};
+static const nv_general_family general = {
+    .keys = keys, .by_path = true, .searches = true, NV_GENERAL_OPERATIONS};
 
 const nv_family_kind nv_wishart_family = {"wishart", .general = &general};

@@ -4,7 +4,6 @@
 
 #include "fit/phases/stopping.h"
 #include "job/memory.h"
-#include "job/node.h"
 #include "parallel/collective.h"
 #include "structure/spread.h"
 
@@ -130,7 +129,7 @@ nv_layout_text nv_describe_sharing(const nv_plan *plan, int ranks)
     const int64_t components = nv_plan_components(plan);
     const int groups = nv_grid_groups(subcomms, components, plan->options.groups);
     const int64_t members = nv_share(subcomms, groups, 0).count;
-    const nv_cyclic shape = nv_cyclic_shape(plan->structure->dimension, sharing.size);
+    const nv_cyclic shape = nv_cyclic_shape(plan->structure->dimension, sharing.size, 0);
     char subcomm[160] = "";
     if (sharing.kind == NV_SPLIT_ROWS)
         (void)snprintf(subcomm, sizeof subcomm,

@@ -1,6 +1,4 @@
-#include "model/bounds.h"
-
-#include <math.h>
+#include "model/scalar.h"
 
 /* With s = logistic(w): slope = width s (1 - s), and log slope has derivatives 1 - 2 s and
  * -2 s (1 - s). x is measured from the nearer bound, which keeps its digits. */

@@ -1,7 +1,7 @@
 /* No one step suits every model, so each derivative is compared with central differences over a
  * ladder of steps. It passes if any step agrees with it. It fails only if none does while three
  * neighbouring steps agree with each other: a noisy model is not a wrong one. */
-#include "model/derivatives.h"
+#include "model/model.h"
 
 #include "base/random.h"
 
@@ -239,10 +239,10 @@ static natvi_status check_all(checker *c, int64_t *tried, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status run(nv_arena *arena, checker *c, uint64_t seed, int64_t *tried,
-                        natvi_error *error)
+static natvi_status run(checker *c, uint64_t seed, int64_t *tried, natvi_error *error)
 {
-    NV_TRY(allocate(arena, c, error));
+    nv_arena arena NV_SCOPED = {0};
+    NV_TRY(allocate(&arena, c, error));
     NV_TRY(choose_point(c, seed, error));
     const natvi_status status = check_all(c, tried, error);
     if (status == NATVI_OK || c->quantities <= DIAGONAL)
@@ -263,9 +263,7 @@ natvi_status nv_model_check_derivatives(nv_model *model, uint64_t seed,
                  .p = model->layout.dimension,
                  .quantities = model->hessian.apply && !model->rough_hessian ? QUANTITIES : 1,
                  .weight = 1};
-    nv_arena arena = {0};
-    const natvi_status status = run(&arena, &c, seed, &errors->coordinates, error);
-    nv_arena_release(&arena);
+    const natvi_status status = run(&c, seed, &errors->coordinates, error);
     errors->gradient = c.largest[GRADIENT];
     if (c.quantities > DIAGONAL)
         errors->hessian_product = c.largest[COLUMN];

@@ -1,7 +1,7 @@
 #include "posterior/posterior_group.h"
 
 #include "base/linear.h"
-#include "io/hdf5/netcdf_text.h"
+#include "io/hdf5/netcdf.h"
 
 #include <string.h>
 

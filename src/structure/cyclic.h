@@ -31,8 +31,8 @@ typedef struct {
     int descriptor[9];
 } nv_cyclic;
 
-/* The shape on the first of `ranks` ranks, without a sub-communicator. */
-nv_cyclic nv_cyclic_shape(int64_t n, int ranks);
+/* The shape at one position among `ranks` ranks, without communicators. */
+nv_cyclic nv_cyclic_shape(int64_t n, int ranks, int position);
 
 /* Collective. `arena` owns the BLACS grid. */
 natvi_status nv_cyclic_create(nv_arena *arena, const nv_subcomm *subcomm, int64_t n,
@@ -100,7 +100,7 @@ void nv_cyclic_add_gram(const nv_cyclic *self, double alpha, const double *a, bo
 /* left <- left right, for upper triangular matrices */
 void nv_cyclic_multiply(const nv_cyclic *self, double *left, const double *right, double *work);
 
-/* cyclic_root.c: the counterparts of root.h. Each sets `root` to an upper triangular U with a
+/* cyclic_root.c: the counterparts of root.c. Each sets `root` to an upper triangular U with a
  * positive diagonal. */
 int64_t nv_cyclic_root_work(const nv_cyclic *self);
 /* U^T U = I + step X, after raising its eigenvalues to at least `floor` */

@@ -3,7 +3,7 @@
  * component, and the fit finds its weight. */
 #include "fit/phases/search.h"
 
-#include "family/exchange.h"
+#include "family/mixture.h"
 #include "family/shape.h"
 #include "fit/estimate/estimator.h"
 #include "fit/phases/budget.h"

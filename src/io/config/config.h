@@ -15,8 +15,8 @@ typedef struct nv_config nv_config;
 natvi_status nv_config_load(nv_arena *arena, const char *path, nv_config **root,
                             natvi_error *error);
 /* The same from memory; `path` names the text in messages and anchors relative paths. */
-natvi_status nv_config_parse(nv_arena *arena, const char *text, const char *path, nv_config **root,
-                             natvi_error *error);
+natvi_status nv_config_parse(nv_arena *arena, const char *contents, const char *path,
+                             nv_config **root, natvi_error *error);
 
 /* Applies `a.b.c=VALUE`, making missing mappings. VALUE is YAML, and `null` removes the key.
  * A relative path set this way is relative to the working directory. */
@@ -73,9 +73,10 @@ natvi_status nv_config_texts(const nv_config *parent, const char *key, const cha
 /* Rejects a key's value, or its absence, for a reason that the caller gives:
  * "in.yaml:7: family.rank: <reason>". Has the value NATVI_BAD_INPUT. */
 #define NV_REJECT(parent, key, error, ...)                                                         \
-    (nv_config_reject((parent), (key), (error), __VA_ARGS__), NATVI_BAD_INPUT)
+    (nv_error_set((error), NATVI_BAD_INPUT, __VA_ARGS__),                                          \
+     nv_config_add_key((parent), (key), (error)), NATVI_BAD_INPUT)
 
-void nv_config_reject(const nv_config *parent, const char *key, natvi_error *error,
-                      const char *format, ...) NV_PRINTF(4);
+/* Puts the place and the key before the error's message. */
+void nv_config_add_key(const nv_config *parent, const char *key, natvi_error *error);
 
 #endif

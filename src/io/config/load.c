@@ -6,20 +6,18 @@ static natvi_status make_origin(nv_arena *arena, const char *name, bool is_file,
                                 nv_config_origin **origin, natvi_error *error)
 {
     const char *slash = is_file ? strrchr(name, '/') : NULL;
-    const nv_config_origin made = {
+    *origin = NV_NEW(arena, nv_config_origin, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    **origin = (nv_config_origin){
         .arena = arena,
         .name = nv_format(arena, "%s", name),
         .folder = nv_span_copy(arena, (nv_span){name, slash ? slash + 1 - name : 0}),
         .has_lines = is_file};
-    *origin = NV_NEW(arena, nv_config_origin, 1);
-    NV_TRY(nv_arena_check(arena, error));
-    **origin = made;
-    return NATVI_OK;
+    return nv_arena_check(arena, error);
 }
 
-/* libyaml refuses a tab even on a line that is blank or a comment. And it does not count as spaces
- * the no-break spaces of text that was pasted from a web page; after a quotation mark, they stay.
- */
+/* libyaml refuses a tab even on a line that is blank or a comment. Nor does it count as spaces the
+ * no-break spaces of text pasted from a web page; after a quotation mark, they stay. */
 static void add_line(nv_buffer *yaml, nv_span line)
 {
     const nv_span content = nv_span_trim(line);
@@ -54,15 +52,16 @@ static natvi_status gather_lines(const nv_config_origin *origin, nv_text *text, 
 }
 
 /* Reads `contents`, or if that is NULL the file. */
-static natvi_status read_root(nv_arena *arena, nv_arena *scratch, const char *contents,
-                              const char *path, nv_config **root, natvi_error *error)
+natvi_status nv_config_parse(nv_arena *arena, const char *contents, const char *path,
+                             nv_config **root, natvi_error *error)
 {
+    nv_arena scratch NV_SCOPED = {0};
     nv_config_origin *origin = NULL;
     NV_TRY(make_origin(arena, path, true, &origin, error));
     nv_text *text = NULL;
-    NV_TRY(contents ? nv_text_from(scratch, nv_span_of(contents), path, &text, error)
-                    : nv_text_open(scratch, path, &text, error));
-    nv_buffer yaml = {.arena = scratch};
+    NV_TRY(contents ? nv_text_from(&scratch, nv_span_of(contents), path, &text, error)
+                    : nv_text_open(&scratch, path, &text, error));
+    nv_buffer yaml = {.arena = &scratch};
     NV_TRY(gather_lines(origin, text, &yaml, error));
     NV_TRY(nv_config_build(origin, nv_buffer_span(&yaml), 0, root, error));
     if ((*root)->kind == NV_CONFIG_SCALAR || (*root)->kind == NV_CONFIG_LIST)
@@ -71,15 +70,6 @@ static natvi_status read_root(nv_arena *arena, nv_arena *scratch, const char *co
                               "colon; check that this is the right file");
     (*root)->kind = NV_CONFIG_MAPPING;
     return NATVI_OK;
-}
-
-natvi_status nv_config_parse(nv_arena *arena, const char *text, const char *path, nv_config **root,
-                             natvi_error *error)
-{
-    nv_arena scratch = {0};
-    const natvi_status status = read_root(arena, &scratch, text, path, root, error);
-    nv_arena_release(&scratch);
-    return status;
 }
 
 natvi_status nv_config_load(nv_arena *arena, const char *path, nv_config **root, natvi_error *error)

@@ -3,15 +3,12 @@
 
 #include "base/linear.h"
 #include "io/file.h"
-#include "io/hdf5/netcdf_driver.h"
-#include "io/hdf5/netcdf_text.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <hdf5_hl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <string.h>
 #include <unistd.h>
 
 enum {

@@ -7,12 +7,12 @@
 #define NATVI_IO_HDF5_NETCDF_H
 
 #include "io/hdf5/hdf5.h"
+#include "io/text/span.h"
 
 #define NV_NETCDF_LARGEST_RANK 8
 
 typedef struct nv_netcdf nv_netcdf;
 
-/* The temporary name of `path`. */
 const char *nv_netcdf_temporary(nv_arena *arena, const char *path);
 
 /* Reports that writing `path` failed with the errno `cause`. */
@@ -69,5 +69,17 @@ void nv_netcdf_attribute(nv_netcdf *file, hid_t object, const char *name, hid_t 
 void nv_netcdf_text_attribute(nv_netcdf *file, hid_t object, const char *name, const char *text);
 void nv_netcdf_list_attribute(nv_netcdf *file, hid_t object, const char *name, int64_t count,
                               const char *const *texts);
+
+/* Access properties, through netcdf_driver.c, for creating a file in `descriptor`, which is open
+ * and empty and which the caller closes. *failure receives the first errno. Both outlive `arena`.
+ * Negative on failure. */
+hid_t nv_netcdf_driver(nv_arena *arena, int descriptor, int *failure);
+
+/* `text` if it is UTF-8, or else a copy that is. */
+const char *nv_netcdf_text(nv_arena *arena, const char *text);
+
+/* A legal name that is like `wanted`, and is none of the `count` in `taken`. */
+const char *nv_netcdf_name(nv_arena *arena, const char *wanted, const char *const *taken,
+                           int64_t count);
 
 #endif

@@ -1,10 +1,9 @@
 /* An IDX file holds two zero bytes, a byte for the type and one for the rank, the lengths in four
  * bytes each, and then the values. All are big-endian. */
-#include "io/hdf5/tensor.h"
+#include "io/hdf5/array.h"
 
 #include "base/linear.h"
-#include "io/hdf5/array.h"
-#include "io/hdf5/dataset.h"
+#include "io/hdf5/hdf5.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -170,24 +169,17 @@ static natvi_status read_hdf5(nv_arena *arena, nv_arena *scratch, const char *pa
     return NATVI_OK;
 }
 
-static natvi_status read_source(nv_arena *arena, nv_arena *scratch, const char *source,
-                                nv_tensor *tensor, natvi_error *error)
-{
-    const char *path = NULL;
-    const char *name = NULL;
-    return nv_dataset_locate(scratch, source, &path, &name)
-               ? read_hdf5(arena, scratch, path, name, tensor, error)
-               : read_idx(arena, scratch, source, tensor, error);
-}
-
 natvi_status nv_tensor_read(nv_arena *arena, const char *source, nv_tensor *tensor,
                             natvi_error *error)
 {
-    nv_arena scratch = {0};
+    nv_arena scratch NV_SCOPED = {0};
+    const char *path = NULL;
+    const char *name = NULL;
     *tensor = (nv_tensor){0};
-    const natvi_status status = read_source(arena, &scratch, source, tensor, error);
-    nv_arena_release(&scratch);
-    if (status == NATVI_OK && tensor->count == 0)
+    NV_TRY(nv_dataset_locate(&scratch, source, &path, &name)
+               ? read_hdf5(arena, &scratch, path, name, tensor, error)
+               : read_idx(arena, &scratch, source, tensor, error));
+    if (tensor->count == 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s holds no values; write it again", source);
-    return status;
+    return NATVI_OK;
 }

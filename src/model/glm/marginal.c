@@ -5,7 +5,6 @@
  * into strata of one variance, as in the analysis of variance: one for each size of group, and one
  * for the contrasts. A QR factorisation reduces each to at most q + 1 rows. */
 #include "model/glm/glm.h"
-#include "model/glm/least_squares.h"
 
 #include <stdlib.h>
 
