@@ -3,11 +3,12 @@
 
 #include "base/simd.h"
 #include "family/standard.h"
+#include "fit/estimate/barrier.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
 
 /* Gives weight 0 to each draw where the model is not finite, and to its antithetic partner, whose
- * odd terms would no longer cancel. Returns how many were not finite. */
+ * odd terms would no longer cancel, unless the barrier keeps that. Returns how many were not finite. */
 static int64_t reject(nv_iteration *it, nv_slot *slot, nv_range half)
 {
     const nv_workspace *work = &it->work;
@@ -19,7 +20,10 @@ static int64_t reject(nv_iteration *it, nv_slot *slot, nv_range half)
         rejected++;
         slot->weights[s] = 0;
         const int64_t partner = s % 2 ? s - 1 : s + 1;
-        if (!it->options->shared_draws && partner < work->draws)
+        if (it->options->shared_draws || partner >= work->draws)
+            continue;
+        const double b = work->values[partner] + slot->draw_batch->log_q[partner];
+        if (isfinite(work->values[s]) || !nv_keeps_partner(it, b))
             slot->weights[partner] = 0;
     }
     return rejected;
@@ -212,6 +216,8 @@ static void conclude(nv_iteration *it, nv_slot *slot)
     slot->factor_signal = factor.signal / 4;
     slot->factor_noise = factor.noise / 4;
     slot->scale_slope = scale_slope(it, sums);
+    if (slot->lost > 0) /* that slope leaves out the barrier, which opposes growth */
+        slot->scale_slope = fmax(slot->scale_slope, 0);
 
     nv_report *report = slot->report;
     *report = report_means(it, slot);
@@ -219,6 +225,7 @@ static void conclude(nv_iteration *it, nv_slot *slot)
     report->signal = slot->mean_signal + slot->factor_signal;
     report->noise = slot->mean_noise + slot->factor_noise;
     report->worst = mean.worst;
+    report->barrier = nv_barrier(slot->lost);
     report->promise = slot->mean_signal;
 }
 
@@ -239,6 +246,7 @@ void nv_estimate(nv_iteration *it, nv_slot *slot)
     if (it->shaped && it->estimator->order > 0)
         nv_add_shape_gradients(it, slot, NULL);
     it->estimator->accumulate(it, slot);
+    nv_add_barrier(it, slot);
     nv_group_sum_slot(it, slot);
     slot->stale = slot->tally[NV_TALLY_STALE] > 0;
     conclude(it, slot);

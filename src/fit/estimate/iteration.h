@@ -25,6 +25,7 @@ typedef struct {
     /* nv_iteration_prepare() sets these. */
     const nv_estimator *estimator;
     const nv_rule *rule;
+    bool barrier; /* rejections are penalised; see barrier.h */
     nv_workspace work;
 } nv_iteration;
 

@@ -59,6 +59,7 @@ static void add_report(const nv_iteration *it, int64_t k, nv_statistics *statist
     statistics->gap += weight * report->spread / 2;
     statistics->signal += say * report->signal;
     statistics->noise += say * report->noise;
+    statistics->barrier += weight * report->barrier;
     statistics->step += weight * report->step;
     statistics->scale_gain += say * report->scale_gain;
     statistics->worst = fmax(statistics->worst, sqrt(say) * report->worst);

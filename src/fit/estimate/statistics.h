@@ -10,7 +10,7 @@ typedef struct {
     double gap; /* half the variance of b: about the KL from q to the posterior */
     double signal, noise, step, scale_gain;
     double worst; /* the largest, scaled by the root of its weight */
-    double promise;
+    double promise, barrier;
     double kept; /* the smallest */
 } nv_statistics;
 

@@ -38,6 +38,7 @@ typedef struct {
     double step;           /* the factor's step size */
     double scale_gain;     /* what the search on the overall scale won */
     double promise;        /* the fall in l / gamma that the mean's step forecasts */
+    double barrier; /* the penalty on its rejected draws */
     double age;            /* iterations since it was born */
 } nv_report;
 
@@ -106,6 +107,7 @@ typedef struct {
     double *shape_sums[NV_HALVES];
     double *tally;
     double mean_signal, mean_noise, factor_signal, factor_noise;
+    double lost; /* the share of its draws that the barrier acts on */
     double scale_slope; /* dE[b] / d log scale where a search on it should pay, else 0 */
 
     bool stale;        /* its Hessian of log q still has draws that were then rejected */

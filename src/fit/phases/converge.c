@@ -7,6 +7,8 @@
 #include "family/shape.h"
 #include "fit/phases/improper.h"
 #include "fit/phases/phases.h"
+#include "fit/phases/resolution.h"
+#include "fit/phases/restart.h"
 #include "fit/step/step.h"
 
 #include <inttypes.h>
@@ -76,6 +78,18 @@ nv_stage nv_stage_of(const nv_fit *fit)
                       .trace = fit->trace + fit->state.stage_start * NV_TRACE_COLUMNS};
 }
 
+static natvi_status review_place(nv_fit *fit, nv_stopping *self, const nv_stage *stage, natvi_error *error)
+{
+    bool moved = false;
+    if (nv_stopping_may_restart(self, stage))
+        NV_TRY(nv_restart_if_stuck(fit, stage->last.barrier > 0, &moved, error));
+    if (moved) {
+        self->samples = 0;
+        nv_stopping_reset(self, stage);
+    }
+    return NATVI_OK;
+}
+
 static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
 {
     nv_stopping *self = state;
@@ -83,8 +97,13 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     *stage = nv_stage_of(fit);
     if (stage->length++ == 0)
         nv_stopping_reset(self, stage);
-    NV_TRY(nv_iterate(fit, self->samples, self->damping, &self->lost, &stage->last, error));
+    const natvi_status status =
+        nv_iterate(fit, self->samples, self->damping, &self->lost, &stage->last, error);
+    if (status == NATVI_NUMERICAL_FAILURE && self->lost > 0) /* a bound may be the cause */
+        NV_TRY(nv_check_resolution(fit, error));
+    NV_TRY(status);
     nv_fit_record(fit, stage->last.elbo, stage->last.step, self->samples);
+    NV_TRY(review_place(fit, self, stage, error));
     nv_names unbounded = {""};
     if (fit->options.iterations == 0 && nv_stopping_reviews(self, stage))
         NV_TRY(nv_find_improper(&fit->mixture, &fit->target, &fit->options, &unbounded, error));
@@ -97,10 +116,9 @@ static nv_decision decide(void *state, const void *statistics)
     return nv_stopping_decide(state, statistics);
 }
 
-static natvi_status show_progress(nv_fit *fit, void *state, const void *statistics,
-                                  nv_decision decision, natvi_error *error)
+static natvi_status follow_up(nv_fit *fit, void *state, const void *statistics,
+                              nv_decision decision, natvi_error *error)
 {
-    (void)decision, (void)error;
     const nv_stage *stage = statistics;
     const int64_t done = fit->state.iteration;
     const int64_t total = fit->options.iterations;
@@ -109,7 +127,8 @@ static natvi_status show_progress(nv_fit *fit, void *state, const void *statisti
         "iteration %" PRId64 "  elbo %.3f  step KL %.2g  noise %.2g  draws %" PRId64 " x %" PRId64,
         done, stage->last.elbo, fmax(stage->last.signal, 0), stage->last.noise, stage->components,
         fit->iteration.work.samples);
-    return NATVI_OK;
+    const bool due = decision != NV_RUNNING || stage->length % 64 == 0;
+    return due ? nv_check_resolution(fit, error) : NATVI_OK;
 }
 
 /* The input may now ask for other draws, or for a fixed step, under which shapes always move. */
@@ -152,7 +171,7 @@ const nv_phase nv_converge_phase = {.name = "converge",
                                     .begin = begin_converging,
                                     .step = step,
                                     .decide = decide,
-                                    .act = show_progress};
+                                    .act = follow_up};
 
 const nv_phase nv_polish_phase = {.name = "polish",
                                   .iterates = true,
@@ -161,4 +180,4 @@ const nv_phase nv_polish_phase = {.name = "polish",
                                   .begin = begin_polishing,
                                   .step = step,
                                   .decide = decide,
-                                  .act = show_progress};
+                                  .act = follow_up};

@@ -112,6 +112,16 @@ static void try_transforms(const probe *self)
     }
 }
 
+/* Between two finite bounds, a density that levels off still has a finite integral. */
+static void excuse_intervals(const probe *self)
+{
+    const nv_layout *layout = &self->target->model->layout;
+    for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
+         v++)
+        if (v->transform == NV_BOUNDED && isfinite(v->upper - v->lower))
+            nv_fill(v->count, 0, self->growth + v->offset);
+}
+
 static void investigate(probe *self)
 {
     const nv_structure *structure = self->family->structure;
@@ -122,6 +132,8 @@ static void investigate(probe *self)
     try_widest(self);
     try_outwards(self);
     try_transforms(self);
+    if (!self->options->minimizes)
+        excuse_intervals(self);
 }
 
 static void list_unbounded(const probe *self, char *names, size_t size)

@@ -1,12 +1,18 @@
 #include "fit/phases/place.h"
 
+#include "fit/phases/phases.h"
+#include "fit/phases/resolution.h"
 #include "fit/step/step.h"
+#include "solve/compass.h"
 
 #include <math.h>
 
 enum {
     MOST_SHRINKS = 40
 };
+
+/* A start that shrinks this much is far up a slope, or on a boundary, or has unlike scales. */
+static const double severe_shrinkage = 5000;
 
 /* How much l curves over an antithetic pair of draws: p / 2 for a matching Gaussian. */
 static double curvature_seen(nv_fit *fit, const double *record, double at_mean, int64_t pair,
@@ -22,28 +28,58 @@ static double curvature_seen(nv_fit *fit, const double *record, double at_mean, 
     return fabs((values[0] + values[1]) / 2 - at_mean);
 }
 
-static void shrink(nv_fit *fit, double *record, double *points)
+static double shrink(nv_fit *fit, double *record, double *points)
 {
     const nv_structure *structure = fit->family.structure;
     const int64_t p = structure->dimension;
     double at_mean = 0;
     nv_target_at(&fit->target, 1, record, &at_mean, NULL);
-    for (int round = 0; round < MOST_SHRINKS && isfinite(at_mean); round++) {
+    int round = 0;
+    for (; round < MOST_SHRINKS && isfinite(at_mean); round++) {
         const double excess = curvature_seen(fit, record, at_mean, round, points);
         if (excess <= 2 * (double)p + 1e-12 * fabs(at_mean))
-            return;
+            break;
         structure->ops->scale(structure, 3, record + p);
     }
+    return pow(3, round);
 }
 
-void nv_place_component(nv_fit *fit, const double *mean, const double *scales, double *record,
-                        double *work)
+static bool adapts(const nv_fit *fit)
+{
+    return nv_rule_for(&fit->options, fit->family.kind)->automatic && !fit->options.evolves &&
+           fit->family.structure->ops;
+}
+
+double nv_place_component(nv_fit *fit, const double *mean, const double *scales, double *record,
+                          double *work)
+{
+    nv_place_exactly(fit, mean, scales, record);
+    return adapts(fit) ? shrink(fit, record, work) : 1;
+}
+
+bool nv_may_descend(const nv_fit *fit)
+{
+    return adapts(fit) && !fit->options.minimizes && !fit->options.estimator->at_mean &&
+           fit->family.dimension <= NV_COMPASS_LARGEST;
+}
+
+void nv_place_exactly(nv_fit *fit, const double *mean, const double *scales, double *record)
 {
     nv_component_start(&fit->family, mean, scales, record);
-    if (nv_rule_for(&fit->options, fit->family.kind)->automatic && !fit->options.evolves &&
-        fit->family.structure->ops)
-        shrink(fit, record, work);
     nv_forget(&fit->family, &fit->options, record, (double)fit->state.iteration);
+}
+
+/* The first component of a fit, after a descent if it needs one. */
+static void place_first(nv_fit *fit, const double *mean, double *record, double *work)
+{
+    const int64_t p = fit->family.dimension;
+    const double *steps = fit->options.start_scale;
+    const bool severe = nv_place_component(fit, mean, steps, record, work) > severe_shrinkage;
+    if (!nv_may_descend(fit) || !(severe || nv_has_wide_bounds(&fit->model->layout)))
+        return;
+    nv_copy(p, mean, work);
+    nv_compass_descend(&fit->target, steps, work, work + p);
+    nv_place_exactly(fit, work, work + p, record);
 }
 
 /* A fixed step has no Gaussian stage to take a direction from, so the slant's is random. */
@@ -65,7 +101,11 @@ natvi_status nv_place_all(nv_fit *fit, int64_t count, int64_t places, const doub
         double *record = nv_mixture_record(&fit->mixture, k);
         if (!record)
             continue;
-        nv_place_component(fit, centres + k % places * p, fit->options.start_scale, record, work);
+        if (fit->mixture.count == 1 && *fit->phase == &nv_start_phase)
+            place_first(fit, centres, record, work);
+        else
+            nv_place_component(fit, centres + k % places * p, fit->options.start_scale, record,
+                               work);
         if (fit->state.shaped)
             slant_at_random(fit, k, record);
         if (k < places)

@@ -2,7 +2,9 @@
 #include "family/shape.h"
 #include "fit/phases/phases.h"
 #include "fit/phases/place.h"
+#include "fit/phases/resolution.h"
 #include "fit/step/step.h"
+#include "model/bounds.h"
 #include "parallel/collective.h"
 
 #include <math.h>
@@ -11,6 +13,19 @@ static const struct {
     int tries;     /* at finding a point where the model is finite */
     double growth; /* of their spread, which so ends at 17,000 times the start's scales */
 } limits = {.tries = 200, .growth = 1.05};
+
+/* Fails if rounding moves the start by over 1 on the natural scale. `units` holds p doubles. */
+static natvi_status check_start(const nv_fit *fit, double *units, natvi_error *error)
+{
+    const nv_layout *layout = &fit->model->layout;
+    const double *mean = fit->options.start_mean;
+    const nv_variable *variable = layout->variables;
+    for (int64_t i = 0; i < layout->dimension; i++) {
+        variable += i == variable->offset + variable->count;
+        units[i] = 1 / fabs(nv_bind(variable->lower, variable->upper, mean[i]).slope);
+    }
+    return nv_check_scales(layout, mean, units, error);
+}
 
 /* The start that was asked for or, if the model is not finite there, the first of ever more
  * dispersed points at which it is. */
@@ -28,6 +43,8 @@ static natvi_status find_centre(nv_fit *fit, double *centre, natvi_error *error)
         nv_target_at(&fit->target, 1, centre, &value, NULL);
     }
     const char *reason = fit->model->rejection;
+    if (fit->target.failure.status == NATVI_OK && !isfinite(value))
+        NV_TRY(check_start(fit, centre, error));
     if (fit->target.failure.status == NATVI_OK && !isfinite(value))
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,
                        "the model is not finite at the start, nor at %d points around it; give a "

@@ -10,9 +10,10 @@
 #include <math.h>
 
 static const struct {
-    double least_tolerance; /* nats: it moves no mean by more than 0.09 standard deviations */
-    double exact_tolerance; /* where there is no noise */
-    double share_of_gap;    /* polishing is idle far below the KL that the family cannot remove */
+    double least_tolerance;  /* nats: it moves no mean by more than 0.09 standard deviations */
+    double exact_tolerance;  /* where there is no noise */
+    double share_of_gap;     /* polishing is idle far below the KL that the family cannot remove */
+    double share_of_barrier; /* a penalty's minimum is itself only a rough place for q */
     double most_tolerance, most_for_each; /* parameter: a poor family must still reach its best */
     double minibatch_share; /* of that: minibatches add to the variance of b, and so to the gap */
     double shape_share;     /* a single shape is asked for to remove the last hundredth of a nat */
@@ -23,11 +24,15 @@ static const struct {
     int64_t many;         /* components on a mode: their draws are dear, and their errors cancel */
     double many_slack;    /* on the tolerance, for that reason */
     int64_t many_samples; /* with fewer, noise would undo their split */
-    int64_t very_many, very_short;    /* so many that a split settles in so few iterations */
-    int64_t shortest_mixture;         /* iterations, for two windows of the ELBO */
-    int64_t shortest_window;          /* under a slow rule, whose steps are mostly noise */
-    int64_t longest_yielding;         /* iterations, on components that will change anyway */
-    int64_t first_stall_review;       /* a shorter stage cannot show that the ELBO is level */
+    int64_t very_many, very_short;       /* so many that a split settles in so few iterations */
+    int64_t shortest_mixture;            /* iterations, for two windows of the ELBO */
+    int64_t shortest_window;             /* under a slow rule, whose steps are mostly noise */
+    int64_t longest_yielding;            /* iterations, on components that will change anyway */
+    int64_t first_stall_review;          /* a shorter stage cannot show that the ELBO is level */
+    double stiff_barrier;                /* nats: it takes a quarter of the draws */
+    int64_t shortest_level;              /* iterations */
+    int64_t first_restart, last_restart; /* iterations */
+    double restart_gap;                  /* a closer fit is not stuck */
     int64_t flat_every, flat_reviews; /* a fit that is merely too narrow grows out of a plateau */
 
     int64_t most_samples;                     /* beyond it, averaging is as good */
@@ -35,6 +40,7 @@ static const struct {
 } limits = {.least_tolerance = 0.004,
             .exact_tolerance = 1e-8,
             .share_of_gap = 0.03,
+            .share_of_barrier = 0.15,
             .most_tolerance = 0.05,
             .most_for_each = 1e-3,
             .minibatch_share = 0.25,
@@ -51,6 +57,11 @@ static const struct {
             .shortest_window = 8,
             .longest_yielding = 100,
             .first_stall_review = 64,
+            .stiff_barrier = 1,
+            .shortest_level = 32,
+            .first_restart = 4,
+            .last_restart = 128,
+            .restart_gap = 0.25,
             .flat_every = 4,
             .flat_reviews = 4,
             .most_samples = 4096,
@@ -92,7 +103,8 @@ static double tolerance(const nv_stage *stage)
                          (stage->on_a_mode >= limits.many ? limits.many_slack : 1);
     const double usual =
         fmax(limits.least_tolerance, slack * fmin(limits.share_of_gap * stage->last.gap, most));
-    return stage->shaped && stage->components == 1 ? usual * limits.shape_share : usual;
+    return fmax(stage->shaped && stage->components == 1 ? usual * limits.shape_share : usual,
+                limits.share_of_barrier * stage->last.barrier);
 }
 
 void nv_stopping_reset(nv_stopping *self, const nv_stage *stage)
@@ -173,6 +185,21 @@ static bool slow_rule_is_rising(const nv_stage *stage)
            tolerance(stage) + 4 * sqrt(late.variance_of_mean);
 }
 
+/* Many boundaries make the barrier so stiff and noisy that its signal is slow to fade. Near the
+ * posterior, an ELBO that moves by less than the barrier shows that steps have little more to give.
+ */
+static bool is_level_at_barrier(const nv_stage *stage)
+{
+    const int64_t window = stage->length / 4;
+    const nv_statistics *last = &stage->last;
+    if (stage->length < limits.shortest_level || last->barrier < limits.stiff_barrier ||
+        last->kept < 0.25 || last->gap > (double)stage->dimension)
+        return false;
+    const double rise =
+        average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
+    return fabs(rise) < last->barrier;
+}
+
 static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 {
     const nv_statistics *last = &stage->last;
@@ -185,18 +212,20 @@ static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 
     /* One iteration measures the signal only to about the size of its noise. */
     const double doubt = before.damping < 1 ? sqrt(before.damping) * last->noise / 2 : 0;
+    const double worst = fmax(limits.worst_coordinate / sqrt(before.damping),
+                              sqrt(limits.share_of_barrier * last->barrier));
     const bool rising = slow_rule_is_rising(stage);
-    const bool calm =
-        !rising && self->signal <= 2 * limit + doubt && self->jitter <= limit &&
-        last->scale_gain <= limit && last->kept >= 0.25 &&
-        (stage->provisional || last->worst <= limits.worst_coordinate / sqrt(before.damping));
+    const bool calm = !rising && self->signal <= 2 * limit + doubt && self->jitter <= limit &&
+                      last->scale_gain <= limit && last->kept >= 0.25 &&
+                      (stage->provisional || last->worst <= worst);
     self->calm = calm ? self->calm + 1 : 0;
     const bool noisy = !rising && 2 * last->noise > self->signal;
     if (!calm && noisy && last->scale_gain < last->noise)
         reduce_noise(self, stage);
     else if (!calm && !noisy)
         self->damping = fmin(1, 1.5 * self->damping);
-    if (self->calm >= limits.calm && !mixture_is_rising(stage, before.samples))
+    if ((self->calm >= limits.calm && !mixture_is_rising(stage, before.samples)) ||
+        is_level_at_barrier(stage))
         return NV_CONVERGED;
     return has_stalled(self, stage, noisy && before.damping < 0.2) ? NV_STALLED : NV_RUNNING;
 }
@@ -209,6 +238,16 @@ static bool review_is_due(const nv_stage *stage)
 bool nv_stopping_reviews(const nv_stopping *self, const nv_stage *stage)
 {
     return review_is_due(stage) || self->calm + 1 >= limits.calm;
+}
+
+/* At each doubling of the length, and when the rule is about to be met. */
+bool nv_stopping_may_restart(const nv_stopping *self, const nv_stage *stage)
+{
+    const int64_t length = stage->length;
+    const bool doubled = length >= limits.first_restart && (length & (length - 1)) == 0;
+    const bool poor = stage->last.gap > limits.restart_gap || stage->last.barrier > 0;
+    return length <= limits.last_restart && stage->components == 1 && poor &&
+           (doubled || self->calm + 1 == limits.calm);
 }
 
 nv_decision nv_stopping_decide(nv_stopping *self, const nv_stage *stage)

@@ -46,6 +46,9 @@ void nv_stopping_reset(nv_stopping *self, const nv_stage *stage);
 /* Whether the decision on the last iteration may need the stage's `flat`. */
 bool nv_stopping_reviews(const nv_stopping *self, const nv_stage *stage);
 
+/* Whether to ask, after an iteration, if the component is stuck; see restart.h. */
+bool nv_stopping_may_restart(const nv_stopping *self, const nv_stage *stage);
+
 /* Takes in the last iteration. NV_NEXT is for a stage that yields, and has gone on long enough. */
 nv_decision nv_stopping_decide(nv_stopping *self, const nv_stage *stage);
 

@@ -2,6 +2,7 @@
  * step diverges along the stiff directions that it misses, and crawls along the soft ones. */
 #include "fit/step/newton.h"
 
+#include "fit/estimate/barrier.h"
 #include "fit/estimate/estimator.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
@@ -82,6 +83,9 @@ static bool multiply(void *context, const double *search, bool finished, double 
         return false;
     nv_scale(p, 1 / product[p], product);
     nv_component_act(&it->family, slot->candidate, NV_B_INVERSE, 1, product);
+    /* The barrier's curvature, which l lacks, is at most about this along any direction. */
+    if (slot->lost > 0)
+        nv_axpy(p, fmin(1, 4 * slot->lost * nv_barrier_slope(slot->lost)), search, product);
     *flat = 1e-12 * length * length;
     return true;
 }

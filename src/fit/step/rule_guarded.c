@@ -1,5 +1,6 @@
 /* The automatic step. The factor moves in natural parameters, B B^T <- B (I + step X) B^T, and the
  * mean takes a Newton step within a KL trust region. Line searches then check both. */
+#include "fit/estimate/barrier.h"
 #include "fit/estimate/estimator.h"
 #include "fit/step/joint.h"
 #include "fit/step/newton.h"
@@ -10,6 +11,12 @@
 
 /* The most that one step may multiply a precision by, about. */
 static const double largest_contraction = 1e6;
+
+/* The barrier is stiffer than the curvature that it gives to X, by about the inverse of this. */
+static double barrier_step(const nv_slot *slot)
+{
+    return 1 / (1 + nv_barrier_slope(slot->lost) / 2);
+}
 
 /* The longest step that X can be trusted for. Noise in a mean of Hessians is itself a curvature,
  * and only wastes the step once it is large in every dimension. The other estimators' noise couples
@@ -22,7 +29,8 @@ static double trusted_step(const nv_iteration *it, const nv_slot *slot)
     const double share = it->estimator->order == 2
                              ? fmax(signal / (signal + noise), 1 / (1 + noise / p))
                              : sqrt((0.5 + 0.02 * p) / noise);
-    return fmin(fmin(share, 1), largest_contraction / sqrt(4 * slot->search.factor_kl));
+    return fmin(fmin(share, barrier_step(slot)),
+                largest_contraction / sqrt(4 * slot->search.factor_kl));
 }
 
 static void propose_factor(nv_iteration *it, nv_slot *slot)
@@ -46,7 +54,7 @@ static double mean_direction(nv_iteration *it, nv_slot *slot)
     double *direction = slot->direction;
     if (!it->family.structure->complete && it->estimator->order > 0) {
         nv_newton_direction(it, slot);
-        return it->damping;
+        return it->damping * barrier_step(slot);
     }
     nv_copy(p, it->work.slope, direction);
     nv_scale(p, -1, direction);
@@ -101,7 +109,8 @@ static void propose_jointly(nv_iteration *it, nv_slot *slot)
     nv_step_size_adapt(step_size, gradient_bins, move_bins,
                        slot->report->signal > 4 * slot->report->noise);
     const double trusted = sqrt((0.5 + 0.02 * p) / slot->search.joint_kl);
-    nv_search_begin_joint(it, slot, fmin(step_size->gain * it->damping, trusted));
+    nv_search_begin_joint(it, slot,
+                          fmin(step_size->gain * it->damping * barrier_step(slot), trusted));
 }
 
 static void propose(nv_iteration *it, nv_slot *slot)
@@ -124,4 +133,26 @@ static void propose(nv_iteration *it, nv_slot *slot)
     nv_search_begin(it, slot);
 }
 
-const nv_update nv_guarded_update = {propose, nv_search_run, .work_size = nv_joint_work_size};
+/* A mean stays within the support, so that a component which shrinks regains its draws. Only the
+ * leader's candidate counts. */
+static void keep_inside(nv_iteration *it, nv_slot *slot)
+{
+    double value = 0;
+    if (slot->lost == 0 || it->mixture->grid.member != 0)
+        return;
+    nv_target_at(it->target, 1, slot->candidate, &value, NULL);
+    if (isfinite(value))
+        return;
+    nv_target_at(it->target, 1, slot->component, &value, NULL);
+    if (isfinite(value))
+        nv_copy(it->family.dimension, slot->component, slot->candidate);
+}
+
+static void refine(nv_iteration *it)
+{
+    nv_search_run(it);
+    for (int64_t i = 0; i < it->mixture->owned; i++)
+        keep_inside(it, &it->work.slots[i]);
+}
+
+const nv_update nv_guarded_update = {propose, refine, .work_size = nv_joint_work_size};

@@ -4,6 +4,7 @@
 #include "fit/step/search.h"
 
 #include "family/standard.h"
+#include "fit/estimate/barrier.h"
 #include "fit/estimate/estimator.h"
 #include "fit/estimate/minibatch.h"
 #include "fit/estimate/replicas.h"
@@ -212,8 +213,11 @@ static double change_of(const nv_iteration *it, const outcome *result)
     const double samples = (double)it->work.samples;
     const double allowed =
         fmin(result->was_lost + samples / 8, fmax(result->was_lost, samples / 3));
-    return result->lost <= allowed && result->compared > 0 ? result->change / result->compared
-                                                           : INFINITY;
+    if (result->lost > allowed || result->compared == 0)
+        return INFINITY;
+    const double barrier =
+        it->barrier ? nv_barrier(result->lost / samples) - nv_barrier(result->was_lost / samples) : 0;
+    return result->change / result->compared + barrier;
 }
 
 static void accept(nv_search *search)
