@@ -3,7 +3,6 @@
 #include "parallel/collective.h"
 #include "sample/mixing.h"
 
-#include <gsl/gsl_sort_double.h>
 #include <gsl/gsl_statistics_double.h>
 
 enum {
@@ -117,12 +116,11 @@ static void complete_moments(const nv_ensemble *self, int64_t recorded, double *
     }
 }
 
-/* Sorts the draws. */
+/* Reorders the draws. */
 static void put_quantiles(int64_t count, double *draws, double *row)
 {
-    gsl_sort(draws, 1, (size_t)count);
     for (int i = 0; i < 3; i++)
-        row[2 + i] = gsl_stats_quantile_from_sorted_data(draws, 1, (size_t)count, levels[i]);
+        row[2 + i] = gsl_stats_select(draws, 1, (size_t)count, (size_t)(levels[i] * (double)count));
 }
 
 /* `work` holds the draws, and then one parameter of them. */

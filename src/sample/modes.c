@@ -18,7 +18,7 @@ enum {
     ENDS = 3
 };
 
-static const double ridge = 0.1;           /* nats */
+static const double ridge = 1;             /* nats: chains cross a lower one with ease */
 static const double least_progress = 0.01; /* nats in a lap */
 static const double difference = 1e-5;     /* whitened, for a model without a gradient */
 

@@ -1,5 +1,6 @@
 #include "fit/phases/budget.h"
 
+#include "fit/estimate/estimator.h"
 #include "sample/transition.h"
 
 static const struct {
@@ -42,6 +43,14 @@ double nv_chain_values(const nv_fit *fit)
 {
     const double value = cost_of(fit->model, (double)fit->family.whole_size, false);
     return nv_chain_evaluations(fit) * nv_evaluation_cost(fit) / (limits.overhead / 3 + value);
+}
+
+/* Each order of derivatives about triples it. */
+double nv_draw_values(const nv_fit *fit)
+{
+    const double share =
+        fit->options.batch > 0 ? (double)fit->options.batch / (double)fit->model->rows : 1;
+    return share * pow(3, fit->options.estimator->order);
 }
 
 bool nv_can_refine(const nv_fit *fit)

@@ -16,6 +16,9 @@ double nv_evaluation_budget(const nv_fit *fit);
 double nv_chain_evaluations(const nv_fit *fit);
 double nv_chain_values(const nv_fit *fit);
 
+/* What one of an iteration's draws costs, in those values. */
+double nv_draw_values(const nv_fit *fit);
+
 /* Whether the input allows chains, and the budget and a rank's memory allow a useful run of them.
  */
 bool nv_can_refine(const nv_fit *fit);

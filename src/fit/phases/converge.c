@@ -5,6 +5,7 @@
 
 #include "base/trace.h"
 #include "family/shape.h"
+#include "fit/phases/budget.h"
 #include "fit/phases/improper.h"
 #include "fit/phases/phases.h"
 #include "fit/phases/resolution.h"
@@ -74,6 +75,8 @@ nv_stage nv_stage_of(const nv_fit *fit)
                       .noiseless = options->estimator->at_mean,
                       .minibatches = options->batch > 0,
                       .shaped = fit->state.shaped,
+                      .chain_draws = nv_can_refine(fit) ? nv_chain_values(fit) / nv_draw_values(fit)
+                                                        : INFINITY,
                       .length = fit->state.iteration - fit->state.stage_start,
                       .trace = fit->trace + fit->state.stage_start * NV_TRACE_COLUMNS};
 }

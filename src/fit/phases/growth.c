@@ -1,7 +1,6 @@
 #include "fit/phases/growth.h"
 
 #include "base/trace.h"
-#include "fit/estimate/estimator.h"
 #include "fit/phases/budget.h"
 #include "fit/phases/converge.h"
 #include "fit/phases/importance.h"
@@ -139,16 +138,6 @@ static nv_decision decide(void *state, const void *statistics)
     return NV_RESTART;
 }
 
-/* Each order of derivatives about triples the cost of a draw. */
-static double stage_cost(const nv_fit *fit)
-{
-    const nv_stage stage = nv_stage_of(fit);
-    double draws = 0;
-    for (int64_t i = 0; i < stage.length; i++)
-        draws += stage.trace[i * NV_TRACE_COLUMNS + NV_TRACE_SAMPLES] * (double)stage.components;
-    return draws * pow(3, fit->options.estimator->order);
-}
-
 static double chain_cost(const nv_fit *fit)
 {
     if (!nv_can_refine(fit))
@@ -159,6 +148,7 @@ static double chain_cost(const nv_fit *fit)
 static nv_growth_statistics describe(const nv_fit *fit)
 {
     const nv_stopping *stopping = nv_fit_state_of(fit, &nv_stopping_layout);
+    const nv_stage stage = nv_stage_of(fit);
     const double *counts = fit->trace + NV_TRACE_COMPONENTS;
     const double count = (double)fit->mixture.count;
     int64_t i = fit->state.iteration - 1;
@@ -174,7 +164,7 @@ static nv_growth_statistics describe(const nv_fit *fit)
         .doublings = fmin(fmax(log2(count / counts[nv_max(i, 0) * NV_TRACE_COLUMNS]), 0.25), 1),
         .settled = fit->state.ending != NV_RUNNING,
         .tempered = fit->options.entropy != 1,
-        .stage_cost = stage_cost(fit),
+        .stage_cost = nv_stage_draws(&stage) * nv_draw_values(fit),
         .chain_cost = chain_cost(fit),
         .gap = stopping->gap,
         .jitter = stopping->jitter};

@@ -84,14 +84,15 @@ static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
                 (double)block->evaluations / (double)block->transitions / 16);
     if (needed <= 1)
         return NV_CONVERGED;
+    if ((double)self->divergences > limits.hopeless * draws)
+        return NV_STALLED;
     if (block->scale_change > limits.scale_change && needed > limits.far &&
         self->rounds < limits.most_rounds && left > 4 * (double)self->evaluations) {
         *self = (nv_refinement){self->sizes, self->transitions, self->evaluations, self->rounds,
                                 .step = self->step};
         return NV_RUNNING;
     }
-    if (left <= 0 ||
-        ((double)self->divergences > limits.hopeless * draws && draws >= (double)block->draws))
+    if (left <= 0)
         return NV_STALLED;
     /* The first look is too short to forecast more than that the stored draws are needed. */
     const double growth = draws < (double)block->draws

@@ -33,6 +33,8 @@ static const struct {
     int64_t shortest_level;              /* iterations */
     int64_t first_restart, last_restart; /* iterations */
     double restart_gap;                  /* a closer fit is not stuck */
+    int64_t handover_window;             /* iterations */
+    double handover_share;               /* of the gap */
     int64_t flat_every, flat_reviews; /* a fit that is merely too narrow grows out of a plateau */
 
     int64_t most_samples;                     /* beyond it, averaging is as good */
@@ -62,6 +64,8 @@ static const struct {
             .first_restart = 4,
             .last_restart = 128,
             .restart_gap = 0.25,
+            .handover_window = 4,
+            .handover_share = 0.1,
             .flat_every = 4,
             .flat_reviews = 4,
             .most_samples = 4096,
@@ -200,6 +204,27 @@ static bool is_level_at_barrier(const nv_stage *stage)
     return fabs(rise) < last->barrier;
 }
 
+double nv_stage_draws(const nv_stage *stage)
+{
+    double draws = 0;
+    for (int64_t i = 0; i < stage->length; i++)
+        draws += stage->trace[i * NV_TRACE_COLUMNS + NV_TRACE_SAMPLES];
+    return draws * (double)stage->components;
+}
+
+/* Chains need only a rough fit. One that has cost more than they will, and whose ELBO moves by
+ * little beside the KL that it cannot remove, is good enough for them. */
+static bool can_hand_over(const nv_stage *stage)
+{
+    const int64_t window = stage->length / 4;
+    if (isinf(stage->chain_draws) || window < limits.handover_window || stage->last.kept < 0.25 ||
+        nv_stage_draws(stage) < stage->chain_draws)
+        return false;
+    const double rise =
+        average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
+    return fabs(rise) < limits.handover_share * fmin(stage->last.gap, (double)stage->dimension);
+}
+
 static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 {
     const nv_statistics *last = &stage->last;
@@ -225,7 +250,7 @@ static nv_decision judge(nv_stopping *self, const nv_stage *stage)
     else if (!calm && !noisy)
         self->damping = fmin(1, 1.5 * self->damping);
     if ((self->calm >= limits.calm && !mixture_is_rising(stage, before.samples)) ||
-        is_level_at_barrier(stage))
+        is_level_at_barrier(stage) || can_hand_over(stage))
         return NV_CONVERGED;
     return has_stalled(self, stage, noisy && before.damping < 0.2) ? NV_STALLED : NV_RUNNING;
 }

@@ -29,6 +29,8 @@ typedef struct {
     bool automatic, slow;                /* of the rule's steps; see fit/step/rule.h */
     bool noiseless, minibatches, shaped;
 
+    double chain_draws; /* that cost as much as chains would; infinite if there can be none */
+
     int64_t length;
     const double *trace; /* its rows */
     nv_statistics last;
@@ -51,6 +53,9 @@ bool nv_stopping_may_restart(const nv_stopping *self, const nv_stage *stage);
 
 /* Takes in the last iteration. NV_NEXT is for a stage that yields, and has gone on long enough. */
 nv_decision nv_stopping_decide(nv_stopping *self, const nv_stage *stage);
+
+/* Of all components, so far. */
+double nv_stage_draws(const nv_stage *stage);
 
 /* The ELBO over the last iterations of a stage that has ended. */
 double nv_recent_elbo(const nv_stage *stage);
