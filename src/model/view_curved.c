@@ -8,6 +8,7 @@
 
 /* The most that a difference moves a coordinate, as a share of its size plus its scale. */
 static const double reach = 1e-7;
+static const double most_bend = 1e-8; /* of l over a difference: 1e-4 of a standard deviation */
 
 typedef struct {
     nv_model view;
@@ -67,20 +68,42 @@ static bool try_step(curved *self, const double *vector, double step)
            nv_all_finite(self->p, self->moved.gradients);
 }
 
-/* At the edge of the model's domain the difference is taken backwards. */
-static void difference(curved *self, const double *vector, double *product)
+/* The step that moves no coordinate by more than `reach` times its size plus `share` of its scale.
+ */
+static double step_along(const curved *self, const double *vector, double share)
 {
     double size = 0;
     for (int64_t i = 0; i < self->p; i++)
-        size = fmax(size, fabs(vector[i]) / (fabs(self->point[i]) + scale_of(self, i)));
-    for (int side = 1; side >= -1 && size > 0; side -= 2) {
-        const double step = side * reach / size;
-        if (try_step(self, vector, step)) {
+        size = fmax(size, fabs(vector[i]) / (fabs(self->point[i]) + share * scale_of(self, i)));
+    return reach / size;
+}
+
+/* Leaves the change of the gradient in `moved`, and returns the step; or 0. At the edge of the
+ * model's domain it is taken backwards. */
+static double change_gradient(curved *self, const double *vector, double step)
+{
+    for (int side = 1; side >= -1 && isfinite(step); side -= 2) {
+        if (try_step(self, vector, side * step)) {
             nv_axpy(self->p, -1, self->gradient, self->moved.gradients);
-            nv_axpy(self->p, self->weight / step, self->moved.gradients, product);
-            return;
+            return side * step;
         }
     }
+    return 0;
+}
+
+/* A step over which l bends much is long for l, whose scale here is finer than the start's. */
+static void difference(curved *self, const double *vector, double *product)
+{
+    const double first = step_along(self, vector, 1);
+    double step = change_gradient(self, vector, first);
+    const double bend = fabs(step * nv_dot(self->p, vector, self->moved.gradients));
+    if (bend > most_bend) {
+        const double shorter = step_along(self, vector, sqrt(most_bend / bend));
+        if (shorter < first / 2)
+            step = change_gradient(self, vector, shorter);
+    }
+    if (step != 0)
+        nv_axpy(self->p, self->weight / step, self->moved.gradients, product);
 }
 
 static void apply(void *context, int64_t count, const double *vectors, double *products)

@@ -19,6 +19,7 @@ enum {
 };
 
 static const double least_precision = 1e-100;
+static const double clear_fall = 100; /* times the least that counts */
 
 static double follow(const nv_iteration *it, double number)
 {
@@ -75,6 +76,48 @@ static double leave_saddle(const nv_line *line, ray *self, double least)
     return 0;
 }
 
+/* A small promise rests on the Hessian and the factor, and either can be wrong. So l is tried down
+ * the model's own gradient, in coordinates multiplied by `scales`. At a minimum it cannot fall by
+ * much more than `least`. Returns as leave_saddle() does. */
+static double refute_promise(const nv_line *line, ray *self, const double *scales, double least)
+{
+    nv_iteration *it = self->it;
+    const int64_t p = it->family.dimension;
+    double *down = it->work.escape;
+    double value = 0;
+    nv_fill(p, 0, down);
+    if (it->work.draws > 0)
+        nv_target_at(it->target, 1, self->slot->component, &value, down);
+    nv_group_sum(it, p, down);
+    double slope = 0;
+    for (int64_t i = 0; i < p; i++) {
+        down[i] *= scales[i];
+        slope += down[i] * down[i];
+        down[i] *= scales[i];
+    }
+    nv_scale(p, -clear_fall * least / slope, down);
+    ray test = {it, self->slot, down};
+    const double change = follow(it, nv_all_finite(p, down)) != 0 ? try_size(&test, 1).change : 0;
+    if (!(change < -clear_fall * least / 2))
+        return 0;
+    *self = test;
+    const nv_line unlimited = {line->at, line->context, line->growth, .longest = INFINITY};
+    const double size = nv_line_lengthen(&unlimited, 1, change, 0);
+    self->slot->report->promise = -try_size(self, size).change;
+    return size;
+}
+
+/* Where Newton's step has nothing to offer, looks for another way down. The gradient is
+ * scaled by the coordinates' own sizes, and then by their first scales. */
+static double find_other_step(const nv_line *line, ray *self, double least)
+{
+    const double *const scales[] = {self->slot->component, self->it->options->start_scale};
+    double size = 0;
+    for (int i = 0; i < 2 && size == 0; i++)
+        size = refute_promise(line, self, scales[i], least);
+    return size > 0 ? size : leave_saddle(line, self, least);
+}
+
 /* A full step is exact in a complete group. In another it can overshoot, which the secant rule
  * corrects. Along a direction in which l is flat the precision would shrink until it underflowed.
  */
@@ -115,7 +158,7 @@ static void step_mean(nv_iteration *it, nv_slot *slot)
     if (slope <= 0 && -slope <= rounding) /* within l's rounding, the slope is believed */
         size = try_size(&self, 1).change <= rounding;
     const double escape =
-        size == 0 || report->promise <= least ? leave_saddle(&line, &self, least) : 0;
+        size == 0 || report->promise <= least ? find_other_step(&line, &self, least) : 0;
     report->step = escape > 0 ? escape : size;
     report->signal = report->promise + slot->factor_signal;
     move_mean(&self, report->step);
