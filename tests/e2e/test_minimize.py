@@ -121,6 +121,24 @@ def test_duplicate_predictors_are_named(natvi):
     assert np.abs(column(summary, "mean")).max() < 1000
 
 
+def funnel(dimension):
+    options = {"trouble": "funnel", "dimension": dimension}
+    model = {"kind": "plugin", "library": str(LIBRARIES / "awkward.so"), "options": options}
+    return {"task": "minimize", "model": model, "fit": {"init": {"mean": 1}}}
+
+
+@pytest.mark.parametrize(("dimension", "ranks"), [(20, 2), (50, 1)])
+def test_a_funnel_is_followed_to_its_mode(natvi, dimension, ranks):
+    """There the scale of all but the first parameter is below 1e-18."""
+    result = natvi.fit(funnel(dimension), ranks=ranks)
+    assert column(result, "mean")[0] == pytest.approx(-4.5 * (dimension - 1), abs=1e-3)
+    assert result["objective"] == pytest.approx(-9 / 8 * (dimension - 1) ** 2, abs=1e-6)
+
+
+def test_a_mode_beyond_overflow_is_not_called_converged(natvi):
+    assert "may have no minimum" in natvi.run(funnel(200), status=(3, 4)).stderr
+
+
 def test_a_saddle_is_left(natvi):
     """Between two equal modes the gradient is exactly zero."""
     arrays = {"weights": [0.5, 0.5], "means": [[-3.0, 0], [3, 0]], "precisions": [np.eye(2)] * 2}
