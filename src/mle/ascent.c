@@ -22,7 +22,7 @@ void nv_mle_restart(nv_mle *mle)
     nv_mle_refresh(mle);
 }
 
-bool nv_mle_next_stage(nv_mle *mle, const double *guess)
+bool nv_mle_next_stage(nv_mle *mle)
 {
     nv_mle_state *state = mle->state;
     if (state->stage == NV_LAST_STAGE)
@@ -30,7 +30,7 @@ bool nv_mle_next_stage(nv_mle *mle, const double *guess)
     nv_mle_refresh(mle);
     bool kicked = false;
     for (int64_t k = 0; k < mle->count; k++)
-        kicked |= mle->surrogate->kick(&mle->parts[k], guess);
+        kicked |= mle->surrogate->kick(&mle->parts[k]);
     state->stage++;
     if (!nv_mle_agreed(mle, kicked)) {
         nv_mle_load(mle, 0, mle->point);

@@ -22,9 +22,9 @@ nv_mle_progress nv_mle_plain_step(nv_mle *mle, double step);
 /* Accepts mle->point, which is no step from the last, or a change of the rows or of the stage. */
 void nv_mle_restart(nv_mle *mle);
 
-/* Ends a stage, and kicks every slant that is near 0; `guess` is as for the surrogate. Returns
+/* Ends a stage, and kicks every slant that is near 0. Returns
  * whether the next stage has anything to do. */
-bool nv_mle_next_stage(nv_mle *mle, const double *guess);
+bool nv_mle_next_stage(nv_mle *mle);
 
 /* Gains below this are lost in rounding. */
 double nv_mle_resolution(const nv_mle *mle);

@@ -42,6 +42,7 @@ typedef struct {
 typedef struct {
     const char *slant; /* the message, or NULL */
     const char *last;  /* likewise, for the last parameter, which is also the last quantity */
+    double rise;       /* what the log likelihood would still gain if that slant were infinite */
 } nv_edges;
 
 typedef enum {
@@ -74,9 +75,12 @@ typedef struct {
     /* Moves the parameters by `step` times such a direction, in a straight line in the surrogate's
      * mean parameters. */
     void (*move)(const nv_part *part, double step, const double *direction);
-    /* Optional. Moves a slant that is near 0 away from there, and returns whether it did. `guess`
-     * is a whitened direction, or NULL. */
-    bool (*kick)(const nv_part *part, const double *guess);
+    /* For families with a slant. Moves one that is near 0 away from there, and returns whether it
+     * did. */
+    bool (*kick)(const nv_part *part);
+    /* Likewise. Replaces the parameters, of which the rest stay unless they are at an edge. */
+    void (*begin_slanted)(const nv_part *part, const double *location, const double *scale,
+                          const double *slant);
 
     /* Lists the quantities, and returns how many there are. */
     int (*quantities)(const nv_family *family, nv_quantity *list);

@@ -3,7 +3,7 @@
  * surrogate's inverse Fisher matrix, so each is of the size of its own error. */
 #include "mle/estimates.h"
 
-#include "mle/likelihood.h"
+#include "mle/search.h"
 #include "parallel/collective.h"
 #include "structure/triangle.h"
 
@@ -212,6 +212,7 @@ static bool review(const nv_mle *mle, bool *held)
         held[k] = nv_mle_agreed(mle, edges.last != NULL) != 0;
         regular &= !edges.slant;
     }
+    nv_mle_review_search(mle);
     if (fit->options.iterations == 0 && fit->state.ending != NV_CONVERGED) {
         nv_warn(fit->log, "%s, where a step still promised %.2g in log likelihood",
                 fit->state.ending == NV_STALLED ? "the ascent stalled"

@@ -142,14 +142,19 @@ static double share_row(const nv_mle *mle, int64_t i)
     return largest + log(total);
 }
 
-static void add_block(const nv_mle *mle, int64_t count, const double *x)
+double nv_mle_share_rows(const nv_mle *mle, int64_t count, const double *x)
 {
     for (int64_t k = 0; k < mle->count; k++)
         mle->surrogate->score(&mle->parts[k], count, x, mle->values + k * NV_MLE_BLOCK);
     double sum = 0;
     for (int64_t i = 0; i < count; i++)
         sum += share_row(mle, i);
-    mle->sums[0] += sum;
+    return sum;
+}
+
+static void add_block(const nv_mle *mle, int64_t count, const double *x)
+{
+    mle->sums[0] += nv_mle_share_rows(mle, count, x);
     for (int64_t k = 0; k < mle->count; k++)
         mle->surrogate->accumulate(&mle->parts[k], count, mle->values + k * NV_MLE_BLOCK);
 }
@@ -266,4 +271,13 @@ int64_t nv_mle_collapse(const nv_mle *mle, int64_t *component)
     found = (int64_t)nv_mle_agreed(mle, (double)found);
     *component = found / d;
     return found < 0 ? -1 : found % d;
+}
+
+bool nv_mle_is_spoiled(const nv_mle *mle)
+{
+    int64_t component = 0;
+    bool spoiled = nv_mle_collapse(mle, &component) >= 0;
+    for (int64_t k = 0; k < mle->count && mle->count > 1; k++)
+        spoiled |= mle->parts[k].mass < (double)mle->data->columns + 2;
+    return nv_mle_agreed(mle, spoiled) != 0;
 }

@@ -18,12 +18,23 @@ enum {
     NV_LAST_STAGE
 };
 
+/* The values of nv_mle_state.search. */
+enum {
+    NV_NOT_SEARCHED,
+    NV_SEARCH_CUT_SHORT,
+    NV_SEARCHED
+};
+
 typedef struct {
     int64_t stage;
     int64_t rows;  /* in a pass: all of them, or a minibatch */
     int64_t pairs; /* of steps that the history has been given */
     int64_t calm;  /* successive steps that gained nothing */
     double gain;   /* the last one's, or its promise */
+    int64_t search;
+    /* After a search: the highest log likelihoods at finite slants, and in the limit of an infinite
+     * one. Minus infinity if it found no such maximum. */
+    double best_finite, best_infinite;
 } nv_mle_state;
 
 extern const nv_state_layout nv_mle_layout;
@@ -71,6 +82,10 @@ natvi_status nv_mle_prepare(nv_fit *fit, nv_mle_state *state, nv_mle **mle, natv
 /* Not collective. Makes the records and weights of mle->point; false outside the domain. */
 bool nv_mle_place(nv_mle *mle);
 
+/* Not collective. For a block of rows, leaves the responsibilities in `values` and the whitened
+ * rows in each part. Returns their log likelihood. */
+double nv_mle_share_rows(const nv_mle *mle, int64_t count, const double *x);
+
 /* A pass at mle->point over state->rows rows, which are all of them or a minibatch. */
 void nv_mle_evaluate(nv_mle *mle);
 
@@ -88,5 +103,8 @@ double nv_mle_cost(const nv_mle *mle, int64_t rows);
 
 /* A column in which a component has shrunk to nothing, or -1. */
 int64_t nv_mle_collapse(const nv_mle *mle, int64_t *component);
+
+/* Whether a component has collapsed, or is closing in on a few rows. */
+bool nv_mle_is_spoiled(const nv_mle *mle);
 
 #endif

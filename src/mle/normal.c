@@ -112,6 +112,18 @@ static void begin(const nv_part *part, const double *mean, const double *covaria
     }
 }
 
+/* The likelihood is flat in large degrees of freedom, so they could not come back from there. */
+static void begin_slanted(const nv_part *part, const double *location, const double *scale,
+                          const double *slant)
+{
+    const offsets at = offsets_of(part->family);
+    nv_copy(at.d, location, part->parameters);
+    nv_pack(at.d, true, 1, scale, part->parameters + at.scale);
+    nv_copy(at.d, slant, part->parameters + at.slant);
+    if (part->family->kind->heavy)
+        part->parameters[at.dof] = fmin(part->parameters[at.dof], log(NV_FIRST_DOF));
+}
+
 static bool place(const nv_part *part)
 {
     const nv_family *family = part->family;
@@ -317,22 +329,18 @@ static void move(const nv_part *part, double step, const double *direction)
     widen(part, -step * step, direction);
 }
 
-/* A slant of 0 is a stationary point. The new one points along the skewness, or to the skewness's
- * side of the guess, and the skew-normal's mean and covariance stay as they were. */
-static bool kick(const nv_part *part, const double *guess)
+/* A slant of 0 is a stationary point. The new one points along the skewness, and the skew-normal's
+ * mean and covariance stay as they were. */
+static bool kick(const nv_part *part)
 {
     const offsets at = offsets_of(part->family);
     if (!part->family->kind->slanted || squared_slant(part) > flat_slant * flat_slant)
         return false;
     double *slant = part->parameters + at.slant;
     double *shift = part->block;
-    const double *skewness = sums_of(part).vectors + SKEWNESS * at.d;
-    nv_copy(at.d, guess ? guess : skewness, slant);
+    nv_copy(at.d, sums_of(part).vectors + SKEWNESS * at.d, slant);
     slant[0] += 1e-9 * part->mass; /* some direction, even for data that are exactly symmetric */
-    nv_scale(at.d,
-             (guess && nv_dot(at.d, guess, skewness) < 0 ? -1 : 1) /
-                 sqrt(nv_dot(at.d, slant, slant)),
-             slant);
+    nv_scale(at.d, 1 / sqrt(nv_dot(at.d, slant, slant)), slant);
     const double mean = sqrt(M_2_PI) * first_slant / hypot(1, first_slant);
     const double sd = sqrt(1 - mean * mean);
     nv_copy(at.d, slant, shift);
@@ -368,9 +376,11 @@ static void report(const nv_part *part, double *const *values)
         **values = exp(part->parameters[at.dof]);
 }
 
-/* With no row behind the edge, a sharper one is always better. */
+/* With no row behind the edge, a sharper one is always better. What is left to gain is the
+ * slope in log |a| times about 1 + 1 / s^2, where s is 2 to 3 at the last rows. */
 static nv_edges edges(const nv_part *part)
 {
+    const int64_t d = part->family->dimension;
     nv_edges found = {0};
     const double squared = squared_slant(part);
     if (squared > largest_slant * largest_slant ||
@@ -378,6 +388,8 @@ static nv_edges edges(const nv_part *part)
         found.slant =
             "the slant ran to its boundary at infinity, and the large figure given stands for "
             "that. The data end at a sharp edge, or are too few to show how soft it is";
+    if (found.slant)
+        found.rise = 1.15 * nv_dot(d, slant_of(part), sums_of(part).vectors + PULL * d);
     if (part->family->kind->heavy)
         found.last = nv_dof_edge(part, sums_of(part).dof);
     return found;
@@ -394,6 +406,7 @@ const nv_surrogate nv_normal_surrogate = {.support = NV_REALS,
                                           .precondition = precondition,
                                           .move = move,
                                           .kick = kick,
+                                          .begin_slanted = begin_slanted,
                                           .quantities = quantities,
                                           .report = report,
                                           .edges = edges};

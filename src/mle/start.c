@@ -1,7 +1,6 @@
 /* A mixture starts from k-means, seeded as by Arthur and Vassilvitskii (2007), on columns that are
- * warped and divided by their spreads. A lone skewed component may have a maximum for each of
- * several directions of its slant. Where it is cheap, several clusterings or directions each climb
- * a few steps, and the fit begins where the highest began. */
+ * warped and divided by their spreads. Where it is cheap, several clusterings each climb a few
+ * steps, and the fit begins where the highest began. */
 #include "mle/start.h"
 
 #include "mle/ascent.h"
@@ -12,6 +11,7 @@
 #include <math.h>
 
 enum {
+    BEST_ATTEMPT = -1,
     MOST_STARTS = 12,
     LLOYD_ROUNDS = 4,
     TRIAL_STEPS = 25
@@ -168,50 +168,22 @@ static void make_start(const clustering *self, int64_t attempt)
     nv_mle_restart(mle);
 }
 
-/* Gives a lone component the slant of this attempt. The first follows the skewness. */
-static void give_slant(const clustering *self, int64_t attempt)
-{
-    nv_mle *mle = self->mle;
-    const nv_stream stream = {mle->fit->options.seed, NV_RANDOM_START, attempt, 0};
-    nv_random_normals(stream, 0, self->d, self->row);
-    climb(mle);
-    if (isfinite(mle->objective))
-        nv_mle_next_stage(mle, attempt > 0 ? self->row : NULL);
-}
-
-/* How high a start climbs. A component that is closing in on a few rows spoils it. */
-static double try_start(const clustering *self, int64_t attempt)
-{
-    nv_mle *mle = self->mle;
-    make_start(self, attempt);
-    if (mle->count == 1)
-        give_slant(self, attempt);
-    climb(mle);
-    int64_t component = 0;
-    bool spoiled = nv_mle_collapse(mle, &component) >= 0;
-    for (int64_t k = 0; k < mle->count; k++)
-        spoiled |= mle->parts[k].mass < (double)mle->data->columns + 2;
-    return spoiled ? -INFINITY : mle->objective;
-}
-
-static void choose_start(const clustering *self)
+static int64_t choose_start(const clustering *self)
 {
     nv_mle *mle = self->mle;
     const double cost = nv_mle_cost(mle, mle->data->rows) * 1.5 * TRIAL_STEPS;
     const int64_t starts = (int64_t)fmin(budget / cost, MOST_STARTS);
-    const bool choice = mle->count > 1 || (mle->fit->family.kind->slanted && self->d > 1);
     int64_t best = 0;
     double highest = -INFINITY;
-    for (int64_t attempt = 0; attempt < starts && starts > 1 && choice; attempt++) {
-        const double height = try_start(self, attempt);
-        if (height > highest + 0.01) {
-            highest = height;
+    for (int64_t attempt = 0; attempt < starts && starts > 1 && mle->count > 1; attempt++) {
+        make_start(self, attempt);
+        climb(mle);
+        if (!nv_mle_is_spoiled(mle) && mle->objective > highest + 0.01) {
+            highest = mle->objective;
             best = attempt;
         }
     }
-    make_start(self, best);
-    if (mle->count == 1 && best > 0)
-        give_slant(self, best);
+    return best;
 }
 
 static natvi_status check_start(const nv_mle *mle, natvi_error *error)
@@ -230,7 +202,7 @@ static natvi_status check_start(const nv_mle *mle, natvi_error *error)
     return NATVI_OK;
 }
 
-natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error)
+natvi_status nv_mle_cluster(nv_mle *mle, int64_t attempt, natvi_error *error)
 {
     nv_arena arena = {0};
     const int64_t d = mle->data->columns;
@@ -241,7 +213,13 @@ natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error)
                              .row = NV_NEW(&arena, double, d)};
     const natvi_status status = nv_agree(mle->fit->world, nv_arena_check(&arena, error), error);
     if (status == NATVI_OK)
-        choose_start(&self);
+        make_start(&self, attempt == BEST_ATTEMPT ? choose_start(&self) : attempt);
     nv_arena_release(&arena);
-    return status == NATVI_OK ? check_start(mle, error) : status;
+    return status;
+}
+
+natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error)
+{
+    NV_TRY(nv_mle_cluster(mle, BEST_ATTEMPT, error));
+    return check_start(mle, error);
 }

@@ -4,8 +4,10 @@
 
 #include "mle/likelihood.h"
 
-/* Collective. Gives the records a point, and the state its stage. Unless that is past the symmetric
- * one, the point has no slants. */
+/* Collective. Gives the records a point, without slants, and the state its stage. */
 natvi_status nv_mle_find_start(nv_mle *mle, natvi_error *error);
+
+/* Collective. Likewise, from the clustering with this number alone. It leaves the pass current. */
+natvi_status nv_mle_cluster(nv_mle *mle, int64_t attempt, natvi_error *error);
 
 #endif

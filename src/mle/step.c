@@ -3,6 +3,7 @@
 #include "mle/step.h"
 
 #include "mle/ascent.h"
+#include "mle/search.h"
 #include "mle/start.h"
 
 #include <inttypes.h>
@@ -45,7 +46,7 @@ static natvi_status start(nv_fit *fit, void *state, void *statistics, natvi_erro
     self->rows = fit->model->rows;
     NV_TRY(nv_mle_find_start(mle, error));
     if (fit->options.step > 0 && self->stage == NV_SYMMETRIC_STAGE)
-        nv_mle_next_stage(mle, NULL);
+        nv_mle_next_stage(mle);
     self->rows = first_batch(fit);
     mle->current = self->rows == fit->model->rows;
     return NATVI_OK;
@@ -162,7 +163,7 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     nv_mle_state *self = state;
     const int64_t all_rows = ((const nv_mle_statistics *)statistics)->all_rows;
     if (decision == NV_RESTART && (self->stage == NV_SYMMETRIC_STAGE || self->rows == all_rows)) {
-        nv_mle_next_stage(fit->work, NULL);
+        nv_mle_next_stage(fit->work);
     } else if (decision == NV_RESTART) {
         self->rows = nv_min(2 * self->rows, all_rows);
         nv_mle_restart(fit->work);
@@ -170,10 +171,30 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     return NATVI_OK;
 }
 
+static bool needs_search(nv_fit *fit, void *state)
+{
+    return fit->family.kind->slanted && ((nv_mle_state *)state)->search == NV_NOT_SEARCHED;
+}
+
+static natvi_status search(nv_fit *fit, void *state, void *moved, natvi_error *error)
+{
+    nv_mle *mle = NULL;
+    NV_TRY(nv_mle_prepare(fit, state, &mle, error));
+    return nv_mle_search(mle, moved, error);
+}
+
+static nv_decision decide_search(void *state, const void *moved)
+{
+    (void)state;
+    return *(const bool *)moved ? NV_RESTART : NV_NEXT;
+}
+
 #define FIELD(name) NV_FIELD(nv_mle_state, name)
-const nv_state_layout nv_mle_layout = {
-    "ascent", sizeof(nv_mle_state),
-    NV_FIELDS(FIELD(stage), FIELD(rows), FIELD(pairs), FIELD(calm), FIELD(gain)), .resume = resume};
+const nv_state_layout nv_mle_layout = {"ascent", sizeof(nv_mle_state),
+                                       NV_FIELDS(FIELD(stage), FIELD(rows), FIELD(pairs),
+                                                 FIELD(calm), FIELD(gain), FIELD(search),
+                                                 FIELD(best_finite), FIELD(best_infinite)),
+                                       .resume = resume};
 
 static const nv_phase start_phase = {.name = "start", .state = &nv_mle_layout, .step = start};
 
@@ -194,5 +215,13 @@ static const nv_phase ascend_phase = {.name = "ascend",
                                       .decide = decide,
                                       .act = act};
 
+static const nv_phase search_phase = {.name = "search",
+                                      .state = &nv_mle_layout,
+                                      .statistics_size = sizeof(bool),
+                                      .begin = needs_search,
+                                      .step = search,
+                                      .decide = decide_search};
+
 const nv_procedure nv_mle_procedure = {
-    "mle", nv_mle_record_size, .phases = NV_PHASES(&start_phase, &symmetric_phase, &ascend_phase)};
+    "mle", nv_mle_record_size,
+    .phases = NV_PHASES(&start_phase, &symmetric_phase, &ascend_phase, &search_phase)};

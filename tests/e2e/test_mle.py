@@ -1,11 +1,12 @@
 """Maximum likelihood, against SciPy's densities and the parameters that made the data."""
 
 import json
+import re
 
 import h5py
 import numpy as np
 import pytest
-from scipy import optimize, special, stats
+from scipy import optimize, spatial, special, stats
 from support import INPUTS, assert_same_arrays
 
 EXAMPLES = sorted(path.stem.removeprefix("mle-") for path in INPUTS.glob("mle-*.yaml"))
@@ -251,3 +252,99 @@ def test_a_gap_is_refused_with_its_remedy_or_dropped(natvi):
     assert "drop" in natvi.run(job, status=2).stderr
     summary = natvi.fit(job, "model.missing=drop")
     assert summary["parameters"]["location[a]"]["mean"] == pytest.approx(5)
+
+
+def supremum_at_infinite_slant(x):
+    """There the skew-normal is a half-normal, whose edge is the hull's nearest facet."""
+    n, d = x.shape
+    scale = np.atleast_2d(np.cov(x.T, ddof=0))
+    z = np.linalg.solve(np.linalg.cholesky(scale), (x - x.mean(axis=0)).T).T
+    depth = min(z.max(), -z.min()) if d == 1 else -spatial.ConvexHull(z).equations[:, -1].max()
+    return log_density(x, x.mean(axis=0), scale).sum() + n * (np.log(2) - np.log1p(depth**2) / 2)
+
+
+def skewed_sample(seed, n, d):
+    rng = np.random.default_rng(seed)
+    z = rng.standard_normal((n, d))
+    return z * np.where(rng.standard_normal(n) < 2 * z[:, 0], 1, -1)[:, None]
+
+
+def write_columns(natvi, x):
+    natvi.write_table(**{f"x{j}": values for j, values in enumerate(x.T)})
+
+
+SAMPLES = [
+    (1, 60, 2, 1, "regular"),
+    (10, 40, 1, 1, "finite"),
+    (4, 60, 2, 1, "finite"),
+    (5, 100, 4, 2, "infinite"),
+    (2, 150, 6, 1, "infinite"),
+]
+
+
+@pytest.mark.parametrize(("seed", "n", "d", "ranks", "outcome"), SAMPLES)
+def test_a_supremum_at_an_infinite_slant_is_found_and_named(natvi, seed, n, d, ranks, outcome):
+    """In each sample, the ascent from the skewness stops at a finite local maximum."""
+    x = skewed_sample(seed, n, d)
+    write_columns(natvi, x)
+    summary = natvi.fit(job("skew-normal"), ranks=ranks)
+    attributes, estimates, errors = read(natvi)
+    top, reported = supremum_at_infinite_slant(x), attributes["log_likelihood"]
+    assert reported == pytest.approx(log_likelihood(x, estimates), abs=1e-6)
+    if outcome == "regular":
+        assert reported > top
+        assert not summary["warnings"]
+        return
+    (warning,) = [text for text in summary["warnings"] if "supremum" in text]
+    assert float(re.search(r"about (\S+),", warning)[1]) == pytest.approx(top, abs=0.02)
+    if outcome == "finite":
+        assert "estimates are not from there" in warning
+        assert top - 1.92 < reported < top
+        assert np.isfinite(errors["slant"]).all()
+    else:
+        assert "estimates are from there" in warning
+        assert top - 0.002 * n < reported < top
+
+
+def test_a_fixed_step_stays_at_its_maximum_and_warns(natvi):
+    x = skewed_sample(5, 100, 4)
+    write_columns(natvi, x)
+    summary = natvi.fit(job("skew-normal"), "fit.step=0.3")
+    assert summary["log_likelihood"] < supremum_at_infinite_slant(x) - 2
+    assert "estimates are not from there" in summary["warnings"][0]
+
+
+def test_a_run_resumes_to_the_bit_on_either_side_of_the_search(natvi):
+    write_columns(natvi, skewed_sample(5, 100, 4))
+    whole = natvi.fit(job("skew-normal"), output="whole.h5")
+    leap = np.diff(natvi.arrays("whole.h5")["trace/log_likelihood"])[10:].argmax() + 11
+    for iterations in (leap - 1, leap):
+        limit = f"fit.max_iterations={iterations}"
+        natvi.run(job("skew-normal"), limit, flags=("--resume",), status=3)
+    assert natvi.fit(job("skew-normal"), flags=("--resume",))["warnings"] == whole["warnings"]
+    assert_same_arrays(natvi.arrays("whole.h5"), natvi.arrays())
+
+
+def heavy_sample(seed):
+    rng = np.random.default_rng(seed + 100)
+    return skewed_sample(seed, 40, 1) / np.sqrt(rng.chisquare(4, (40, 1)) / 4)
+
+
+def test_a_skew_t_finds_the_half_t(natvi):
+    x = heavy_sample(1)
+    write_columns(natvi, x)
+    y = (x - x.min()).ravel()
+    half_t = optimize.minimize(
+        lambda p: -(np.log(2) + stats.t.logpdf(y, np.exp(p[0]), 0, np.exp(p[1]))).sum(), [1, 0]
+    )
+    (warning,) = [text for text in natvi.fit(job("skew-t"))["warnings"] if "supremum" in text]
+    assert float(re.search(r"about (\S+),", warning)[1]) == pytest.approx(-half_t.fun, abs=0.02)
+
+
+def test_a_mixture_finds_each_components_sharp_edge(natvi):
+    """The clusters are so far apart that each has its own supremum."""
+    first, second = skewed_sample(5, 100, 4), 30 + skewed_sample(7, 100, 4)
+    write_columns(natvi, np.vstack([first, second]))
+    natvi.run(job("skew-normal", components=2))
+    top = sum(supremum_at_infinite_slant(x) - 100 * np.log(2) for x in (first, second))
+    assert top - 1 < read(natvi)[0]["log_likelihood"] < top
