@@ -113,7 +113,7 @@ def epidemic(model):
 
 def default_scales(x):
     """Those of the default priors of the intercept and of the coefficients."""
-    scales = 2.5 / x.std(axis=0)
+    scales = 2.5 / x.std(axis=0, ddof=1)
     return np.r_[np.hypot(2.5, linalg.norm(x.mean(axis=0) * scales)), scales]
 
 

@@ -67,9 +67,9 @@ class Regression:
 
     def coefficient_priors(self):
         """A mean and an sd in each row, with the intercept's first."""
-        width = DEFAULT_WIDTH * self.y.std()
-        slopes = [(0, width / x.std()) for x in self.predictors.values()]
-        reach = math.hypot(*(x.mean() / x.std() for x in self.predictors.values()), 1)
+        width = DEFAULT_WIDTH * self.y.std(ddof=1)
+        slopes = [(0, width / x.std(ddof=1)) for x in self.predictors.values()]
+        reach = math.hypot(*(x.mean() / x.std(ddof=1) for x in self.predictors.values()), 1)
         defaults = [Prior("normal", pair) for pair in [(self.y.mean(), width * reach), *slopes]]
         keys = ["intercept"] + ["coefficients"] * len(slopes)
         priors = [self.priors.get(key, prior) for key, prior in zip(keys, defaults, strict=True)]
@@ -78,7 +78,7 @@ class Regression:
         return np.array([prior.arguments for prior in priors], float)
 
     def scale_priors(self):
-        default = Prior("exponential", (1 / self.y.std(),))
+        default = Prior("exponential", (1 / self.y.std(ddof=1),))
         names = ["sigma"] if self.group is None else ["sigma", "tau"]
         return {name: self.priors.get(name, default) for name in names}
 

@@ -48,6 +48,15 @@ static inline double nv_design_group_size(const nv_design *design, int64_t j)
     return (double)(design->whole_start[j + 1] - design->whole_start[j]);
 }
 
+/* The scale that default priors take from a column: its sample standard deviation or, without an
+ * intercept, its root mean square. */
+static inline double nv_design_spread(const nv_design *design, nv_moments column)
+{
+    if (design->intercept && design->total > 1)
+        column.sd *= sqrt((double)design->total / (double)(design->total - 1));
+    return nv_spread(column, design->intercept);
+}
+
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */
 nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
                                          bool grouped);

@@ -43,7 +43,7 @@ static span coordinates(const nv_glm *glm, int slot)
 
 static double coefficient_scale(const nv_glm *glm, const nv_glm_survey *survey, int64_t k)
 {
-    const double spread = nv_spread(glm->design.columns[k], glm->design.intercept);
+    const double spread = nv_design_spread(&glm->design, glm->design.columns[k]);
     return nv_usable_scale(WIDTH * survey->spread / spread, 1);
 }
 

@@ -44,7 +44,7 @@ static natvi_status survey_gaussian(nv_arena *arena, nv_arena *scratch, nv_glm *
     nv_moments response;
     NV_TRY(response_moments(scratch, design, &response, error));
     survey->centre = response.mean;
-    survey->spread = nv_spread(response, design->intercept);
+    survey->spread = nv_design_spread(design, response);
     double sigma = nv_spread(response, true) * M_SQRT1_2;
     nv_observations reduced = {0};
     if (spare > 0) {
