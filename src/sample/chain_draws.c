@@ -7,6 +7,7 @@
 
 enum {
     FIGURES = 5,
+    BALANCED_NUMBERS = 1 << 23,
     FEWEST_FOR_QUANTILES = 100 /* draws: with fewer, a normal's quantiles are nearer the truth */
 };
 
@@ -25,17 +26,135 @@ static void complete(const nv_ensemble *self, int64_t c, int64_t row, double *po
                        point);
 }
 
-/* This rank's draws, which are its chains' shares in turn. */
-static void select_draws(const nv_ensemble *self, int64_t length, int64_t total,
-                         const nv_draws *mine)
+/* A point amid the draws, on the natural scale, about which their squares lose no digits. */
+static void find_centre(const nv_ensemble *self, double *centre)
 {
+    nv_metric_complete(&self->metric, NULL, 0, 1,
+                       nv_metric_component(&self->metric, self->metric.heaviest), 0, centre);
+    nv_layout_constrain(&self->metric.target->model->layout, 1, centre);
+}
+
+/* Adds a row's natural values less the centre to `sums`, and then their squares. */
+static void add_row(const nv_ensemble *self, int64_t c, int64_t row, const double *centre,
+                    double *point, double *sums)
+{
+    const nv_layout *layout = &self->metric.target->model->layout;
+    complete(self, c, row, point);
+    nv_layout_constrain(layout, 1, point);
+    for (int64_t j = 0; j < layout->dimension; j++) {
+        sums[j] += point[j] - centre[j];
+        sums[layout->dimension + j] += (point[j] - centre[j]) * (point[j] - centre[j]);
+    }
+}
+
+/* Which of the kept rows become draws. */
+typedef struct {
+    const nv_ensemble *ensemble;
+    int64_t length, total; /* rows of each chain, and draws of all */
+    int64_t choices;       /* of a chain's offset, which give draws that are all different */
+    int64_t *offsets;      /* for each chain */
+} thinning;
+
+static int64_t share_of(const thinning *self, int64_t chain)
+{
+    return nv_share(self->total, self->ensemble->sizes.chains, chain).count;
+}
+
+static int64_t row_of(const thinning *self, int64_t chain, int64_t offset, int64_t i)
+{
+    return ((i + 1) * self->length - 1) / share_of(self, chain) - offset;
+}
+
+/* `sums` is chains x choices x 2 p: of each parameter less its centre, and of the squares. */
+static void sum_choices(const thinning *self, double *centre, double *point, double *sums)
+{
+    const nv_ensemble *ensemble = self->ensemble;
+    const nv_layout *layout = &ensemble->metric.target->model->layout;
+    const int64_t p = layout->dimension;
+    find_centre(ensemble, centre);
+    for (int64_t n = 0; n < ensemble->mine.count * self->choices; n++) {
+        const int64_t c = n / self->choices;
+        const int64_t chain = ensemble->mine.first + c;
+        double *own = sums + (ensemble->mine.first * self->choices + n) * 2 * p;
+        for (int64_t i = 0; i < share_of(self, chain); i++)
+            add_row(ensemble, c, row_of(self, chain, n % self->choices, i), centre, point, own);
+    }
+    nv_sum(ensemble->metric.target->world, ensemble->sizes.chains * self->choices * 2 * p, sums);
+}
+
+/* Makes each choice's sums its error in the means and the standard deviations of all the draws. */
+static void find_errors(const thinning *self, int64_t p, double *mean, double *sums)
+{
+    const int64_t count = self->ensemble->sizes.chains * self->choices;
+    const double total = (double)self->total;
+    nv_fill(2 * p, 0, mean);
+    for (int64_t n = 0; n < count; n++)
+        nv_axpy(2 * p, 1 / (total * (double)self->choices), sums + n * 2 * p, mean);
+    for (int64_t n = 0; n < count; n++) {
+        double *own = sums + n * 2 * p;
+        nv_axpy(2 * p, -(double)share_of(self, n / self->choices), mean, own);
+        for (int64_t j = 0; j < p; j++) {
+            const double variance = mean[p + j] - mean[j] * mean[j];
+            own[p + j] = (own[p + j] - 2 * mean[j] * own[j]) / (2 * variance * total);
+            own[j] /= sqrt(variance) * total;
+        }
+    }
+}
+
+/* Each chain in turn takes the offset that leaves the least error, given the others'. */
+static void balance(const thinning *self, int64_t size, const double *errors, double *error)
+{
+    const int64_t chains = self->ensemble->sizes.chains;
+    nv_fill(size, 0, error);
+    for (int64_t c = 0; c < chains; c++)
+        nv_axpy(size, 1, errors + c * self->choices * size, error);
+    for (int64_t turn = 0; turn < 2 * chains; turn++) {
+        const double *own = errors + turn % chains * self->choices * size;
+        int64_t *offset = self->offsets + turn % chains;
+        nv_axpy(size, -1, own + *offset * size, error);
+        double least = INFINITY;
+        for (int64_t choice = 0; choice < self->choices; choice++) {
+            const double *added = own + choice * size;
+            const double change = nv_dot(size, added, added) + 2 * nv_dot(size, added, error);
+            *offset = change < least ? choice : *offset;
+            least = fmin(change, least);
+        }
+        nv_axpy(size, 1, own + *offset * size, error);
+    }
+}
+
+/* A few thousand draws can miss a heavy tail's standard deviation by a tenth, where the chains have
+ * it far better. */
+static natvi_status choose_offsets(const thinning *self, natvi_error *error)
+{
+    const nv_ensemble *ensemble = self->ensemble;
+    MPI_Comm everyone = ensemble->metric.target->everyone;
+    const int64_t p = ensemble->mixture->family.dimension;
+    const int64_t chains = ensemble->sizes.chains;
+    if (self->choices < 2 || self->total * self->choices * p > BALANCED_NUMBERS ||
+        self->total < chains)
+        return NATVI_OK;
+    nv_arena arena NV_SCOPED = {0};
+    double *work = NV_NEW(&arena, double, 2 * p);
+    double *sums = NV_NEW(&arena, double, chains * self->choices * 2 * p);
+    NV_TRY(nv_agree(everyone, nv_arena_check(&arena, error), error));
+    sum_choices(self, work, work + p, sums);
+    find_errors(self, p, work, sums);
+    balance(self, 2 * p, sums, work);
+    MPI_Bcast(self->offsets, nv_int(chains), MPI_INT64_T, 0, everyone);
+    return NATVI_OK;
+}
+
+/* This rank's draws, which are its chains' shares in turn. */
+static void select_draws(const thinning *chosen, const nv_draws *mine)
+{
+    const nv_ensemble *self = chosen->ensemble;
     const int64_t p = self->mixture->family.dimension;
     int64_t next = 0;
     for (int64_t c = 0; c < self->mine.count; c++) {
-        const int64_t count =
-            total / self->sizes.chains + (self->mine.first + c < total % self->sizes.chains);
-        for (int64_t i = 1; i <= count; i++, next++) {
-            const int64_t row = (i * length - 1) / count;
+        const int64_t chain = self->mine.first + c;
+        for (int64_t i = 0; i < share_of(chosen, chain); i++, next++) {
+            const int64_t row = row_of(chosen, chain, chosen->offsets[chain], i);
             complete(self, c, row, mine->points + next * p);
             mine->log_p[next] = nv_history_row(&self->kept, c, row)[self->metric.dimension];
         }
@@ -71,14 +190,20 @@ natvi_status nv_take_chain_draws(nv_arena *arena, const nv_ensemble *self, int64
     const nv_grid *grid = &self->mixture->grid;
     nv_target *target = self->metric.target;
     const int64_t p = self->mixture->family.dimension;
-    const int64_t longer = count % self->sizes.chains - self->mine.first;
-    const int64_t own = self->mine.count * (count / self->sizes.chains) +
-                        nv_max(0, nv_min(longer, self->mine.count));
+    const int64_t length = nv_history_length(&self->kept, recorded);
+    const int64_t chains = self->sizes.chains;
+    const thinning chosen = {self, length, count,
+                             length / nv_max(nv_share(count, chains, 0).count, 1),
+                             NV_NEW(arena, int64_t, chains)};
+    int64_t own = 0;
+    for (int64_t c = 0; c < self->mine.count; c++)
+        own += share_of(&chosen, self->mine.first + c);
     const int64_t room = grid->rank == 0 ? count : own;
     const nv_draws mine = {own, NV_NEW(arena, double, room *p), NV_NEW(arena, double, room),
                            NV_NEW(arena, double, room)};
     NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
-    select_draws(self, nv_history_length(&self->kept, recorded), count, &mine);
+    NV_TRY(choose_offsets(&chosen, error));
+    select_draws(&chosen, &mine);
     NV_TRY(nv_score_draws(self->mixture, target, &mine, error));
     collect(grid, own, p, mine.points, mine.points);
     collect(grid, own, 1, mine.log_p, mine.log_p);
@@ -98,18 +223,11 @@ static void complete_moments(const nv_ensemble *self, int64_t recorded, double *
     const double count = (double)(length * self->sizes.chains);
     double *centre = moments + 2 * p;
     double *point = moments + 3 * p;
-    nv_metric_complete(&self->metric, NULL, 0, 1,
-                       nv_metric_component(&self->metric, self->metric.heaviest), 0, centre);
-    nv_layout_constrain(layout, 1, centre);
-    for (int64_t i = 0; i < self->mine.count * length; i++) {
-        complete(self, i / length, i % length, point);
-        nv_layout_constrain(layout, 1, point);
-        for (int64_t j = 0; j < p; j++) {
-            moments[j] += (point[j] - centre[j]) / count;
-            moments[p + j] += (point[j] - centre[j]) * (point[j] - centre[j]) / count;
-        }
-    }
+    find_centre(self, centre);
+    for (int64_t i = 0; i < self->mine.count * length; i++)
+        add_row(self, i / length, i % length, centre, point, moments);
     nv_sum(self->metric.target->world, 2 * p, moments);
+    nv_scale(2 * p, 1 / count, moments);
     for (int64_t j = 0; j < p; j++) {
         moments[p + j] -= moments[j] * moments[j];
         moments[j] += centre[j];

@@ -4,7 +4,9 @@
 
 #include "sample/ensemble.h"
 
-/* `count` draws, evenly spaced along one chain after another. Some repeat if too few were kept. */
+/* `count` draws, evenly spaced along one chain after another. Where many more were kept, each
+ * chain's begin at the row that brings their moments closest to those of all the rows. Some repeat
+ * if too few were kept. */
 natvi_status nv_take_chain_draws(nv_arena *arena, const nv_ensemble *self, int64_t recorded,
                                  int64_t count, nv_draws *draws, natvi_error *error);
 

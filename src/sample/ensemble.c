@@ -6,7 +6,10 @@ enum {
     FEWEST_CHAINS = 16,       /* enough for R-hat, and for a model's batches to be efficient */
     EFFECTIVE_FOR_EACH = 512, /* chain, so that a long run has more to share out */
     FEWEST_ROWS = 8,
-    HISTORY_NUMBERS = 1 << 24
+    HISTORY_NUMBERS = 1 << 24,
+    /* A heavy tail's spread needs many times the draws, and a small model has room for them. */
+    LONG_HISTORY = 8,
+    LONG_HISTORY_NUMBERS = 1 << 21
 };
 
 static int64_t ceiling(int64_t count, int64_t each)
@@ -15,12 +18,14 @@ static int64_t ceiling(int64_t count, int64_t each)
 }
 
 /* A history is at least half full, and a row is worth at most one effective draw. */
-nv_ensemble_sizes nv_ensemble_plan(int64_t dimension, int64_t draws, int64_t rows,
-                                   int64_t effective)
+nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective)
 {
+    const int64_t dimension = nv_metric_model(model)->layout.dimension;
     const int64_t chains =
         rows * ceiling(nv_max(FEWEST_CHAINS, effective / EFFECTIVE_FOR_EACH), rows);
-    const int64_t ample = nv_max(draws, 5 * effective / 2);
+    const int64_t enough = nv_max(draws, 5 * effective / 2);
+    const int64_t ample = nv_max(
+        enough, nv_min(LONG_HISTORY * enough, LONG_HISTORY_NUMBERS / model->layout.dimension));
     const int64_t kept = nv_max(draws, nv_min(ample, HISTORY_NUMBERS / 2 / dimension));
     const int64_t watched_rows = 2 * nv_max(ceiling(ample, chains), FEWEST_ROWS);
     const int64_t room = nv_max(HISTORY_NUMBERS / (chains * watched_rows), 64);

@@ -31,9 +31,9 @@ typedef struct {
     double *work; /* (mine.count + 2) x p */
 } nv_ensemble;
 
-/* For `draws` stored draws in `rows` rows of the chain axis, and that effective size. */
-nv_ensemble_sizes nv_ensemble_plan(int64_t dimension, int64_t draws, int64_t rows,
-                                   int64_t effective);
+/* For `draws` stored draws of the model in `rows` rows of the chain axis, and that effective size.
+ */
+nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective);
 
 natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
                                 nv_ensemble_sizes sizes, uint64_t seed, nv_ensemble **ensemble,

@@ -6,7 +6,6 @@
 #include "sample/drift.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 static const struct {
     double effective_size, effective_share; /* of reliable weights: either will do */
@@ -102,7 +101,7 @@ static bool begin_test(nv_fit *fit, void *state)
         fit->model->marginal || !nv_weights_are_reliable(proposals) ||
         affordable_moves(fit) < test.fewest)
         return false;
-    return getenv("NV_DEBUG") || !nv_can_refine(fit) ||
+    return !nv_can_refine(fit) ||
            (is_worth_testing(proposals, resampled) &&
             (!resampled ||
              nv_proposals_repeats(proposals, fit->options.draws) <= weights.few_repeats));
@@ -119,15 +118,7 @@ static natvi_status move_draws(nv_fit *fit, void *state, void *statistics, natvi
     const double wanted =
         ceil(fmin(nv_kl(&proposals->diagnostics), test.most_kl) / test.kl_for_a_pass);
     const int64_t passes = nv_max(1, nv_min((int64_t)wanted, affordable / draws));
-    natvi_status s = nv_measure_drift(fit->work_arena, proposals, draws, passes, statistics, error);
-    if (getenv("NV_DEBUG")) {
-        nv_drift *d = statistics;
-        nv_warn(fit->log, "DBG sd %.3f sh %.3f dr %.2f un %.3f p %d",
-                proposals->diagnostics.sd_factor, proposals->diagnostics.mean_shift,
-                d->drift / sqrt(2 * log((double)d->comparisons / test.level)), d->unseen,
-                (int)passes);
-    }
-    return s;
+    return nv_measure_drift(fit->work_arena, proposals, draws, passes, statistics, error);
 }
 
 static nv_decision decide(void *state, const void *statistics)
@@ -136,7 +127,7 @@ static nv_decision decide(void *state, const void *statistics)
     const double most_drift = sqrt(2 * log((double)found->comparisons / test.level));
     const bool passed = found->drift <= most_drift && found->unseen <= test.unseen &&
                         found->divergences == 0 && found->moved >= test.moved;
-    ((nv_importance *)state)->test = passed || getenv("NV_DEBUG") ? NV_PASSED : NV_FAILED;
+    ((nv_importance *)state)->test = passed ? NV_PASSED : NV_FAILED;
     return NV_NEXT;
 }
 

@@ -7,7 +7,6 @@
 #include "fit/phases/phases.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 static const struct {
     int64_t tuning;      /* transitions; all chains share the step, so a few measure it well */
@@ -32,7 +31,7 @@ static const struct {
             .least_growth = 1.15,
             .most_growth = 4,
             .spread_size = 0.5,
-            .spread_patience = 16,
+            .spread_patience = 32,
             .hopeless = 0.02,
             .block = 1e9};
 
@@ -72,16 +71,6 @@ static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
     const double draws = (double)(self->recorded * self->sizes.chains);
     const double left = block->budget - (double)self->evaluations;
     self->mixing = block->mixing;
-    if (getenv("NV_R"))
-        fprintf(stderr,
-                "round %d rec %d step %.3f ev %d rhat %.3f ess %.0f (%d) spread %.0f scale %.2f "
-                "jumps %.2f need %.2f q %.2f steps/tr %.1f ev/tr %.1f\n",
-                (int)self->rounds, (int)self->recorded, self->step, (int)self->evaluations,
-                block->mixing.r_hat, block->mixing.effective_size, (int)block->mixing.slowest,
-                block->mixing.spread_size, block->scale_change, self->jumps_taken / self->jumps,
-                needed, block->tally.step_quality / block->tally.steps,
-                block->tally.steps / (double)block->transitions / 16,
-                (double)block->evaluations / (double)block->transitions / 16);
     if (needed <= 1)
         return NV_CONVERGED;
     if ((double)self->divergences > limits.hopeless * draws)
@@ -125,8 +114,7 @@ static nv_decision decide(void *state, const void *statistics)
 static nv_ensemble_sizes plan(const nv_fit *fit)
 {
     const nv_fit_options *options = &fit->options;
-    return nv_ensemble_plan(nv_metric_model(fit->model)->layout.dimension, options->draws,
-                            options->chains, options->effective);
+    return nv_ensemble_plan(fit->model, options->draws, options->chains, options->effective);
 }
 
 static bool begin(nv_fit *fit, void *state)

@@ -13,7 +13,6 @@
 #include "sample/chain_draws.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 enum {
     USUAL_DRAWS = 4000,
@@ -186,8 +185,6 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     NV_TRY(nv_plan_manifold(in, plan, error));
     NV_TRY(nv_model_create_portion(arena, in->model, plan->portion, log, &plan->model, error));
     plan->loaded = nv_now();
-    if (getenv("NV_DEBUG"))
-        plan->model->marginal = NULL;
     NV_TRY(nv_plan_continuous(in, plan, error));
     if (plan->options.estimator == &nv_mean_estimator)
         NV_TRY(nv_plan_mean(arena, in, plan->model->layout.dimension, plan, error));

@@ -29,12 +29,14 @@ static ending follow(const nv_phase *phase, nv_stage stage, script next)
     stage.first_samples = 16;
     stage.most_samples = 64;
     stage.automatic = true;
+    stage.chain_draws = stage.chain_draws > 0 ? stage.chain_draws : INFINITY;
     stage.trace = trace;
     nv_stopping_reset(&end.state, &stage);
     while (end.decision == NV_RUNNING && end.length < LONGEST) {
         stage.last = (nv_statistics){.step = end.state.damping, .kept = 1};
         next(end.length, &stage);
         trace[end.length * NV_TRACE_COLUMNS + NV_TRACE_ELBO] = stage.last.elbo;
+        trace[end.length * NV_TRACE_COLUMNS + NV_TRACE_SAMPLES] = (double)end.state.samples;
         stage.length = ++end.length;
         end.decision = phase->decide(&end.state, &stage);
     }
@@ -114,6 +116,21 @@ static void a_level_elbo_with_a_gradient_stalls_or_yields(void)
     CU_ASSERT(ends((nv_stage){.yields = true}, level_with_a_gradient, NV_NEXT, 100));
 }
 
+static void rough_and_rising_at_first(int64_t i, nv_stage *stage)
+{
+    stage->last.signal = stage->last.gap = 2;
+    stage->last.elbo = (double)nv_min(i, 30);
+}
+
+static void a_level_fit_that_costs_more_than_chains_is_left_to_them(void)
+{
+    const ending end =
+        follow(&nv_converge_phase, (nv_stage){.chain_draws = 100}, rough_and_rising_at_first);
+    CU_ASSERT(end.decision == NV_CONVERGED && end.length > 40 && end.length < 64);
+    CU_ASSERT(
+        ends((nv_stage){.chain_draws = 16 * 100}, rough_and_rising_at_first, NV_CONVERGED, 100));
+}
+
 static void flat_for_ever(int64_t i, nv_stage *stage)
 {
     stage->last.signal = 1;
@@ -145,6 +162,7 @@ int main(void)
                                TEST(noise_doubles_the_draws_and_then_shortens_the_steps),
                                TEST(a_mixture_waits_for_its_elbo_to_stop_rising),
                                TEST(a_level_elbo_with_a_gradient_stalls_or_yields),
+                               TEST(a_level_fit_that_costs_more_than_chains_is_left_to_them),
                                TEST(only_a_lasting_plateau_is_improper),
                                {0}};
     return run_suite("converge", tests);

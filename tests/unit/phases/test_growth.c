@@ -8,7 +8,9 @@
 static nv_growth_statistics fit_with(int64_t splits, double kl)
 {
     const int64_t count = INT64_C(1) << splits;
-    return (nv_growth_statistics){.dimension = 5,
+    return (nv_growth_statistics){.chain_cost = INFINITY,
+                                  .stage_cost = 1000,
+                                  .dimension = 5,
                                   .numbers = 30,
                                   .components = count,
                                   .living = count,
@@ -72,24 +74,51 @@ static void a_round_that_found_mass_is_not_the_last(void)
     CU_ASSERT(nv_grow_phase.decide(&(nv_growth){.best_elbo = -0.1}, &now) == NV_NEXT);
 }
 
-/* A second mode turns up after `late` starts. */
-static nv_decision search(int64_t late, nv_mode_search *state)
+static void growth_gives_way_to_cheaper_chains(void)
+{
+    nv_growth_statistics now = fit_with(0, 0.07);
+    now.chain_cost = 1e6;
+    CU_ASSERT(first_decision(now) == NV_RESTART);
+    now.chain_cost = 5e4;
+    CU_ASSERT(first_decision(now) == NV_NEXT);
+    now = fit_with(0, 15); /* nine rounds, at best */
+    now.chain_cost = 1e6;
+    CU_ASSERT(first_decision(now) == NV_NEXT);
+    now = fit_with(0, 0.01);
+    now.weights.pareto_k = 0.8;
+    now.chain_cost = 1e6;
+    CU_ASSERT(first_decision(now) == NV_NEXT);
+}
+
+/* A second mode turns up after `late` starts, each of which takes 100 evaluations. */
+static nv_decision search(nv_wave wave, int64_t late, nv_mode_search *state)
 {
     nv_decision decision = NV_RUNNING;
     *state = (nv_mode_search){0};
+    wave.covered = 1;
     while (decision == NV_RUNNING) {
-        const int64_t starts = state->starts == 0 ? 1 : 32;
-        const nv_wave wave = {starts, 1 + (state->starts + starts > late), .cost = 1e10};
+        wave.first = state->starts == 0;
+        wave.result.starts = wave.first ? 1 : 16;
+        wave.result.evaluations = 100 * wave.result.starts;
+        wave.modes = 1 + (state->starts + wave.result.starts > late);
         decision = nv_search_phase.decide(state, &wave);
     }
     return decision;
 }
 
-static void a_discovery_lengthens_the_search(void)
+static void a_discovery_lengthens_the_search_within_its_budget(void)
 {
     nv_mode_search state;
-    CU_ASSERT(search(1000, &state) == NV_NEXT && state.starts == 33 && state.done);
-    CU_ASSERT(search(10, &state) == NV_RESTART && state.starts >= 99 && state.modes == 2);
+    nv_wave wave = {.addable = true, .budget = 1e9, .cost = 1e10};
+    CU_ASSERT(search(wave, 1000, &state) == NV_NEXT && state.starts == 33 && state.done);
+    CU_ASSERT(search(wave, 30, &state) == NV_RESTART && state.starts >= 99 && state.modes == 2);
+    wave.from_prior = true;
+    CU_ASSERT(search(wave, 1000, &state) == NV_NEXT && state.starts == 17);
+    wave.budget = 2000;
+    CU_ASSERT(search(wave, 10, &state) == NV_RESTART && state.starts < state.goal);
+    wave = (nv_wave){.result.shallow = 1, .budget = 1e9, .cost = 1e4};
+    CU_ASSERT(search(wave, 1000, &state) == NV_NEXT && state.starts > 256);
+    CU_ASSERT(search(wave, 10, &state) == NV_NEXT && state.modes == 2); /* cannot be added */
     CU_ASSERT(nv_shape_phase.decide(NULL, NULL) == NV_RESTART);
 }
 
@@ -98,7 +127,8 @@ int main(void)
     const test_case tests[] = {TEST(each_figure_can_make_a_fit_poor),
                                TEST(growth_ends_when_it_is_good_fruitless_hopeless_or_full),
                                TEST(a_round_that_found_mass_is_not_the_last),
-                               TEST(a_discovery_lengthens_the_search),
+                               TEST(growth_gives_way_to_cheaper_chains),
+                               TEST(a_discovery_lengthens_the_search_within_its_budget),
                                {0}};
     return run_suite("growth", tests);
 }
