@@ -26,7 +26,7 @@ nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows,
     const int64_t enough = nv_max(draws, 5 * effective / 2);
     const int64_t ample = nv_max(
         enough, nv_min(LONG_HISTORY * enough, LONG_HISTORY_NUMBERS / model->layout.dimension));
-    const int64_t kept = nv_max(draws, nv_min(ample, HISTORY_NUMBERS / 2 / dimension));
+    const int64_t kept = nv_max(nv_max(draws, 1), nv_min(ample, HISTORY_NUMBERS / 2 / dimension));
     const int64_t watched_rows = 2 * nv_max(ceiling(ample, chains), FEWEST_ROWS);
     const int64_t room = nv_max(HISTORY_NUMBERS / (chains * watched_rows), 64);
     return (nv_ensemble_sizes){chains, 2 * ceiling(kept, chains), watched_rows,
