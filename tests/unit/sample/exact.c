@@ -219,7 +219,7 @@ nv_mixture *wrong_mixture(const char *structure, int64_t p, int64_t count, MPI_C
     static const double means[] = {1.2, -1.6, 1.8};
     static const double scales[] = {1.1, 0.45, 1.5};
     nv_mixture *mixture = new_mixture(structure, p, count, world);
-    for (int64_t k = 0; k < count; k++) {
+    for (int64_t k = 0; k < nv_min(count, 3); k++) {
         set_component(mixture, k, means[k], scales[k]);
         distort(mixture->family.structure, 10 * (uint32_t)k + 1, nv_mixture_record(mixture, k) + p);
         mixture->log_weights[k] = log(weights[k]);
