@@ -148,9 +148,9 @@ static inline natvi_status nv_model_evaluate(nv_model *model, const nv_batch *ba
 }
 
 /* Whether a value of l is a fault of the model's, and not a boundary that it has stated. */
-static inline bool nv_is_undefined(const nv_model *model, double value)
+static inline bool nv_is_undefined(double value)
 {
-    return !(value > -INFINITY) && !model->rejection;
+    return !(value > -INFINITY);
 }
 
 static inline natvi_status nv_model_reserve(nv_model *model, int64_t count, natvi_error *error)

@@ -9,6 +9,9 @@
 #include <inttypes.h>
 #include <math.h>
 
+/* Of output.effective. By default, a standard deviation is then known to about 10%. */
+static const double least_spread_size = 1.0 / 32;
+
 typedef struct {
     char text[160];
 } advice;
@@ -174,6 +177,12 @@ static void warn_of_chains(const nv_fit *fit, const nv_refinement *chains)
                 "output.effective and output.draws",
                 chains->evaluations, chains->recorded * chains->sizes.chains, name,
                 mixing->effective_size, 2 / sqrt(mixing->effective_size));
+    else if (mixing->spread_size < least_spread_size * (double)fit->options.effective)
+        nv_warn(fit->log,
+                "heavy tails: after %" PRId64 " draws, a standard deviation still depends on a few "
+                "far ones, and may be too small or not exist. Rely on the quantiles, or use "
+                "priors with lighter tails",
+                chains->recorded * chains->sizes.chains);
 }
 
 static void warn_of_shapes(const nv_fit *fit, const nv_shape_limits *limits)

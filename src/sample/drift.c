@@ -60,7 +60,7 @@ static natvi_status move_draws(const nv_proposals *proposals, nv_sampler *sample
             continue;
         nv_copy(chains->count * p, draws->points + done * p, chains->points);
         nv_sampler_start(sampler);
-        nv_sampler_move(sampler, first, NV_LOCAL_MOVE);
+        nv_sampler_move(sampler, first, NV_RADIAL_MOVE | NV_LOCAL_MOVE);
         first.component += chains->count;
         nv_copy(chains->count * p, chains->points, draws->points + done * p);
         for (int64_t c = 0; c < chains->count; c++)

@@ -247,7 +247,7 @@ static void fail_level(const nv_hamiltonian *self, trajectory *t)
     if ((outside && t->leapfrogs > 1) || t->level == FINEST_LEVEL) {
         t->active = false;
         tally->divergences += !outside;
-        tally->undefined += nv_is_undefined(self->chains->metric->model, t->trial.value);
+        tally->undefined += nv_is_undefined(t->trial.value);
     } else if (t->level + 1 == t->checked_level) {
         swap_states(&t->landed, &t->ends[t->side]);
         t->checked_level = 0;

@@ -149,9 +149,13 @@ void nv_metric_evaluate(const nv_metric *self, int64_t count, const double *poin
                              &(nv_batch){count, points, values, .gradients = gradients});
     if (!gradients || nv_all_finite(count * p, gradients))
         return;
-    for (int64_t s = 0; s < count; s++)
-        if (isfinite(values[s]) && !nv_all_finite(p, gradients + s * p))
-            values[s] = NAN;
+    const double *heaviest = nv_metric_component(self, self->heaviest);
+    for (int64_t s = 0; s < count; s++) {
+        if (!isfinite(values[s]) || nv_all_finite(p, gradients + s * p))
+            continue;
+        nv_component_whiten(&self->family, heaviest, 1, points + s * p, gradients + s * p);
+        nv_component_act(&self->family, heaviest, NV_B, 1, gradients + s * p);
+    }
 }
 
 void nv_metric_complete(const nv_metric *self, const nv_stream *stream, int64_t first,

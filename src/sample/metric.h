@@ -44,7 +44,8 @@ void nv_metric_act(const nv_metric *self, nv_action action, int64_t count, const
 void nv_metric_log_parts(const nv_metric *self, int64_t count, const double *points, double *parts,
                          double *work);
 
-/* l at the points, NaN where a gradient is not finite. `gradients` may be NULL. */
+/* l at the points. `gradients` may be NULL. One that is not finite is replaced by the heaviest
+ * component's: a trajectory keeps the target under any force that depends only on the place. */
 void nv_metric_evaluate(const nv_metric *self, int64_t count, const double *points, double *values,
                         double *gradients);
 

@@ -145,7 +145,7 @@ static int64_t score_chunk(nv_proposals *self, chunk *work, nv_range range)
                               fmin(exp(log_weight), heaviest_weight));
         const double loss = self->target->entropy * work->values[s];
         self->log_p[work->places[s]] = isfinite(loss) ? -loss : -INFINITY;
-        *work->undefined += nv_is_undefined(self->target->model, loss);
+        *work->undefined += nv_is_undefined(loss);
         self->log_q[work->places[s]] = work->log_q[s];
     }
     return range.count;

@@ -6,6 +6,9 @@ static const double hamiltonian_quality = 0.65;
 static const double walk_quality = 0.27;
 /* The sd of the log size of a random walk's step, so that some suit any part of the target. */
 static const double walk_jitter = 0.6;
+/* The sd of the log of a radial move's factor: one move in 15 goes ten times as far out, or more.
+ */
+static const double radial_spread = 1.5;
 
 static nv_chains allocate_places(nv_arena *arena, const nv_metric *metric, int64_t count)
 {
@@ -124,6 +127,32 @@ static void jump(nv_sampler *self, bool independent)
     }
 }
 
+/* A trajectory has too little energy to leave a narrow peak for a wide base or a heavy tail. This
+ * multiplies the distance from a fixed centre by s, whose Jacobian is s^p. */
+static void move_radially(nv_sampler *self)
+{
+    nv_chains *chains = &self->chains;
+    const nv_chains *proposed = &self->proposed;
+    const int64_t p = chains->metric->dimension;
+    const double *centre = nv_metric_component(chains->metric, chains->metric->heaviest);
+    double *normals = self->work;
+    for (int64_t c = 0; c < chains->count; c++) {
+        nv_chain_normals(chains, c, 1, normals + c);
+        const double factor = exp(radial_spread * normals[c]);
+        for (int64_t i = 0; i < p; i++)
+            proposed->points[c * p + i] =
+                centre[i] + factor * (chains->points[c * p + i] - centre[i]);
+        proposed->whitening[c] = chains->whitening[c];
+    }
+    evaluate(proposed);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double log_ratio =
+            chains->values[c] - proposed->values[c] + (double)p * radial_spread * normals[c];
+        if (isfinite(proposed->values[c]) && log(nv_chain_uniform(chains, c)) < log_ratio)
+            copy_place(proposed, c, chains);
+    }
+}
+
 static int64_t walk_length(int64_t dimension)
 {
     return 2 + dimension;
@@ -152,7 +181,7 @@ static void walk(nv_sampler *self)
         const double chance = isfinite(values[c]) ? exp(fmin(chains->values[c] - values[c], 0)) : 0;
         chains->tally.steps++;
         chains->tally.step_quality += chance;
-        chains->tally.undefined += nv_is_undefined(chains->metric->model, values[c]);
+        chains->tally.undefined += nv_is_undefined(values[c]);
         if (nv_chain_uniform(chains, c) >= chance)
             continue;
         nv_copy(p, points + c * p, chains->points + c * p);
@@ -213,7 +242,9 @@ void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
     self->proposed.count = chains->count;
     for (int64_t c = 0; c < chains->count; c++)
         chains->normals_taken[c] = chains->uniforms_taken[c] = 0;
-    if (metric->modes > 1 || moves != NV_LOCAL_MOVE)
+    if (moves & NV_RADIAL_MOVE)
+        move_radially(self);
+    if (metric->modes > 1 || (moves & (NV_INDEPENDENT_JUMP | NV_MODE_JUMP)))
         nv_metric_log_parts(metric, chains->count, chains->points, self->parts, self->work);
     if (moves & NV_INDEPENDENT_JUMP)
         jump(self, true);

@@ -1,6 +1,6 @@
-/* A transition of a rank's chains: jumps by way of the fit's components, and then a local move,
- * which is Hamiltonian or, without a gradient, a random walk. Each move leaves the target
- * invariant. */
+/* A transition of a rank's chains: a radial move, jumps by way of the fit's components, and then a
+ * local move, which is Hamiltonian or, without a gradient, a random walk. Each move leaves the
+ * target invariant. */
 #ifndef NATVI_SAMPLE_TRANSITION_H
 #define NATVI_SAMPLE_TRANSITION_H
 
@@ -9,7 +9,8 @@
 enum {
     NV_LOCAL_MOVE = 1,
     NV_INDEPENDENT_JUMP = 2, /* to a fresh draw from the components */
-    NV_MODE_JUMP = 4         /* to the same whitened place in another component */
+    NV_MODE_JUMP = 4,        /* to the same whitened place in another component */
+    NV_RADIAL_MOVE = 8       /* towards or away from the heaviest component's mean */
 };
 
 typedef struct {

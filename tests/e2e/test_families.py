@@ -38,12 +38,12 @@ def test_uniform_weights_share_components_by_mass(natvi):
 
 
 def test_automatic_growth_in_two_dimensions(natvi):
-    result = natvi.fit(MODES, "model.dimension=2", "model.modes=3")
+    result = natvi.fit(MODES, "model.dimension=2", "model.modes=3", "output.resample=false")
     assert -result["elbo"] <= 0.05
 
 
 def test_automatic_growth_covers_heavy_tailed_modes(natvi):
-    assert -natvi.fit(MODES, ranks=2)["elbo"] <= 0.05
+    assert -natvi.fit(MODES, "output.resample=false", ranks=2)["elbo"] <= 0.05
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

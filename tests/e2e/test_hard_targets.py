@@ -56,7 +56,8 @@ def test_a_structured_mean_converges_on_an_ill_conditioned_target(natvi, structu
     sds = np.sqrt(np.diag(np.linalg.inv(precision)))
     means = 20 * rng.normal(size=30)
     settings = [f"family.structure={structure}", "family.rank=2", f"fit.estimator={estimator}"]
-    result = natvi.fit(gaussian(natvi, means, precision), *settings, "family.components=1")
+    settings += ["family.components=1", "output.refine=false"]
+    result = natvi.fit(gaussian(natvi, means, precision), *settings)
     assert np.abs((natvi.arrays()["approximation/means"][0] - means) / sds).max() < 0.01
     assert "poor fit" in result["warnings"][0]
 

@@ -57,7 +57,7 @@ bool nv_can_refine(const nv_fit *fit)
 {
     const double p = (double)nv_metric_model(fit->model)->layout.dimension;
     const double numbers =
-        (double)(fit->mixture.count * fit->family.size) + 16 * NV_TRAJECTORY_VECTORS * p;
+        (double)(fit->mixture.count * fit->family.whole_size) + 16 * NV_TRAJECTORY_VECTORS * p;
     if (fit->options.refine != NV_REFINE_AUTO)
         return fit->options.refine == NV_REFINE_ALWAYS;
     return nv_evaluation_budget(fit) >= limits.least_useful * nv_chain_evaluations(fit) &&

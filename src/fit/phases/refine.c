@@ -141,8 +141,8 @@ static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)
     const double taken = is_tuning(self) ? limits.useful_jumps : self->jumps_taken / self->jumps;
     const unsigned jumps = (taken >= limits.useful_jumps ? NV_INDEPENDENT_JUMP : 0U) |
                            (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0U);
-    nv_transitions block = {
-        self->transitions, 1, -1, self->step, {NV_LOCAL_MOVE | jumps, NV_LOCAL_MOVE | jumps}};
+    const unsigned local = NV_LOCAL_MOVE | jumps;
+    nv_transitions block = {self->transitions, 1, -1, self->step, {local | NV_RADIAL_MOVE, local}};
     if (taken >= limits.good_jumps)
         block.moves[1] = jumps;
     if (is_tuning(self))

@@ -25,7 +25,6 @@ static const struct {
     int64_t for_each_mode, most;     /* starts, whatever they cost */
     int64_t least_steps, most_steps; /* of a descent: fewer seldom reach a basin's floor */
     double budget_share;             /* the rest is for chains */
-    double rival;                    /* nats below the mode that a family without mixtures is on */
 } limits = {.fewest = 16,
             .unknown = 32,
             .evaluations = 2000,
@@ -35,8 +34,7 @@ static const struct {
             .most = 8192,
             .least_steps = 60,
             .most_steps = 900,
-            .budget_share = 0.5,
-            .rival = 5};
+            .budget_share = 0.5};
 
 static natvi_status prepare(nv_fit *fit, natvi_error *error)
 {
@@ -65,16 +63,27 @@ static natvi_status list_arrays(nv_fit *fit, void *state, nv_state_array *arrays
     return NATVI_OK;
 }
 
-/* A fixed count of iterations on a given count of components is spent on just those, which a
- * search can only place at the start. */
+/* A fixed step, or a fixed count of iterations on a given count of components, is spent on just the
+ * components that it began with. */
+static bool can_add_components(const nv_fit *fit)
+{
+    const nv_fit_options *options = &fit->options;
+    const bool adapts =
+        nv_stage_of(fit).automatic && (options->iterations == 0 || options->components == 0);
+    return (adapts || fit->state.iteration == 0) && !options->estimator->at_mean &&
+           fit->family.structure->spec.name != nv_loadings_name;
+}
+
+/* A fixed count of iterations makes no claim to be the posterior, unless chains finish it. */
 static bool begin(nv_fit *fit, void *state)
 {
     const nv_fit_options *options = &fit->options;
     if (fit->state.iteration == 0)
         return !((nv_mode_search *)state)->done;
     return !((nv_mode_search *)state)->done && !fit->model->unimodal &&
-           fit->family.structure->ops && nv_stage_of(fit).automatic &&
-           (options->iterations == 0 || options->components == 0);
+           fit->family.structure->ops &&
+           (options->iterations == 0 || options->refine == NV_REFINE_ALWAYS ||
+            (options->components == 0 && nv_stage_of(fit).automatic));
 }
 
 static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
@@ -83,8 +92,7 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     const nv_model *model = nv_metric_model(fit->model);
     nv_wave *wave = statistics;
     *wave = (nv_wave){.first = self->starts < fit->mixture.count,
-                      .addable = !fit->options.estimator->at_mean &&
-                                 fit->family.structure->spec.name != nv_loadings_name,
+                      .addable = can_add_components(fit),
                       .from_prior = model->prior_mean != NULL,
                       .budget = limits.budget_share * nv_evaluation_budget(fit),
                       .cost = nv_evaluation_cost(fit)};
@@ -202,15 +210,10 @@ static void report(const nv_fit *fit, const nv_mode_search *self, const nv_wave 
             "the search for other modes was %s, since the model is costly, so a distant one may be "
             "missing. Raise output.max_evaluations from %.0f, and run again with --force",
             self->starts == 0 ? "skipped" : "cut short", nv_evaluation_budget(fit));
-    const nv_modes *modes = fit->work;
-    bool rival = false;
-    for (int64_t m = self->covered; m < self->modes && !wave->addable; m++)
-        rival |= modes->values[m] < modes->values[0] + limits.rival;
-    if (rival)
-        nv_warn(
-            fit->log,
-            "the posterior has another mode of about the same height or more, which this method "
-            "leaves out; remove fit.estimator and fit.method to fit them all");
+    if (fit->state.iteration > 0 && !wave->addable && self->modes > nv_max(self->covered, 1))
+        nv_warn(fit->log,
+                "the posterior has another mode, which this method leaves out; remove fit.step, "
+                "fit.iterations, fit.estimator, fit.method and family.structure to fit them all");
 }
 
 static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_decision decision,

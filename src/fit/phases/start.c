@@ -67,8 +67,8 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     if (fit->family.structure->ops) /* a general family's start is no point of the model's */
         NV_TRY(nv_agree(fit->everyone, find_centre(fit, centre, error), error));
     if (count > 1 && !fit->model->unimodal)
-        nv_note(fit->log, "no search for modes under a fixed step: the components start around "
-                          "fit.init");
+        nv_note(fit->log, "under a fixed step the components start around fit.init, and not at "
+                          "modes");
     fit->state.shaped = fixed && nv_has_shape(&fit->family);
     return nv_place_all(fit, count, 1, centre, centre + p, error);
 }

@@ -29,9 +29,10 @@ static const move_kind hamiltonian = {"Hamiltonian", NV_LOCAL_MOVE, true};
 static const move_kind random_walk = {"random walk", NV_LOCAL_MOVE, false};
 static const move_kind independent_jump = {"independent jump", NV_INDEPENDENT_JUMP, true};
 static const move_kind mode_jump = {"mode jump", NV_MODE_JUMP, false};
+static const move_kind radial_move = {"radial move", NV_RADIAL_MOVE, true};
 /* The only one that is not reversible. */
-static const move_kind all_moves = {"all moves", NV_LOCAL_MOVE | NV_INDEPENDENT_JUMP | NV_MODE_JUMP,
-                                    true};
+static const move_kind all_moves = {
+    "all moves", NV_RADIAL_MOVE | NV_LOCAL_MOVE | NV_INDEPENDENT_JUMP | NV_MODE_JUMP, true};
 
 typedef struct {
     const exact_target *exact;
@@ -226,6 +227,11 @@ static void mode_jumps_keep_the_target_in_every_structure(void)
     check_structures(&mode_jump, 2000);
 }
 
+static void radial_moves_keep_the_target_in_every_structure(void)
+{
+    check_structures(&radial_move, 2000);
+}
+
 /* Each move hands its gradient and its whitening to the next. */
 static void moves_in_turn_keep_the_target(void)
 {
@@ -274,6 +280,7 @@ int main(void)
                                TEST(random_walks_keep_the_target_in_every_structure),
                                TEST(independent_jumps_keep_the_target_in_every_structure),
                                TEST(mode_jumps_keep_the_target_in_every_structure),
+                               TEST(radial_moves_keep_the_target_in_every_structure),
                                TEST(moves_in_turn_keep_the_target),
                                TEST(finer_levels_keep_a_funnel),
                                TEST(a_wall_is_neither_a_divergence_nor_a_fault),
