@@ -30,10 +30,20 @@ static bool is_late(const nv_watch *self, double now)
     return advanced && limit > 0 && now - self->job->opened + margin(self) > limit;
 }
 
+/* In a phase without iterations, a count is of its steps. */
+static bool is_due(const nv_watch *self, double now)
+{
+    const nv_fit *fit = self->fit;
+    const int64_t every = self->plan->checkpoint_iterations;
+    if (every == 0)
+        return now - self->saved_at >= self->plan->checkpoint_seconds;
+    if (!nv_fit_phase(fit)->iterates && fit->state.steps - self->saved_step >= every)
+        return true;
+    return fit->state.iteration > self->saved_iteration && fit->state.iteration % every == 0;
+}
+
 static nv_verdict own_verdict(nv_watch *self)
 {
-    const nv_plan *plan = self->plan;
-    const int64_t iteration = self->fit->state.iteration;
     const double now = nv_now();
     self->stretch_seconds = fmax(0.98 * self->stretch_seconds, now - self->judged_at);
     self->judged_at = now;
@@ -46,9 +56,7 @@ static nv_verdict own_verdict(nv_watch *self)
     }
     if (is_late(self, now))
         return NV_STOP_ON_TIME;
-    if (plan->checkpoint_iterations > 0)
-        return iteration > 0 && iteration % plan->checkpoint_iterations == 0 ? NV_SAVE : NV_GO_ON;
-    return now - self->saved_at >= plan->checkpoint_seconds ? NV_SAVE : NV_GO_ON;
+    return is_due(self, now) ? NV_SAVE : NV_GO_ON;
 }
 
 nv_verdict nv_watch_judge(nv_watch *self)
@@ -79,6 +87,8 @@ void nv_watch_begin(nv_watch *self, natvi_job *job, const nv_plan *plan, nv_fit 
                        .fit = fit,
                        .stop_file = stop_file,
                        .first_step = nv_max(fit->state.steps, 1), /* the start is no progress */
+                       .saved_step = fit->state.steps,
+                       .saved_iteration = fit->state.iteration,
                        .judged_at = now,
                        .saved_at = now,
                        .looked_at = -INFINITY};
@@ -87,6 +97,8 @@ void nv_watch_begin(nv_watch *self, natvi_job *job, const nv_plan *plan, nv_fit 
 
 void nv_watch_saved(nv_watch *self, double began)
 {
+    self->saved_step = self->fit->state.steps;
+    self->saved_iteration = self->fit->state.iteration;
     self->saved_at = self->judged_at = nv_now();
     self->checkpoint_seconds = fmax(self->checkpoint_seconds, self->saved_at - began);
 }

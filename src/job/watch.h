@@ -22,6 +22,7 @@ typedef struct {
     const char *stop_file;
     nv_verdict reason;                          /* to stop, once there is one; on every rank */
     int64_t first_step;                         /* where this run began */
+    int64_t saved_step, saved_iteration;        /* or last wrote a checkpoint */
     double judged_at, saved_at, looked_at;      /* nv_now() */
     double stretch_seconds, checkpoint_seconds; /* recent peaks */
 } nv_watch;
