@@ -17,8 +17,8 @@ enum {
     FORMAT_VERSION = 2,
     TRAITS = 12,
     MOST_NUMBERS = 128,
-    SHARED_ARRAYS = 2,
-    MOST_ARRAYS = 2 + SHARED_ARRAYS + NV_STATE_ARRAYS
+    FIT_ARRAYS = 4,
+    MOST_ARRAYS = FIT_ARRAYS + NV_STATE_ARRAYS
 };
 
 static const char warning_mark[] = "warning: ";
@@ -99,7 +99,7 @@ static void list_traits(nv_arena *arena, const nv_fit *fit, nv_store_text *trait
 typedef struct {
     nv_fit *fit;
     bool writing;
-    nv_state_array parts[SHARED_ARRAYS + NV_STATE_ARRAYS];
+    nv_state_array weights, trace, parts[NV_STATE_ARRAYS];
 } access;
 
 static double *component_row(void *context, int64_t k)
@@ -159,31 +159,41 @@ static double *part_row(void *context, int64_t row)
     return place >= 0 && place < part->held.count ? part->values + place * part->columns : NULL;
 }
 
-static natvi_status list_arrays(access *self, nv_store_array *arrays, int *count,
-                                natvi_error *error)
+static nv_store_array part_array(const access *self, nv_state_array *part)
+{
+    part->held.count *= !self->writing || part->writes;
+    return (nv_store_array){part->name, part->rows, part->columns, part_row, .context = part};
+}
+
+/* Lists FIT_ARRAYS of them. */
+static void list_fit_arrays(access *self, nv_store_array *arrays)
 {
     nv_fit *fit = self->fit;
     const nv_mixture *mixture = &fit->mixture;
-    const nv_state_layout *layout = nv_fit_phase(fit)->state;
     const int64_t rows = fit->state.iteration;
     arrays[0] = (nv_store_array){
         "components",  mixture->count, fit->family.whole_size,
         component_row, self,           fit->family.structure->subcomm ? move_spread : NULL};
     arrays[1] = (nv_store_array){"memories", mixture->count, mixture->stride - fit->family.size,
                                  memory_row, .context = self};
-    self->parts[0] = (nv_state_array){"log_weights",        mixture->count,      1,
-                                      mixture->log_weights, {0, mixture->count}, nv_fit_leads(fit)};
-    self->parts[1] =
+    self->weights = (nv_state_array){"log_weights",        mixture->count,      1,
+                                     mixture->log_weights, {0, mixture->count}, nv_fit_leads(fit)};
+    self->trace =
         (nv_state_array){"trace", rows, NV_TRACE_COLUMNS, fit->trace, {0, rows}, nv_fit_leads(fit)};
+    arrays[2] = part_array(self, &self->weights);
+    arrays[3] = part_array(self, &self->trace);
+}
+
+/* The phase may build its work space from the mixture, which must therefore have been read. */
+static natvi_status add_phase_arrays(access *self, nv_store_array *arrays, int *count,
+                                     natvi_error *error)
+{
+    nv_fit *fit = self->fit;
+    const nv_state_layout *layout = nv_fit_phase(fit)->state;
     if (layout && layout->arrays)
-        NV_TRY(
-            layout->arrays(fit, nv_fit_state_of(fit, layout), self->parts + SHARED_ARRAYS, error));
-    *count = 2;
-    for (nv_state_array *part = self->parts; *count < MOST_ARRAYS && part->name; part++) {
-        part->held.count *= !self->writing || part->writes;
-        arrays[(*count)++] =
-            (nv_store_array){part->name, part->rows, part->columns, part_row, .context = part};
-    }
+        NV_TRY(layout->arrays(fit, nv_fit_state_of(fit, layout), self->parts, error));
+    for (int i = 0; i < NV_STATE_ARRAYS && self->parts[i].name; i++)
+        arrays[(*count)++] = part_array(self, &self->parts[i]);
     return NATVI_OK;
 }
 
@@ -242,8 +252,9 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, nat
     nv_broadcast(fit->everyone, 0, 1, &fit->state.seconds); /* each rank has its own clock */
     access self = {fit, .writing = true};
     nv_store_array arrays[MOST_ARRAYS + 1];
-    int array_count = 0;
-    NV_TRY(list_arrays(&self, arrays, &array_count, error));
+    int array_count = FIT_ARRAYS;
+    list_fit_arrays(&self, arrays);
+    NV_TRY(add_phase_arrays(&self, arrays, &array_count, error));
     nv_arena arena = {0};
     number state[MOST_NUMBERS];
     const int count = list_numbers(fit, state);
@@ -344,6 +355,20 @@ static natvi_status read_phases(nv_fit *fit, const nv_store *store, double versi
     return NATVI_OK;
 }
 
+static natvi_status read_arrays(nv_fit *fit, const nv_store *store, natvi_error *error)
+{
+    access self = {fit, .writing = false};
+    nv_store_array arrays[MOST_ARRAYS];
+    int count = FIT_ARRAYS;
+    list_fit_arrays(&self, arrays);
+    for (int i = 0; i < FIT_ARRAYS; i++)
+        NV_TRY(nv_store_get_array(store, &arrays[i], error));
+    NV_TRY(add_phase_arrays(&self, arrays, &count, error));
+    for (int i = FIT_ARRAYS; i < count; i++)
+        NV_TRY(nv_store_get_array(store, &arrays[i], error));
+    return NATVI_OK;
+}
+
 static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool *found,
                             natvi_error *error)
 {
@@ -365,13 +390,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
     NV_TRY(nv_fit_reshape(fit, (int64_t)count, error));
     NV_TRY(read_phases(fit, store, version, error));
     NV_TRY(nv_agree(fit->everyone, restore_remarks(fit->log, store, error), error));
-    access self = {fit, .writing = false};
-    nv_store_array arrays[MOST_ARRAYS];
-    int array_count = 0;
-    NV_TRY(list_arrays(&self, arrays, &array_count, error));
-    for (int i = 0; i < array_count; i++)
-        NV_TRY(nv_store_get_array(store, &arrays[i], error));
-    return NATVI_OK;
+    return read_arrays(fit, store, error);
 }
 
 natvi_status nv_checkpoint_read(nv_fit *fit, const char *path, bool *found, natvi_error *error)
