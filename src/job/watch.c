@@ -34,10 +34,11 @@ static bool is_late(const nv_watch *self, double now)
 static bool is_due(const nv_watch *self, double now)
 {
     const nv_fit *fit = self->fit;
+    const nv_phase *phase = nv_fit_phase(fit);
     const int64_t every = self->plan->checkpoint_iterations;
     if (every == 0)
         return now - self->saved_at >= self->plan->checkpoint_seconds;
-    if (!nv_fit_phase(fit)->iterates && fit->state.steps - self->saved_step >= every)
+    if (phase && !phase->iterates && fit->state.steps - self->saved_step >= every)
         return true;
     return fit->state.iteration > self->saved_iteration && fit->state.iteration % every == 0;
 }
