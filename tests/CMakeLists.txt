@@ -80,6 +80,13 @@ target_link_options(structure_triangle PRIVATE -Wl,--wrap=nv_tiles_suit)
 add_executable(convergence e2e/convergence.c)
 target_link_libraries(convergence PRIVATE natvi_core)
 
+# What e2e/test_resuming.py stops and resumes at every step.
+add_executable(short_jobs e2e/short_jobs.c)
+target_link_libraries(short_jobs PRIVATE natvi_core)
+if(NATVI_SANITIZE)
+  target_sources(short_jobs PRIVATE $<TARGET_OBJECTS:keep_loaded>)
+endif()
+
 # Built only when asked for: what bench/fashion.py and bench/hardware.py compare with.
 foreach(name adam floors)
   add_executable(bench_${name} EXCLUDE_FROM_ALL bench/${name}.c)

@@ -6,11 +6,11 @@ import signal
 import h5py
 import numpy as np
 import pytest
+from stopping import AT_ONCE, assert_same_run, resume
 from support import TIMEOUT, assert_same_arrays
 from waiting import checkpoint_iteration, ranks_of, running
 
 ENDLESS = "fit.iterations=10000000"
-AT_ONCE = "fit.time_limit=0.001s"
 JOB = {
     "model": {"kind": "student-t-mixture", "dimension": 3, "modes": 3, "dof": 8},
     "family": {"components": 2},
@@ -20,21 +20,10 @@ JOB = {
 AUTOMATIC = {**JOB, "fit": {}}
 
 
-def resume(natvi, job, *settings, **options):
-    return natvi.run(job, *settings, flags=["--resume"], **options).stderr
-
-
 def growths(natvi):
     """The iterations of whole.h5 after which the number of components changed."""
     with h5py.File(natvi / "whole.h5") as file:
         return list(np.flatnonzero(np.diff(file["trace/components"][()])) + 1)
-
-
-def assert_same_run(natvi, first, second="out.h5"):
-    assert_same_arrays(natvi.arrays(first), natvi.arrays(second))
-    summaries = [{**natvi.summary(name), "seconds": 0} for name in (first, second)]
-    summaries[1]["notes"] = [note for note in summaries[1]["notes"] if "resumed" not in note]
-    assert summaries[0] == summaries[1]
 
 
 @pytest.mark.parametrize(
@@ -62,9 +51,9 @@ def test_the_time_limit_stops_a_run(natvi):
 
 def test_the_final_draws_can_be_stopped_but_always_get_a_run_of_their_own(natvi):
     settings = ("fit.iterations=1", AT_ONCE)
-    assert "before the final draws" in resume(natvi, JOB, *settings, status=75)
+    assert "before the final draws" in resume(natvi, JOB, *settings, status=75).stderr
     (natvi / "out.stop").touch()
-    assert "by the stop file" in resume(natvi, JOB, *settings, status=75)
+    assert "by the stop file" in resume(natvi, JOB, *settings, status=75).stderr
     resume(natvi, JOB, *settings)
     natvi.run(JOB, "fit.iterations=1", output="whole.h5")
     assert_same_run(natvi, "whole.h5")
@@ -75,7 +64,7 @@ def test_a_search_for_modes_goes_on_from_its_last_wave(natvi):
     searching, pruning = growths(natvi)[:2]
     natvi.run(AUTOMATIC, f"fit.max_iterations={searching - 1}", status=3)
     stops = 0
-    while "in the search for modes" in resume(natvi, AUTOMATIC, AT_ONCE, status=75):
+    while "in the search for modes" in resume(natvi, AUTOMATIC, AT_ONCE, status=75).stderr:
         stops += 1
         assert checkpoint_iteration(natvi) == searching
         if stops == 2:
@@ -87,16 +76,18 @@ def test_a_search_for_modes_goes_on_from_its_last_wave(natvi):
     assert "more modes than family.components" in str(natvi.summary()["warnings"])
     assert_same_run(natvi, "whole.h5")
 
-    assert "found 3 modes" in resume(natvi, AUTOMATIC, output="other.h5", ranks=3)
+    assert "found 3 modes" in resume(natvi, AUTOMATIC, output="other.h5", ranks=3).stderr
     assert_same_arrays(natvi.arrays(), natvi.arrays("other.h5"), 1e-6)
 
 
 def test_a_search_before_the_first_iteration_can_be_stopped(natvi):
     job = {**JOB, "fit": {"iterations": 3}}
     (natvi / "out.stop").touch()
-    assert "after iteration 0," in resume(natvi, job, status=75)
+    assert "after iteration 0," in resume(natvi, job, status=75).stderr
     for _ in range(2):
-        assert "iteration 0, in the search for modes" in resume(natvi, job, AT_ONCE, status=75)
+        assert (
+            "iteration 0, in the search for modes" in resume(natvi, job, AT_ONCE, status=75).stderr
+        )
     resume(natvi, job)
     natvi.run(job, output="whole.h5")
     assert_same_run(natvi, "whole.h5")
@@ -108,7 +99,7 @@ def test_a_growing_mixture_on_minibatches_resumes_at_each_change(natvi):
     job = {
         "model": {**model, "data": natvi.write_table(x=x, y=x > 0)},
         "fit": {"batch": 40},
-        "output": {"draws": 50},
+        "output": {"draws": 50, "refine": False},
     }
     job["model"]["prior"] = {"intercept": "normal(0, 5)", "coefficients": "normal(0, 10)"}
     natvi.run(job, output="whole.h5")

@@ -171,6 +171,30 @@ static void steps_and_a_restart_equal_one_run(void)
     check_same_draws("run", "steps");
 }
 
+static void finishing_can_be_stopped_in_the_chains(void)
+{
+    natvi_job *job = make_job(split_into_teams());
+    CHECK_OK(natvi_job_set(job, "output.refine=always", test_error));
+    CHECK_OK(natvi_job_set(job, "output.effective=200", test_error));
+    CHECK_OK(natvi_job_run(job, team_path("chains"), 0, test_error));
+    CU_ASSERT(natvi_result_number(open_result("chains"), "r_hat") <= 1.01);
+
+    CHECK_OK(natvi_job_start(job, team_path("stopped"), 0, test_error));
+    while (!natvi_job_progress(job)->done)
+        CHECK_OK(natvi_job_step(job, test_error));
+    natvi_job_request_stop(job);
+    CHECK_FAILS(natvi_job_finish(job, test_error), NATVI_STOPPED, "on request");
+    CHECK_OK(natvi_job_set(job, "fit.time_limit=0.001s", test_error));
+    CHECK_OK(natvi_job_start(job, team_path("stopped"), NATVI_RESUME, test_error));
+    CHECK_FAILS(natvi_job_finish(job, test_error), NATVI_STOPPED, "in the Markov chains");
+    CHECK_OK(natvi_job_set(job, "fit.time_limit=1h", test_error));
+    CHECK_OK(natvi_job_start(job, team_path("stopped"), NATVI_RESUME, test_error));
+    CU_ASSERT(natvi_job_progress(job)->done);
+    CHECK_OK(natvi_job_step(job, test_error));
+    CHECK_OK(natvi_job_finish(job, test_error));
+    check_same_draws("chains", "stopped");
+}
+
 static void misuse_and_failure_reach_every_rank(void)
 {
     target *data = split_into_teams();
@@ -237,6 +261,7 @@ int main(void)
     const test_case tests[] = {TEST(each_team_reads_its_own_posterior),
                                TEST(any_stretch_of_an_array_can_be_read),
                                TEST(steps_and_a_restart_equal_one_run),
+                               TEST(finishing_can_be_stopped_in_the_chains),
                                TEST(misuse_and_failure_reach_every_rank),
                                TEST(a_search_that_is_finished_early_has_not_converged),
                                TEST(a_likelihood_fit_gives_its_estimates),
