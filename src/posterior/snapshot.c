@@ -14,7 +14,8 @@ static const char log_weights_path[] = "/arrays/log_weights";
 
 nv_outcome nv_outcome_so_far(const nv_fit *fit)
 {
-    nv_outcome outcome = {.status = nv_fit_done(fit) ? nv_fit_status(fit) : NV_STILL_RUNNING,
+    const bool last = nv_fit_done(fit) && !fit->final_phase;
+    nv_outcome outcome = {.status = last ? nv_fit_status(fit) : NV_STILL_RUNNING,
                           .iterations = fit->state.iteration,
                           .gradient_evaluations = fit->target.total.gradients,
                           .value_evaluations = fit->target.total.values,
