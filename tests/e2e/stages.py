@@ -79,6 +79,7 @@ STAGES = {
         "modes-added": modes_added,
         "converged": converged,
     },
+    "modes-unseen": {"converged": lambda s: converged(s) and s.modes == 0},
     "growth-auto": {
         "first-convergence": lambda s: first_fit(s) and s.calm == 1,
         "just-split": just_split,

@@ -82,6 +82,8 @@ def assert_agree(result, fresh, name):
     assert result["status"] == fresh["status"]
     if name in FAILURES:
         assert result["warnings"][0].startswith(FAILURES[name])
+    elif name == "modes-unseen":
+        assert "more modes than family.components" in result["warnings"][0]
     elif "objective" in fresh:
         np.testing.assert_allclose(column(result, "mean"), [3, -4], atol=1e-4)
     elif "log_likelihood" in fresh:
