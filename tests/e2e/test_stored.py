@@ -101,8 +101,12 @@ def assert_goes_on(natvi, output):
     """A fit would recover even from a misread checkpoint, but its trace would show the setback."""
     with h5py.File(natvi / "old.ckpt.h5") as file:
         before = file["arrays/trace"][:, 0]
+        in_chains = file.attrs.get("chains.recorded", 0) > 0
     trace = trace_of(natvi, output)
     np.testing.assert_array_equal(trace[: len(before)], before)
+    if in_chains:
+        assert len(trace) == len(before)
+        return
     gained = before[-1] - before[0]
     setback = np.sign(gained) * (before[-1] - trace[len(before)])
     assert setback < 0.25 * abs(gained) + 0.01
@@ -125,7 +129,9 @@ def assert_agree(result, fresh):
 def test_a_checkpoint_resumes(natvi, stored):
     assert "not finished" in report(natvi, "old.ckpt.h5").texts["h1"][0]
     fresh = natvi.fit("job.yaml")
-    for ranks in (1, 2):
+    with h5py.File(natvi / "old.ckpt.h5") as file:  # test_resuming.py has format 2 on other ranks
+        rank_counts = (1, 2) if file.attrs["format_version"] == 1 else (1,)
+    for ranks in rank_counts:
         shutil.copy(natvi / "old.ckpt.h5", natvi / f"on-{ranks}.ckpt.h5")
         output = f"on-{ranks}.h5"
         assert_agree(natvi.fit("job.yaml", output=output, flags=["--resume"], ranks=ranks), fresh)

@@ -17,6 +17,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import yaml
 
@@ -24,6 +25,12 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 from support import ROOT, Folder
 
 ROWS = 120
+# A checkpoint is from two thirds of the iterations, or from when a field first has such a value.
+WITHIN = {
+    "search": ("search.modes", 2),
+    "chains": ("chains.recorded", 1),
+    "chains-marginal": ("chains.recorded", 1),
+}
 
 
 def write_data(folder, work):
@@ -53,24 +60,19 @@ def settings_for(job):
     """Few draws; and since an output holds its data's absolute path, one that fits any machine."""
     model = job["model"]
     paths = [f"model.{k}=/proc/self/cwd/{model[k]}" for k in ("data", "parameters") if k in model]
-    return paths + ["output.draws=20"] * ("task" not in job)
+    return paths + ["output.draws=20"] * (
+        "task" not in job and "draws" not in job.get("output", {})
+    )
 
 
-def stop_in_search(work, name, settings):
-    """Each run takes one iteration, or one wave of starts."""
-    for _ in range(1000):
-        options = {"output": "part.h5", "flags": ["--resume"], "status": 75}
-        run = work.run(f"{name}.yaml", *settings, "fit.time_limit=0.001s", **options)
-        if "in the search for modes" in run.stderr:
-            return "part.ckpt.h5"
-    raise SystemExit(f"{name}: the search never began")
-
-
-def stop_late(work, name, settings, iterations):
-    """The checkpoint before the last is from two thirds of the way."""
-    every = f"checkpoint.every={iterations * 2 // 3}"
-    work.run(f"{name}.yaml", *settings, every, output="part.h5")
-    return "part.ckpt.prev.h5"
+def stop_at(work, name, settings, field, least):
+    """Each run takes one iteration, one wave of starts, or one block of transitions."""
+    options = {"output": "part.h5", "flags": ["--resume"], "status": 75}
+    while True:
+        work.run(f"{name}.yaml", *settings, "fit.time_limit=0.001s", **options)
+        with h5py.File(work / "part.ckpt.h5") as file:
+            if file.attrs[field] >= least:
+                return
 
 
 def make_case(work, name):
@@ -83,11 +85,12 @@ def make_case(work, name):
 
     for earlier in work.path.glob("part.*"):
         earlier.unlink()
-    if name == "search":
-        checkpoint = stop_in_search(work, name, settings)
-    else:
-        checkpoint = stop_late(work, name, settings, figures["summary"]["iterations"])
-    (work / checkpoint).replace(work / f"{name}.ckpt.h5")
+    late = figures["summary"]["iterations"] * 2 // 3
+    if name not in WITHIN and late > 1 and not {"iterations", "epochs"} & set(job.get("fit", {})):
+        limit = f"fit.max_iterations={late - 1}"  # only to save time
+        work.run(f"{name}.yaml", *settings, limit, output="part.h5", status=3)
+    stop_at(work, name, settings, *WITHIN.get(name, ("iteration", late)))
+    (work / "part.ckpt.h5").replace(work / f"{name}.ckpt.h5")
     return [f"{name}{ending}" for ending in (".h5", ".ckpt.h5", ".json")]
 
 
