@@ -9,7 +9,7 @@ from support import INPUTS, assert_same_arrays
 
 BLURRED = {"likelihood": "gaussian", "length": 3, "scale": 2, "mean": 1, "noise": 0.05, "blur": 1.5}
 COUNTS = {"likelihood": "poisson", "length": 4, "scale": 0.8, "mean": 1}
-BRIEF = ("output.draws=8", "family.components=1")
+BRIEF = ("output.draws=8", "output.refine=false", "family.components=1")
 
 
 def attribute(natvi, name, place="/"):

@@ -62,11 +62,13 @@ nv_stage nv_stage_of(const nv_fit *fit)
     const bool last = *fit->phase == &nv_polish_phase;
     const bool unshaped = nv_has_shape(&fit->family) && !fit->state.shaped;
     const bool growing = !last && rule->automatic && count != options->components;
+    nv_fit_options in_use = *options;
+    in_use.estimator = nv_estimator_in_use(options, fit->state.shaped);
     return (nv_stage){.dimension = fit->family.dimension,
                       .components = count,
                       .on_a_mode = fit->state.splits > 0 ? count / fit->state.modes : 0,
-                      .first_samples = nv_first_samples(options, &fit->family, count),
-                      .most_samples = nv_most_samples(options, &fit->family, count),
+                      .first_samples = nv_first_samples(&in_use, &fit->family, count),
+                      .most_samples = nv_most_samples(&in_use, &fit->family, count),
                       .provisional = unshaped || (growing && count > 1),
                       .polishing = last && !fit->state.settled,
                       .yields = unshaped || (growing && (count > 1 || options->components > 0)),
