@@ -64,7 +64,9 @@ def test_a_dense_block_by_name_is_exact_for_an_arrowhead(natvi):
 
 
 def test_a_large_model_gets_its_dense_block_from_the_curvature(natvi):
-    result = natvi.fit({"model": {"kind": "gaussian", "dimension": 20000}}, "output.draws=0")
+    result = natvi.fit(
+        {"model": {"kind": "gaussian", "dimension": 20000}}, "output={draws: 0, refine: false}"
+    )
     assert result["structure"] == "upper"
     assert "most coupled" in result["notes"][0]
     assert result["elbo"] == pytest.approx(0, abs=1e-3)
@@ -77,7 +79,8 @@ def test_many_random_intercepts_leave_the_global_parameters_dense(natvi):
     y = rng.random(20000) < stats.logistic.cdf(-0.5 + x + rng.normal(size=2000)[groups])
     natvi.write_table(y=y, x=x, g=groups)
     model = {"likelihood": "bernoulli", "data": "data.csv", "response": "y", "group": "g"}
-    result = natvi.fit({"model": {"kind": "glm", **model}}, "output.draws=0", "family.components=1")
+    settings = ("output={draws: 0, refine: false}", "family.components=1")
+    result = natvi.fit({"model": {"kind": "glm", **model}}, *settings)
     assert any("3 global parameters" in note for note in result["notes"])
     errors = (column(result, "mean")[:3] - [-0.5, 1, 1]) / column(result, "sd")[:3]
     assert np.abs(errors).max() < 3

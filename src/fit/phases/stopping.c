@@ -278,7 +278,9 @@ bool nv_stopping_may_restart(const nv_stopping *self, const nv_stage *stage)
 nv_decision nv_stopping_decide(nv_stopping *self, const nv_stage *stage)
 {
     const nv_decision verdict = judge(self, stage);
-    if (review_is_due(stage))
+    /* A fixed step leaves q noisy, and a review that follows q's axes then often misses a plateau.
+     */
+    if (review_is_due(stage) && (stage->flat || stage->automatic))
         self->flat = stage->flat ? self->flat + 1 : 0;
     if (verdict == NV_RUNNING ? self->flat >= limits.flat_reviews : stage->flat)
         return NV_IMPROPER;
