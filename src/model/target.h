@@ -16,11 +16,18 @@ typedef struct {
     double entropy;
     MPI_Comm world, everyone; /* one rank of each sub-communicator, and all ranks */
     nv_subcomm *subcomm;
+    bool values_only;       /* the input's estimator takes no gradient, so nothing else does */
     bool shares_points;     /* the subcomm holds a spread factor */
     nv_evaluations total;   /* agreed */
     nv_evaluations pending; /* this rank's since */
     natvi_error failure;
 } nv_target;
+
+/* Of the target's model, or of its marginal. */
+static inline bool nv_uses_gradient(const nv_target *target, const nv_model *model)
+{
+    return model->has_gradient && !(target->values_only && model == target->model);
+}
 
 void nv_target_evaluate(nv_target *target, const nv_batch *batch);
 

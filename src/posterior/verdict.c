@@ -149,10 +149,11 @@ static void warn_of_chains(const nv_fit *fit, const nv_refinement *chains)
     const nv_mixing *mixing = &chains->mixing;
     const double budget = nv_evaluation_budget(fit);
     const bool spent = (double)chains->evaluations >= budget;
-    const char *change = fit->model->kind->users_own
-                             ? "Run `natvi check` on the gradient, and give none for a density "
-                               "with steps; a non-centred form removes a funnel"
-                             : "Tighter priors may remove the cause";
+    const char *change =
+        fit->model->kind->users_own
+            ? "Run `natvi check` on the gradient, and use fit.estimator: reinforce for a density "
+              "with steps; a non-centred form removes a funnel"
+            : "Tighter priors may remove the cause";
     char name[96];
     nv_layout_name(&model->layout, mixing->slowest, name, sizeof name);
     if (chains->divergences > 0)

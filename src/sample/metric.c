@@ -98,6 +98,7 @@ natvi_status nv_metric_create(nv_arena *arena, const nv_mixture *mixture, nv_tar
     *metric = (nv_metric){.target = target,
                           .model = model,
                           .dimension = model->layout.dimension,
+                          .smooth = nv_uses_gradient(target, model),
                           .count = count,
                           .log_weights = NV_NEW(arena, double, count),
                           .log_determinants = NV_NEW(arena, double, count),

@@ -10,6 +10,7 @@ typedef struct {
     nv_target *target;
     nv_model *model;   /* the target's, or its marginal */
     int64_t dimension; /* that model's */
+    bool smooth;       /* its gradient may be used */
     nv_family family;
     int64_t count, stride;
     const double *components; /* count x stride */

@@ -53,7 +53,7 @@ static void evaluate(void *context, int64_t count, const double *z, double *valu
 {
     const nv_modes *self = context;
     const int64_t p = self->metric.dimension;
-    const bool smooth = self->metric.model->has_gradient;
+    const bool smooth = self->metric.smooth;
     place(self, count, z, self->work);
     nv_metric_evaluate(&self->metric, count, self->work, values, smooth ? gradients : NULL);
     if (smooth)
@@ -145,6 +145,15 @@ static double highest_worth_keeping(const nv_modes *self)
     for (int64_t m = 0; m < self->count; m++)
         best = fmin(best, self->values[m]);
     return best + 10 + 5 * (double)self->metric.dimension;
+}
+
+int64_t nv_modes_with_mass(const nv_modes *self)
+{
+    const double highest = highest_worth_keeping(self);
+    int64_t count = 0;
+    for (int64_t m = 0; m < self->count; m++)
+        count += self->values[m] <= highest;
+    return count;
 }
 
 /* Turns a standard normal point into one that is scattered as the known modes are. At that scale
@@ -293,7 +302,7 @@ static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result
     const bool shallow = holder >= 0 && !covered && end[0] > highest_worth_keeping(self);
     int rank = 0;
     MPI_Comm_rank(world, &rank);
-    result->evaluations += (int64_t)end[2] * (self->metric.model->has_gradient ? 1 : 1 + p);
+    result->evaluations += (int64_t)end[2] * (self->metric.smooth ? 1 : 1 + p);
     result->shallow += shallow;
     if (holder < 0 || self->count == self->capacity || shallow)
         return false;

@@ -43,4 +43,7 @@ natvi_status nv_modes_search(nv_modes *self, int64_t first, int64_t count, nv_in
 /* Not collective. Puts the highest first. */
 void nv_modes_sort(const nv_modes *self);
 
+/* Not collective. A mode that a component lies on is kept, even if it is too low to hold mass. */
+int64_t nv_modes_with_mass(const nv_modes *self);
+
 #endif

@@ -17,15 +17,14 @@ static nv_chains allocate_places(nv_arena *arena, const nv_metric *metric, int64
                        .count = count,
                        .points = NV_NEW(arena, double, count *p),
                        .values = NV_NEW(arena, double, count),
-                       .gradients =
-                           metric->model->has_gradient ? NV_NEW(arena, double, count *p) : NULL,
+                       .gradients = metric->smooth ? NV_NEW(arena, double, count *p) : NULL,
                        .whitening = NV_NEW(arena, int64_t, count)};
 }
 
 nv_sampler nv_sampler_allocate(nv_arena *arena, const nv_metric *metric, int64_t count)
 {
     const int64_t p = metric->dimension;
-    const bool smooth = metric->model->has_gradient;
+    const bool smooth = metric->smooth;
     double *scales = NV_NEW(arena, double, p);
     nv_sampler self = {.chains = allocate_places(arena, metric, count),
                        .proposed = allocate_places(arena, metric, count),
@@ -258,13 +257,12 @@ void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
  * walk's step too, once it is long. */
 double nv_step_correction(const nv_metric *metric, const nv_move_tally *tally)
 {
-    const double wanted = metric->model->has_gradient ? hamiltonian_quality : walk_quality;
+    const double wanted = metric->smooth ? hamiltonian_quality : walk_quality;
     const double ratio = log(wanted) / log(tally->step_quality / fmax(tally->steps, 1));
     return fmin(fmax(sqrt(fabs(ratio)), 0.3), 2);
 }
 
-double nv_transition_evaluations(const nv_model *model)
+double nv_transition_evaluations(int64_t p, bool smooth)
 {
-    const int64_t p = model->layout.dimension;
-    return 1 + (model->has_gradient ? 3.5 * pow((double)p, 0.25) : (double)walk_length(p));
+    return 1 + (smooth ? 3.5 * pow((double)p, 0.25) : (double)walk_length(p));
 }

@@ -35,6 +35,6 @@ void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves);
 double nv_step_correction(const nv_metric *metric, const nv_move_tally *tally);
 
 /* The evaluations that a transition takes, if the target is nearly Gaussian. */
-double nv_transition_evaluations(const nv_model *model);
+double nv_transition_evaluations(int64_t p, bool smooth);
 
 #endif

@@ -48,7 +48,7 @@ def test_the_budget_that_is_named_is_enough(natvi, job, budget, words):
 def test_chains_diverge_at_steps_unless_there_is_no_gradient(natvi):
     options = {"target": "level-shift", "y": [0, 0.3, -0.2, 3, 2.5, 3.1]}
     result = natvi.fit(plugin("misleading", **options))
-    assert "give none for a density with steps" in warning(result, "divergent chains")
+    assert "fit.estimator: reinforce for a density with steps" in warning(result, "divergent chains")
     assert result["divergences"] > 0
     result = natvi.fit(plugin("misleading", **options, gradient=0))
     assert (result["warnings"], result["divergences"]) == ([], 0)

@@ -11,7 +11,12 @@ import yaml
 from support import INPUTS, PROGRAM, column
 
 SHORTER = {
-    "t-mixture-*": ["model.dimension=12", "model.modes=3", "family.components=3"],
+    "t-mixture-*": [
+        "model.dimension=12",
+        "model.modes=3",
+        "family.components=3",
+        "output.refine=false",
+    ],
     "field-*": ["output.draws=200", "output.refine=false"],
 }
 # For every example of VI: its log evidence, and the most that this may exceed the ELBO by.

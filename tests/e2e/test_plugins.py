@@ -90,7 +90,7 @@ def test_shapes_and_bounds_reach_the_output(natvi):
         assert list(posterior["free_dim_0"].values) == ["left", "right"]
         element = posterior["grid"].sel(grid_dim_0=2, grid_dim_1=1)
         assert float(element.mean()) == pytest.approx(summary["parameters"]["grid[2,1]"]["mean"])
-    exact = natvi.fit(regression(), "output.draws=0")
+    exact = natvi.fit(regression(), "output={draws: 0, refine: false}")
     assert exact["exact_marginals"]
     sds = column(summary, "sd")
     for figure in ("mean", "sd", "q05", "q50", "q95"):

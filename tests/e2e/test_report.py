@@ -37,7 +37,7 @@ def assert_table_matches(page, summary, tolerance):
 def test_a_result_shows_the_verdict_and_the_summarys_figures(natvi):
     summary = natvi.fit(grouped_job(natvi, 60))
     page = report(natvi)
-    assert page.texts["h1"] == ["This fit converged, and passed its checks."]
+    assert page.texts["h1"] == ["Markov chains made these draws, and passed their checks."]
     assert page.texts["h2"] == [
         *("ELBO trace", "Intervals", "Marginal densities", "Pairs", "Weights", "Timings"),
         "The run",

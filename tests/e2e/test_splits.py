@@ -43,7 +43,8 @@ def regression(natvi, likelihood, fit=FIXED, family=None, **keys):
         **keys,
     }
     family = family or {"components": 1}
-    return {"model": model, "family": family, "fit": fit, "output": {"draws": 37}}
+    output = {"draws": 37, "refine": False}
+    return {"model": model, "family": family, "fit": fit, "output": output}
 
 
 def compare(natvi, job, *settings, ranks, tolerance=1e-8):

@@ -23,7 +23,7 @@ double nv_evaluation_cost(const nv_fit *fit)
     const nv_model *model = nv_metric_model(fit->model);
     const double p = (double)model->layout.dimension;
     const double factor_size = model == fit->model ? (double)fit->family.whole_size : p * p;
-    return limits.overhead + cost_of(model, factor_size, model->has_gradient);
+    return limits.overhead + cost_of(model, factor_size, nv_uses_gradient(&fit->target, model));
 }
 
 double nv_evaluation_budget(const nv_fit *fit)
@@ -36,7 +36,9 @@ double nv_chain_evaluations(const nv_fit *fit)
 {
     const double transitions =
         fmax((double)fit->options.draws, limits.transitions * (double)fit->options.effective);
-    return transitions * nv_transition_evaluations(nv_metric_model(fit->model));
+    const nv_model *model = nv_metric_model(fit->model);
+    return transitions * nv_transition_evaluations(model->layout.dimension,
+                                                   nv_uses_gradient(&fit->target, model));
 }
 
 double nv_chain_values(const nv_fit *fit)

@@ -89,7 +89,8 @@ static natvi_status propose(nv_fit *fit, void *state, void *statistics, natvi_er
 
 static int64_t affordable_moves(const nv_fit *fit)
 {
-    const double each = 4 * pow((double)fit->family.dimension, fit->model->has_gradient ? 0.25 : 1);
+    const double each = 4 * pow((double)fit->family.dimension,
+                                nv_uses_gradient(&fit->target, fit->model) ? 0.25 : 1);
     return (int64_t)(test.budget_share * nv_evaluation_budget(fit) / each);
 }
 

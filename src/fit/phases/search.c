@@ -96,7 +96,8 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
                       .from_prior = model->prior_mean != NULL,
                       .budget = limits.budget_share * nv_evaluation_budget(fit),
                       .cost = nv_evaluation_cost(fit)};
-    const double each = model->has_gradient ? 1 : 1 + (double)model->layout.dimension;
+    const double each =
+        nv_uses_gradient(&fit->target, model) ? 1 : 1 + (double)model->layout.dimension;
     const double steps = wave->budget / (each * (double)(limits.fewest + fit->mixture.count));
     if (fit->model->unimodal || steps < (double)limits.least_steps) {
         wave->modes = self->modes;
@@ -195,9 +196,10 @@ static natvi_status add_components(nv_fit *fit, int64_t count, const double *poi
 
 static void report(const nv_fit *fit, const nv_mode_search *self, const nv_wave *wave)
 {
+    const int64_t found = self->modes > 1 ? nv_modes_with_mass(fit->work) : 1;
     if (self->starts > 0)
-        nv_note(fit->log, "found %" PRId64 " mode%s from %" PRId64 " dispersed starts",
-                nv_max(self->modes, 1), nv_plural(nv_max(self->modes, 1)), self->starts);
+        nv_note(fit->log, "found %" PRId64 " mode%s from %" PRId64 " dispersed starts", found,
+                nv_plural(found), self->starts);
     if (wave->full)
         nv_warn(fit->log,
                 "the search for modes ended at its limit of %" PRId64
@@ -225,6 +227,8 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     const bool starting = fit->state.iteration == 0;
     if (decision == NV_RUNNING)
         return NATVI_OK;
+    if (self->modes > 0)
+        modes->count = self->modes;
     report(fit, self, statistics);
     if (decision != NV_RESTART && !starting)
         return NATVI_OK;
@@ -234,7 +238,6 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     double *points = work + 3 * p;
     nv_copy(p, nv_mixture_broadcast(&fit->mixture, 0), points);
     if (self->modes > 0) {
-        modes->count = self->modes;
         if (starting)
             nv_modes_sort(modes);
         nv_metric_complete(&modes->metric, NULL, 0, self->modes, modes->points,
