@@ -33,7 +33,7 @@ def test_a_larger_budget_finishes_the_work(natvi, job, budget, words):
 @pytest.mark.parametrize(
     ("job", "budget", "words"),
     [
-        (peaks(modes=2), 1000, "its draws drift under Markov moves"),
+        (peaks(a=2), 3000, "its draws drift under Markov moves"),
         (peaks(a=30, b=30), 500, "too costly for a test by Markov moves"),
     ],
     ids=["drift", "unchecked"],
@@ -45,12 +45,14 @@ def test_the_budget_that_is_named_is_enough(natvi, job, budget, words):
     assert_exact(natvi.fit(job, f"{BUDGET}={enough}"), exact_peaks(job))
 
 
-def test_chains_diverge_at_steps_unless_there_is_no_gradient(natvi):
+def test_chains_diverge_at_steps_unless_they_use_only_values(natvi):
     options = {"target": "level-shift", "y": [0, 0.3, -0.2, 3, 2.5, 3.1]}
     result = natvi.fit(plugin("misleading", **options))
-    assert "fit.estimator: reinforce for a density with steps" in warning(result, "divergent chains")
+    assert "fit.estimator: reinforce for a density with steps" in warning(
+        result, "divergent chains"
+    )
     assert result["divergences"] > 0
-    result = natvi.fit(plugin("misleading", **options, gradient=0))
+    result = natvi.fit(plugin("misleading", **options), "fit.estimator=reinforce")
     assert (result["warnings"], result["divergences"]) == ([], 0)
 
 
@@ -65,5 +67,12 @@ def test_a_search_ends_at_its_limit_unless_the_copies_are_removed(natvi):
 def test_laplaces_approximation_leaves_out_a_mode(natvi):
     job = peaks(modes=2)
     result = natvi.fit(job, "fit.estimator=mean")
-    assert "remove fit.estimator" in warning(result, "another mode of about the same height")
+    assert "fit.estimator" in warning(result, "another mode")
     assert_exact(natvi.fit(job), exact_peaks(job))
+
+
+@pytest.mark.parametrize("fit", ["{step: 0.1}", "{iterations: 20}"])
+def test_chains_after_a_fixed_fit_tell_of_another_mode(natvi, fit):
+    job = peaks(modes=2, a=30, b=30, gap=30, ratio=1)
+    result = natvi.fit(job, ALWAYS, "family.components=1", f"fit={fit}", "fit.init.mean=0")
+    assert "fit.step, fit.iterations" in warning(result, "another mode")

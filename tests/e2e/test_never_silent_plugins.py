@@ -122,6 +122,13 @@ def test_the_quantiles_of_a_funnel(natvi):
     assert_exact(result, {f"x[{i}]": standard for i in range(1, 11)})
 
 
+@pytest.mark.parametrize(("weight", "sd"), [(0.3, 100), (0.03, 20)])
+def test_a_narrow_peak_on_a_wide_base(natvi, weight, sd):
+    exact = Marginal(0, np.sqrt(1 - weight + weight * sd**2))
+    result = natvi.fit(misleading("wide-base", y=[weight, sd]))
+    assert_exact(result, {f"x[{i}]": exact for i in (1, 2, 3)})
+
+
 def test_four_modes_of_20000_parameters(natvi):
     """Few draws are stored, to keep the file small."""
     result = natvi.fit(misleading("four-modes"), "family.structure=diagonal", "output.draws=400")

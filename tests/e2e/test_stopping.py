@@ -17,7 +17,7 @@ JOB = {
     "fit": {"step": 0.02, "iterations": 10},
     "output": {"draws": 50},
 }
-AUTOMATIC = {**JOB, "fit": {}}
+AUTOMATIC = {**JOB, "fit": {}, "output": {"draws": 50, "refine": False}}
 
 
 def growths(natvi):

@@ -162,6 +162,19 @@ static double four_modes(observations data, const double *x, double *gradient)
     return value;
 }
 
+/* A unit normal, mixed with one about the same centre that has weight y[0] and sd y[1]. */
+static double wide_base(observations data, const double *x, double *gradient)
+{
+    const double sd = data.y[1];
+    const double squares = x[0] * x[0] + x[1] * x[1] + x[2] * x[2];
+    double shares[] = {log(1 - data.y[0]) - squares / 2,
+                       log(data.y[0]) - 3 * log(sd) - squares / (2 * sd * sd)};
+    const double value = mix(2, shares);
+    for (int i = 0; i < 3; i++)
+        gradient[i] = -x[i] * (shares[0] + shares[1] / (sd * sd));
+    return value;
+}
+
 static const target targets[] = {
     {"spectral-line",
      spectral_line,
@@ -180,6 +193,7 @@ static const target targets[] = {
     {"level-shift",
      level_shift,
      {{.name = "level", .shape = {2}}, {.name = "change", .flags = BOUNDED, .upper = 60}}},
+    {"wide-base", wide_base, {{.name = "x", .shape = {3}}}},
     {"four-modes", four_modes, {{.name = "x", .shape = {LARGE}}}},
 };
 

@@ -1,8 +1,9 @@
 /* Independent coordinates, each the logit of a Beta(a, b) variable. The first `mixed` are each a
- * mixture of `modes` copies, `gap` apart, whose weights fall by the factor `ratio`. The other
- * options: gradient: 0   gives values only tally: FILE   appends the counts of values and of
- * gradients to that file at the end The process is killed at the evaluation that PEAKS_KILL_AT
- * counts to. That is no option, since a run with other options would not resume. */
+ * mixture of `modes` copies, `gap` apart, whose weights fall by the factor `ratio`.
+ *
+ * `gradient: 0` gives values only. `tally: FILE` appends the counts of values and of gradients to
+ * that file at the end. The process is killed at the evaluation that PEAKS_KILL_AT counts to. That
+ * is no option, since a run with other options would not resume. */
 #include <natvi/model.h>
 
 #include <signal.h>

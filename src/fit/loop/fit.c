@@ -1,6 +1,7 @@
 #include "fit/loop/fit.h"
 
 #include "base/trace.h"
+#include "fit/estimate/estimator.h"
 #include "parallel/collective.h"
 
 #include <math.h>
