@@ -1,5 +1,5 @@
 # Smoothing a noisy series of 500 values. The Toeplitz factor makes the posterior an autoregression.
-# That is close except at the ends and in the padding, so the run warns.
+# That is close except at the ends and in the padding, so Markov chains finish the fit.
 model:
   kind: field
   likelihood: gaussian

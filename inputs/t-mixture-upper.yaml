@@ -1,5 +1,5 @@
 # Ten Student-t modes in 80 dimensions (Lin et al. 2021, section 5.2). The ELBO is minus the KL.
-# Gaussians cannot match such tails, so the run warns.
+# Gaussians cannot match such tails, so Markov chains follow; `output.refine: false` skips them.
 model:
   kind: student-t-mixture
   dimension: 80

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import PROGRAM, header, row, run
+from runner import NO_CHAINS, PROGRAM, header, row, run
 
 SIDE = 2000  # of dgemm's matrices
 
@@ -77,7 +77,7 @@ def trace_of(job, ranks):
     """The draws and seconds of the iterations that have all the components. The first is left out:
     it touches new memory, and in a mixture it follows the search for modes."""
     with tempfile.TemporaryDirectory() as folder:
-        run(Path(folder), {**job, "output": {"draws": 4}}, ranks=ranks)
+        run(Path(folder), {**job, "output": {"draws": 4}}, NO_CHAINS, ranks=ranks)
         with h5py.File(Path(folder) / "out.h5") as file:
             trace = {name: column[:] for name, column in file["trace"].items()}
     kept = np.flatnonzero(trace["components"] == job["family"]["components"])[1:]

@@ -15,7 +15,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import yaml
-from runner import PROGRAM, ROOT, header, measured, row, run
+from runner import NO_CHAINS, PROGRAM, ROOT, header, measured, row, run
 from scipy import special
 
 REPEATS = 5  # of a whole run
@@ -134,7 +134,7 @@ def iteration(folder, chosen):
 
 def timed(folder, job, ranks=1):
     folder.mkdir(exist_ok=True)
-    run(folder, job, ranks=ranks)
+    run(folder, job, NO_CHAINS, ranks=ranks)
     with h5py.File(folder / "out.h5") as file:
         work = [int(file.attrs[f"{kind}_evaluations"]) for kind in ("gradient", "value")]
     return iteration_seconds(folder).sum(), work
@@ -180,7 +180,7 @@ def ranks(folder, chosen):
 
 def costs(folder, job):
     """Seconds of an iteration and of the process, and the peak MB of the run and of a summary."""
-    usage = run(folder, job)
+    usage = run(folder, job, NO_CHAINS)
     reading = measured("summary", folder / "out.h5", "--format", "csv")
     seconds = np.median(iteration_seconds(folder))
     return seconds, usage.cpu_seconds, usage.megabytes, reading.megabytes

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import fit, header, row, run, summary
+from runner import NO_CHAINS, fit, header, row, run, summary
 
 SEEDS = range(1, 21)
 MANIFOLD = ("fit.method=manifold", "fit.samples=100", "family.components=1")
@@ -35,7 +35,7 @@ def credit(cases):
         results, means = [], []
         for seed in SEEDS:
             with tempfile.TemporaryDirectory() as path:
-                run(Path(path), job, *settings, f"seed={seed}")
+                run(Path(path), job, *settings, NO_CHAINS, f"seed={seed}")
                 results.append(summary(Path(path)))
                 with h5py.File(Path(path) / "out.h5") as file:
                     means.append(file["approximation/means"][0])
@@ -56,7 +56,7 @@ def garch(cases):
         errors, ratios = [], []
         for seed in SEEDS:
             settings = ("fit.method=manifold", f"family.components={components}", f"seed={seed}")
-            found = fit(cases / "garch" / "input.yaml", *settings)["parameters"]
+            found = fit(cases / "garch" / "input.yaml", *settings, NO_CHAINS)["parameters"]
             truth = [reference[line["name"]] for line in found]
             means, sds = (values(truth, key).astype(float) for key in ("mean", "sd"))
             errors.append(np.abs((values(found, "mean") - means) / sds).max())
@@ -69,7 +69,10 @@ def skew(_):
     header("p", "KL, one Gaussian", "KL, neural", "Its iterations")
     for p in (2, 5, 10, 20):
         job = {"model": {"kind": "skew-normal", "dimension": p}, "output": {"draws": 40000}}
-        gaussian, neural = fit(job, "family.components=1"), fit(job, "family.kind=neural")
+        gaussian, neural = (
+            fit(job, "family.components=1", NO_CHAINS),
+            fit(job, "family.kind=neural"),
+        )
         row(p, f"{-gaussian['elbo']:.3f}", f"{-neural['elbo']:.3f}", neural["iterations"])
 
 
@@ -101,7 +104,7 @@ def network(cases):
         job["fit"] |= {"natural": natural, "step": step}
         with tempfile.TemporaryDirectory() as path:
             try:
-                seconds = run(Path(path), job).cpu_seconds
+                seconds = run(Path(path), job, NO_CHAINS).cpu_seconds
                 with h5py.File(Path(path) / "out.h5") as file:
                     elbo = file["trace/elbo"][:]
                 cells = [f"{x:.0f}" for x in [elbo[t - 5 : t].mean() for t in (10, 30, 60, 120)]]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import ROOT, fit, header, row, run, summary
+from runner import NO_CHAINS, ROOT, fit, header, row, run, summary
 
 STRUCTURES = ["full", "upper", "heisenberg-upper", "heisenberg-lower", "lower", "diagonal"]
 
@@ -27,7 +27,7 @@ def targets():
             model = {"dimension": p, "modes": modes, "spread": spread, "seed": seed}
             job = {"model": {"kind": "student-t-mixture", **model}, "family": {"components": count}}
             with tempfile.TemporaryDirectory() as folder:
-                run(Path(folder), job, ranks=2)
+                run(Path(folder), job, NO_CHAINS, ranks=2)
                 results.append(summary(Path(folder)))
                 found.append(str(modes_covered(Path(folder) / "out.h5")))
         kl = ", ".join(f"{-result['elbo']:.3f}" for result in results)
@@ -38,7 +38,7 @@ def targets():
 def structures():
     header("`structure`", "KL", "Iterations", "Seconds on 2 ranks", "Status")
     for name in STRUCTURES:
-        result = fit(ROOT / "inputs" / f"t-mixture-{name}.yaml", ranks=2)
+        result = fit(ROOT / "inputs" / f"t-mixture-{name}.yaml", NO_CHAINS, ranks=2)
         figures = f"{-result['elbo']:.2f}", result["iterations"], f"{result['seconds']:.1f}"
         row(f"`{name}`", *figures, result["status"])
 

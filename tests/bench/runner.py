@@ -12,6 +12,7 @@ import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(os.environ.get("NATVI", ROOT / "build" / "natvi")).resolve()
+NO_CHAINS = "output.refine=false"  # for benchmarks of the approximation itself
 
 # A process's peak memory starts from its parent's, so a small one starts natvi and reports on it.
 STARTER = """import os, sys

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import header, row, run, summary
+from runner import NO_CHAINS, header, row, run, summary
 from scipy import special
 
 TRUTH = np.array([-0.5, 1, -0.5, 0.25, 1])  # intercept, coefficients, tau
@@ -28,7 +28,7 @@ def groups(folder):
     for count in (10_000, 100_000):
         simulate(folder / "data.h5", count)
         model = {"likelihood": "bernoulli", "data": "data.h5", "response": "y", "group": "group"}
-        usage = run(folder, {"model": {"kind": "glm", **model}})
+        usage = run(folder, {"model": {"kind": "glm", **model}}, NO_CHAINS)
         result = summary(folder)
         means = np.array([parameter["mean"] for parameter in result["parameters"][:5]])
         cost = result["iterations"], f"{result['seconds']:.1f}", f"{usage.megabytes:.0f}"

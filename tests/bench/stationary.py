@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import header, row, run
+from runner import NO_CHAINS, header, row, run
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
@@ -25,7 +25,7 @@ COUNTS = {"likelihood": "poisson", "length": 8, "scale": 1, "mean": 1}
 
 def fit(natvi, job, *settings):
     """The output's attributes, with the iterations, the CPU seconds and the peak memory."""
-    usage = run(natvi.path, job, *settings)
+    usage = run(natvi.path, job, *settings, NO_CHAINS)
     with h5py.File(natvi / "out.h5") as file:
         return {
             **file.attrs,

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import header, row, run, summary
+from runner import NO_CHAINS, header, row, run, summary
 from scipy import linalg, special
 
 GOAL = 0.005
@@ -94,7 +94,7 @@ def natvi(target):
             file["scale"] = target.factor @ target.factor.T
             file["slant"] = solve(target.factor, target.slant, trans="T")
         model = {"kind": "skew-normal", "parameters": "target.h5"}
-        run(folder, {"model": model, "family": {"kind": "skew-normal", "components": 1}})
+        run(folder, {"model": model, "family": {"kind": "skew-normal", "components": 1}}, NO_CHAINS)
         return summary(folder)
 
 

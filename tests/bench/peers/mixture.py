@@ -10,7 +10,7 @@ from peers import natvi
 from peers.case import Array
 from peers.notebook import Notebook, figure, spread
 from peers.worker import Record, Worker
-from runner import header, row
+from runner import NO_CHAINS, header, row
 
 LIMITS = {20: 180, 80: 120}  # GMMVI's seconds, for each dimension
 MODES, SPREAD = 10, 20
@@ -48,7 +48,7 @@ def fit_natvi(book: Notebook, p: int, components: int | str, seed: int, ranks: i
     path = target(book, p)
     model = {"kind": "student-t-mixture", "parameters": str(path.with_suffix(".h5"))}
     job = {"model": model, "family": {"components": components}, "seed": seed}
-    summary = natvi.fit(book.work, job, ranks=ranks)
+    summary = natvi.fit(book.work, job, NO_CHAINS, ranks=ranks)
     with h5py.File(book.work / "out.h5") as file:
         weights, means = file["approximation/weights"][:], file["approximation/means"][:]
     run = {"kl": -summary["elbo"], "modes": modes_found(path, weights, means)}
