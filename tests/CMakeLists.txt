@@ -93,7 +93,7 @@ foreach(name adam floors)
   target_link_libraries(bench_${name} PRIVATE natvi_core)
 endforeach()
 
-# One pytest run for each e2e/test_<name>.py. NATVI names the program.
+# The end-to-end tests. NATVI names the program.
 set(NATVI_PYTHON "" CACHE STRING
     "A Python with the packages of tests/requirements.txt (default: .venv's, or python3)")
 if(NATVI_PYTHON)
@@ -105,7 +105,7 @@ else()
 endif()
 execute_process(
   COMMAND ${python} -c "import importlib.util, sys; assert all(map(importlib.util.find_spec, sys.argv[1:]))"
-          pytest numpy scipy h5py arviz arviz_base arviz_stats xarray netCDF4 h5netcdf yaml
+          pytest xdist numpy scipy h5py arviz arviz_base arviz_stats xarray netCDF4 h5netcdf yaml
   RESULT_VARIABLE python_is_unfit OUTPUT_QUIET ERROR_QUIET)
 if(python_is_unfit AND NATVI_PYTHON)
   message(FATAL_ERROR "NATVI_PYTHON (${python}) lacks the packages of tests/requirements.txt.")
@@ -115,12 +115,9 @@ elseif(python_is_unfit)
   return()
 endif()
 
-file(GLOB scripts CONFIGURE_DEPENDS e2e/test_*.py)
-foreach(script ${scripts})
-  get_filename_component(stem ${script} NAME_WE)
-  string(REGEX REPLACE "^test_" "e2e_" name ${stem})
-  add_test(NAME ${name} COMMAND ${python} -B -m pytest -q -p no:cacheprovider ${script})
-  # The cost starts these before the short suites.
-  set_tests_properties(${name} PROPERTIES TIMEOUT 900 LABELS e2e COST 10
-                       ENVIRONMENT "NATVI=$<TARGET_FILE:natvi>;OPENBLAS_NUM_THREADS=1;${environment}")
-endforeach()
+# One run with two workers, since importing SciPy and ArviZ takes longer than most files' tests.
+add_test(NAME e2e COMMAND ${python} -B -m pytest -q -p no:cacheprovider -n 2 --durations=15
+                          ${CMAKE_CURRENT_SOURCE_DIR}/e2e)
+# The cost starts it before the short suites.
+set_tests_properties(e2e PROPERTIES TIMEOUT 3600 LABELS e2e COST 10
+                     ENVIRONMENT "NATVI=$<TARGET_FILE:natvi>;OPENBLAS_NUM_THREADS=1;${environment}")

@@ -57,10 +57,10 @@ def test_a_failure_on_one_rank_ends_all_with_one_message(natvi):
     assert log.count("the solver gave up") == 1
 
 
-@pytest.mark.parametrize("components", ["auto", 1])
+@pytest.mark.parametrize("components", [2, 1])
 def test_a_funnel_is_flagged_and_not_resampled_to_copies(natvi, components):
     settings = (f"family.components={components}", "output.refine=false")
-    result = natvi.fit(awkward("funnel", 30), *settings, status=(0, 3))
+    result = natvi.fit(awkward("funnel", 100), *settings, status=(0, 3))
     assert any(" fit: " in warning for warning in result["warnings"])
     with h5py.File(natvi / "out.h5") as file:
         assert len(np.unique(file["posterior/x"][0, :, 0])) > 3400

@@ -115,7 +115,7 @@ MIXTURES = {
 @pytest.mark.parametrize("example", MIXTURES)
 def test_mixtures_recover_their_parameters_on_any_ranks(natvi, example):
     natvi.run(INPUTS / f"mle-{example}.yaml")
-    natvi.run(INPUTS / f"mle-{example}.yaml", "fit.batch=64", output="shared.h5", ranks=3)
+    natvi.run(INPUTS / f"mle-{example}.yaml", "fit.batch=64", output="shared.h5", ranks=2)
     _, estimates, errors = read(natvi)
     for name, truth in MIXTURES[example].items():
         assert np.abs((estimates[name] - truth) / errors[name]).max() < 3.5

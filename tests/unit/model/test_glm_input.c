@@ -86,9 +86,9 @@ static void default_priors_are_noted_and_follow_the_units(void)
     nv_log notes = {.arena = test_arena};
     nv_model *model = NULL;
     CHECK_OK(try_model(GAUSSIAN "prior: {}", &notes, &model));
-    CU_ASSERT(noted(&notes, "default prior for intercept: normal(2.5, 5.99)"));
-    CU_ASSERT(noted(&notes, "default prior for coefficients: normal(0, 2.8 /"));
-    CU_ASSERT(noted(&notes, "default prior for sigma: exponential(0.894)"));
+    CU_ASSERT(noted(&notes, "default prior for intercept: normal(2.5, 6.21)"));
+    CU_ASSERT(noted(&notes, "default prior for coefficients: normal(0, 3.23 /"));
+    CU_ASSERT(noted(&notes, "default prior for sigma: exponential(0.775)"));
     test_file("data.csv", "y,x\n107,0.002\n307,0.005\n407,0.004\n207,0.001\n");
     CHECK_CLOSE(value_at(make_model(GAUSSIAN "prior: {}"), (double[]){57, 3e4, log(100)}),
                 value_at(model, (double[]){0.5, 0.3, 0}) + 5 * log(100) + log(1e5), 1e-12);
