@@ -45,7 +45,8 @@ static natvi_status step(run *self, natvi_error *error)
 {
     nv_fit *fit = self->fit;
     const natvi_status status = nv_fit_step(fit, error);
-    if ((status != NATVI_OK && status != NATVI_STOPPED) || !nv_fit_phase(fit))
+    const bool finished = fit->final_phase && !*fit->final_phase;
+    if ((status != NATVI_OK && status != NATVI_STOPPED) || finished)
         return status;
     const nv_verdict verdict = nv_watch_judge(&self->watch);
     if (verdict != NV_GO_ON)
