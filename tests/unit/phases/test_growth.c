@@ -32,11 +32,12 @@ static nv_decision first_decision(nv_growth_statistics now)
 static nv_decision grow(double kl, double factor, int64_t *splits)
 {
     nv_growth state = {0};
-    for (*splits = 0;; ++*splits, kl *= factor) {
+    for (*splits = 0;; ++*splits) {
         const nv_growth_statistics now = fit_with(*splits, kl);
         const nv_decision decision = nv_grow_phase.decide(&state, &now);
         if (decision != NV_RESTART)
             return decision;
+        kl *= factor;
     }
 }
 
