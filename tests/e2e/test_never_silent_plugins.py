@@ -4,16 +4,11 @@ match its exact posterior and give no warning."""
 import numpy as np
 import pytest
 import quadrature
+from chains import plugin
 from marginals import LEVELS, Marginal, assert_exact, compare, mixed
 from scipy import special, stats
-from support import PROGRAM
 
 PAIR = ["x[1]", "x[2]"]
-
-
-def plugin(library, **options):
-    path = PROGRAM.parent / "tests" / "libraries" / f"{library}.so"
-    return {"model": {"kind": "plugin", "library": str(path), "options": options}}
 
 
 def misleading(target, **options):
