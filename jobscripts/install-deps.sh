@@ -7,7 +7,7 @@ cd "$(dirname "$0")/.."
 
 packages=(gcc libc6-dev make cmake openmpi-bin libopenmpi-dev libhdf5-openmpi-dev libopenblas-dev
           liblapacke-dev libgsl-dev librandom123-dev libyaml-dev libcsv-dev libxxhash-dev
-          zlib1g-dev libfftw3-dev libscalapack-openmpi-dev libcunit1-dev)
+          zlib1g-dev libfftw3-dev libscalapack-openmpi-dev libsuitesparse-dev libcunit1-dev)
 requirements=()
 for set in "$@"; do
     case $set in

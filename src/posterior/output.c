@@ -5,6 +5,7 @@
 #include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
 #include "posterior/predicted.h"
+#include "posterior/stored_elimination.h"
 #include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
 #include "posterior/stored_marginals.h"
@@ -56,6 +57,8 @@ void nv_family_write(nv_netcdf *file, hid_t group, const nv_family *family)
     nv_netcdf_attribute(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank);
     if (spec->kronecker.count > 0)
         nv_kronecker_write(file, group, &spec->kronecker);
+    if (spec->elimination.order)
+        nv_elimination_write(file, group, spec->dimension, &spec->elimination);
     if (spec->grid[0] > 0)
         nv_netcdf_attribute(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid);
     if (strcmp(spec->name, "toeplitz") == 0)

@@ -5,6 +5,7 @@
 #include "posterior/figures.h"
 #include "posterior/fitted.h"
 #include "posterior/outcome.h"
+#include "posterior/stored_elimination.h"
 #include "posterior/stored_kronecker.h"
 #include "posterior/stored_layout.h"
 #include "posterior/stored_marginals.h"
@@ -79,7 +80,7 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
     const char *const *name = nv_structure_names;
     while (*name && strcmp(*name, spec->name) != 0)
         name++;
-    if (!*name && strcmp(spec->name, nv_loadings_name) != 0)
+    if (!*name)
         return unknown(file, "structure", error);
     NV_TRY(nv_netcdf_get_numbers(file, group, "rank", H5T_NATIVE_INT64, 2, spec->rank, error));
     for (int i = 0; i < 2; i++)
@@ -87,6 +88,8 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
             return NV_DAMAGED(file, "rank", error);
     if (strcmp(spec->name, "kronecker") == 0)
         NV_TRY(nv_kronecker_read(file, &spec->kronecker, error));
+    if (*name == nv_sparse_name)
+        NV_TRY(nv_elimination_read(file, spec->dimension, &spec->elimination, error));
     if (strcmp(spec->name, "circulant") == 0)
         NV_TRY(nv_netcdf_get_numbers(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid, error));
     if (strcmp(spec->name, "toeplitz") == 0)

@@ -74,3 +74,10 @@ void nv_already_whitened(const nv_structure *self, const double *factor, double 
 {
     (void)self, (void)factor, (void)accumulator;
 }
+
+/* h(M)^2 is never below 1 / 4. */
+void nv_retract_by_advance(const nv_structure *self, const double *factor, const double *tangent,
+                           double step, double *updated)
+{
+    self->ops->advance(self, factor, tangent, step, 0.25, updated);
+}

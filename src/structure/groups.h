@@ -20,8 +20,9 @@ natvi_status nv_toeplitz_create(nv_arena *arena, nv_structure *self, natvi_error
 natvi_status nv_kronecker_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 const char *nv_kronecker_title(nv_arena *arena, const nv_kronecker_spec *spec);
 
-/* `factor`, whose first rank counts its loadings. It is no group. */
+/* `factor`, whose first rank counts its loadings, and `sparse`. They are no groups. */
 natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error *error);
+natvi_status nv_sparse_create(nv_arena *arena, nv_structure *self, natvi_error *error);
 
 /* NATVI_BAD_INPUT if a factor of `rows` x p numbers is so large that sizes would overflow. */
 natvi_status nv_structure_check_size(const nv_structure *self, int64_t rows, natvi_error *error);
@@ -39,6 +40,10 @@ void nv_scale_entries(const nv_structure *self, double multiplier, double *facto
 void nv_shift_entries(const nv_structure *self, double multiple, double *tangent);
 bool nv_never_quickly(const nv_structure *self, const nv_operator *h);
 void nv_already_whitened(const nv_structure *self, const double *factor, double *accumulator);
+
+/* For a structure that is no group, and so has no B h(M). */
+void nv_retract_by_advance(const nv_structure *self, const double *factor, const double *tangent,
+                           double step, double *updated);
 
 /* The multiple of I that stands in for a diagonal matrix: the one with the same determinant. */
 double nv_geometric_mean(int64_t count, const double *diagonal);

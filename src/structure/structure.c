@@ -4,13 +4,14 @@
 
 #include <inttypes.h>
 
-const char *const nv_structure_names[] = {
-    "diagonal",         "full",      "upper",    "lower",     "heisenberg-upper",
-    "heisenberg-lower", "circulant", "toeplitz", "kronecker", NULL};
-
 const char nv_loadings_name[] = "factor";
+const char nv_sparse_name[] = "sparse";
 
-/* In the order of the names, and then the loadings. */
+const char *const nv_structure_names[] = {
+    "diagonal",  "full",     "upper",     "lower",          "heisenberg-upper", "heisenberg-lower",
+    "circulant", "toeplitz", "kronecker", nv_loadings_name, nv_sparse_name,     NULL};
+
+/* In the order of the names. */
 static const struct {
     int block_count;
     natvi_status (*create)(nv_arena *arena, nv_structure *self, natvi_error *error);
@@ -18,18 +19,18 @@ static const struct {
     {0, nv_blocks_create},    {0, nv_full_create},     {1, nv_blocks_create},
     {1, nv_blocks_create},    {2, nv_blocks_create},   {2, nv_blocks_create},
     {0, nv_circulant_create}, {0, nv_toeplitz_create}, {0, nv_kronecker_create},
-    {1, nv_loadings_create},
+    {1, nv_loadings_create},  {0, nv_sparse_create},
 };
 
 _Static_assert(sizeof nv_structure_names / sizeof *nv_structure_names ==
-                   sizeof groups / sizeof *groups,
+                   sizeof groups / sizeof *groups + 1,
                "each name has a group");
 
 /* The name's place in the registry, or -1. */
 static int find(const char *name)
 {
     const int i = nv_name_index(nv_structure_names, name);
-    return nv_structure_names[i] || strcmp(name, nv_loadings_name) == 0 ? i : -1;
+    return nv_structure_names[i] ? i : -1;
 }
 
 int nv_structure_block_count(const char *name)
@@ -48,6 +49,25 @@ const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec)
     if (spec->bandwidth > 0)
         return nv_format(arena, "%s of bandwidth %" PRId64, spec->name, spec->bandwidth);
     return spec->name;
+}
+
+static bool same_bytes(const void *a, const void *b, int64_t count, size_t size)
+{
+    return count == 0 || a == b || (a && b && !memcmp(a, b, (size_t)count * size));
+}
+
+bool nv_structure_same(const nv_structure_spec *a, const nv_structure_spec *b)
+{
+    const nv_elimination *x = &a->elimination;
+    const nv_elimination *y = &b->elimination;
+    const int64_t p = a->dimension;
+    return !strcmp(a->name, b->name) && p == b->dimension && a->rank[0] == b->rank[0] &&
+           a->rank[1] == b->rank[1] && a->grid[0] == b->grid[0] &&
+           nv_kronecker_same(&a->kronecker, &b->kronecker) &&
+           same_bytes(a->dense, b->dense, a->rank[0] + a->rank[1], sizeof *a->dense) &&
+           same_bytes(x->order, y->order, p, sizeof *x->order) &&
+           same_bytes(x->starts, y->starts, p + 1, sizeof *x->starts) &&
+           same_bytes(x->rows, y->rows, x->starts ? x->starts[p] : 0, sizeof *x->rows);
 }
 
 static natvi_status refuse_name(nv_arena *arena, const char *name, natvi_error *error)
@@ -141,7 +161,7 @@ natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
     nv_structure *self = NV_NEW(arena, nv_structure, 1);
     NV_TRY(nv_arena_check(arena, error));
     self->spec = *spec;
-    self->spec.name = nv_structure_names[group] ? nv_structure_names[group] : nv_loadings_name;
+    self->spec.name = nv_structure_names[group];
     self->dimension = spec->dimension;
     for (int block = groups[group].block_count; block < 2; block++)
         self->spec.rank[block] = 0;

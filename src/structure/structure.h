@@ -22,7 +22,10 @@
  *
  * In both cases log det B is the sum of the logarithms of B's diagonal, which is positive. For
  * `circulant`, B x = ifft2(factor_spectrum * fft2(x)), and for `toeplitz`, B[i, i + j] =
- * factor_lags[j]. */
+ * factor_lags[j].
+ *
+ * `factor` and `sparse` are no groups, so their tangents depend on the factor that they are at: see
+ * nv_locate(). Their dot product may also overstate a length, which only shortens a step. */
 #ifndef NATVI_STRUCTURE_STRUCTURE_H
 #define NATVI_STRUCTURE_STRUCTURE_H
 
@@ -41,6 +44,14 @@ typedef struct {
     const int64_t *shapes; /* count x 2, which the caller keeps */
 } nv_kronecker_spec;
 
+/* For sparse: B[order[i], order[j]] = L[i, j], where L is lower triangular and has the pattern of a
+ * Cholesky factor. The caller keeps the arrays. Without them, L is diagonal. */
+typedef struct {
+    const int64_t *order;  /* p */
+    const int64_t *starts; /* p + 1: where each of L's columns begins among its entries */
+    const int32_t *rows;   /* of the entries, rising within each column */
+} nv_elimination;
+
 /* Which group. The block structures have up to two dense blocks, of distinct coordinates. */
 typedef struct {
     const char *name; /* as in the input: diagonal, full, upper, ... */
@@ -52,6 +63,7 @@ typedef struct {
     int64_t bandwidth;    /* for toeplitz: the longest lag in a step, or 0 for p - 1 */
     int64_t settings[NV_SETTINGS]; /* for a general family, which has no group: family/general.h */
     nv_kronecker_spec kronecker;
+    nv_elimination elimination;
 } nv_structure_spec;
 
 /* A named piece of a factor, as the output file stores it. The pieces tile the factor. */
@@ -87,9 +99,15 @@ typedef struct {
      * has this; else NULL. */
     void (*dense_precision)(const nv_structure *self, const double *factor, double *matrix);
 
+    /* Only for a structure that is no group; see nv_locate(). */
+    void (*locate)(const nv_structure *self, const double *factor);
     /* X += Proj(sum_s (a_s b_s^T + b_s a_s^T) / 2) */
     void (*add_outer)(const nv_structure *self, int64_t count, const double *a, const double *b,
                       double *tangent);
+    /* Optional. Like add_outer() where the sum of the r_s z_s^T is symmetric on average, but with
+     * less noise: of each two mirrored entries it takes the one in which z has the denser side. */
+    void (*add_responses)(const nv_structure *self, int64_t count, const double *z, const double *r,
+                          double *tangent);
     /* X += multiple I */
     void (*add_identity)(const nv_structure *self, double multiple, double *tangent);
     /* product = X vector */
@@ -141,12 +159,23 @@ struct nv_structure {
 /* The registered names, NULL-ended. */
 extern const char *const nv_structure_names[];
 
-/* A structure that is no group, and has only the functions that read a factor: see loadings.c. */
-extern const char nv_loadings_name[];
+/* Two of them. A structure's spec has the very pointer. */
+extern const char nv_loadings_name[], nv_sparse_name[];
 /* Those that can be a side of kronecker. */
 extern const char *const nv_side_names[];
 
 bool nv_kronecker_same(const nv_kronecker_spec *a, const nv_kronecker_spec *b);
+
+/* Tangents are at this factor from now on: until the next such call, or the next function that is
+ * given a factor and a tangent or an accumulator. */
+static inline void nv_locate(const nv_structure *self, const double *factor)
+{
+    if (self->ops->locate)
+        self->ops->locate(self, factor);
+}
+
+/* Whether the two are one structure. */
+bool nv_structure_same(const nv_structure_spec *a, const nv_structure_spec *b);
 
 /* tangent = Proj(B^-1 B^-T) */
 void nv_whiten_identity(const nv_structure *self, const double *factor, double *tangent);

@@ -1,6 +1,7 @@
 #include "harness.h"
 
 #include "base/random.h"
+#include "structure/sparse/cholesky.h"
 
 #include <ftw.h>
 #include <math.h>
@@ -53,6 +54,32 @@ double *test_normals(int64_t count, uint32_t seed)
 static void record(bool passed, const char *file, unsigned line, CU_BOOL fatal, const char *text)
 {
     CU_assertImplementation(passed, line, text, file, "", fatal);
+}
+
+static nv_elimination random_elimination(int64_t p, uint32_t seed)
+{
+    nv_pairs pairs = {0};
+    for (int64_t n = 0; n < 3 * p / 2; n++)
+        nv_pairs_add(test_arena, &pairs, n % p,
+                     (int64_t)((double)p * nv_random_uniform((nv_stream){.seed = seed}, n)));
+    nv_sparse_matrix pattern;
+    nv_elimination elimination;
+    CHECK_OK(nv_sparse_from_pairs(test_arena, p, &pairs, &pattern, test_error));
+    CHECK_OK(nv_eliminate(test_arena, &pattern, INFINITY, &elimination, test_error));
+    return elimination;
+}
+
+nv_structure *test_structure(nv_structure_spec spec, uint32_t seed)
+{
+    nv_structure *structure = NULL;
+    if (strcmp(spec.name, nv_sparse_name) == 0 && !spec.elimination.order)
+        spec.elimination = random_elimination(spec.dimension, seed);
+    if (strcmp(spec.name, nv_loadings_name) == 0)
+        spec.rank[0] = nv_max(spec.rank[0], 1);
+    CHECK_OK(nv_structure_create(test_arena, &spec, &structure, test_error));
+    structure->scratch = NV_NEW(test_arena, double, structure->scratch_size);
+    nv_fill(structure->scratch_size, NAN, structure->scratch);
+    return structure;
 }
 
 void check_close(double actual, double expected, double tolerance, const char *what,

@@ -4,6 +4,7 @@
 
 #include "base/arena.h"
 #include "base/error.h"
+#include "structure/structure.h"
 
 #include <CUnit/Basic.h>
 
@@ -33,6 +34,10 @@ const char *test_file(const char *name, const char *text);
 
 /* `count` standard normal numbers, which depend only on `seed`. */
 double *test_normals(int64_t count, uint32_t seed);
+
+/* The structure, with its scratch full of NaN. `sparse` gets a pattern with some fill, which the
+ * seed chooses; and `factor` gets a loading at least. */
+nv_structure *test_structure(nv_structure_spec spec, uint32_t seed);
 
 /* |actual - expected| <= tolerance * max(1, |expected|) */
 #define CHECK_CLOSE(actual, expected, tolerance)                                                   \

@@ -243,6 +243,8 @@ static void evaluate(nv_iteration *it, nv_slot *slot)
 
 void nv_estimate(nv_iteration *it, nv_slot *slot)
 {
+    if (!it->options->on_manifold)
+        nv_locate(it->family.structure, slot->component + it->family.dimension);
     evaluate(it, slot);
     if (it->shaped && it->estimator->order > 0)
         nv_add_shape_gradients(it, slot, NULL);

@@ -58,6 +58,15 @@ static inline bool nv_draws_mirror(const nv_iteration *it)
     return !it->options->shared_draws && !it->family.kind->slanted;
 }
 
+/* Whether Stein's estimator uses the structure's add_responses(). A fixed step on a group is the
+ * papers' update to the letter. */
+static inline bool nv_takes_responses(const nv_iteration *it)
+{
+    const nv_structure_ops *ops = it->family.structure->ops;
+    return ops->add_responses && it->estimator->order == 1 &&
+           (it->options->step == 0 || ops->locate);
+}
+
 /* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
  * leaves the model's Hessian at the sum over the last half's draws. */
 void nv_estimate(nv_iteration *it, nv_slot *slot);

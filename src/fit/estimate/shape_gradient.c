@@ -27,6 +27,17 @@ static void add_balance(int64_t p, const double *a, const nv_standard_terms *ter
     nv_axpy(p, -weight * slope, residual, balance);
 }
 
+/* With a slant, what is symmetric is E[residual (z - flow a)^T]. So add_responses() is owed the
+ * difference between the two forms of the outer product of a and m = sum flow residual. */
+static void add_asymmetry(const nv_structure *structure, const double *a, const double *m,
+                          double *work, double *tangent)
+{
+    nv_copy(structure->dimension, m, work);
+    nv_scale(structure->dimension, -1, work);
+    structure->ops->add_outer(structure, 1, a, m, tangent);
+    structure->ops->add_responses(structure, 1, a, work, tangent);
+}
+
 static void add_half(nv_iteration *it, nv_slot *slot, const nv_standard *f, int h,
                      const double *advantages, double *balance)
 {
@@ -74,6 +85,11 @@ void nv_add_shape_gradients(nv_iteration *it, nv_slot *slot, const double *advan
         add_half(it, slot, &f, h, advantages, balance);
         if (squared_slant == 0)
             continue;
+        if (nv_takes_responses(it)) {
+            add_asymmetry(family->structure, a, slot->shape_sums[h], balance,
+                          slot->tangent_sums[h]);
+            continue;
+        }
         nv_scale(p, 1 / squared_slant, balance);
         family->structure->ops->add_outer(family->structure, 1, balance, a, slot->tangent_sums[h]);
     }

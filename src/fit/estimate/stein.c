@@ -1,4 +1,5 @@
-/* The first-order estimator: g = B^-1 grad b and, by Stein's identity, X = Proj(sym(z g^T)). */
+/* The first-order estimator: g = B^-1 grad b and, by Stein's identity, X = Proj(sym(z g^T)).
+ * E[g z^T] is symmetric already, so a structure may take whichever half has less noise. */
 #include "fit/estimate/estimator.h"
 
 static void accumulate(nv_iteration *it, nv_slot *slot)
@@ -7,8 +8,9 @@ static void accumulate(nv_iteration *it, nv_slot *slot)
     nv_add_residuals(it, slot);
     for (int h = 0; h < NV_HALVES; h++) {
         const int64_t offset = it->work.halves[h].first * structure->dimension;
-        structure->ops->add_outer(structure, it->work.halves[h].count, slot->z + offset,
-                                  slot->residuals + offset, slot->tangent_sums[h]);
+        (nv_takes_responses(it) ? structure->ops->add_responses : structure->ops->add_outer)(
+            structure, it->work.halves[h].count, slot->z + offset, slot->residuals + offset,
+            slot->tangent_sums[h]);
     }
 }
 

@@ -69,6 +69,7 @@ void nv_split(nv_iteration *it, nv_slot *slot)
     leading_direction(it, slot, direction);
 
     nv_fill(structure->tangent_size, 0, slot->scratch_tangent);
+    nv_locate(structure, slot->component + p);
     structure->ops->add_outer(structure, 1, direction, direction, slot->scratch_tangent);
     structure->ops->advance(structure, slot->component + p, slot->scratch_tangent,
                             distance * distance / (1 - distance * distance), 0.5,
@@ -100,6 +101,7 @@ static void set_slant(const nv_family *family, double *component, double *axis, 
     const double mean = sqrt(M_2_PI) * length / sqrt(1 + length * length);
     double *slant = component + family->slant;
     nv_fill(structure->tangent_size, 0, tangent);
+    nv_locate(structure, component + p);
     structure->ops->add_outer(structure, 1, axis, axis, tangent);
     structure->ops->advance(structure, component + p, tangent, -mean * mean, 0.1, factor);
     nv_component_act(family, component, NV_B, 1, axis);

@@ -19,7 +19,6 @@ static natvi_status read_name(const nv_config *family, const char **name, natvi_
     int count = 1;
     for (int i = 0; nv_structure_names[i]; i++)
         names[count++] = nv_structure_names[i];
-    names[count] = nv_loadings_name;
     int choice = 0;
     NV_TRY(nv_config_choice(family, "structure", names, &choice, error));
     *name = choice > 0 ? names[choice] : NULL;
@@ -103,14 +102,6 @@ static natvi_status read_blocks(nv_arena *arena, const nv_config *family, const 
     return NATVI_OK;
 }
 
-static bool same_structure(const nv_structure_spec *a, const nv_structure_spec *b)
-{
-    const size_t bytes = (size_t)(a->rank[0] + a->rank[1]) * sizeof *a->dense;
-    return !strcmp(a->name, b->name) && a->rank[0] == b->rank[0] && a->rank[1] == b->rank[1] &&
-           a->grid[0] == b->grid[0] && nv_kronecker_same(&a->kronecker, &b->kronecker) &&
-           (bytes == 0 || !memcmp(a->dense, b->dense, bytes));
-}
-
 /* What the other keys make of `structure: auto`, or NULL. `sized` says that there is a rank, or a
  * dense block. */
 static const char *implied_name(const nv_config *family, const nv_plan *plan, bool sized)
@@ -157,7 +148,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
         return NV_REJECT(family, sized ? block_key : "structure", error, "%s", error->message);
     NV_TRY(status);
     const nv_structure *earlier = plan->earlier ? plan->earlier->family.structure : plan->structure;
-    if (!same_structure(&earlier->spec, &plan->structure->spec))
+    if (!nv_structure_same(&earlier->spec, &plan->structure->spec))
         return NV_REJECT(family, "structure", error,
                          "differs from the %s structure of fit.init.from; leave it out",
                          earlier->spec.name);

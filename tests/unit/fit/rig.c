@@ -65,11 +65,7 @@ static nv_operator operator_of(double *matrix)
 
 nv_structure *structure_named(const char *name)
 {
-    const nv_structure_spec spec = {.name = name, .dimension = P, .rank = {2, 1}};
-    nv_structure *structure = NULL;
-    CHECK_OK(nv_structure_create(test_arena, &spec, &structure, test_error));
-    structure->scratch = NV_NEW(test_arena, double, structure->scratch_size);
-    return structure;
+    return test_structure((nv_structure_spec){.name = name, .dimension = P, .rank = {2, 1}}, 1);
 }
 
 void random_factor(const nv_structure *structure, uint32_t seed, double *factor)
@@ -79,6 +75,10 @@ void random_factor(const nv_structure *structure, uint32_t seed, double *factor)
     double *tangent = NV_NEW(test_arena, double, structure->tangent_size);
     nv_fill(P, 1, ones);
     structure->ops->set_diagonal(structure, ones, identity);
+    if (structure->spec.name == nv_loadings_name)
+        nv_axpy(structure->factor_size - P, 0.5, test_normals(structure->factor_size, seed),
+                identity + P);
+    nv_locate(structure, identity);
     structure->ops->add_outer(structure, P, test_normals((int64_t)P * P, seed),
                               test_normals((int64_t)P * P, seed + 1), tangent);
     structure->ops->retract(structure, identity, tangent, 0.1, factor);

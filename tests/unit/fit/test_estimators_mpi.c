@@ -77,6 +77,8 @@ static void estimates_match_a_gaussian_target(void)
  * F B and K^-1 mean stays at F B_t and K^-1 mean_t. */
 static void check_invariance(const nv_estimator *estimator, const char *structure, uint32_t seed)
 {
+    if (structure_named(structure)->ops->locate) /* it is no group */
+        return;
     const nv_fit_options options = {.seed = seed,
                                     .estimator = estimator,
                                     .samples = estimator->at_mean ? 1 : 200,

@@ -41,6 +41,7 @@ static void make_component(const nv_family *family, uint32_t seed, double *compo
     for (int64_t j = 0; j < p; j++)
         diagonal[j] = 2 * exp(random[p + j] / 4);
     structure->ops->set_diagonal(structure, diagonal, start);
+    nv_locate(structure, start);
     structure->ops->add_outer(structure, 1, random + p, random + 2 * p, tangent);
     structure->ops->retract(structure, start, tangent, 1 / sqrt((double)p), component + p);
 }
@@ -72,10 +73,7 @@ sample_file sample_make(const nv_layout *layout, const char *structure, int64_t 
 {
     static const int64_t dense[] = {5, 0, 3};
     const nv_structure_spec spec = {structure, layout->dimension, {2, 1}, .dense = dense};
-    nv_structure *group = NULL;
-    CHECK_OK(nv_structure_create(test_arena, &spec, &group, test_error));
-    group->scratch = NV_NEW(test_arena, double, group->scratch_size);
-    const nv_family family = nv_family_make(&nv_gaussian_family, group);
+    const nv_family family = nv_family_make(&nv_gaussian_family, test_structure(spec, 1));
     sample_file sample = {.layout = layout,
                           .family = family,
                           .components = components,

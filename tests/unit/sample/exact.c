@@ -172,10 +172,7 @@ static nv_mixture *new_mixture(const char *name, int64_t p, int64_t count, MPI_C
     nv_structure_spec spec = {.name = name, .dimension = p, .rank = {p / 2, p / 4}};
     if (strcmp(name, "kronecker") == 0)
         spec.kronecker = (nv_kronecker_spec){{"full", "full"}, .count = 1, .shapes = shape};
-    nv_structure *structure = NULL;
-    CHECK_OK(nv_structure_create(test_arena, &spec, &structure, test_error));
-    structure->scratch = NV_NEW(test_arena, double, structure->scratch_size);
-    const nv_family family = nv_family_make(&nv_gaussian_family, structure);
+    const nv_family family = nv_family_make(&nv_gaussian_family, test_structure(spec, 1));
     nv_mixture *mixture = NV_NEW(test_arena, nv_mixture, 1);
     *mixture = nv_mixture_allocate(test_arena, family, nv_grid_create(test_arena, world, 1), count,
                                    family.size);
@@ -200,7 +197,7 @@ nv_mixture *plain_mixture(int64_t p, double first_mean, double scale, MPI_Comm w
 static void distort(const nv_structure *structure, uint32_t seed, double *factor)
 {
     const int64_t p = structure->dimension;
-    if (!structure->ops->retract) { /* the loadings */
+    if (structure->spec.name == nv_loadings_name) {
         nv_axpy(structure->factor_size - p, 0.4 * factor[0],
                 test_normals(structure->factor_size - p, seed), factor + p);
         return;
@@ -208,6 +205,7 @@ static void distort(const nv_structure *structure, uint32_t seed, double *factor
     double *round = NV_NEW(test_arena, double, structure->factor_size);
     double *tangent = NV_NEW(test_arena, double, structure->tangent_size);
     nv_copy(structure->factor_size, factor, round);
+    nv_locate(structure, round);
     structure->ops->add_outer(structure, p, test_normals(p * p, seed),
                               test_normals(p * p, seed + 1), tangent);
     structure->ops->retract(structure, round, tangent, 0.2, factor);

@@ -203,7 +203,6 @@ static void check_structures(const move_kind *kind, int64_t chains)
 {
     for (int i = 0; nv_structure_names[i]; i++)
         check_targets(kind, nv_structure_names[i], P, chains);
-    check_targets(kind, nv_loadings_name, P, chains);
     check_targets(kind, "full", 1, chains);
 }
 

@@ -149,6 +149,8 @@ basis local_basis(const nv_structure_spec *spec)
 
 const int *coordinate_levels(const nv_structure_spec *spec)
 {
+    if (spec->name == nv_loadings_name || spec->name == nv_sparse_name)
+        return NULL;
     const group *g = find(spec->name);
     if (g->add_basis != add_block_basis)
         return NULL;

@@ -109,6 +109,7 @@ double *unset_factor(const example *e)
 double *tangent_of(const example *e, const double *x)
 {
     double *tangent = new_array(e->structure->tangent_size);
+    nv_locate(e->structure, e->factor);
     e->ops->add_outer(e->structure, e->p, identity(e->p), x, tangent);
     return tangent;
 }
@@ -136,28 +137,26 @@ double *stepped(const example *e, const double *factor, const double *tangent, d
 
 nv_structure *new_structure(const nv_structure_spec *spec)
 {
-    nv_structure *structure = NULL;
-    CHECK_OK(nv_structure_create(test_arena, spec, &structure, test_error));
-    structure->scratch = new_array(structure->scratch_size);
-    nv_fill(structure->scratch_size, NAN, structure->scratch);
-    return structure;
+    return test_structure(*spec, 1);
 }
 
 /* A multiple of the identity, which every group has, moved by two random steps. */
-static double *random_factor(const example *e)
+static void randomise_factor(example *e)
 {
     double *diagonal = new_array(e->p);
     nv_fill(e->p, 1.3, diagonal);
-    double *factor = unset_factor(e);
-    e->ops->set_diagonal(e->structure, diagonal, factor);
+    e->factor = unset_factor(e);
+    e->ops->set_diagonal(e->structure, diagonal, e->factor);
+    if (e->structure->spec.name == nv_loadings_name) /* a step leaves them near 0 */
+        nv_axpy(e->structure->factor_size - e->p, 0.5,
+                test_normals(e->structure->factor_size, e->seed + 94), e->factor + e->p);
     for (uint32_t step = 0; step < 2; step++) {
         double *x = random_symmetric(e->p, e->seed + 90 + step);
         const double *z = test_normals(e->p, e->seed + 92 + step);
         for (int64_t i = 0; i < e->p; i++)
             x[i * e->p + i] += 0.5 * z[i];
-        factor = stepped(e, factor, tangent_of(e, x), 0.7, 0);
+        e->factor = stepped(e, e->factor, tangent_of(e, x), 0.7, 0);
     }
-    return factor;
 }
 
 static const int64_t *shuffled(int64_t p, uint32_t seed)
@@ -210,10 +209,11 @@ static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
         vary_stationary(&spec);
     if (scattered && strcmp(spec.name, "kronecker") == 0)
         vary_kronecker(&spec, seed / 100);
-    example e = {.structure = new_structure(&spec), .p = spec.dimension, .seed = seed};
+    example e = {.structure = test_structure(spec, seed), .p = spec.dimension, .seed = seed};
     e.ops = e.structure->ops;
-    e.basis = local_basis(&e.structure->spec);
-    e.factor = random_factor(&e);
+    if (!e.ops->locate)
+        e.basis = local_basis(&e.structure->spec);
+    randomise_factor(&e);
     e.b = matrix_of(&e, e.factor);
     check(&e);
     if (CU_get_number_of_failures() > failures)
@@ -224,7 +224,7 @@ static void run_example(nv_structure_spec spec, bool scattered, uint32_t seed,
     test_arena = outer;
 }
 
-void for_each_example(int64_t largest, void (*check)(const example *e))
+void for_examples_of(int kinds, int64_t largest, void (*check)(const example *e))
 {
     static const struct {
         int64_t p, k1, k2;
@@ -234,6 +234,9 @@ void for_each_example(int64_t largest, void (*check)(const example *e))
                   {16, 5, 1, 4}, {33, 8, 8, 2}, {70, 3, 41, 2}, {131, 101, 4, 1}, {270, 9, 5, 1}};
     uint32_t seed = 0;
     for (const char *const *name = nv_structure_names; *name; name++) {
+        const bool group = !new_structure(&(nv_structure_spec){*name, .dimension = 1})->ops->locate;
+        if (!(kinds & (group ? GROUPS : OTHERS)))
+            continue;
         for (size_t i = 0; i < sizeof shapes / sizeof *shapes && shapes[i].p <= largest; i++) {
             const nv_structure_spec spec = {
                 *name, shapes[i].p, {shapes[i].k1, shapes[i].k2}, .dense = NULL};

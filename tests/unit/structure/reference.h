@@ -40,12 +40,17 @@ typedef struct {
 } example;
 
 enum {
-    ANY_SIZE = 1000
+    ANY_SIZE = 1000,
+    GROUPS = 1,
+    OTHERS = 2 /* which have no basis; test_located.c finds theirs from the factor */
 };
 
-/* Calls `check` on every registered structure, in many shapes of up to `largest` coordinates. What
- * it takes from test_arena lasts for the call. */
-void for_each_example(int64_t largest, void (*check)(const example *e));
+/* Calls `check` on every registered structure of these kinds, in many shapes of up to `largest`
+ * coordinates. What it takes from test_arena lasts for the call. */
+void for_examples_of(int kinds, int64_t largest, void (*check)(const example *e));
+
+#define for_each_example(largest, check) for_examples_of(GROUPS | OTHERS, largest, check)
+#define for_each_group(largest, check) for_examples_of(GROUPS, largest, check)
 
 /* The structure, with its scratch. */
 nv_structure *new_structure(const nv_structure_spec *spec);

@@ -66,7 +66,7 @@ static void check_natural_gradient(const example *e)
 
 static void the_update_is_the_natural_gradient(void)
 {
-    for_each_example(9, check_natural_gradient);
+    for_each_group(9, check_natural_gradient);
 }
 
 /* A fit of l(w) = |w|^2 / 4 + sum_j cos((A w)_j), which is not convex, in coordinates y with
@@ -126,7 +126,7 @@ static void check_invariance(const example *e)
 
 static void the_update_is_invariant_under_its_group(void)
 {
-    for_each_example(70, check_invariance);
+    for_each_group(70, check_invariance);
 }
 
 int main(void)

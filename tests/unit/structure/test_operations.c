@@ -119,7 +119,7 @@ static void check_summaries(const example *e)
         e->ops->dense_precision(reader(e), e->factor, result);
         CHECK_SAME(e->structure->tangent_size, result, tangent_of(e, precision), tight);
     }
-    CU_ASSERT(e->structure->complete == (e->basis.size == p * (p + 1) / 2));
+    CU_ASSERT(e->ops->locate || e->structure->complete == (e->basis.size == p * (p + 1) / 2));
 }
 
 static void determinants_and_marginals_match(void)
@@ -142,7 +142,7 @@ static void check_isometry(const example *e)
 
 static void tangents_are_an_isometry_of_projections(void)
 {
-    for_each_example(ANY_SIZE, check_isometry);
+    for_each_group(ANY_SIZE, check_isometry);
 }
 
 static void check_sums(const example *e)

@@ -61,7 +61,7 @@ static void creation_is_cheap_and_block_storage_is_linear(void)
                                      &s, test_error));
         CU_ASSERT(s->scratch == NULL && arena->bytes < 100.0 * (double)p);
         const int64_t k = s->spec.rank[0] + s->spec.rank[1];
-        if (k > 0) {
+        if (k > 0 && *name != nv_loadings_name) {
             CU_ASSERT(s->factor_size == (k + 1) * p && s->tangent_size == (k + 1) * p);
             CU_ASSERT(s->scratch_size < (k + 1) * p && s->read_scratch_size < p / 100);
         }

@@ -20,7 +20,7 @@ static void check_retraction(const example *e)
 
 static void retract_is_the_papers_step(void)
 {
-    for_each_example(ANY_SIZE, check_retraction);
+    for_each_group(ANY_SIZE, check_retraction);
 }
 
 static void check_first_order(const example *e)
@@ -40,7 +40,7 @@ static void check_first_order(const example *e)
 
 static void both_steps_agree_to_first_order(void)
 {
-    for_each_example(ANY_SIZE, check_first_order);
+    for_each_group(ANY_SIZE, check_first_order);
 }
 
 /* One level's share of C C^T, which is V P^-1 V^T for its floored pivot block P and the columns V
@@ -81,7 +81,7 @@ static void check_elimination(const example *e)
 
 static void advance_is_a_floored_cholesky_factor(void)
 {
-    for_each_example(ANY_SIZE, check_elimination);
+    for_each_group(ANY_SIZE, check_elimination);
 }
 
 /* The group's precisions are themselves tangents: dense, or an arrowhead. */
@@ -118,7 +118,7 @@ static void check_newton_step(const example *e)
 
 static void a_unit_advance_reaches_a_dense_or_arrowhead_target(void)
 {
-    for_each_example(ANY_SIZE, check_newton_step);
+    for_each_group(ANY_SIZE, check_newton_step);
 }
 
 /* 1 wherever some product of local matrices is not 0. */
@@ -163,7 +163,7 @@ static void check_closure(const example *e)
 
 static void steps_stay_in_the_group(void)
 {
-    for_each_example(ANY_SIZE, check_closure);
+    for_each_group(ANY_SIZE, check_closure);
 }
 
 /* Of size about 1: noise, rank one, constant, noise of many scales, and one entry amid noise. */
@@ -196,7 +196,7 @@ static void check_extremes(const example *e)
 
 static void enormous_steps_give_sound_factors(void)
 {
-    for_each_example(33, check_extremes);
+    for_each_group(33, check_extremes);
 }
 
 /* S = 1e10 u u^T - 3 (I - u u^T) has one huge eigenvalue, and the rest below the floor. */
@@ -227,7 +227,7 @@ static void check_not_finite(const example *e)
         double *tangent = tangent_of(e, random_symmetric(p, e->seed));
         int64_t at = (e->seed / 100 + 7 * (int64_t)i) % e->structure->tangent_size;
         while (tangent[at] == 0) /* a place that stores nothing */
-            at--;
+            at = (at > 0 ? at : e->structure->tangent_size) - 1;
         const double replaced = tangent[at];
         for (int64_t j = 0; j < e->structure->tangent_size; j++)
             tangent[j] = tangent[j] == replaced ? values[i % 3] : tangent[j];

@@ -1,12 +1,5 @@
-/* The structure `factor`: a covariance F F^T + D^2, with k columns of loadings F. These matrices
- * form no group, so it has only the functions that read a factor; fit/step/geometry_factor.c moves
- * it.
- *
- * A factor is diag D and then F^T. With G = D^-1 F and L L^T = I + G^T G,
- *     B^-T = D S,   S = I + G (I + L)^-1 G^T,   S^-1 = I - G (I + L)^-T L^-1 G^T,   det S = det L.
- */
-#include "structure/groups.h"
-#include "structure/triangle.h"
+/* The functions that read a factor of the structure `factor`. */
+#include "structure/loadings/loadings.h"
 
 enum {
     TILE = 64 /* vectors of a batch at a time */
@@ -114,12 +107,12 @@ static void precisions(const nv_structure *self, const double *factor, double *r
         result[i] = (1 - result[i]) / (factor[i] * factor[i]);
 }
 
-static const nv_structure_ops loadings_ops = {.set_diagonal = set_diagonal,
-                                              .scale = scale,
-                                              .act = act,
-                                              .log_determinant = log_determinant,
-                                              .variances = variances,
-                                              .precisions = precisions};
+static const nv_structure_ops reading_ops = {.set_diagonal = set_diagonal,
+                                             .scale = scale,
+                                             .act = act,
+                                             .log_determinant = log_determinant,
+                                             .variances = variances,
+                                             .precisions = precisions};
 
 natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error *error)
 {
@@ -133,8 +126,13 @@ natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error
                           (nv_factor_part){"factor_residuals", 1, {p}, {"coordinate"}, 0});
     nv_structure_add_part(
         arena, self, (nv_factor_part){"factor_loadings", 2, {k, p}, {"loading", "coordinate"}, p});
-    self->ops = &loadings_ops;
+    nv_structure_ops *ops = NV_NEW(arena, nv_structure_ops, 1);
+    NV_TRY(nv_arena_check(arena, error));
+    *ops = reading_ops;
+    nv_loadings_tangent_ops(ops);
+    self->ops = ops;
     self->factor_size = self->tangent_size = (1 + k) * p;
-    self->scratch_size = self->read_scratch_size = k * (p + 2 * k + TILE);
+    self->read_scratch_size = k * (p + 2 * k + TILE);
+    self->scratch_size = self->read_scratch_size + nv_loadings_tangent_work(p, k);
     return NATVI_OK;
 }

@@ -1,0 +1,15 @@
+/* The pattern of a sparse factor, in the group /approximation. */
+#ifndef NATVI_POSTERIOR_STORED_ELIMINATION_H
+#define NATVI_POSTERIOR_STORED_ELIMINATION_H
+
+#include "io/hdf5/netcdf.h"
+#include "io/hdf5/netcdf_read.h"
+#include "structure/structure.h"
+
+void nv_elimination_write(nv_netcdf *file, hid_t group, int64_t p, const nv_elimination *self);
+
+/* Checks only the lengths; nv_structure_create() does the rest. */
+natvi_status nv_elimination_read(const nv_netcdf_reader *file, int64_t p, nv_elimination *self,
+                                 natvi_error *error);
+
+#endif
