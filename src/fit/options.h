@@ -14,11 +14,23 @@ typedef enum {
     NV_REFINE_ALWAYS
 } nv_refine;
 
+/* What of its structure the fit finds by measuring the model. */
+typedef enum {
+    NV_CHOOSE_NOTHING,
+    NV_CHOOSE_RANK,    /* of `factor` */
+    NV_CHOOSE_PATTERN, /* of `sparse` */
+    NV_CHOOSE_ALL
+} nv_structure_choice;
+
+/* With fewer parameters, an iteration on a full factor already takes only a few draws. */
+#define NV_SMALLEST_MEASURED 16
+
 typedef struct {
     const struct nv_distribution *distribution; /* what `task: mle` fits */
     uint64_t seed;
     int64_t components;
     bool uniform_weights;
+    nv_structure_choice choice;
     const nv_estimator *estimator; /* always set, except under mle */
     int64_t samples;
     bool shared_draws;       /* one set of draws from q, importance-weighted for each component */

@@ -27,9 +27,10 @@ static const char warning_mark[] = "warning: ";
  * array, raise FORMAT_VERSION, and read it only from files of that version or later. */
 #define FIELD(name) NV_FIELD(nv_fit_state, name)
 static const nv_state_layout fit_layout = {
-    "fit", .fields = NV_FIELDS(FIELD(iteration), FIELD(steps), FIELD(ending), FIELD(settled),
-                               FIELD(seconds), FIELD(objective), FIELD(stage_start), FIELD(modes),
-                               FIELD(splits), FIELD(shaped))};
+    "fit",
+    .fields = NV_FIELDS(FIELD(iteration), FIELD(steps), FIELD(ending), FIELD(settled),
+                        FIELD(seconds), FIELD(objective), FIELD(stage_start), FIELD(modes),
+                        FIELD(splits), FIELD(shaped), FIELD(unmeasured), FIELD(holds_hessian))};
 static const nv_state_layout evaluations_layout = {
     "evaluations",
     .fields = NV_FIELDS(NV_FIELD(nv_evaluations, gradients), NV_FIELD(nv_evaluations, values),
@@ -281,6 +282,31 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, nat
     return status;
 }
 
+/* Where the input leaves the choice to the fit, the checkpoint's own structure stands. One without
+ * a description, or of another problem, is left to compare_traits(). */
+static natvi_status adopt_structure(nv_arena *arena, nv_fit *fit, const nv_store *store,
+                                    const char *path, natvi_error *error)
+{
+    const nv_structure_spec *planned = &fit->family.structure->spec;
+    nv_store_array array = {NV_DESCRIPTION, 1, .row = only_row};
+    natvi_result stored = {0};
+    if (fit->options.choice == NV_CHOOSE_NOTHING ||
+        nv_store_get_columns(store, NV_DESCRIPTION, &array.columns, error) != NATVI_OK)
+        return NATVI_OK;
+    array.context = NV_NEW(arena, double, array.columns);
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
+    NV_TRY(nv_store_get_array(store, &array, error));
+    const nv_netcdf_reader outer = {.arena = arena, .path = path};
+    NV_TRY(nv_agree(fit->everyone,
+                    nv_snapshot_read(&outer, array.context, array.columns, &stored, error), error));
+    const nv_structure_spec *spec = &stored.family.structure->spec;
+    const bool allowed = fit->options.choice == NV_CHOOSE_ALL ? spec->kronecker.count == 0
+                                                              : spec->name == planned->name;
+    if (!allowed || stored.family.kind != fit->family.kind || spec->dimension != planned->dimension)
+        return NATVI_OK;
+    return nv_fit_restructure(fit, spec, error);
+}
+
 static natvi_status compare_traits(nv_arena *arena, const nv_fit *fit, const nv_store *store,
                                    const char *path, natvi_error *error)
 {
@@ -383,6 +409,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s has format version %.0f, and this natvi reads up to %d; upgrade natvi",
                        path, version, FORMAT_VERSION);
+    NV_TRY(adopt_structure(arena, fit, store, path, error));
     NV_TRY(nv_agree(fit->everyone, compare_traits(arena, fit, store, path, error), error));
     NV_TRY(read_state(arena, fit, store, version, path, error));
     double count = 0;

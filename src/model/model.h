@@ -10,6 +10,7 @@
 #include "io/config/config.h"
 #include "io/table/table.h"
 #include "model/layout.h"
+#include "structure/sparse/matrix.h"
 
 #include <math.h>
 
@@ -90,6 +91,9 @@ typedef struct {
      * the first coordinates and then standard normal numbers, which become a draw of the remaining
      * coordinates given the first; zeros become their mean. It never communicates. */
     void (*complete)(nv_model *marginal, int64_t count, double *points);
+    /* Optional. Adds the places off the diagonal where the Hessian may not be 0, and returns true;
+     * or false, if this model does not know them. A failure marks the arena. */
+    bool (*couplings)(const nv_model *model, nv_arena *arena, nv_pairs *pairs);
 } nv_model_kind;
 
 struct nv_model {

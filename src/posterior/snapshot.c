@@ -71,6 +71,13 @@ natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **w
     return nv_netcdf_image(arena, file, words, count, error);
 }
 
+natvi_status nv_snapshot_read(const nv_netcdf_reader *store, double *words, int64_t count,
+                              natvi_result *result, natvi_error *error)
+{
+    NV_TRY(nv_netcdf_open_image(store, words, count, &result->file, error));
+    return nv_result_read_description(result, error);
+}
+
 static natvi_status read_description(natvi_result *result, const nv_netcdf_reader *store,
                                      natvi_error *error)
 {
@@ -84,8 +91,7 @@ static natvi_status read_description(natvi_result *result, const nv_netcdf_reade
     NV_TRY(nv_arena_check(store->arena, error));
     const nv_netcdf_box box = {2, {0, 0}, {1, shape[1]}};
     NV_TRY(nv_netcdf_get(store, description_path, box, H5T_NATIVE_DOUBLE, words, error));
-    NV_TRY(nv_netcdf_open_image(store, words, shape[1], &result->file, error));
-    return nv_result_read_description(result, error);
+    return nv_snapshot_read(store, words, shape[1], result, error);
 }
 
 static natvi_status read_weights(natvi_result *result, natvi_error *error)

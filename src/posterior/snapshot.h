@@ -24,4 +24,8 @@ natvi_status nv_snapshot_describe(nv_arena *arena, const nv_fit *fit, double **w
 natvi_status nv_snapshot_open(nv_arena *arena, const char *path, natvi_result **result,
                               natvi_error *error);
 
+/* Reads a description into `result`. Only the arena and the path of `store` are used. */
+natvi_status nv_snapshot_read(const nv_netcdf_reader *store, double *words, int64_t count,
+                              natvi_result *result, natvi_error *error);
+
 #endif

@@ -45,7 +45,7 @@ typedef struct {
 } nv_kronecker_spec;
 
 /* For sparse: B[order[i], order[j]] = L[i, j], where L is lower triangular and has the pattern of a
- * Cholesky factor. The caller keeps the arrays. Without them, L is diagonal. */
+ * Cholesky factor. Without the arrays, L is diagonal. */
 typedef struct {
     const int64_t *order;  /* p */
     const int64_t *starts; /* p + 1: where each of L's columns begins among its entries */
@@ -193,9 +193,9 @@ const char *nv_structure_title(nv_arena *arena, const nv_structure_spec *spec);
 /* For whatever completes a structure. A failure marks the arena. */
 void nv_structure_add_part(nv_arena *arena, nv_structure *self, nv_factor_part part);
 
-/* Allocates O(p) at most, and leaves `scratch` NULL. Blocks that do not fit the dimension, and
- * repeated or out-of-range coordinates, are NATVI_BAD_INPUT. The rank of a block that the structure
- * does not have is taken as 0. */
+/* Allocates O(p) at most, beside a copy of any elimination, and leaves `scratch` NULL. Blocks that
+ * do not fit the dimension, and repeated or out-of-range coordinates, are NATVI_BAD_INPUT. The rank
+ * of a block that the structure does not have is taken as 0. */
 natvi_status nv_structure_create(nv_arena *arena, const nv_structure_spec *spec,
                                  nv_structure **structure, natvi_error *error);
 

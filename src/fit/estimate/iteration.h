@@ -17,10 +17,11 @@ typedef struct {
     nv_family family;
     nv_mixture *mixture;
     nv_target *target;
-    int64_t number;   /* how many are done */
-    double damping;   /* on every automatic step */
-    double reference; /* the last estimate of E[b], or NaN */
-    bool shaped;      /* the shapes move; see family/shape.h */
+    int64_t number;     /* how many are done */
+    double damping;     /* on every automatic step */
+    double reference;   /* the last estimate of E[b], or NaN */
+    bool shaped;        /* the shapes move; see family/shape.h */
+    bool holds_hessian; /* so the factor is as good a preconditioner as a full one */
 
     /* nv_iteration_prepare() sets these. */
     const nv_estimator *estimator;

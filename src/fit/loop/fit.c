@@ -65,7 +65,8 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
                    .arena = arena,
                    .mixture_arena = nv_arena_child(arena),
                    .spare_arena = nv_arena_child(arena),
-                   .work_arena = nv_arena_child(arena)};
+                   .work_arena = nv_arena_child(arena),
+                   .structure_arenas = {nv_arena_child(arena), nv_arena_child(arena)}};
     allocate_states(&made);
     *fit = NV_NEW(arena, nv_fit, 1);
     if (*fit)
@@ -84,6 +85,23 @@ natvi_status nv_fit_reshape(nv_fit *fit, int64_t count, natvi_error *error)
         nv_grid_create(arena, fit->world, nv_grid_groups(ranks, count, fit->options.groups));
     fit->mixture = nv_mixture_allocate(arena, fit->family, grid, count,
                                        fit->procedure->record_size(&fit->family, &fit->options));
+    return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
+}
+
+natvi_status nv_fit_restructure(nv_fit *fit, const nv_structure_spec *spec, natvi_error *error)
+{
+    nv_arena *arena = fit->structure_arenas[1];
+    nv_structure *structure = NULL;
+    fit->structure_arenas[1] = fit->structure_arenas[0];
+    fit->structure_arenas[0] = arena;
+    nv_arena_release(arena);
+    NV_TRY(nv_agree(fit->everyone, nv_structure_create(arena, spec, &structure, error), error));
+    structure->scratch = NV_NEW(arena, double, structure->scratch_size);
+    fit->family = nv_family_make(fit->family.kind, structure);
+    if (fit->model->stiff_hessian)
+        nv_full_use_products(structure);
+    if (fit->options.choice == NV_CHOOSE_ALL && spec->elimination.order)
+        fit->options.estimator = &nv_stein_estimator; /* a Hessian would take p products */
     return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
 }
 
@@ -127,8 +145,7 @@ static void follow(nv_fit *fit, nv_decision decision)
     while (*place && (decision == NV_FINISH || decision == NV_IMPROPER))
         place++;
     if (decision == NV_RESTART)
-        for (place = fit->procedure->phases; !(*place)->iterates;)
-            place++;
+        place = fit->procedure->phases + 1;
     if (fit->final_phase) {
         fit->final_phase = find_work(fit, place);
     } else {

@@ -9,7 +9,7 @@
 #include "fit/loop/phase.h"
 #include "sample/proposals.h"
 
-#define NV_MOST_STATES 8
+#define NV_MOST_STATES 12
 
 /* What a task does with the mixture. */
 typedef struct {
@@ -31,10 +31,12 @@ typedef struct {
     double seconds;
     double objective; /* the last estimate of what the task minimises */
 
-    int64_t stage_start; /* the iteration at which the components last changed */
-    int64_t modes;       /* that they lie on */
-    int64_t splits;      /* rounds of splitting that made them */
-    int64_t shaped;      /* 1 once their slants and degrees of freedom move */
+    int64_t stage_start;   /* the iteration at which the components last changed */
+    int64_t modes;         /* that they lie on */
+    int64_t splits;        /* rounds of splitting that made them */
+    int64_t shaped;        /* 1 once their slants and degrees of freedom move */
+    int64_t unmeasured;    /* the last components, which have only just been placed */
+    int64_t holds_hessian; /* 1 if the structure has been found to have the Hessian's pattern */
 } nv_fit_state;
 
 struct nv_fit {
@@ -63,6 +65,7 @@ struct nv_fit {
     void *work; /* for a phase that needs other room; or NULL */
     /* Two arenas take turns to hold the mixture, so that one can be built from the other. */
     nv_arena *arena, *mixture_arena, *spare_arena, *work_arena;
+    nv_arena *structure_arenas[2]; /* likewise, for a structure that the fit has chosen */
 };
 
 /* The fit has no mixture yet: go on with nv_fit_enter(), or with nv_fit_reshape() and a checkpoint.
@@ -75,6 +78,10 @@ natvi_status nv_fit_create(nv_arena *arena, MPI_Comm world, nv_model *model,
 /* Replaces the mixture by `count` zeroed components on a grid that suits them. The old mixture
  * and the work space stay readable until nv_fit_rest(), which must follow. */
 natvi_status nv_fit_reshape(nv_fit *fit, int64_t count, natvi_error *error);
+
+/* Changes the family's structure. nv_fit_reshape() must follow; until then the mixture keeps the
+ * old one. */
+natvi_status nv_fit_restructure(nv_fit *fit, const nv_structure_spec *spec, natvi_error *error);
 
 /* Frees the work space, which the next step makes again, and any old mixture. */
 void nv_fit_rest(nv_fit *fit);

@@ -14,7 +14,7 @@ typedef enum {
     NV_IMPROPER,  /* the objective has no minimum; skip the rest of the list */
     NV_STALLED,   /* no longer improving, yet not converged; go on to the next phase */
     NV_NEXT,
-    NV_RESTART, /* the components have changed: go back to the first phase that iterates */
+    NV_RESTART, /* the components have changed: go back to the phase after the start */
     NV_FINISH   /* skip the rest of the list */
 } nv_decision;
 

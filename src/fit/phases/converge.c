@@ -25,6 +25,7 @@ static natvi_status prepare(nv_fit *fit, int64_t samples, double damping, natvi_
     it->damping = damping;
     it->reference = fit->state.objective;
     it->shaped = fit->state.shaped;
+    it->holds_hessian = fit->state.holds_hessian;
     return nv_iteration_prepare(it, fit->work_arena, samples, error);
 }
 
@@ -35,6 +36,7 @@ natvi_status nv_iterate(nv_fit *fit, int64_t samples, double damping, int64_t *l
     NV_TRY(prepare(fit, samples, damping, error));
     NV_TRY(nv_iteration_step(&fit->iteration, statistics, error));
     fit->state.objective = statistics->objective;
+    fit->state.unmeasured = 0;
     *lost = statistics->kept > 0 ? 0 : *lost + 1;
     if (*lost > rule->patience)
         return NV_FAIL(error, NATVI_NUMERICAL_FAILURE,

@@ -113,6 +113,7 @@ natvi_status nv_place_all(nv_fit *fit, int64_t count, int64_t places, const doub
         nv_component_draw(&fit->family, record, nv_fit_stream(fit, NV_RANDOM_START, k), 1, 1, work);
         nv_copy(p, work, record);
     }
+    fit->state.unmeasured = count;
     return nv_begin_stage(fit, error);
 }
 

@@ -11,6 +11,7 @@
 #include "fit/phases/phases.h"
 #include "fit/phases/place.h"
 #include "fit/phases/regroup.h"
+#include "fit/step/geometry.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>
@@ -71,7 +72,7 @@ static bool can_add_components(const nv_fit *fit)
     const bool adapts =
         nv_stage_of(fit).automatic && (options->iterations == 0 || options->components == 0);
     return (adapts || fit->state.iteration == 0) && !options->estimator->at_mean &&
-           fit->family.structure->spec.name != nv_loadings_name;
+           options->geometry != &nv_factor_geometry;
 }
 
 /* A fixed count of iterations makes no claim to be the posterior, unless chains finish it. */
@@ -189,6 +190,7 @@ static natvi_status add_components(nv_fit *fit, int64_t count, const double *poi
             nv_place_component(fit, points + k * p, scales, record, work);
     }
     fit->state.shaped = false;
+    fit->state.unmeasured = count;
     /* The newcomers are far from needing many draws. */
     ((nv_stopping *)nv_fit_state_of(fit, &nv_stopping_layout))->samples = 0;
     return nv_begin_stage(fit, error);

@@ -52,7 +52,7 @@ static double mean_direction(nv_iteration *it, nv_slot *slot)
 {
     const int64_t p = it->family.dimension;
     double *direction = slot->direction;
-    if (!it->family.structure->complete && it->estimator->order > 0) {
+    if (!it->family.structure->complete && !it->holds_hessian && it->estimator->order > 0) {
         nv_newton_direction(it, slot);
         return it->damping * barrier_step(slot);
     }

@@ -99,13 +99,30 @@ natvi_status nv_store_get_text(const nv_store *store, const char *name, const ch
     return nv_agree(store->comm, read_text(store, name, value, error), error);
 }
 
+static natvi_status read_shape(const nv_store *store, nv_arena *scratch, hid_t set,
+                               const char *name, hsize_t *shape, natvi_error *error)
+{
+    const hid_t space = nv_h5_own(scratch, H5Dget_space(set));
+    return H5Sget_simple_extent_dims(space, shape, NULL) == 2 ? NATVI_OK
+                                                              : missing(store, name, error);
+}
+
+natvi_status nv_store_get_columns(const nv_store *store, const char *name, int64_t *columns,
+                                  natvi_error *error)
+{
+    nv_arena scratch NV_SCOPED = {0};
+    hsize_t shape[H5S_MAX_RANK] = {0};
+    const hid_t set = open_set(store, &scratch, "arrays", name);
+    const natvi_status status = read_shape(store, &scratch, set, name, shape, error);
+    *columns = (int64_t)shape[1];
+    return nv_agree(store->comm, status, error);
+}
+
 static natvi_status check_shape(const nv_store *store, nv_arena *scratch, hid_t set,
                                 const nv_store_array *array, natvi_error *error)
 {
-    const hid_t space = nv_h5_own(scratch, H5Dget_space(set));
     hsize_t shape[H5S_MAX_RANK] = {0};
-    if (H5Sget_simple_extent_dims(space, shape, NULL) != 2)
-        return missing(store, array->name, error);
+    NV_TRY(read_shape(store, scratch, set, array->name, shape, error));
     if ((int64_t)shape[0] != array->rows || (int64_t)shape[1] != array->columns)
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "\"%s\" in %s is %" PRId64 " x %" PRId64 ", but this run needs %" PRId64

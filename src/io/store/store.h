@@ -76,6 +76,9 @@ natvi_status nv_store_get_number(const nv_store *store, const char *name, double
                                  natvi_error *error);
 natvi_status nv_store_get_text(const nv_store *store, const char *name, const char **value,
                                natvi_error *error);
+/* The length of an array's rows. */
+natvi_status nv_store_get_columns(const nv_store *store, const char *name, int64_t *columns,
+                                  natvi_error *error);
 /* Fails unless the stored array has this shape. */
 natvi_status nv_store_get_array(const nv_store *store, const nv_store_array *array,
                                 natvi_error *error);

@@ -68,18 +68,12 @@ natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error 
     return NATVI_OK;
 }
 
-natvi_status nv_manifold_structure(const nv_config *family, const nv_plan *plan, const char **name,
-                                   natvi_error *error)
+const char *nv_manifold_structure(const nv_config *family, const nv_plan *plan)
 {
     const bool ranked = nv_config_has(family, "rank");
-    const bool inherited = !*name && plan->earlier && !(ranked && plan->options.geometry);
-    const char *chosen = inherited ? plan->earlier->family.structure->spec.name : *name;
-    if (!plan->options.geometry && chosen == nv_loadings_name)
-        return NV_REJECT(family, "structure", error, "factor needs `fit.method: manifold`");
-    if (!plan->options.geometry || chosen)
-        return NATVI_OK;
-    *name = ranked || plan->model->layout.dimension > LARGEST_FULL ? nv_loadings_name : "full";
-    return NATVI_OK;
+    if (!plan->options.geometry || (plan->earlier && !ranked))
+        return NULL;
+    return ranked || plan->model->layout.dimension > LARGEST_FULL ? nv_loadings_name : "full";
 }
 
 natvi_status nv_plan_geometry(const nv_sections *in, nv_plan *plan, natvi_error *error)

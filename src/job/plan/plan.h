@@ -67,7 +67,8 @@ struct nv_plan {
     int rank, ranks; /* whose plan it is, for a model that keeps only its share of the rows */
     nv_model *model;
     const nv_family_kind *kind;
-    nv_structure *structure;
+    nv_structure *structure; /* the first, if the fit is to choose: see options.choice */
+    bool measures;           /* the task has the phases that can */
     nv_fit_options options;
     natvi_result *earlier; /* fit.init.from, or NULL */
 
@@ -89,7 +90,7 @@ natvi_status nv_plan_begin(const nv_config *input, int rank, int ranks, nv_secti
                            nv_plan *plan, natvi_error *error);
 
 /* The part of a task's plan() that makes the structure, from the `family` mapping. */
-natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
+natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                                natvi_error *error);
 
 /* Reads family.rank for the spec's structure. */
@@ -122,11 +123,10 @@ natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natv
 natvi_status nv_plan_general(nv_arena *arena, const nv_sections *in, nv_plan *plan,
                              natvi_error *error);
 
-/* The parts for `fit.method: manifold`: its keys, before there is a model; the name of the
- * structure, where that is NULL for auto; and the geometry, once there is a structure. */
+/* The parts for `fit.method: manifold`: its keys, before there is a model; what it makes of
+ * `structure: auto`, or NULL; and the geometry, once there is a structure. */
 natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error *error);
-natvi_status nv_manifold_structure(const nv_config *family, const nv_plan *plan, const char **name,
-                                   natvi_error *error);
+const char *nv_manifold_structure(const nv_config *family, const nv_plan *plan);
 natvi_status nv_plan_geometry(const nv_sections *in, nv_plan *plan, natvi_error *error);
 
 /* nv_config_allow(), for a task that lacks some of a section's usual keys. */

@@ -118,18 +118,59 @@ static const char *implied_name(const nv_config *family, const nv_plan *plan, bo
     return plan->split == NV_SPLIT_FACTOR && !plan->earlier ? "full" : NULL;
 }
 
-natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log *log, nv_plan *plan,
+/* What the fit is to find for itself, given the structure's name or NULL. */
+static nv_structure_choice choice_left(const nv_sections *in, const nv_plan *plan, const char *name)
+{
+    const nv_fit_options *options = &plan->options;
+    const bool adapts = options->step == 0 && options->batch == 0 &&
+                        options->estimator->order > 0 && !options->estimator->at_mean;
+    if (options->on_manifold)
+        return NV_CHOOSE_NOTHING;
+    if (name == nv_sparse_name)
+        return NV_CHOOSE_PATTERN;
+    if (name == nv_loadings_name && adapts && !nv_config_has(in->family, "rank"))
+        return NV_CHOOSE_RANK;
+    const bool free = !name && !plan->earlier && !nv_config_is(in->fit, "estimator", "hessian");
+    return free && adapts && nv_is_worth_measuring(plan->model, options) ? NV_CHOOSE_ALL
+                                                                         : NV_CHOOSE_NOTHING;
+}
+
+static natvi_status check_use(const nv_config *family, const nv_plan *plan, const char *name,
+                              natvi_error *error)
+{
+    if (name != nv_sparse_name && name != nv_loadings_name)
+        return NATVI_OK;
+    if (!plan->measures || plan->options.estimator->at_mean)
+        return NV_REJECT(family, "structure", error,
+                         "%s is for `task: vi` with an estimator that makes draws; choose another",
+                         name);
+    if (nv_config_has(family, "dense"))
+        return NV_REJECT(family, "dense", error, "structure %s has no dense block; remove this key",
+                         name);
+    return NATVI_OK;
+}
+
+natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *log, nv_plan *plan,
                                natvi_error *error)
 {
+    const nv_config *family = in->family;
     const char *block_key = nv_config_has(family, "dense") ? "dense" : "rank";
     const bool sized = nv_config_has(family, block_key);
     nv_structure_spec spec = {.dimension = plan->model->layout.dimension};
     NV_TRY(read_name(family, &spec.name, error));
-    NV_TRY(nv_manifold_structure(family, plan, &spec.name, error));
+    if (!spec.name)
+        spec.name = nv_manifold_structure(family, plan);
     if (!spec.name)
         spec.name = implied_name(family, plan, sized);
+    const nv_structure_choice choice =
+        plan->measures ? choice_left(in, plan, spec.name) : NV_CHOOSE_NOTHING;
+    plan->options.choice = choice;
     if (!spec.name && plan->earlier)
         spec = plan->earlier->family.structure->spec;
+    else if (choice == NV_CHOOSE_ALL)
+        spec.name = "diagonal";
+    else if (choice == NV_CHOOSE_RANK)
+        spec.rank[0] = 1;
     else if (!spec.name)
         NV_TRY(nv_choose_structure(arena, plan->model, &plan->options, log, &spec, error));
     else if (strcmp(spec.name, "kronecker") == 0)
@@ -141,6 +182,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_config *family, nv_log 
                 block_key);
     if (nv_config_has(family, "sides") && spec.kronecker.count == 0)
         nv_note(log, "structure %s has no sides, so family.sides is unused", spec.name);
+    NV_TRY(check_use(family, plan, spec.name, error));
     NV_TRY(nv_plan_stationary(family, plan, log, &spec, error));
 
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);

@@ -1,6 +1,7 @@
 #include "job/plan/structure_choice.h"
 
 #include "base/random.h"
+#include "fit/estimate/estimator.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -169,6 +170,22 @@ static int64_t largest_full(const nv_model *model, bool has_globals)
     if (has_globals)
         return LARGEST_FULL_WITH_LOCALS;
     return uses_hessian(model) ? LARGEST_FULL : LARGEST_FULL_WITHOUT_HESSIAN;
+}
+
+/* Built-in models with a Hessian know what suits them, unless they are very large. */
+bool nv_is_worth_measuring(const nv_model *model, const nv_fit_options *options)
+{
+    nv_arena scratch NV_SCOPED = {0};
+    const int64_t p = model->layout.dimension;
+    int64_t globals = 0;
+    nv_global_coordinates(&scratch, model, &globals);
+    if (model->hessian.spectrum)
+        return false;
+    if (options->estimator->order == 1)
+        return p >= NV_SMALLEST_MEASURED;
+    if (model->kind->users_own)
+        return p > largest_full(model, globals > 0) || p > LARGEST_FULL_WITHOUT_HESSIAN;
+    return globals == 0 && p > LARGEST_FULL;
 }
 
 natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_options *options,

@@ -14,4 +14,7 @@ const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int
 natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_options *options,
                                  nv_log *log, nv_structure_spec *spec, natvi_error *error);
 
+/* Whether the fit should choose, by measuring the model where the posterior is. */
+bool nv_is_worth_measuring(const nv_model *model, const nv_fit_options *options);
+
 #endif

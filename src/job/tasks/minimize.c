@@ -120,7 +120,7 @@ static natvi_status plan_gaussian(nv_arena *arena, const nv_sections *in, nv_log
 {
     NV_TRY(choose_method(arena, in, plan, error));
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
-    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_structure(arena, in, log, plan, error));
     return nv_plan_hessian(in->fit, plan, error);
 }
 

@@ -118,7 +118,7 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     NV_TRY(choose_length(in->fit, plan->model->rows, options, error));
     NV_TRY(choose_draws(in->output, plan, error));
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
-    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_structure(arena, in, log, plan, error));
     const int64_t epochs = options->iterations / (plan->model->rows / options->batch);
     const nv_default defaults[] = {
         {in->root, "", "task", "vi"},

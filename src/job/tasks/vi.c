@@ -24,8 +24,8 @@ enum {
 
 static const nv_procedure procedure = {
     "vi", nv_record_size,
-    .phases = NV_PHASES(&nv_start_phase, &nv_converge_phase, &nv_search_phase, &nv_shape_phase,
-                        &nv_grow_phase, &nv_polish_phase),
+    .phases = NV_PHASES(&nv_start_phase, &nv_measure_phase, &nv_converge_phase, &nv_rank_phase,
+                        &nv_search_phase, &nv_shape_phase, &nv_grow_phase, &nv_polish_phase),
     .final_phases = NV_PHASES(&nv_importance_phase, &nv_test_phase, &nv_refine_phase)};
 
 static natvi_status read_family(const nv_sections *in, nv_plan *plan, natvi_error *error)
@@ -178,6 +178,7 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
                               natvi_error *error)
 {
     plan->procedure = &procedure;
+    plan->measures = true;
     NV_TRY(read_family(in, plan, error));
     NV_TRY(read_method(in->fit, &plan->options, error));
     if (!plan->kind->general)
@@ -196,7 +197,7 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     if (plan->kind->general)
         return resolve(arena, in, plan, error);
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
-    NV_TRY(nv_plan_structure(arena, in->family, log, plan, error));
+    NV_TRY(nv_plan_structure(arena, in, log, plan, error));
     NV_TRY(nv_plan_hessian(in->fit, plan, error));
     NV_TRY(nv_plan_geometry(in, plan, error));
     return resolve(arena, in, plan, error);

@@ -2,6 +2,8 @@
 #include "structure/sparse/matrix.h"
 #include "structure/sparse/sparse.h"
 
+#include <string.h>
+
 /* That of a diagonal matrix. */
 static natvi_status eliminate_nothing(nv_arena *arena, int64_t p, nv_elimination *elimination,
                                       natvi_error *error)
@@ -52,6 +54,21 @@ static natvi_status check_elimination(const nv_elimination *self, int64_t p, nat
     return NATVI_OK;
 }
 
+static natvi_status copy_elimination(nv_arena *arena, int64_t p, nv_elimination *self,
+                                     natvi_error *error)
+{
+    NV_TRY(check_elimination(self, p, error));
+    int64_t *order = NV_NEW(arena, int64_t, p);
+    int64_t *starts = NV_NEW(arena, int64_t, p + 1);
+    int32_t *rows = NV_NEW(arena, int32_t, self->starts[p]);
+    NV_TRY(nv_arena_check(arena, error));
+    memcpy(order, self->order, (size_t)p * sizeof *order);
+    memcpy(starts, self->starts, (size_t)(p + 1) * sizeof *starts);
+    memcpy(rows, self->rows, (size_t)starts[p] * sizeof *rows);
+    *self = (nv_elimination){order, starts, rows};
+    return NATVI_OK;
+}
+
 static bool continues(const nv_elimination *self, int64_t j)
 {
     const int64_t *starts = self->starts + j;
@@ -99,7 +116,7 @@ natvi_status nv_sparse_create(nv_arena *arena, nv_structure *self, natvi_error *
 {
     const int64_t p = self->dimension;
     nv_elimination *elimination = &self->spec.elimination;
-    NV_TRY(elimination->order ? check_elimination(elimination, p, error)
+    NV_TRY(elimination->order ? copy_elimination(arena, p, elimination, error)
                               : eliminate_nothing(arena, p, elimination, error));
     nv_supernodes *found = NV_NEW(arena, nv_supernodes, 1);
     nv_supernode *nodes = NV_NEW(arena, nv_supernode, p);

@@ -1,0 +1,156 @@
+/* Two steps take turns. The scales are equilibrated, so that each row of the whitened Hessian has
+ * length 1, which unlike an estimate of its diagonal is always positive. The mean then descends on
+ * l averaged over one fixed pair of draws; on l itself it would run into the neck of a funnel. */
+#include "fit/measure/scales.h"
+
+#include "solve/descent.h"
+
+enum {
+    PAIRS = 4 /* that measure the scales */
+};
+
+static const struct {
+    int rounds, passes;         /* of both steps; and of equilibration within one */
+    int first_steps, steps;     /* of a descent: few at first, while the scales go stale quickly */
+    double growth, shrinkage;   /* the most in a pass; successive growth is by powers of this */
+    double widest;              /* of the first scales, for a flat direction */
+    double settled;             /* a factor on the scales */
+    double fall, fall_for_each; /* nats: the fit proper covers this much in a step */
+} limits = {.rounds = 24,
+            .passes = 8,
+            .first_steps = 6,
+            .steps = 40,
+            .growth = 1.5,
+            .shrinkage = 30,
+            .widest = 1e12,
+            .settled = 3,
+            .fall = 1,
+            .fall_for_each = 1e-3};
+
+typedef struct {
+    const nv_measuring_site *site;
+    int64_t draws;           /* made so far */
+    double *signs;           /* p: of the descent's pair */
+    double *growth, *widest; /* p: each scale's limits */
+    nv_descent descent;
+} start;
+
+static void place_pair(const nv_measuring_site *site, const double *shift, const double *signs,
+                       double *points)
+{
+    for (int64_t i = 0; i < site->p; i++) {
+        const double centre = site->mean[i] + (shift ? site->scales[i] * shift[i] : 0);
+        const double offset = site->scales[i] * signs[i];
+        points[i] = centre + offset;
+        points[site->p + i] = centre - offset;
+    }
+}
+
+/* So few draws can make a row look short by chance, so a scale grows quickly only if it keeps
+ * growing. Returns whether it has settled. */
+static bool rescale(const start *self, int64_t i)
+{
+    const nv_measuring_site *site = self->site;
+    double squares = 0;
+    for (const double *g = site->gradients + i; g < site->gradients + 2 * site->p * PAIRS;
+         g += 2 * site->p)
+        squares += pow(site->scales[i] * (g[0] - g[site->p]) / 2, 2) / PAIRS;
+    const double wanted = 1 / sqrt(sqrt(squares));
+    const double limit = self->growth[i];
+    const double room = self->widest[i] / site->scales[i];
+    site->scales[i] *= fmax(fmin(wanted, fmin(limit, room)), 1 / limits.shrinkage);
+    self->growth[i] = wanted > limit ? fmin(limit * limit, 1e3) : limits.growth;
+    return wanted > 1 / limits.settled && (wanted < limits.settled || room <= limit);
+}
+
+/* Returns whether the scales have settled. */
+static bool equilibrate(start *self)
+{
+    const nv_measuring_site *site = self->site;
+    const int64_t p = site->p;
+    double values[2 * PAIRS];
+    for (double *pair = site->points; pair < site->points + 2 * p * PAIRS; pair += 2 * p) {
+        nv_site_signs(site, NV_FOR_SCALES, self->draws++, pair);
+        place_pair(site, NULL, pair, pair);
+    }
+    nv_service_evaluate(site->service, 2 * (int64_t)PAIRS, site->points, values, site->gradients);
+    if (!nv_all_finite(2 * (int64_t)PAIRS, values) ||
+        !nv_all_finite(2 * p * PAIRS, site->gradients)) {
+        nv_scale(p, 1 / limits.settled, site->scales);
+        return false;
+    }
+    int64_t unsettled = 0;
+    for (int64_t i = 0; i < p; i++) {
+        const bool growing = self->growth[i] > limits.growth;
+        const double before = site->scales[i];
+        const bool settled = rescale(self, i);
+        unsettled += !settled && (growing || site->scales[i] < before || self->draws == PAIRS);
+    }
+    return unsettled == 0;
+}
+
+/* In the units of the scales, from the mean. */
+static void evaluate(void *context, int64_t count, const double *shift, double *value,
+                     double *gradient)
+{
+    (void)count;
+    const start *self = context;
+    const nv_measuring_site *site = self->site;
+    double values[2];
+    place_pair(site, shift, self->signs, site->points);
+    nv_service_evaluate(site->service, 2, site->points, values, site->gradients);
+    *value = (values[0] + values[1]) / 2;
+    for (int64_t i = 0; i < site->p; i++)
+        gradient[i] = site->scales[i] * (site->gradients[i] + site->gradients[site->p + i]) / 2;
+}
+
+/* Returns the fall; NaN if the pair is not finite. */
+static double descend(start *self, int steps)
+{
+    const nv_measuring_site *site = self->site;
+    nv_walker *walker = self->descent.walkers;
+    nv_fill(site->p, 0, walker->point);
+    nv_walker_launch(walker);
+    nv_descent_advance(&self->descent);
+    const double first = walker->value;
+    double mark = first;
+    for (int step = 1; step <= steps && walker->active && !isnan(first); step++) {
+        nv_descent_advance(&self->descent);
+        if (step % limits.first_steps != 0)
+            continue;
+        walker->active &= mark == walker->value || mark - walker->value > 0.1 * limits.fall;
+        mark = walker->value;
+    }
+    for (int64_t i = 0; i < site->p; i++)
+        site->mean[i] += site->scales[i] * walker->point[i];
+    return first - walker->value;
+}
+
+natvi_status nv_find_scales(const nv_measuring_site *site, natvi_error *error)
+{
+    _Static_assert((int)PAIRS <= (int)NV_PROBES, "the site has room for them");
+    nv_arena arena NV_SCOPED = {0};
+    const int64_t p = site->p;
+    start self = {site,
+                  0,
+                  NV_NEW(&arena, double, p),
+                  NV_NEW(&arena, double, p),
+                  NV_NEW(&arena, double, p),
+                  nv_descent_allocate(&arena, p, 1)};
+    NV_TRY(nv_arena_check(&arena, error));
+    self.descent.evaluate = evaluate;
+    self.descent.context = &self;
+    nv_site_signs(site, NV_FOR_DESCENT, 0, self.signs);
+    nv_fill(p, limits.growth, self.growth);
+    nv_axpy(p, limits.widest, site->scales, self.widest);
+    double fall = INFINITY;
+    for (int round = 0; round < limits.rounds; round++) {
+        int passes = 1;
+        while (!equilibrate(&self) && passes < limits.passes)
+            passes++;
+        if (isnan(fall) || (passes == 1 && fall < limits.fall + limits.fall_for_each * (double)p))
+            break;
+        fall = descend(&self, (int)nv_min(limits.steps, (int64_t)limits.first_steps * (1 + round)));
+    }
+    return NATVI_OK;
+}
