@@ -24,7 +24,20 @@ static const double difference = 1e-5;     /* whitened, for a model without a gr
 
 static const double *reference(const nv_modes *self)
 {
-    return nv_metric_component(&self->metric, self->metric.heaviest);
+    return self->reference;
+}
+
+/* Descents that are whitened by one mode's loadings overshoot along them, where only that mode is
+ * wide, and so fall into it. L-BFGS learns a few directions as quickly without them. */
+static void choose_reference(nv_arena *arena, nv_modes *self)
+{
+    const nv_family *family = &self->metric.family;
+    self->reference = nv_metric_component(&self->metric, self->metric.heaviest);
+    if (family->structure->spec.name != nv_loadings_name)
+        return;
+    double *plain = NV_NEW(arena, double, family->size);
+    nv_copy(plain ? 2 * family->dimension : 0, self->reference, plain);
+    self->reference = plain;
 }
 
 static void place(const nv_modes *self, int64_t count, const double *z, double *points)
@@ -70,6 +83,7 @@ natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_targ
     NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
     NV_TRY(nv_metric_create(arena, mixture, target, &self->metric, error));
     const int64_t p = self->metric.dimension;
+    choose_reference(arena, self);
     self->capacity = nv_max(mixture->count + PROBES, nv_min(MOST_MODES, MOST_NUMBERS / p));
     self->points = NV_NEW(arena, double, self->capacity *p);
     self->values = NV_NEW(arena, double, self->capacity);

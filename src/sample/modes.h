@@ -9,6 +9,7 @@
 
 typedef struct {
     nv_metric metric;
+    const double *reference; /* the component that whitens */
     nv_stream stream;
     const double *prior_mean, *prior_scale; /* p each, or NULL for 0 and about 1 */
     int64_t most_steps;                     /* of one descent */

@@ -3,6 +3,7 @@
  * have converged, loadings are added while more would pay. */
 #include "fit/measure/measure.h"
 
+#include "family/shape.h"
 #include "fit/estimate/estimator.h"
 #include "fit/phases/converge.h"
 #include "fit/phases/phases.h"
@@ -61,11 +62,12 @@ static double gap_of(const nv_fit *fit)
     return ((const nv_stopping *)nv_fit_state_of(fit, &nv_stopping_layout))->gap;
 }
 
+/* What a shape will take up must not be mistaken for loadings. */
 static bool begin_ranking(nv_fit *fit, void *state)
 {
     return fit->family.structure->spec.name == nv_loadings_name &&
            fit->options.choice != NV_CHOOSE_NOTHING && adapts(fit) &&
-           fit->options.iterations == 0 && !fit->state.shaped && fit->state.splits == 0 &&
+           fit->options.iterations == 0 && fit->state.shaped == nv_has_shape(&fit->family) && fit->state.splits == 0 &&
            gap_of(fit) > limits.gap && ((ranking *)state)->reviews < limits.reviews;
 }
 
