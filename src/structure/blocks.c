@@ -28,12 +28,14 @@ static const nv_structure_ops block_ops = {
     .variances = nv_blocks_variances,
     .precisions = nv_blocks_precisions,
     .add_outer = nv_blocks_add_outer,
+    .add_responses = nv_blocks_add_responses,
     .add_identity = nv_shift_entries,
     .apply_tangent = nv_blocks_apply_tangent,
     .accumulate_hessian = nv_blocks_accumulate_hessian,
     .whiten_accumulator = nv_blocks_whiten_accumulator,
     .retract = nv_blocks_retract,
     .advance = nv_blocks_advance,
+    .regress = nv_blocks_regress,
 };
 
 static void list_parts(nv_arena *arena, const nv_block *head, const nv_block *tail,
@@ -72,6 +74,8 @@ natvi_status nv_blocks_create(nv_arena *arena, nv_structure *self, natvi_error *
     self->details = blocks;
     self->factor_size = self->tangent_size = (1 + k) * p;
     self->complete = p - k <= 1;
+    self->head_size = blocks->head.size;
+    self->head = blocks->head.at;
     list_parts(arena, &blocks->head, &blocks->tail, self);
     self->read_scratch_size = nv_blocks_read_work(self);
     self->scratch_size =

@@ -99,6 +99,8 @@ void nv_blocks_precisions(const nv_structure *self, const double *factor, double
 int64_t nv_blocks_tangent_work(const nv_structure *self);
 void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
                          double *tangent);
+void nv_blocks_add_responses(const nv_structure *self, int64_t count, const double *z,
+                             const double *r, double *tangent);
 void nv_blocks_apply_tangent(const nv_structure *self, const double *tangent, const double *vector,
                              double *product);
 void nv_blocks_accumulate_hessian(const nv_structure *self, const double *factor,
@@ -111,6 +113,8 @@ int64_t nv_blocks_step_work(const nv_structure *self);
 void nv_blocks_retract(const nv_structure *self, const double *factor, const double *tangent,
                        double step, double *updated);
 void nv_blocks_advance(const nv_structure *self, const double *factor, const double *tangent,
+                       double step, double floor, double *updated);
+void nv_blocks_regress(const nv_structure *self, const double *factor, const double *tangent,
                        double step, double floor, double *updated);
 
 #endif

@@ -1,4 +1,4 @@
-/* The two steps of a block factor. Both are updated = B C for an element C of the group, which is
+/* The steps of a block factor. Each is updated = B C for an element C of the group, which is
  * made a tile at a time and never stored. C's tail comes before the pass, and its head after. */
 #include "structure/blocks.h"
 
@@ -147,13 +147,11 @@ static void multiply_corner(const product *s)
     nv_blocks_clear_unused(s->self, s->updated);
 }
 
-/* With S = I + step X:  C_mt = S_mt C_tt^-T,  C_ii^2 = max(floor, S_ii - |C_it|^2),
- * C_hm = (S_hm - C_ht C_mt^T) C_mm^-1. Takes C_hm C_hm^T from the head's pivot block. */
-NV_VECTORISED static void factor_tile(const product *s, double floor)
+/* With S = I + step X:  C_mt = S_mt C_tt^-T,  C_ii^2 = max(floor, S_ii - |C_it|^2) */
+NV_VECTORISED static void factor_middle(const product *s, double floor)
 {
     const int64_t width = s->tile.width;
     double *d = s->c_d;
-    double *reciprocals = s->spare;
     nv_triangle_act(s->k_t, s->c.tt, NV_B_INVERSE, nv_columns(s->c_tm, width, width));
     for (const double *row = s->c_tm; row < s->c_tm + s->k_t * width; row += width) {
 #pragma omp simd
@@ -163,6 +161,14 @@ NV_VECTORISED static void factor_tile(const product *s, double floor)
 #pragma omp simd
     for (int64_t i = 0; i < width; i++) /* the last term keeps the floor from hiding -infinity */
         d[i] = sqrt(1 + d[i] < floor ? floor : 1 + d[i]) + 0 * d[i];
+}
+
+/* C_hm = (S_hm - C_ht C_mt^T) C_mm^-1. Takes C_hm C_hm^T from the head's pivot block. */
+NV_VECTORISED static void factor_head(const product *s)
+{
+    const int64_t width = s->tile.width;
+    const double *d = s->c_d;
+    double *reciprocals = s->spare;
     if (s->k_h == 0)
         return;
     if (s->k_t > 0)
@@ -176,23 +182,49 @@ NV_VECTORISED static void factor_tile(const product *s, double floor)
             s->c.hh, s->k_h);
 }
 
+/* block <- the root of I + block */
+static void factor_pivot(const product *s, int64_t k, double floor, double *block)
+{
+    nv_shift_diagonal(k, 1, block);
+    nv_floored_root(k, floor, block, s->spare);
+}
+
 void nv_blocks_advance(const nv_structure *self, const double *factor, const double *tangent,
                        double step, double floor, double *updated)
 {
     product s = begin(self, factor, tangent, step, updated);
-    nv_shift_diagonal(s.k_t, 1, s.c.tt);
-    nv_floored_root(s.k_t, floor, s.c.tt, s.spare);
+    factor_pivot(&s, s.k_t, floor, s.c.tt);
     nv_triangle_act(s.k_t, s.c.tt, NV_B_INVERSE, nv_columns(s.c.th, s.k_h, s.k_h));
     for (int64_t first = 0; first < self->dimension; first += NV_TILE_WIDTH) {
         load_tile(&s, first);
-        factor_tile(&s, floor);
+        factor_middle(&s, floor);
+        factor_head(&s);
         multiply_tile(&s);
     }
     if (s.k_t > 0)
         nv_gemm(NV_TRANSPOSED, NV_PLAIN, s.k_h, s.k_h, s.k_t, -1, s.c.th, s.k_h, s.c.th, s.k_h, 1,
                 s.c.hh, s.k_h);
-    nv_shift_diagonal(s.k_h, 1, s.c.hh);
-    nv_floored_root(s.k_h, floor, s.c.hh, s.spare);
+    factor_pivot(&s, s.k_h, floor, s.c.hh);
+    multiply_corner(&s);
+}
+
+/* With r for the middle and the tail together, C_hr = step X_hr C_rr. */
+void nv_blocks_regress(const nv_structure *self, const double *factor, const double *tangent,
+                       double step, double floor, double *updated)
+{
+    product s = begin(self, factor, tangent, step, updated);
+    factor_pivot(&s, s.k_t, floor, s.c.tt);
+    nv_triangle_act(s.k_t, s.c.tt, NV_B_TRANSPOSED, nv_columns(s.c.th, s.k_h, s.k_h));
+    for (int64_t first = 0; first < self->dimension; first += NV_TILE_WIDTH) {
+        load_tile(&s, first);
+        const int64_t width = s.tile.width;
+        factor_middle(&s, floor);
+        nv_gemm(NV_PLAIN, NV_TRANSPOSED, s.k_t, s.k_h, width, 1, s.c_tm, width, s.c_hm, width, 1,
+                s.c.th, s.k_h);
+        weigh_columns(s.k_h, width, s.c_hm, width, s.c_d, s.c_hm, width);
+        multiply_tile(&s);
+    }
+    factor_pivot(&s, s.k_h, floor, s.c.hh);
     multiply_corner(&s);
 }
 

@@ -24,18 +24,36 @@ static void gather_dense(const nv_structure *self, int64_t count, const double *
     nv_block_gather(self, &blocks->tail, count, vectors, entries + blocks->head.size * count);
 }
 
-void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
+/* Turns the head's square from sqrt(2) a b^T into the mean of that and its transpose. `a` and `b`
+ * are the head's entries of a batch. */
+static void balance_head(const nv_structure *self, int64_t count, const double *a, const double *b,
                          double *tangent)
+{
+    const nv_block *head = &((const nv_blocks *)self->details)->head;
+    for (int64_t j = 0; j < head->size; j++)
+        for (int64_t i = 0; i < j; i++)
+            tangent[head->offset + j * self->dimension + head->at[i]] +=
+                M_SQRT1_2 * (nv_dot(count, a + i * count, b + j * count) -
+                             nv_dot(count, a + j * count, b + i * count));
+}
+
+/* With `one_sided`, the head's strip takes only the head of a times the rest of b. */
+static void add_products(const nv_structure *self, int64_t count, const double *a, const double *b,
+                         bool one_sided, double *tangent)
 {
     const nv_blocks *blocks = self->details;
     const int64_t p = self->dimension;
     const int64_t k = blocks->rank;
+    const int64_t skipped = one_sided ? blocks->head.size : 0;
     double *a_dense = self->scratch + self->read_scratch_size;
     double *b_dense = a_dense + k * NV_TILE_HEIGHT;
     for (int64_t row = 0; row < count; row += NV_TILE_HEIGHT) {
         const int64_t height = nv_min(NV_TILE_HEIGHT, count - row);
         gather_dense(self, height, a + row * p, a_dense);
         gather_dense(self, height, b + row * p, b_dense);
+        if (one_sided)
+            balance_head(self, height, a_dense, b_dense, tangent);
+        nv_scale(skipped * height, 2, a_dense);
         for (int64_t first = 0; first < p; first += NV_TILE_WIDTH) {
             const int64_t width = nv_tile_at(self, first).width;
             const double *a_tile = a + row * p + first;
@@ -45,11 +63,27 @@ void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *
                 continue;
             nv_gemm(NV_PLAIN, NV_PLAIN, k, width, height, M_SQRT1_2, a_dense, height, b_tile, p, 1,
                     tangent + p + first, p);
-            nv_gemm(NV_PLAIN, NV_PLAIN, k, width, height, M_SQRT1_2, b_dense, height, a_tile, p, 1,
-                    tangent + p + first, p);
+            nv_gemm(NV_PLAIN, NV_PLAIN, k - skipped, width, height, M_SQRT1_2,
+                    b_dense + skipped * height, height, a_tile, p, 1,
+                    tangent + (1 + skipped) * p + first, p);
         }
     }
     nv_blocks_clear_unused(self, tangent);
+}
+
+void nv_blocks_add_outer(const nv_structure *self, int64_t count, const double *a, const double *b,
+                         double *tangent)
+{
+    add_products(self, count, a, b, false, tangent);
+}
+
+/* The tail keeps both sides. Where the middle is coupled, the middle's residuals stay large at the
+ * optimum while the tail's vanish, so z_i r_j is the quieter one there. The same holds for the
+ * head, but there the automatic step takes that noise out; see fit/step/regression.c. */
+void nv_blocks_add_responses(const nv_structure *self, int64_t count, const double *z,
+                             const double *r, double *tangent)
+{
+    add_products(self, count, z, r, true, tangent);
 }
 
 /* A strip holds each pair of entries off the diagonal once. */

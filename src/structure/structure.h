@@ -133,6 +133,11 @@ typedef struct {
      * block's eigenvalues raised to at least `floor`, in (0, 1). */
     void (*advance)(const nv_structure *self, const double *factor, const double *tangent,
                     double step, double floor, double *updated);
+    /* Only with a head. Like advance(), but X's entries between the head and the rest come already
+     * solved: the rest's whitened regression on the head moves by minus `step` times them, and they
+     * take nothing from the head's pivot block. */
+    void (*regress)(const nv_structure *self, const double *factor, const double *tangent,
+                    double step, double floor, double *updated);
 } nv_structure_ops;
 
 struct nv_structure {
@@ -142,6 +147,8 @@ struct nv_structure {
     int64_t factor_size;    /* doubles in a factor */
     int64_t tangent_size;   /* doubles in a tangent, and in an accumulator */
     bool complete;          /* the group reaches every precision matrix */
+    int64_t head_size;      /* coordinates with a dense row of B, on which the rest regress */
+    const int64_t *head;
     nv_factor_part *parts;
     int part_count;
     /* NULL, unless factors and tangents are spread over it; see spread.h. The two sizes above are

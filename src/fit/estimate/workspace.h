@@ -45,6 +45,7 @@ typedef struct {
 /* A line search in progress. */
 typedef struct {
     int move, tries;
+    bool regresses;                /* see fit/step/regression.h */
     double size, accepted;         /* of the move: on trial, and the best so far */
     double factor_kl, mean_kl;     /* of steps of size 1 */
     double joint_kl, joint_step;   /* for a move of all parameters at once */
@@ -99,9 +100,12 @@ typedef struct {
     };
     union {
         double *tangent_sums[NV_HALVES];
-        struct {                     /* likewise */
-            double *curvature;       /* X */
-            double *scratch_tangent; /* unless `direction` is a whole move */
+        struct {               /* likewise */
+            double *curvature; /* X */
+            union {            /* unless `direction` is a whole move */
+                double *scratch_tangent;
+                double *regression; /* the factor's direction, if its search `regresses` */
+            };
         };
     };
     double *shape_sums[NV_HALVES];

@@ -1,9 +1,11 @@
 /* The automatic step. The factor moves in natural parameters, B B^T <- B (I + step X) B^T, and the
- * mean takes a Newton step within a KL trust region. Line searches then check both. */
+ * mean takes a Newton step within a KL trust region. So may the regression on a factor's head.
+ * Line searches then check both. */
 #include "fit/estimate/barrier.h"
 #include "fit/estimate/estimator.h"
 #include "fit/step/joint.h"
 #include "fit/step/newton.h"
+#include "fit/step/regression.h"
 #include "fit/step/search.h"
 #include "fit/step/step_size.h"
 
@@ -18,6 +20,11 @@ static double barrier_step(const nv_slot *slot)
     return 1 / (1 + nv_barrier_slope(slot->lost) / 2);
 }
 
+static double factor_kl(const nv_slot *slot)
+{
+    return fmax(slot->factor_signal + slot->factor_noise, 0);
+}
+
 /* The longest step that X can be trusted for. Noise in a mean of Hessians is itself a curvature,
  * and only wastes the step once it is large in every dimension. The other estimators' noise couples
  * stiff directions to soft ones at random, which does harm much sooner: its KL is bounded. */
@@ -29,8 +36,17 @@ static double trusted_step(const nv_iteration *it, const nv_slot *slot)
     const double share = it->estimator->order == 2
                              ? fmax(signal / (signal + noise), 1 / (1 + noise / p))
                              : sqrt((0.5 + 0.02 * p) / noise);
-    return fmin(fmin(share, barrier_step(slot)),
-                largest_contraction / sqrt(4 * slot->search.factor_kl));
+    return fmin(fmin(share, barrier_step(slot)), largest_contraction / sqrt(4 * factor_kl(slot)));
+}
+
+/* The plain step's factor preconditions Newton's. */
+static void consider_regression(nv_iteration *it, nv_slot *slot)
+{
+    slot->search.regresses = false;
+    if (!nv_regression_is_needed(it, slot))
+        return;
+    nv_search_set_factor(it, slot, trusted_step(it, slot));
+    slot->search.regresses = nv_find_regression(it, slot);
 }
 
 static void propose_factor(nv_iteration *it, nv_slot *slot)
@@ -38,12 +54,15 @@ static void propose_factor(nv_iteration *it, nv_slot *slot)
     const nv_structure *structure = it->family.structure;
     nv_search *search = &slot->search;
     nv_step_size *step_size = &slot->memory->factor;
+    consider_regression(it, slot);
     double bins[NV_PROJECTION];
     nv_project_tangent(structure, slot->curvature, bins);
     nv_step_size_adapt(step_size, bins, bins, slot->factor_signal > 4 * slot->factor_noise);
 
-    search->factor_kl = fmax(slot->factor_signal + slot->factor_noise, 0);
+    search->factor_kl = factor_kl(slot);
     search->factor_step = step_size->gain * it->damping * trusted_step(it, slot);
+    if (search->regresses)
+        nv_complete_regression(it, slot, search->factor_step);
     nv_search_set_factor(it, slot, search->factor_step);
 }
 
@@ -155,4 +174,9 @@ static void refine(nv_iteration *it)
         keep_inside(it, &it->work.slots[i]);
 }
 
-const nv_update nv_guarded_update = {propose, refine, .work_size = nv_joint_work_size};
+static int64_t work_size(const nv_family *family, const nv_fit_options *options)
+{
+    return nv_max(nv_joint_work_size(family, options), nv_regression_work_size(family->structure));
+}
+
+const nv_update nv_guarded_update = {propose, refine, .work_size = work_size};

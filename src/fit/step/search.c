@@ -44,8 +44,10 @@ void nv_search_set_factor(const nv_iteration *it, nv_slot *slot, double step)
 {
     const nv_structure *structure = it->family.structure;
     const int64_t p = structure->dimension;
-    structure->ops->advance(structure, slot->component + p, slot->curvature, step,
-                            smallest_precision_ratio, slot->candidate + p);
+    const bool regresses = slot->search.regresses;
+    (regresses ? structure->ops->regress : structure->ops->advance)(
+        structure, slot->component + p, regresses ? slot->regression : slot->curvature, step,
+        smallest_precision_ratio, slot->candidate + p);
     slot->report->step = step;
 }
 
@@ -98,11 +100,11 @@ static double chance_slope(const nv_iteration *it, const nv_slot *slot)
     const int64_t count =
         folded ? nv_fold_pairs(structure->dimension, draws, slot->z, slot->folded_z) : draws;
     const double *z = folded ? slot->folded_z : slot->z;
-    nv_fill(structure->tangent_size, 0, slot->scratch_tangent);
-    structure->ops->add_outer(structure, count, z, z, slot->scratch_tangent);
-    structure->ops->add_identity(structure, -(double)count, slot->scratch_tangent);
-    double slope =
-        nv_dot(structure->tangent_size, slot->curvature, slot->scratch_tangent) / (folded ? 1 : 2);
+    double *chance = slot->search.regresses ? it->work.rule : slot->scratch_tangent;
+    nv_fill(structure->tangent_size, 0, chance);
+    structure->ops->add_outer(structure, count, z, z, chance);
+    structure->ops->add_identity(structure, -(double)count, chance);
+    double slope = nv_dot(structure->tangent_size, slot->curvature, chance) / (folded ? 1 : 2);
     nv_subcomm_sum(structure->subcomm, 1, &slope);
     return slope;
 }

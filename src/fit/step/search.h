@@ -6,7 +6,7 @@
 
 #include "fit/estimate/iteration.h"
 
-/* Sets the candidate's factor to the component's, moved by `step` along X. */
+/* Sets the candidate's factor to the component's, moved by `step` along X or its regression. */
 void nv_search_set_factor(const nv_iteration *it, nv_slot *slot, double step);
 
 /* Starts a slot's searches from the sizes in slot->search, with the factor's step in the

@@ -1,11 +1,13 @@
 /* The shared solvers, against closed forms. */
 #include "harness.h"
 
+#include "solve/block_conjugate.h"
 #include "solve/conjugate.h"
 #include "solve/lbfgs.h"
 #include "solve/line_search.h"
 
 #include <math.h>
+#include <string.h>
 
 enum {
     N = 5
@@ -34,6 +36,59 @@ static void invert(void *context, const double *r, double *x)
     for (int i = 0; i < N; i++)
         for (int j = 0; j < N; j++)
             x[i] += (fmin(i, j) + 1) * (N - fmax(i, j)) / (N + 1) * r[j];
+}
+
+static bool multiply_rows(void *context, int64_t rows, const double *vectors, double *products)
+{
+    double flat = 0;
+    for (int64_t i = 0; i < rows; i++)
+        multiply(context, vectors + i * N, false, products + i * N, &flat);
+    return rows > 0;
+}
+
+static nv_block_system block_system_of(tridiagonal *matrix, int64_t count, double *residuals)
+{
+    return (nv_block_system){N,
+                             count,
+                             matrix,
+                             multiply_rows,
+                             .relative = 1e-20,
+                             .most_rounds = 20,
+                             .residuals = residuals,
+                             .work = NV_NEW(test_arena, double, nv_block_system_work(N, count))};
+}
+
+/* The third right-hand side is the sum of the others, and the fourth is zero. */
+static void block_conjugate_gradients_find_each_direction_once(void)
+{
+    const double sides[4][N] = {{1, 0, 2, 0, -1}, {0, 3, 1, 1, 0}, {1, 3, 3, 1, -1}, {0}};
+    double residuals[4 * N];
+    double solutions[4 * N];
+    double decrements[4 * 4];
+    memcpy(residuals, sides, sizeof sides);
+    tridiagonal matrix = {2, 0};
+    const nv_block_system system = block_system_of(&matrix, 4, residuals);
+    CU_ASSERT(nv_block_conjugate_gradients(&system, solutions, decrements));
+    CU_ASSERT(matrix.products == N);
+    for (int i = 0; i < 4; i++) {
+        double expected[N];
+        invert(NULL, sides[i], expected);
+        for (int j = 0; j < N; j++)
+            CHECK_CLOSE(solutions[i * N + j], expected[j], 1e-12);
+        for (int j = 0; j < 4; j++)
+            CHECK_CLOSE(decrements[i * 4 + j], nv_dot(N, expected, sides[j]), 1e-12);
+    }
+}
+
+static void block_conjugate_gradients_take_no_step_without_curvature(void)
+{
+    double residuals[N] = {1, 1, 1, 1, 1};
+    double solution[N];
+    double decrement = 1;
+    tridiagonal matrix = {1, 0};
+    const nv_block_system system = block_system_of(&matrix, 1, residuals);
+    CU_ASSERT(!nv_block_conjugate_gradients(&system, solution, &decrement));
+    CU_ASSERT(matrix.products == 1 && decrement == 0 && nv_dot(N, solution, solution) == 0);
 }
 
 static nv_linear_system system_of(tridiagonal *matrix)
@@ -139,6 +194,8 @@ int main(void)
 {
     const test_case tests[] = {TEST(conjugate_gradients_invert_second_differences),
                                TEST(conjugate_gradients_stop_at_negative_curvature),
+                               TEST(block_conjugate_gradients_find_each_direction_once),
+                               TEST(block_conjugate_gradients_take_no_step_without_curvature),
                                TEST(two_conjugate_pairs_invert_a_matrix),
                                TEST(a_line_search_finds_the_bottom_of_a_parabola),
                                TEST(a_line_search_keeps_to_its_limits),

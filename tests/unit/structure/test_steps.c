@@ -121,6 +121,40 @@ static void a_unit_advance_reaches_a_dense_or_arrowhead_target(void)
     for_each_group(ANY_SIZE, check_newton_step);
 }
 
+/* B [I step X_hr; 0 I] C, where C is the advance along the rest of X. */
+static void check_regression(const example *e)
+{
+    const int64_t p = e->p;
+    const double step = 0.3;
+    if (!e->ops->regress)
+        return;
+    const int *levels = coordinate_levels(&e->structure->spec);
+    const double *x = projected(e, random_symmetric(p, e->seed));
+    double *rest = copy_of(p * p, x);
+    double *shear = identity(p);
+    for (int64_t i = 0; i < p; i++) {
+        for (int64_t j = 0; j < p; j++) {
+            if (levels[i] != 0 || levels[j] == 0)
+                continue;
+            shear[i * p + j] = step * x[i * p + j];
+            rest[i * p + j] = rest[j * p + i] = 0;
+        }
+    }
+    double *unit = unset_factor(e);
+    double *ones = new_array(p);
+    nv_fill(p, 1, ones);
+    e->ops->set_diagonal(e->structure, ones, unit);
+    const double *c = matrix_of(e, stepped(e, unit, tangent_of(e, rest), step, 0.5));
+    double *updated = unset_factor(e);
+    e->ops->regress(e->structure, e->factor, tangent_of(e, x), step, 0.5, updated);
+    CHECK_SAME(p * p, matrix_of(e, updated), times(p, p, e->b, times(p, p, shear, c)), 1e-10);
+}
+
+static void regress_shears_and_then_advances(void)
+{
+    for_each_example(ANY_SIZE, check_regression);
+}
+
 /* 1 wherever some product of local matrices is not 0. */
 static const double *group_pattern(const example *e)
 {
@@ -246,6 +280,7 @@ int main(void)
                                TEST(both_steps_agree_to_first_order),
                                TEST(advance_is_a_floored_cholesky_factor),
                                TEST(a_unit_advance_reaches_a_dense_or_arrowhead_target),
+                               TEST(regress_shears_and_then_advances),
                                TEST(steps_stay_in_the_group),
                                TEST(enormous_steps_give_sound_factors),
                                TEST(the_floor_holds_beside_a_huge_eigenvalue),
