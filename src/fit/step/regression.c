@@ -153,7 +153,8 @@ static void take_columns(const regression *self, const nv_slot *slot, double *si
             self->columns + size, self->p);
 }
 
-/* Collective. Sets the solutions to the draws' mean of z_r z_h^T, and to its noise. */
+/* Collective. Sets the solutions to the draws' mean of z_r z_h^T, and to its noise. Rejected draws
+ * count too, or it would not be zero on average. */
 static void find_chance(const regression *self, const nv_slot *slot)
 {
     const nv_workspace *work = &self->it->work;
@@ -164,12 +165,10 @@ static void find_chance(const regression *self, const nv_slot *slot)
     nv_fill((self->k + 1) * p, 0, chance);
     for (int64_t s = 0; s < work->draws; s++) {
         const double *z = slot->z + s * p;
-        /* Rejected draws count too, or the mean would not be zero. */
-        const double weight = self->it->options->shared_draws ? slot->weights[s] : 1;
         const double second = s >= work->halves[1].first ? 1 / fmax(kept[1], 1) : 0;
         double mixed = 0;
         for (int64_t j = 0; j < self->k; j++) {
-            const double entry = weight * z[self->structure->head[j]];
+            const double entry = z[self->structure->head[j]];
             nv_axpy(p, share * entry, z, chance + j * p);
             mixed += self->signs[j] * entry;
         }
