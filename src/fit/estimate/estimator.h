@@ -59,12 +59,12 @@ static inline bool nv_draws_mirror(const nv_iteration *it)
 }
 
 /* Whether Stein's estimator uses the structure's add_responses(). A fixed step on a group is the
- * papers' update to the letter. */
+ * papers' update to the letter, and a head's responses need fit/step/regression.h to quiet them. */
 static inline bool nv_takes_responses(const nv_iteration *it)
 {
     const nv_structure_ops *ops = it->family.structure->ops;
-    return ops->add_responses && it->estimator->order == 1 &&
-           (it->options->step == 0 || ops->locate);
+    const bool regresses = it->options->step == 0 && !it->shaped && !it->options->on_manifold;
+    return ops->add_responses && it->estimator->order == 1 && (regresses || ops->locate);
 }
 
 /* Collective over the group, after nv_draw(). Finds the slot's g, X and report. At order 2 it
