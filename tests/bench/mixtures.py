@@ -36,11 +36,11 @@ def targets():
 
 
 def structures():
-    header("`structure`", "KL", "Iterations", "Seconds on 2 ranks", "Status")
+    header("`structure`", "KL", "Iterations", "Gradients", "Status")
     for name in STRUCTURES:
         result = fit(ROOT / "inputs" / f"t-mixture-{name}.yaml", NO_CHAINS, ranks=2)
-        figures = f"{-result['elbo']:.2f}", result["iterations"], f"{result['seconds']:.1f}"
-        row(f"`{name}`", *figures, result["status"])
+        cost = result["iterations"], f"{result['gradient_evaluations']:,}"
+        row(f"`{name}`", f"{-result['elbo']:.2f}", *cost, result["status"])
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@
 
 enum {
     MOST_ROUNDS = 300,
-    DIFFERENCED_PAIRS = 4 /* one draw of each */
+    DIFFERENCED_DRAWS = 8 /* of which one in each pair is used */
 };
 
 /* The sum of squares off S_rr's diagonal, over a mean square on it, that still counts as none. */
@@ -52,7 +52,7 @@ static regression lay_out(nv_iteration *it, const nv_slot *slot)
     self.products = self.solutions + count * p;
     double *work = self.products + count * p + NV_PRODUCT_TALLIES;
     self.solver = work + count * p;
-    self.hessian = (nv_products){it, slot, slot->component, 2 * DIFFERENCED_PAIRS, 2, count, work};
+    self.hessian = (nv_products){it, slot, slot->component, DIFFERENCED_DRAWS, 2, count, work};
     return self;
 }
 
