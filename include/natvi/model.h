@@ -17,7 +17,7 @@
 #include <stdint.h>
 #include <stdio.h>
 
-#define NATVI_MODEL_VERSION 1
+#define NATVI_MODEL_VERSION 2
 
 #ifdef __GNUC__
 #define NATVI_PLUGIN_EXPORT __attribute__((visibility("default")))
@@ -119,6 +119,11 @@ struct natvi_model {
     const double *start_scale; /* rough standard deviations about it; err on the small side */
     double cost;               /* rough floating-point operations for one log density */
     uint64_t fingerprint;      /* a hash of any data that did not come through the options */
+
+    /* Since version 2. Pairs of elements of x, numbered from 0, whose entry in the Hessian may not
+     * be 0. They may come in any order, and repeat. Without them natvi finds the pattern itself. */
+    const int64_t *couplings; /* coupling_count x 2 */
+    int64_t coupling_count;
 };
 
 /* What a plugin defines. */

@@ -1,16 +1,13 @@
 /* A run: start or resume, iterate with an eye on the clock, and publish. */
 #include "job/checkpoint.h"
+#include "job/earlier.h"
 #include "job/paths.h"
 #include "job/watch.h"
 
 #include "base/trace.h"
-#include "family/shape.h"
-#include "fit/phases/place.h"
-#include "fit/step/step.h"
 #include "io/file.h"
 #include "job/tasks/tasks.h"
 #include "parallel/collective.h"
-#include "posterior/result.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -62,26 +59,6 @@ static natvi_status reach_iteration(run *self, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status start_from(nv_fit *fit, const natvi_result *earlier, natvi_error *error)
-{
-    NV_TRY(nv_fit_reshape(fit, earlier->components, error));
-    natvi_status status = NATVI_OK;
-    for (int64_t k = 0; k < earlier->components && status == NATVI_OK; k++) {
-        double *record = nv_mixture_record(&fit->mixture, k);
-        fit->mixture.log_weights[k] = log(earlier->weights[k]);
-        if (record) {
-            status = nv_result_component_as(earlier, &fit->family, k, record, error);
-            nv_forget(&fit->family, &fit->options, record, 0);
-        }
-    }
-    NV_TRY(nv_agree(fit->everyone, status, error));
-    fit->state.shaped =
-        nv_has_shape(&fit->family) && (fit->options.step > 0 || !nv_shapes_rest(&fit->mixture));
-    NV_TRY(nv_begin_stage(fit, error));
-    nv_fit_enter(fit, fit->procedure->phases + 1);
-    return NATVI_OK;
-}
-
 static natvi_status begin(run *self, bool resume, natvi_error *error)
 {
     nv_fit *fit = self->fit;
@@ -95,7 +72,7 @@ static natvi_status begin(run *self, bool resume, natvi_error *error)
         nv_note(fit->log, "resumed after iteration %" PRId64, fit->state.iteration);
     else
         fit->state.seconds += nv_now() - self->plan.loaded;
-    return !found && self->plan.earlier ? start_from(fit, self->plan.earlier, error) : NATVI_OK;
+    return !found && self->plan.earlier ? nv_start_from(fit, self->plan.earlier, error) : NATVI_OK;
 }
 
 static natvi_status start(run *self, nv_arena *arena, const char *output_path, unsigned flags,

@@ -43,7 +43,8 @@ static natvi_status read_earlier(nv_arena *arena, const nv_config *init, nv_plan
         return NV_REJECT(init, "from", error, "%s is a maximum-likelihood fit, not a posterior",
                          path);
     const int64_t p = plan->model->layout.dimension;
-    if (earlier->family.dimension != p || earlier->family.kind != plan->kind)
+    const bool general = plan->kind->general || earlier->family.kind->general;
+    if (earlier->family.dimension != p || (general && earlier->family.kind != plan->kind))
         return NV_REJECT(init, "from", error,
                          "%s is a %s fit of %" PRId64 " parameters, not a %s fit of %" PRId64, path,
                          earlier->family.kind->name, earlier->family.dimension, plan->kind->name,

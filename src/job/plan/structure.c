@@ -130,9 +130,19 @@ static nv_structure_choice choice_left(const nv_sections *in, const nv_plan *pla
         return NV_CHOOSE_PATTERN;
     if (name == nv_loadings_name && adapts && !nv_config_has(in->family, "rank"))
         return NV_CHOOSE_RANK;
-    const bool free = !name && !plan->earlier && !nv_config_is(in->fit, "estimator", "hessian");
+    const bool free = !name && !nv_config_is(in->fit, "estimator", "hessian");
     return free && adapts && nv_is_worth_measuring(plan->model, options) ? NV_CHOOSE_ALL
                                                                          : NV_CHOOSE_NOTHING;
+}
+
+/* The structure of fit.init.from, if the input leaves it to that; or NULL. */
+static const nv_structure_spec *inherited(const nv_plan *plan, const char *name, bool sized)
+{
+    const nv_structure *earlier = plan->earlier ? plan->earlier->family.structure : NULL;
+    if (!earlier || !earlier->ops->locate)
+        return earlier && !name ? &earlier->spec : NULL;
+    return plan->measures && (!name || (name == earlier->spec.name && !sized)) ? &earlier->spec
+                                                                               : NULL;
 }
 
 static natvi_status check_use(const nv_config *family, const nv_plan *plan, const char *name,
@@ -162,11 +172,13 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
         spec.name = nv_manifold_structure(family, plan);
     if (!spec.name)
         spec.name = implied_name(family, plan, sized);
+    const nv_structure_spec *earlier = inherited(plan, spec.name, sized);
     const nv_structure_choice choice =
-        plan->measures ? choice_left(in, plan, spec.name) : NV_CHOOSE_NOTHING;
+        plan->measures ? choice_left(in, plan, earlier ? earlier->name : spec.name)
+                       : NV_CHOOSE_NOTHING;
     plan->options.choice = choice;
-    if (!spec.name && plan->earlier)
-        spec = plan->earlier->family.structure->spec;
+    if (earlier)
+        spec = *earlier;
     else if (choice == NV_CHOOSE_ALL)
         spec.name = "diagonal";
     else if (choice == NV_CHOOSE_RANK)
@@ -188,11 +200,5 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);
     if (status == NATVI_BAD_INPUT)
         return NV_REJECT(family, sized ? block_key : "structure", error, "%s", error->message);
-    NV_TRY(status);
-    const nv_structure *earlier = plan->earlier ? plan->earlier->family.structure : plan->structure;
-    if (!nv_structure_same(&earlier->spec, &plan->structure->spec))
-        return NV_REJECT(family, "structure", error,
-                         "differs from the %s structure of fit.init.from; leave it out",
-                         earlier->spec.name);
-    return NATVI_OK;
+    return status;
 }

@@ -95,7 +95,12 @@ static void describe_layout(const nv_plan *plan, int ranks, FILE *stream)
     fprintf(stream, "family       %" PRId64 " %s component%s%s, structure %s", components,
             plan->kind->name, nv_plural(components),
             options->components == 0 && options->step == 0 ? " to begin with" : "", spec->name);
-    if (spec->name == nv_loadings_name)
+    if (options->choice == NV_CHOOSE_ALL)
+        fputs(" for the start, after which the fit measures the model and chooses", stream);
+    else if (options->choice != NV_CHOOSE_NOTHING)
+        fprintf(stream, ", whose %s the fit will find",
+                options->choice == NV_CHOOSE_RANK ? "rank" : "pattern");
+    else if (spec->name == nv_loadings_name)
         fprintf(stream, " of rank %" PRId64, spec->rank[0]);
     else if (nv_structure_block_count(spec->name) > 0)
         fprintf(stream, " with %" PRId64 " dense coordinates", spec->rank[0] + spec->rank[1]);

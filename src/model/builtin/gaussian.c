@@ -211,5 +211,15 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     return nv_benchmark_describe(arena, g->p, model, error);
 }
 
+static bool couplings(const nv_model *model, nv_arena *arena, nv_pairs *pairs)
+{
+    const gaussian *g = model->state;
+    for (int64_t i = 0; i < g->p; i++)
+        for (int64_t j = 0; j < (g->factor ? i : nv_min(i, HEAD)); j++)
+            if (!g->factor || g->hessian.entries[i * g->p + j] != 0)
+                nv_pairs_add(arena, pairs, i, j);
+    return true;
+}
+
 const nv_model_kind nv_gaussian_model = {
-    .name = "gaussian", .create = create, .evaluate = evaluate};
+    .name = "gaussian", .create = create, .evaluate = evaluate, .couplings = couplings};

@@ -270,5 +270,19 @@ static nv_data_size measure(const nv_config *config)
     return (nv_data_size){rows, (double)(columns + SPARE_COLUMNS) * sizeof(double)};
 }
 
-const nv_model_kind nv_glm_model = {
-    .name = "glm", .create = create, .evaluate = nv_glm_evaluate, .measure = measure};
+/* Groups' effects meet only the other parameters. */
+static bool couplings(const nv_model *model, nv_arena *arena, nv_pairs *pairs)
+{
+    const nv_layout *layout = &model->layout;
+    const nv_variable *last = layout->variables + layout->variable_count - 1;
+    for (int64_t i = 0; last->local && i < layout->dimension; i++)
+        for (int64_t j = 0; j < nv_min(i, last->offset); j++)
+            nv_pairs_add(arena, pairs, i, j);
+    return last->local;
+}
+
+const nv_model_kind nv_glm_model = {.name = "glm",
+                                    .create = create,
+                                    .evaluate = nv_glm_evaluate,
+                                    .measure = measure,
+                                    .couplings = couplings};
