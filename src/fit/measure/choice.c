@@ -15,8 +15,9 @@ static const struct {
     double entries, roots; /* of a sparse factor and of its work space, to bound the memory */
     int64_t rank, numbers; /* of the loadings, likewise */
     double unexplained;    /* nats that loadings may leave */
-    double zero, weak;     /* partial correlations: above the rounding; and of a dense background */
-    double kinks;          /* the share of the rows whose differences may be wrong */
+    double zero,
+        weak[3];  /* partial correlations: above the rounding; and above a dense background */
+    double kinks; /* the share of the rows whose differences may be wrong */
 } limits = {.always_full = 24,
             .dense_full = 100,
             .largest_full = 1000,
@@ -27,7 +28,7 @@ static const struct {
             .numbers = 1 << 25,
             .unexplained = 2,
             .zero = 1e-7,
-            .weak = 0.03,
+            .weak = {1e-4, 2e-3, 0.03},
             .kinks = 0.01};
 
 static natvi_status read_declared(nv_survey *self, nv_surveyed *component, bool *found,
@@ -92,6 +93,16 @@ static natvi_status find_pattern(nv_survey *self, double least, nv_sparse_matrix
     }
     NV_TRY(nv_arena_check(&scratch, error));
     return nv_sparse_from_pairs(self->arena, self->spec.dimension, &pairs, pattern, error);
+}
+
+/* Likewise for the large entries of a dense Hessian: as many as can be told from the rest. */
+static natvi_status find_large_entries(nv_survey *self, nv_sparse_matrix *pattern,
+                                       natvi_error *error)
+{
+    *pattern = (nv_sparse_matrix){0};
+    for (size_t i = 0; i < sizeof limits.weak / sizeof *limits.weak && pattern->side == 0; i++)
+        NV_TRY(find_pattern(self, limits.weak[i], pattern, error));
+    return NATVI_OK;
 }
 
 static void decide(nv_survey *self, nv_structure_spec spec, const char *reason)
@@ -219,7 +230,7 @@ static natvi_status choose_for_dense(nv_survey *self, natvi_error *error)
     }
     nv_sparse_matrix pattern;
     bool taken = false;
-    NV_TRY(find_pattern(self, limits.weak, &pattern, error));
+    NV_TRY(find_large_entries(self, &pattern, error));
     if (pattern.side > 0 && gain_of_couplings(self->components) > loadings.gain)
         NV_TRY(take_sparse(self, &pattern, "large ", &taken, error));
     return NATVI_OK;
@@ -246,7 +257,7 @@ static natvi_status choose_pattern(nv_survey *self, natvi_error *error)
     NV_TRY(take_sparse(self, &pattern, "", &self->holds_hessian, error));
     bool taken = self->holds_hessian;
     if (!taken) {
-        NV_TRY(find_pattern(self, limits.weak, &pattern, error));
+        NV_TRY(find_large_entries(self, &pattern, error));
         NV_TRY(take_sparse(self, &pattern, "large ", &taken, error));
     }
     if (taken)

@@ -122,7 +122,7 @@ natvi_status nv_verify_entries(const nv_measuring_site *site, nv_sparse_matrix *
     double *vector = NV_NEW(&scratch, double, p);
     double *expected = NV_NEW(&scratch, double, p);
     NV_TRY(nv_arena_check(&scratch, error));
-    nv_site_signs(site, NV_FOR_PATTERN, 1, vector);
+    nv_site_signs(site, NV_FOR_PATTERN, 0, vector);
     for (int64_t i = 0; i < p; i++)
         vector[i] *= site->scales[i];
     nv_sparse_operator(matrix).apply(matrix, 1, vector, expected);

@@ -11,16 +11,21 @@ enum {
     SPARSITY = 6, /* buckets for each that a row touches, so that few wrong branches survive */
     FEWEST_BUCKETS = 16,
     MOST_BUCKETS = 512,
+    MOST_REPEATS = 3,
     MOST_SINGLES = 1000,
     MOST_PAIRS = 1 << 24
 };
+
+/* Above such a threshold, the entries in some bucket will by chance add up to less. */
+static const double likely_to_cancel = 1e-6;
 
 typedef struct {
     const nv_measuring_site *site;
     double least;
     nv_arena *arena; /* of the pairs */
     nv_pairs *pairs;
-    double *weights; /* p: random, so that entries do not cancel */
+    int repeats;     /* of each product, with other weights */
+    double *weights; /* repeats x p: random, so that entries seldom cancel */
     double *vectors; /* NV_PROBES x p */
     bool *single;    /* p */
     int *touched;    /* p: counts */
@@ -90,6 +95,26 @@ static uint8_t *hit_byte(const survey *self, int round, int64_t row, int bucket)
     return self->hits[round] + (row * self->buckets + bucket) / 8;
 }
 
+static void probe_buckets(const survey *self, int round, int first, const double *weights)
+{
+    const int64_t p = self->site->p;
+    nv_fill(NV_PROBES * p, 0, self->vectors);
+    for (int64_t j = 0; j < p; j++) {
+        const int probe = self->deal[round][j >> shift_of(round)] - first;
+        if (!self->single[j] && probe >= 0 && probe < NV_PROBES)
+            self->vectors[probe * p + j] = weights[j];
+    }
+    nv_site_multiply(self->site, NV_PROBES, self->vectors);
+    for (int64_t i = 0; i < p; i++) {
+        for (int s = 0; s < NV_PROBES; s++) {
+            uint8_t *byte = hit_byte(self, round, i, first + s);
+            const uint8_t hit = (uint8_t)(responds(self, s, i) << (first + s) % 8);
+            self->touched[i] += (hit & ~*byte) != 0;
+            *byte |= hit;
+        }
+    }
+}
+
 static natvi_status run_round(nv_arena *arena, survey *self, int round, natvi_error *error)
 {
     const nv_measuring_site *site = self->site;
@@ -102,20 +127,9 @@ static natvi_status run_round(nv_arena *arena, survey *self, int round, natvi_er
         deal[group] = (int16_t)(self->buckets * nv_random_uniform(site->stream, round * p + group));
     for (int64_t i = 0; i < p; i++)
         self->touched[i] = 0;
-    for (int first = 0; first < self->buckets; first += NV_PROBES) {
-        nv_fill(NV_PROBES * p, 0, self->vectors);
-        for (int64_t j = 0; j < p; j++)
-            if (!self->single[j] && deal[j >> shift] / NV_PROBES == first / NV_PROBES)
-                self->vectors[deal[j >> shift] % NV_PROBES * p + j] = self->weights[j];
-        nv_site_multiply(site, NV_PROBES, self->vectors);
-        for (int64_t i = 0; i < p; i++) {
-            for (int s = 0; s < NV_PROBES; s++) {
-                const bool hit = responds(self, s, i);
-                *hit_byte(self, round, i, first + s) |= (uint8_t)(hit << (first + s) % 8);
-                self->touched[i] += hit;
-            }
-        }
-    }
+    for (int first = 0; first < self->buckets; first += NV_PROBES)
+        for (int repeat = 0; repeat < self->repeats; repeat++)
+            probe_buckets(self, round, first, self->weights + repeat * p);
     return NATVI_OK;
 }
 
@@ -196,19 +210,23 @@ natvi_status nv_find_pattern(nv_arena *arena, const nv_measuring_site *site, dou
     nv_arena scratch NV_SCOPED = {0};
     nv_arena rounds NV_SCOPED = {0};
     const int64_t p = site->p;
+    const int repeats = least > likely_to_cancel ? MOST_REPEATS : 1;
     survey self = {site,
                    least,
                    arena,
                    pairs,
-                   NV_NEW(&scratch, double, p),
+                   repeats,
+                   NV_NEW(&scratch, double, repeats *p),
                    NV_NEW(&scratch, double, NV_PROBES *p),
                    NV_NEW(&scratch, bool, p),
                    NV_NEW(&scratch, int, p),
                    .buckets = FEWEST_BUCKETS};
     NV_TRY(nv_arena_check(&scratch, error));
-    nv_site_normals(site, NV_FOR_PATTERN, 0, self.weights);
-    for (int64_t i = 0; i < p; i++)
-        self.weights[i] = site->scales[i] * (copysign(0.75, self.weights[i]) + self.weights[i] / 4);
+    for (int repeat = 0; repeat < repeats; repeat++)
+        nv_site_normals(site, NV_FOR_PATTERN, 1 + repeat, self.weights + repeat * p);
+    for (int64_t n = 0; n < repeats * p; n++)
+        self.weights[n] =
+            site->scales[n % p] * (copysign(0.75, self.weights[n]) + self.weights[n] / 2);
     const int64_t length = sample_columns(&self);
     *found = self.singles <= nv_min(MOST_SINGLES, nv_max(p / 2, NV_PROBES * NV_PROBES));
     while (self.buckets < SPARSITY * length && self.buckets <= MOST_BUCKETS)

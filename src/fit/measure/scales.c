@@ -1,6 +1,9 @@
 /* Two steps take turns. The scales are equilibrated, so that each row of the whitened Hessian has
  * length 1, which unlike an estimate of its diagonal is always positive. The mean then descends on
- * l averaged over one fixed pair of draws; on l itself it would run into the neck of a funnel. */
+ * l averaged over one fixed pair of draws; on l itself it would run into the neck of a funnel.
+ *
+ * Each coordinate has a trust region of its own. Otherwise a descent down the wall of a log scale
+ * carries on far along the gentle slope behind it, while other coordinates still gain. */
 #include "fit/measure/scales.h"
 
 #include "solve/descent.h"
@@ -16,6 +19,7 @@ static const struct {
     double widest;              /* of the first scales, for a flat direction */
     double settled;             /* a factor on the scales */
     double fall, fall_for_each; /* nats: the fit proper covers this much in a step */
+    double reach, further; /* a first trust radius, unless the scale is larger; and its growth */
 } limits = {.rounds = 24,
             .passes = 8,
             .first_steps = 6,
@@ -25,24 +29,26 @@ static const struct {
             .widest = 1e12,
             .settled = 3,
             .fall = 1,
-            .fall_for_each = 1e-3};
+            .fall_for_each = 1e-3,
+            .reach = 2,
+            .further = 4};
 
 typedef struct {
     const nv_measuring_site *site;
     int64_t draws;           /* made so far */
     double *signs;           /* p: of the descent's pair */
     double *growth, *widest; /* p: each scale's limits */
+    double *radii, *centre;  /* p: the trust region, and a trial mean within it */
     nv_descent descent;
 } start;
 
-static void place_pair(const nv_measuring_site *site, const double *shift, const double *signs,
+static void place_pair(const nv_measuring_site *site, const double *centre, const double *signs,
                        double *points)
 {
     for (int64_t i = 0; i < site->p; i++) {
-        const double centre = site->mean[i] + (shift ? site->scales[i] * shift[i] : 0);
         const double offset = site->scales[i] * signs[i];
-        points[i] = centre + offset;
-        points[site->p + i] = centre - offset;
+        points[i] = centre[i] + offset;
+        points[site->p + i] = centre[i] - offset;
     }
 }
 
@@ -71,7 +77,7 @@ static bool equilibrate(start *self)
     double values[2 * PAIRS];
     for (double *pair = site->points; pair < site->points + 2 * p * PAIRS; pair += 2 * p) {
         nv_site_signs(site, NV_FOR_SCALES, self->draws++, pair);
-        place_pair(site, NULL, pair, pair);
+        place_pair(site, site->mean, pair, pair);
     }
     nv_service_evaluate(site->service, 2 * (int64_t)PAIRS, site->points, values, site->gradients);
     if (!nv_all_finite(2 * (int64_t)PAIRS, values) ||
@@ -89,7 +95,13 @@ static bool equilibrate(start *self)
     return unsettled == 0;
 }
 
-/* In the units of the scales, from the mean. */
+/* The share of its radius that a coordinate has moved, from -1 to 1. */
+static double share_moved(const start *self, const double *shift, int64_t i)
+{
+    return tanh(self->site->scales[i] * shift[i] / self->radii[i]);
+}
+
+/* Near 0, the shift is from the mean in the units of the scales. */
 static void evaluate(void *context, int64_t count, const double *shift, double *value,
                      double *gradient)
 {
@@ -97,11 +109,27 @@ static void evaluate(void *context, int64_t count, const double *shift, double *
     const start *self = context;
     const nv_measuring_site *site = self->site;
     double values[2];
-    place_pair(site, shift, self->signs, site->points);
+    for (int64_t i = 0; i < site->p; i++) {
+        const double share = share_moved(self, shift, i);
+        self->centre[i] = site->mean[i] + self->radii[i] * share;
+        gradient[i] = site->scales[i] * (1 - share * share);
+    }
+    place_pair(site, self->centre, self->signs, site->points);
     nv_service_evaluate(site->service, 2, site->points, values, site->gradients);
     *value = (values[0] + values[1]) / 2;
     for (int64_t i = 0; i < site->p; i++)
-        gradient[i] = site->scales[i] * (site->gradients[i] + site->gradients[site->p + i]) / 2;
+        gradient[i] *= (site->gradients[i] + site->gradients[site->p + i]) / 2;
+}
+
+/* A radius grows if the coordinate has used it, and the slope has not turned. */
+static void move_mean(const start *self, const nv_walker *walker)
+{
+    for (int64_t i = 0; i < self->site->p; i++) {
+        const double share = share_moved(self, walker->point, i);
+        const bool held = fabs(share) > 0.5 && share * walker->gradient[i] <= 0;
+        self->site->mean[i] += self->radii[i] * share;
+        self->radii[i] *= held ? limits.further : fabs(share) > 0.5 ? 0.5 : 1;
+    }
 }
 
 /* Returns the fall; NaN if the pair is not finite. */
@@ -109,6 +137,8 @@ static double descend(start *self, int steps)
 {
     const nv_measuring_site *site = self->site;
     nv_walker *walker = self->descent.walkers;
+    for (int64_t i = 0; i < site->p; i++)
+        self->radii[i] = fmax(self->radii[i], limits.reach * fmax(site->scales[i], 1));
     nv_fill(site->p, 0, walker->point);
     nv_walker_launch(walker);
     nv_descent_advance(&self->descent);
@@ -121,8 +151,7 @@ static double descend(start *self, int steps)
         walker->active &= mark == walker->value || mark - walker->value > 0.1 * limits.fall;
         mark = walker->value;
     }
-    for (int64_t i = 0; i < site->p; i++)
-        site->mean[i] += site->scales[i] * walker->point[i];
+    move_mean(self, walker);
     return first - walker->value;
 }
 
@@ -133,6 +162,8 @@ natvi_status nv_find_scales(const nv_measuring_site *site, natvi_error *error)
     const int64_t p = site->p;
     start self = {site,
                   0,
+                  NV_NEW(&arena, double, p),
+                  NV_NEW(&arena, double, p),
                   NV_NEW(&arena, double, p),
                   NV_NEW(&arena, double, p),
                   NV_NEW(&arena, double, p),

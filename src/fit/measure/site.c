@@ -3,6 +3,7 @@
 /* Of a vector's length. It is long beside the noise of a model that solves equations, and the
  * pair's differences go opposite ways, so that their errors of first order cancel. */
 static const double difference = 1e-3;
+static const double resolution = 1e-13; /* of a coordinate: a shorter step is lost to rounding */
 
 void nv_site_normals(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector)
 {
@@ -35,6 +36,9 @@ bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *stru
                          const double *factor)
 {
     double values[2];
+    for (int64_t i = 0; i < self->p; i++)
+        if (!(difference * self->scales[i] > resolution * fabs(self->mean[i])))
+            return false;
     nv_site_signs(self, NV_FOR_PAIR, 0, self->pair);
     place_pairs(self, structure, factor, 1, self->pair);
     nv_service_evaluate(self->service, 2, self->pair, values, self->pair_gradients);

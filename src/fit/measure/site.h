@@ -38,8 +38,8 @@ typedef enum {
 void nv_site_normals(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 void nv_site_signs(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 
-/* Chooses the pair, from the Gaussian that has this factor. Returns whether the gradient is finite
- * there. */
+/* Chooses the pair, from the Gaussian that has this factor. Returns whether differences can be
+ * taken there. */
 bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *structure,
                          const double *factor);
 
