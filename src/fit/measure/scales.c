@@ -1,6 +1,7 @@
 /* Two steps take turns. The scales are equilibrated, so that each row of the whitened Hessian has
- * length 1, which unlike an estimate of its diagonal is always positive. The mean then descends on
- * l averaged over one fixed pair of draws; on l itself it would run into the neck of a funnel.
+ * length 1, which unlike an estimate of its diagonal is always positive. The mean and the log
+ * scales then descend together on the objective at a few fixed draws. A descent on l itself would
+ * run into the neck of a funnel, and one that held the scales would be slow to leave it.
  *
  * Each coordinate has a trust region of its own. Otherwise a descent down the wall of a log scale
  * carries on far along the gentle slope behind it, while other coordinates still gain. */
@@ -9,7 +10,8 @@
 #include "solve/descent.h"
 
 enum {
-    PAIRS = 4 /* that measure the scales */
+    PAIRS = 4,      /* that measure the scales */
+    FIXED_PAIRS = 2 /* of the descent */
 };
 
 static const struct {
@@ -36,17 +38,18 @@ static const struct {
 typedef struct {
     const nv_measuring_site *site;
     int64_t draws;           /* made so far */
-    double *signs;           /* p: of the descent's pair */
+    double *signs;           /* FIXED_PAIRS x p */
     double *growth, *widest; /* p: each scale's limits */
-    double *radii, *centre;  /* p: the trust region, and a trial mean within it */
+    double *radii;           /* p: of the trust region */
+    double *centre, *spread; /* p: a trial mean and scales within it */
     nv_descent descent;
 } start;
 
-static void place_pair(const nv_measuring_site *site, const double *centre, const double *signs,
-                       double *points)
+static void place_pair(const nv_measuring_site *site, const double *centre, const double *spread,
+                       const double *signs, double *points)
 {
     for (int64_t i = 0; i < site->p; i++) {
-        const double offset = site->scales[i] * signs[i];
+        const double offset = spread[i] * signs[i];
         points[i] = centre[i] + offset;
         points[site->p + i] = centre[i] - offset;
     }
@@ -77,7 +80,7 @@ static bool equilibrate(start *self)
     double values[2 * PAIRS];
     for (double *pair = site->points; pair < site->points + 2 * p * PAIRS; pair += 2 * p) {
         nv_site_signs(site, NV_FOR_SCALES, self->draws++, pair);
-        place_pair(site, site->mean, pair, pair);
+        place_pair(site, site->mean, site->scales, pair, pair);
     }
     nv_service_evaluate(site->service, 2 * (int64_t)PAIRS, site->points, values, site->gradients);
     if (!nv_all_finite(2 * (int64_t)PAIRS, values) ||
@@ -101,58 +104,85 @@ static double share_moved(const start *self, const double *shift, int64_t i)
     return tanh(self->site->scales[i] * shift[i] / self->radii[i]);
 }
 
-/* Near 0, the shift is from the mean in the units of the scales. */
+/* Likewise for its log scale, whose curvature is 2. */
+static double share_widened(const start *self, const double *shift, int64_t i)
+{
+    return tanh(M_SQRT1_2 * shift[self->site->p + i] / limits.reach);
+}
+
+/* Near 0, the shift is of the mean in the units of the scales, and then of the log scales. */
 static void evaluate(void *context, int64_t count, const double *shift, double *value,
                      double *gradient)
 {
     (void)count;
     const start *self = context;
     const nv_measuring_site *site = self->site;
-    double values[2];
-    for (int64_t i = 0; i < site->p; i++) {
-        const double share = share_moved(self, shift, i);
-        self->centre[i] = site->mean[i] + self->radii[i] * share;
-        gradient[i] = site->scales[i] * (1 - share * share);
+    const int64_t p = site->p;
+    double values[2 * FIXED_PAIRS];
+    *value = 0;
+    for (int64_t i = 0; i < p; i++) {
+        const double moved = share_moved(self, shift, i);
+        const double widened = share_widened(self, shift, i);
+        self->centre[i] = site->mean[i] + self->radii[i] * moved;
+        self->spread[i] = site->scales[i] * exp(limits.reach * widened);
+        *value -= limits.reach * widened;
+        gradient[i] = site->scales[i] * (1 - moved * moved);
+        gradient[p + i] = M_SQRT1_2 * (1 - widened * widened);
     }
-    place_pair(site, self->centre, self->signs, site->points);
-    nv_service_evaluate(site->service, 2, site->points, values, site->gradients);
-    *value = (values[0] + values[1]) / 2;
-    for (int64_t i = 0; i < site->p; i++)
-        gradient[i] *= (site->gradients[i] + site->gradients[site->p + i]) / 2;
+    for (int64_t s = 0; s < FIXED_PAIRS; s++)
+        place_pair(site, self->centre, self->spread, self->signs + s * p, site->points + 2 * s * p);
+    nv_service_evaluate(site->service, 2 * (int64_t)FIXED_PAIRS, site->points, values,
+                        site->gradients);
+    for (int s = 0; s < 2 * FIXED_PAIRS; s++)
+        *value += values[s] / (2 * FIXED_PAIRS);
+    for (int64_t i = 0; i < p; i++) {
+        double even = 0;
+        double odd = 0;
+        for (int64_t s = 0; s < FIXED_PAIRS; s++) {
+            const double *g = site->gradients + 2 * s * p + i;
+            even += (g[0] + g[p]) / (2 * FIXED_PAIRS);
+            odd += (g[0] - g[p]) * self->signs[s * p + i] / (2 * FIXED_PAIRS);
+        }
+        gradient[i] *= even;
+        gradient[p + i] *= self->spread[i] * odd - 1;
+    }
 }
 
 /* A radius grows if the coordinate has used it, and the slope has not turned. */
-static void move_mean(const start *self, const nv_walker *walker)
+static void move(const start *self, const nv_walker *walker)
 {
     for (int64_t i = 0; i < self->site->p; i++) {
         const double share = share_moved(self, walker->point, i);
         const bool held = fabs(share) > 0.5 && share * walker->gradient[i] <= 0;
         self->site->mean[i] += self->radii[i] * share;
+        self->site->scales[i] *= exp(limits.reach * share_widened(self, walker->point, i));
         self->radii[i] *= held ? limits.further : fabs(share) > 0.5 ? 0.5 : 1;
     }
 }
 
-/* Returns the fall; NaN if the pair is not finite. */
-static double descend(start *self, int steps)
+/* Returns the objective, but for a constant; NaN if it is not finite. */
+static double descend(start *self, int64_t steps)
 {
     const nv_measuring_site *site = self->site;
     nv_walker *walker = self->descent.walkers;
-    for (int64_t i = 0; i < site->p; i++)
+    double log_volume = 0;
+    for (int64_t i = 0; i < site->p; i++) {
         self->radii[i] = fmax(self->radii[i], limits.reach * fmax(site->scales[i], 1));
-    nv_fill(site->p, 0, walker->point);
+        log_volume += log(site->scales[i]);
+    }
+    nv_fill(2 * site->p, 0, walker->point);
     nv_walker_launch(walker);
     nv_descent_advance(&self->descent);
-    const double first = walker->value;
-    double mark = first;
-    for (int step = 1; step <= steps && walker->active && !isnan(first); step++) {
+    double mark = walker->value;
+    for (int64_t step = 1; step <= steps && walker->active && !isnan(mark); step++) {
         nv_descent_advance(&self->descent);
         if (step % limits.first_steps != 0)
             continue;
         walker->active &= mark == walker->value || mark - walker->value > 0.1 * limits.fall;
         mark = walker->value;
     }
-    move_mean(self, walker);
-    return first - walker->value;
+    move(self, walker);
+    return walker->value - log_volume;
 }
 
 natvi_status nv_find_scales(const nv_measuring_site *site, natvi_error *error)
@@ -161,27 +191,31 @@ natvi_status nv_find_scales(const nv_measuring_site *site, natvi_error *error)
     nv_arena arena NV_SCOPED = {0};
     const int64_t p = site->p;
     start self = {site,
-                  0,
-                  NV_NEW(&arena, double, p),
-                  NV_NEW(&arena, double, p),
-                  NV_NEW(&arena, double, p),
-                  NV_NEW(&arena, double, p),
-                  NV_NEW(&arena, double, p),
-                  nv_descent_allocate(&arena, p, 1)};
+                  .signs = NV_NEW(&arena, double, FIXED_PAIRS *p),
+                  .growth = NV_NEW(&arena, double, p),
+                  .widest = NV_NEW(&arena, double, p),
+                  .radii = NV_NEW(&arena, double, p),
+                  .centre = NV_NEW(&arena, double, p),
+                  .spread = NV_NEW(&arena, double, p),
+                  .descent = nv_descent_allocate(&arena, 2 * p, 1)};
     NV_TRY(nv_arena_check(&arena, error));
     self.descent.evaluate = evaluate;
     self.descent.context = &self;
-    nv_site_signs(site, NV_FOR_DESCENT, 0, self.signs);
+    for (int64_t s = 0; s < FIXED_PAIRS; s++)
+        nv_site_signs(site, NV_FOR_DESCENT, s, self.signs + s * p);
     nv_fill(p, limits.growth, self.growth);
     nv_axpy(p, limits.widest, site->scales, self.widest);
-    double fall = INFINITY;
-    for (int round = 0; round < limits.rounds; round++) {
-        int passes = 1;
-        while (!equilibrate(&self) && passes < limits.passes)
-            passes++;
-        if (isnan(fall) || (passes == 1 && fall < limits.fall + limits.fall_for_each * (double)p))
+    double objective = INFINITY;
+    bool falling = true;
+    for (int64_t round = 1; round <= limits.rounds; round++) {
+        bool settled = false;
+        for (int pass = 0; pass < limits.passes && !settled; pass++)
+            settled = equilibrate(&self);
+        if (isnan(objective) || (settled && !falling) || round == limits.rounds)
             break;
-        fall = descend(&self, (int)nv_min(limits.steps, (int64_t)limits.first_steps * (1 + round)));
+        const double before = objective;
+        objective = descend(&self, nv_min(limits.steps, limits.first_steps * round));
+        falling = before - objective > limits.fall + limits.fall_for_each * (double)p;
     }
     return NATVI_OK;
 }
