@@ -29,12 +29,18 @@ SPEED = 1e10  # operations a second, for each rank
 class Workload:
     name: str
     p: int
-    components: int  # with full factors
+    components: int
     on_a_mode: int  # consecutive components, which overlap each other and no others
     samples: int = 16
     hessian: bool = False
     trials: int | None = None  # rounds of the line search; None for a fixed step
     cost: float = 0  # the model's operations for a draw
+    structure: str = "full"
+    columns: float = 0  # a factor's numbers over p, unless it is full
+
+    @property
+    def factor(self):
+        return round(self.p * (self.columns or self.p))
 
     @property
     def second_pass(self):
@@ -46,7 +52,7 @@ def traffic(work, ranks):
     """Rank 0's calls, as (kind, doubles, ranks that take part). Counts divide evenly here."""
     p, count = work.p, work.components
     groups = min(ranks, count)
-    members, owned, size = ranks // groups, count // groups, p + p * p
+    members, owned, size = ranks // groups, count // groups, p + work.factor
     passes = 1 + (work.trials or 0)
     calls = [("allreduce", doubles, ranks) for doubles in (4, REPORT * count, 1)]
     calls += [("allreduce", 2 * size + TALLY, members)] * owned
@@ -62,7 +68,7 @@ def traffic(work, ranks):
 
 
 def visits(work, ranks, groups):
-    size = work.p + work.p**2
+    size = work.p + work.factor
     calls = []
     for guest in range(work.components):
         first = guest - guest % work.on_a_mode
@@ -94,6 +100,27 @@ def run(program, folder, job, ranks=1, preload=(), flag="--force"):
         "job.yaml",
     ]
     subprocess.run([*command, flag, "-q"], cwd=folder, check=True, capture_output=True)
+
+
+def make_wide_job(program, folder, work):
+    """Components on the one mode of a chain, which has two entries in each column of its factor."""
+    library = str(program.parent / "tests" / "libraries" / "wide.so")
+    options = {"pattern": "chain", "dimension": work.p}
+    family = {"components": work.components, "structure": work.structure}
+    if work.structure == "factor":
+        family["rank"] = work.columns - 1
+    job = {
+        "model": {"kind": "plugin", "library": library, "options": options},
+        "family": family,
+        "fit": {"step": 1e-9, "iterations": 1, "samples": work.samples},
+        "output": {"draws": 0},
+    }
+    run(program, folder, job)
+    (folder / "job.h5").replace(folder / "start.h5")
+    with h5py.File(folder / "start.h5", "r+") as file:
+        file["approximation/means"][...] *= 0.01
+    job["fit"]["init"] = {"from": "start.h5"}
+    return job
 
 
 def make_job(program, folder, work):
@@ -159,7 +186,7 @@ def agrees(work, ranks, counted):
 
 
 def compare(program, folder, work, rank_counts):
-    job = make_job(program, folder, work)
+    job = (make_job if work.structure == "full" else make_wide_job)(program, folder, work)
     same = True
     for ranks in rank_counts:
         counted = count(program, folder, job, ranks)
@@ -184,8 +211,10 @@ def compute_seconds(work, ranks):
     groups = min(ranks, work.components)
     draws = 4 * math.ceil(work.samples / 4 / (ranks // groups))
     passes = 1 + (work.trials or 0)
-    each_draw = passes * (work.cost + 2 * work.on_a_mode * work.p**2) + 4 * work.p**2
-    repeated = work.p**3 + passes * 2 * (work.components - 1) * work.p**2
+    action = work.factor * (2 if work.columns else 1)  # half of a triangle is zeros
+    update = work.factor * (30 * work.columns if work.columns else work.p)
+    each_draw = passes * (work.cost + 2 * work.on_a_mode * action) + 4 * action
+    repeated = update + passes * 2 * (work.components - 1) * action
     return work.components / groups * (draws * each_draw + repeated) / SPEED
 
 
@@ -207,11 +236,16 @@ def main(program, *rank_counts):
         Workload("32 components on one mode", 16, 32, 32),
         Workload("2 components on one mode", 16, 2, 2, samples=64),
         Workload("4 components, 2 on a mode, automatic step", 16, 4, 2, samples=64, trials=0),
+        Workload("factor of rank 3, 8 on one mode", 200, 8, 8, structure="factor", columns=4),
+        Workload("sparse chain, 8 on one mode", 200, 8, 8, structure="sparse", columns=399 / 200),
     ]
     projected = [
         Workload("many modes", 300, 1024, 8, samples=256, trials=1, cost=4 * 300**2),
         Workload("tall regression", 100, 4, 4, samples=4096, trials=1, cost=4 * 100 * 10**6),
         Workload("one wide Gaussian", 2000, 1, 1, samples=4096, trials=1, cost=4 * 2000 * 10**4),
+        Workload("many wide modes", 20000, 1024, 1, 80, False, 1, 10**7, "factor", 6),
+        Workload("one costly series", 10**5, 1, 1, 4096, False, 1, 10**9, "sparse", 5),
+        Workload("one cheap series", 10**5, 1, 1, 4096, False, 1, 10**7, "sparse", 5),
     ]
     header("Problem", "Ranks", "Collectives", "Their bytes", "Received", "Their bytes", "Formula")
     with tempfile.TemporaryDirectory() as name:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas
 import pytest
 import xarray
+from chains import plugin
 from pages import report
 from support import ROOT, STRUCTURES, TIMEOUT, Folder
 
@@ -141,6 +142,14 @@ def assert_recipe_rebuilds_q(recipe, path):
     with h5py.File(path) as file:
         assert rebuilt.size > 0
         np.testing.assert_allclose(rebuilt, file["sample_stats/log_q"][0], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize("structure", ["factor", "sparse"])
+def test_the_recipe_rebuilds_skewed_mixtures_that_are_no_groups(natvi, recipe, structure):
+    job = plugin("wide", pattern="tree", shuffled=1, dimension=30, modes=2)
+    job["family"] = {"kind": "skew-t", "structure": structure, "components": 2}
+    natvi.run(job, "fit.iterations=8", "output.draws=20")
+    assert_recipe_rebuilds_q(recipe, natvi / "out.h5")
 
 
 @pytest.mark.parametrize("structure", STRUCTURES)

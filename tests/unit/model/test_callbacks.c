@@ -85,6 +85,8 @@ static void inconsistent_models_are_refused(void)
         {{1, .log_density = flat}, "no parameters"},
         {{1, 1, .log_density = flat, .hessian_product = no_product}, "needs a gradient"},
         {{1, 1, .log_density = flat, .rows = -1}, "rows must be"},
+        {{2, 2, .log_density = flat, .coupling_count = 1}, "coupling_count is 1"},
+        {{2, 2, .log_density = flat, .couplings = (int64_t[]){1, 2}, 1}, "couplings[1] is 2"},
         {{1, 1, twins, .log_density = flat}, "variable_count is 0"},
         {{1, 3, twins, 1, .log_density = flat}, "dimension is 3, but its variables have 1"},
         {{1, 0, twins, 2, .log_density = flat}, "two variables named 'a'"},
