@@ -18,7 +18,7 @@ from runner import ROOT, header, row
 
 KINDS = ["allreduce", "broadcast", "send", "receive"]
 FIRST, LAST = 1, 3  # two runs' iterations, whose difference leaves out the start and the end
-REPORT, TALLY, MEMORY = 11, 14, 263  # doubles in an nv_report, a tally and an nv_memory
+REPORT, TALLY, MEMORY = 13, 15, 263  # doubles in an nv_report, a tally and an nv_memory
 
 LATENCY = 2e-6  # seconds
 BANDWIDTH = 1e9  # bytes a second, for each rank
@@ -55,6 +55,7 @@ def traffic(work, ranks):
     members, owned, size = ranks // groups, count // groups, p + work.factor
     passes = 1 + (work.trials or 0)
     calls = [("allreduce", doubles, ranks) for doubles in (4, REPORT * count, 1)]
+    calls += [("allreduce", 1, ranks)] * (work.hessian and count > 1)
     calls += [("allreduce", 2 * size + TALLY, members)] * owned
     calls += [("broadcast", owned * (size + MEMORY), members)]
     if work.trials is not None:

@@ -68,7 +68,7 @@ def test_a_large_model_gets_its_dense_block_from_the_curvature(natvi):
         {"model": {"kind": "gaussian", "dimension": 20000}}, "output={draws: 0, refine: false}"
     )
     assert result["structure"] == "upper"
-    assert "most coupled" in result["notes"][0]
+    assert "only to 4 of them" in result["notes"][0]
     assert result["elbo"] == pytest.approx(0, abs=1e-3)
 
 

@@ -117,7 +117,6 @@ def test_ranks_and_resuming_change_nothing(natvi, variant):
     ("settings", "message"),
     [
         (["family.kind=skew-t", "fit.method=manifold"], "gaussian and neural"),
-        (["family.kind=gaussian", "family.structure=factor"], "needs `fit.method: manifold`"),
         (["family.kind=gaussian", "family.structure=upper", "fit.method=manifold"], "or factor"),
         (["family.kind=gaussian", "fit.momentum=0.5"], "is for `fit.method: manifold`"),
         (["fit.momentum=1"], "below 1"),

@@ -66,6 +66,12 @@ def test_mixtures_with_slants_are_exact_and_agree_across_ranks(natvi, options, s
     assert_same_arrays(natvi.arrays(), natvi.arrays("three.h5"), 1e-6)
 
 
+def test_a_fixed_step_takes_its_dense_block_from_the_curvature_at_the_start(natvi):
+    natvi.run(wide(pattern="arrow", dimension=600), *UNMOVED)
+    with h5py.File(natvi / "out.h5") as file:
+        assert {0, 1, 2} <= set(file["approximation/dense"])
+
+
 def test_heavy_tails_keep_their_loadings(natvi):
     result = natvi.fit(
         wide(loadings=2, slant=3, dimension=60),
