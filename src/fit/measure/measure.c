@@ -81,7 +81,7 @@ static natvi_status open_site(measurement *self, nv_service *service, int64_t k,
         NV_TRY(start_cheaply(survey, each, error));
     each->measurable =
         nv_site_choose_pair(&each->site, each->fresh ? survey->diagonal : survey->old,
-                            each->fresh ? each->diagonal : each->old_factor);
+                            each->fresh ? each->diagonal : each->old_factor, 0);
     return NATVI_OK;
 }
 

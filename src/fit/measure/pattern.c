@@ -31,7 +31,7 @@ typedef struct {
     int *touched;    /* p: counts */
     int64_t singles;
 
-    int buckets, rounds;
+    int buckets, most_buckets, rounds;
     int16_t *deal[MOST_ROUNDS]; /* each group's bucket */
     uint8_t *hits[MOST_ROUNDS]; /* p x buckets bits */
 } survey;
@@ -65,9 +65,9 @@ static void probe_columns(const survey *self, int64_t count, const int64_t *colu
     nv_site_multiply(self->site, count, self->vectors);
 }
 
-/* A few columns show the rows that nearly all others touch. Returns their least length without
- * those. */
-static int64_t sample_columns(survey *self)
+/* A few columns show the rows that nearly all others touch. Without those, their lengths give the
+ * buckets to try. Returns whether the long rows seem few enough. */
+static bool sample_columns(survey *self)
 {
     const int64_t p = self->site->p;
     int64_t columns[NV_PROBES];
@@ -85,9 +85,17 @@ static int64_t sample_columns(survey *self)
             lengths[s] += !self->single[i] && responds(self, s, i);
     }
     int64_t shortest = p;
-    for (int s = 0; s < NV_PROBES; s++)
+    int64_t too_long = 0;
+    for (int s = 0; s < NV_PROBES; s++) {
         shortest = nv_min(shortest, lengths[s]);
-    return shortest;
+        too_long += lengths[s] > MOST_SINGLES / 2;
+    }
+    self->buckets = FEWEST_BUCKETS;
+    while (self->buckets < SPARSITY * shortest && self->buckets <= MOST_BUCKETS)
+        self->buckets *= 2;
+    self->most_buckets = (int)nv_min(MOST_BUCKETS, 16 * (int64_t)self->buckets);
+    return (too_long - 1) * p <= (int64_t)NV_PROBES * MOST_SINGLES / 4 &&
+           self->singles <= nv_min(MOST_SINGLES, nv_max(p / 2, (int64_t)NV_PROBES * NV_PROBES));
 }
 
 static uint8_t *hit_byte(const survey *self, int round, int64_t row, int bucket)
@@ -147,7 +155,7 @@ static natvi_status choose_buckets(nv_arena *arena, survey *self, natvi_error *e
     for (;; self->buckets *= 2) {
         self->rounds = rounds_for(p, self->buckets);
         const int64_t cost = (int64_t)self->buckets * self->rounds;
-        if (cost >= p || self->buckets > MOST_BUCKETS) {
+        if (cost >= p || self->buckets > self->most_buckets) {
             self->rounds = 0;
             break;
         }
@@ -219,18 +227,14 @@ natvi_status nv_find_pattern(nv_arena *arena, const nv_measuring_site *site, dou
                    NV_NEW(&scratch, double, repeats *p),
                    NV_NEW(&scratch, double, NV_PROBES *p),
                    NV_NEW(&scratch, bool, p),
-                   NV_NEW(&scratch, int, p),
-                   .buckets = FEWEST_BUCKETS};
+                   .touched = NV_NEW(&scratch, int, p)};
     NV_TRY(nv_arena_check(&scratch, error));
     for (int repeat = 0; repeat < repeats; repeat++)
         nv_site_normals(site, NV_FOR_PATTERN, 1 + repeat, self.weights + repeat * p);
     for (int64_t n = 0; n < repeats * p; n++)
         self.weights[n] =
             site->scales[n % p] * (copysign(0.75, self.weights[n]) + self.weights[n] / 2);
-    const int64_t length = sample_columns(&self);
-    *found = self.singles <= nv_min(MOST_SINGLES, nv_max(p / 2, NV_PROBES * NV_PROBES));
-    while (self.buckets < SPARSITY * length && self.buckets <= MOST_BUCKETS)
-        self.buckets *= 2;
+    *found = sample_columns(&self);
     if (*found)
         NV_TRY(choose_buckets(&rounds, &self, error));
     *found &= self.singles <= MOST_SINGLES;

@@ -33,13 +33,13 @@ static void place_pairs(const nv_measuring_site *self, const nv_structure *struc
 }
 
 bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *structure,
-                         const double *factor)
+                         const double *factor, int64_t index)
 {
     double values[2];
     for (int64_t i = 0; i < self->p; i++)
         if (!(difference * self->scales[i] > resolution * fabs(self->mean[i])))
             return false;
-    nv_site_signs(self, NV_FOR_PAIR, 0, self->pair);
+    nv_site_signs(self, NV_FOR_PAIR, index, self->pair);
     place_pairs(self, structure, factor, 1, self->pair);
     nv_service_evaluate(self->service, 2, self->pair, values, self->pair_gradients);
     return nv_all_finite(2, values) && nv_all_finite(2 * self->p, self->pair_gradients);

@@ -38,10 +38,10 @@ typedef enum {
 void nv_site_normals(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 void nv_site_signs(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 
-/* Chooses the pair, from the Gaussian that has this factor. Returns whether differences can be
+/* Chooses pair `index`, from the Gaussian that has this factor. Returns whether differences can be
  * taken there. */
 bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *structure,
-                         const double *factor);
+                         const double *factor, int64_t index);
 
 /* vectors <- H vectors, by differences of gradients. Each is at most about a draw long. */
 void nv_site_multiply(const nv_measuring_site *self, int64_t count, double *vectors);

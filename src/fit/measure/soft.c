@@ -9,11 +9,13 @@ static const struct {
     int patience; /* blocks without a gain: one of several equal eigenvalues takes so many to appear
                    */
     double progress;
-} limits = {.basis = 384, .numbers = 1 << 26, .patience = 4, .progress = 0.01};
+    double share; /* of all the KL in view: each loading adds noise in proportion to what is left */
+} limits = {.basis = 384, .numbers = 1 << 26, .patience = 4, .progress = 0.01, .share = 0.005};
 
 typedef struct {
     const nv_measuring_site *site;
     int64_t size, capacity;
+    double least_gain;
     double *basis;      /* (capacity + NV_PROBES) x p */
     double *projected;  /* capacity x capacity: the Hessian in that basis, in its lower triangle */
     double *vectors;    /* size x size: its eigenvectors */
@@ -80,21 +82,53 @@ static bool extend(krylov *self, const nv_structure *structure, const double *fa
 }
 
 /* A negative curvature is taken by its size. */
-static bool is_taken(const krylov *self, int64_t i, double least_gain)
+static bool is_taken(const krylov *self, int64_t i)
 {
-    return fabs(self->values[i]) < 1 && kl_of(self->values[i]) >= least_gain;
+    return fabs(self->values[i]) < 1 && kl_of(self->values[i]) >= self->least_gain;
 }
 
-static nv_soft_directions tally(const krylov *self, int64_t most, double least_gain)
+static nv_soft_directions tally(krylov *self, int64_t most, double least_gain)
 {
     nv_soft_directions soft = {0};
+    double total = 0;
+    for (int64_t i = 0; i < self->size; i++)
+        total += fmin(kl_of(self->values[i]), kl_of(0));
+    self->least_gain = fmax(least_gain, least_gain > 0 ? limits.share * total : 0);
     for (int64_t i = 0; i < self->size; i++) {
-        const bool taken = soft.count < most && is_taken(self, i, least_gain);
+        const bool taken = soft.count < most && is_taken(self, i);
         const bool stiffest = i + 1 == self->size && self->values[i] > 1;
         soft.count += taken;
         *(taken ? &soft.gain : stiffest ? &soft.stiffest : &soft.left) += kl_of(self->values[i]);
     }
     return soft;
+}
+
+/* Far from a Gaussian, the Hessian at one pair has small eigenvalues by chance. So each direction
+ * counts only as far as it is soft at another pair too. `work` is (4 + count) x p. */
+static void confirm(nv_measuring_site site, const nv_structure *structure, const double *factor,
+                    double least_gain, double *work, nv_soft_directions *soft)
+{
+    const int64_t p = site.p;
+    const int64_t count = soft->count;
+    double *products = work + 4 * p;
+    site.pair = work;
+    site.pair_gradients = work + 2 * p;
+    if (count == 0 || !nv_site_choose_pair(&site, structure, factor, 1))
+        return;
+    nv_copy(count * p, soft->directions, products);
+    nv_site_multiply(&site, count, products);
+    soft->count = 0;
+    soft->gain = 0;
+    for (int64_t j = 0; j < count; j++) {
+        const double *direction = soft->directions + j * p;
+        const double curvature =
+            fmax(soft->curvatures[j], fabs(nv_dot(p, direction, products + j * p)));
+        if (curvature >= 1 || kl_of(curvature) < least_gain)
+            continue;
+        nv_copy(soft->count < j ? p : 0, direction, soft->directions + soft->count * p);
+        soft->curvatures[soft->count++] = curvature;
+        soft->gain += kl_of(curvature);
+    }
 }
 
 natvi_status nv_find_soft_directions(nv_arena *arena, const nv_measuring_site *site,
@@ -108,6 +142,7 @@ natvi_status nv_find_soft_directions(nv_arena *arena, const nv_measuring_site *s
     krylov self = {site,
                    0,
                    m,
+                   least_gain,
                    NV_NEW(&scratch, double, (m + NV_PROBES) * p),
                    NV_NEW(&scratch, double, m *m),
                    NV_NEW(&scratch, double, m *m),
@@ -128,7 +163,7 @@ natvi_status nv_find_soft_directions(nv_arena *arena, const nv_measuring_site *s
     soft->curvatures = NV_NEW(arena, double, soft->count);
     NV_TRY(nv_arena_check(arena, error));
     for (int64_t i = 0, j = 0; j < soft->count; i++) {
-        if (!is_taken(&self, i, least_gain))
+        if (!is_taken(&self, i))
             continue;
         nv_copy(self.size, self.vectors + i * self.size, self.projected + j * self.size);
         soft->curvatures[j++] = fmax(fabs(self.values[i]), 1e-12);
@@ -136,5 +171,6 @@ natvi_status nv_find_soft_directions(nv_arena *arena, const nv_measuring_site *s
     nv_gemm(NV_PLAIN, NV_PLAIN, soft->count, p, self.size, 1, self.projected, self.size, self.basis,
             p, 0, soft->directions, p);
     structure->ops->act(structure, factor, NV_B_INVERSE_TRANSPOSED, soft->count, soft->directions);
+    confirm(*site, structure, factor, self.least_gain, self.basis, soft);
     return NATVI_OK;
 }

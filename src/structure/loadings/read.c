@@ -1,6 +1,8 @@
 /* The functions that read a factor of the structure `factor`. */
 #include "structure/loadings/loadings.h"
 
+#include <string.h>
+
 enum {
     TILE = 64 /* vectors of a batch at a time */
 };
@@ -12,12 +14,17 @@ typedef struct {
     double *tile;           /* TILE x k */
 } core;
 
+/* It takes O(k^2 p), so the last is kept, with a copy of its factor. */
 static core core_of(const nv_structure *self, const double *factor)
 {
     const int64_t k = self->spec.rank[0];
     const int64_t p = self->dimension;
     double *root = self->scratch + k * p;
     const core c = {k, p, self->scratch, root, root + k * k, root + 2 * k * k};
+    double *known = c.tile + TILE * k;
+    if (!memcmp((const void *)known, factor, (size_t)self->factor_size * sizeof *factor))
+        return c;
+    nv_copy(self->factor_size, factor, known);
     for (int64_t j = 0; j < k; j++)
         for (int64_t i = 0; i < p; i++)
             c.g[j * p + i] = factor[(1 + j) * p + i] / factor[i];
@@ -101,6 +108,7 @@ static void precisions(const nv_structure *self, const double *factor, double *r
 {
     const core c = core_of(self, factor);
     nv_substitute(c.k, c.root, c.k, false, nv_columns(c.g, c.p, c.p));
+    c.tile[TILE * c.k] = 0; /* no factor starts so, and G is spent */
     nv_fill(c.p, 0, result);
     nv_add_column_products(c.k, c.p, c.g, c.g, c.p, result);
     for (int64_t i = 0; i < c.p; i++)
@@ -132,7 +140,7 @@ natvi_status nv_loadings_create(nv_arena *arena, nv_structure *self, natvi_error
     nv_loadings_tangent_ops(ops);
     self->ops = ops;
     self->factor_size = self->tangent_size = (1 + k) * p;
-    self->read_scratch_size = k * (p + 2 * k + TILE);
+    self->read_scratch_size = k * (p + 2 * k + TILE) + self->factor_size;
     self->scratch_size = self->read_scratch_size + nv_loadings_tangent_work(p, k);
     return NATVI_OK;
 }
