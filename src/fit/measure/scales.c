@@ -20,6 +20,7 @@ static const struct {
     double growth, shrinkage;   /* the most in a pass; successive growth is by powers of this */
     double widest;              /* of the first scales, for a flat direction */
     double settled;             /* a factor on the scales */
+    double strays;              /* the share of them that chance unsettles */
     double fall, fall_for_each; /* nats: the fit proper covers this much in a step */
     double reach, further; /* a first trust radius, unless the scale is larger; and its growth */
 } limits = {.rounds = 24,
@@ -30,6 +31,7 @@ static const struct {
             .shrinkage = 30,
             .widest = 1e12,
             .settled = 3,
+            .strays = 1e-3,
             .fall = 1,
             .fall_for_each = 1e-3,
             .reach = 2,
@@ -95,7 +97,7 @@ static bool equilibrate(start *self)
         const bool settled = rescale(self, i);
         unsettled += !settled && (growing || site->scales[i] < before || self->draws == PAIRS);
     }
-    return unsettled == 0;
+    return (double)unsettled <= limits.strays * (double)p;
 }
 
 /* The share of its radius that a coordinate has moved, from -1 to 1. */
@@ -160,6 +162,11 @@ static void move(const start *self, const nv_walker *walker)
     }
 }
 
+static double least_fall(int64_t p)
+{
+    return limits.fall + limits.fall_for_each * (double)p;
+}
+
 /* Returns the objective, but for a constant; NaN if it is not finite. */
 static double descend(start *self, int64_t steps)
 {
@@ -178,7 +185,7 @@ static double descend(start *self, int64_t steps)
         nv_descent_advance(&self->descent);
         if (step % limits.first_steps != 0)
             continue;
-        walker->active &= mark == walker->value || mark - walker->value > 0.1 * limits.fall;
+        walker->active &= mark == walker->value || mark - walker->value > 0.1 * least_fall(site->p);
         mark = walker->value;
     }
     move(self, walker);
@@ -206,16 +213,16 @@ natvi_status nv_find_scales(const nv_measuring_site *site, natvi_error *error)
     nv_fill(p, limits.growth, self.growth);
     nv_axpy(p, limits.widest, site->scales, self.widest);
     double objective = INFINITY;
-    bool falling = true;
+    int idle = 0; /* successive rounds without a fall */
     for (int64_t round = 1; round <= limits.rounds; round++) {
         bool settled = false;
         for (int pass = 0; pass < limits.passes && !settled; pass++)
             settled = equilibrate(&self);
-        if (isnan(objective) || (settled && !falling) || round == limits.rounds)
+        if (isnan(objective) || idle > !settled || round == limits.rounds)
             break;
         const double before = objective;
         objective = descend(&self, nv_min(limits.steps, limits.first_steps * round));
-        falling = before - objective > limits.fall + limits.fall_for_each * (double)p;
+        idle = before - objective > least_fall(p) ? 0 : idle + 1;
     }
     return NATVI_OK;
 }
