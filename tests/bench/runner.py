@@ -8,6 +8,7 @@ import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import yaml
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -58,6 +59,16 @@ def fit(job, *settings, ranks=1):
     with tempfile.TemporaryDirectory() as folder:
         run(Path(folder), job, *settings, ranks=ranks)
         return summary(Path(folder))
+
+
+def kept(path, make):
+    """The array that make() gives, which is saved for the next time unless `path` is None."""
+    if path and path.exists():
+        return np.load(path)
+    array = make()
+    if path:
+        np.save(path, array)
+    return array
 
 
 def header(*names):
