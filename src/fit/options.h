@@ -3,6 +3,7 @@
 #define NATVI_FIT_OPTIONS_H
 
 #include "family/family.h"
+#include "structure/sparse/stencil.h"
 
 typedef struct nv_geometry nv_geometry;
 typedef struct nv_estimator nv_estimator;
@@ -30,6 +31,8 @@ typedef struct {
     uint64_t seed;
     int64_t components;
     bool uniform_weights;
+    /* Or NULL. The factor follows this stand-in for the Hessian, whatever the objective says. */
+    const nv_stencil *stencil;
     nv_structure_choice choice;
     const nv_estimator *estimator; /* always set, except under mle */
     int64_t samples;

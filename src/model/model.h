@@ -115,6 +115,9 @@ struct nv_model {
     const double *start_mean, *start_scale;
     /* p each, or NULL: roughly where the prior puts each coordinate, and how widely */
     const double *prior_mean, *prior_scale;
+    /* Or NULL. The Hessian is the circulant matrix of this spectrum, on `hessian.grid`, plus a
+     * diagonal one that is not negative; and its diagonal at the start is 1 / start_scale^2. */
+    const double *prior_spectrum;
     /* Or NULL: the model of the first coordinates alone, with the others integrated out exactly, so
      * that both have one evidence. It has a gradient, but no Hessian and no minibatches, and it
      * never communicates. */

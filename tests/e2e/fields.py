@@ -64,6 +64,44 @@ def deconvolve(model, y):
     return evidence, mean, 1 / prior + (blur / model["noise"]) ** 2
 
 
+def make_gaps(y, seed=1):
+    """Removes 5% of the cells singly, and holes whose sides halve from a sixth of the grid's."""
+    rng = np.random.default_rng(seed)
+    y = np.where(rng.random(y.shape) < 0.05, np.nan, y)
+    for level in range(4):
+        for _ in range(2**level):
+            sides = np.maximum(np.array(y.shape) // (6 << level), 1)
+            corner = rng.integers(np.array(y.shape) - sides)
+            y[tuple(map(slice, corner, corner + sides))] = np.nan
+    return y
+
+
+def padded(y, grid):
+    return np.pad(y, [(0, n - m) for n, m in zip(grid, y.shape, strict=True)], constant_values=np.nan)
+
+
+def best_gaussian(model, y):
+    """The means and sds of the Gaussian nearest in KL to a periodic posterior, by dense algebra.
+
+    Under a Gaussian likelihood they are exact."""
+    row = np.fft.ifftn(prior_spectrum(model, y.shape)).real
+    cells, seen = np.indices(y.shape).reshape(y.ndim, -1), ~np.isnan(y.ravel())
+    across = row[tuple(cells[:, seen, None] - cells[:, None])]
+    data, level, counts = y.ravel()[seen], model.get("mean", 0), model["likelihood"] == "poisson"
+    mean, variance = np.log(abs(data) + 1), 0
+    for _ in range(12 if counts else 1):
+        noise = np.exp(-mean - variance / 2) if counts else np.full(len(data), model["noise"] ** 2)
+        working = mean + data * noise - 1 if counts else data
+        root = linalg.cholesky(across[:, seen] + np.diag(noise), lower=True)
+        solved = linalg.solve_triangular(root, np.c_[across, working - level], lower=True)
+        means = level + solved[:, -1] @ solved[:, :-1]
+        variances = row.flat[0] - (solved[:, :-1] ** 2).sum(axis=0)
+        if np.abs(means[seen] - mean).max() < 1e-3:
+            break
+        mean, variance = means[seen], variances[seen]
+    return means, np.sqrt(variances)
+
+
 def circulant_kl(arrays, mean, precision):
     """The exact KL from an output's one circulant Gaussian to another."""
     ratios = precision / arrays["approximation/factor_spectrum"].reshape(mean.shape) ** 2

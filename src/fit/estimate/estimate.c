@@ -216,7 +216,7 @@ static void conclude(nv_iteration *it, nv_slot *slot)
     slot->mean_noise = mean.noise / 2;
     slot->factor_signal = factor.signal / 4;
     slot->factor_noise = factor.noise / 4;
-    slot->scale_slope = scale_slope(it, sums);
+    slot->scale_slope = it->options->stencil ? 0 : scale_slope(it, sums);
     if (slot->lost > 0) /* that slope leaves out the barrier, which opposes growth */
         slot->scale_slope = fmax(slot->scale_slope, 0);
 

@@ -96,11 +96,14 @@ natvi_status nv_fit_restructure(nv_fit *fit, const nv_structure_spec *spec, natv
     fit->structure_arenas[0] = arena;
     nv_arena_release(arena);
     NV_TRY(nv_agree(fit->everyone, nv_structure_create(arena, spec, &structure, error), error));
+    if (fit->options.stencil && !nv_sparse_use_stencil(arena, structure, fit->options.stencil))
+        fit->options.stencil = NULL;
     structure->scratch = NV_NEW(arena, double, structure->scratch_size);
     fit->family = nv_family_make(fit->family.kind, structure);
     if (fit->model->stiff_hessian)
         nv_full_use_products(structure);
-    if (fit->options.choice == NV_CHOOSE_ALL && spec->elimination.order)
+    if (fit->options.choice != NV_CHOOSE_PATTERN && spec->elimination.order &&
+        !fit->options.stencil)
         fit->options.estimator = &nv_stein_estimator; /* a Hessian would take p products */
     return nv_agree(fit->everyone, nv_arena_check(arena, error), error);
 }

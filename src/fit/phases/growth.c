@@ -184,7 +184,7 @@ static bool begin(nv_fit *fit, void *state)
     (void)state;
     const nv_fit_options *options = &fit->options;
     const nv_growth_statistics now = describe(fit);
-    if (!nv_stage_of(fit).automatic || now.components == options->components)
+    if (!nv_stage_of(fit).automatic || now.components == options->components || options->stencil)
         return false;
     if (now.components > 1 || now.wanted > 0)
         return true;

@@ -123,7 +123,7 @@ void nv_search_begin(nv_iteration *it, nv_slot *slot)
     for (int64_t s = 0; s < it->work.draws; s++)
         search->objective[s] =
             slot->loss[s] + (slot->draw_batch->log_q[s] - slot->log_own[s]) + log_determinant;
-    search->chance_slope = chance_slope(it, slot);
+    search->chance_slope = it->options->stencil ? 0 : chance_slope(it, slot);
     start_move(it, slot, FACTOR);
 }
 
@@ -244,7 +244,7 @@ static void judge_factor(nv_iteration *it, nv_slot *slot, double change)
     const int64_t p = it->family.dimension;
     /* Even a sound step moves each pair's term by about sqrt(2 KL), at random. */
     const double kl = fmin(search->size * search->size * search->factor_kl, (double)p);
-    if (change <= 3 * sqrt(4 * kl / (double)it->work.samples)) {
+    if (it->options->stencil || change <= 3 * sqrt(4 * kl / (double)it->work.samples)) {
         accept(search);
     } else if (backtrack(search)) {
         nv_search_set_factor(it, slot, search->size);

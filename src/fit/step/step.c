@@ -56,7 +56,7 @@ natvi_status nv_iteration_prepare(nv_iteration *it, nv_arena *arena, int64_t sam
     it->estimator = nv_estimator_in_use(it->options, it->shaped);
     it->rule = nv_rule_for(it->options, it->family.kind);
     it->barrier = it->rule->update == &nv_guarded_update && !it->options->shared_draws &&
-                  it->target->total.rejected > 0;
+                  !it->options->stencil && it->target->total.rejected > 0;
     if (it->work.samples == samples)
         return NATVI_OK;
     nv_arena_release(arena);

@@ -104,6 +104,11 @@ natvi_status nv_plan_kronecker(nv_arena *arena, const nv_config *family, const n
 natvi_status nv_plan_stationary(const nv_config *family, const nv_plan *plan, nv_log *log,
                                 nv_structure_spec *spec, natvi_error *error);
 
+/* Where a stencil suits the model and the method, sets the options' `stencil`, and the spec to a
+ * `sparse` one for it. A spec without a name is left as it is if `circulant` would do as well. */
+natvi_status nv_plan_stencil(nv_arena *arena, nv_plan *plan, nv_log *log, nv_structure_spec *spec,
+                             natvi_error *error);
+
 /* Suits the structure to a stiff Hessian, and gives up the `hessian` estimator where the structure
  * would need p products for it. */
 natvi_status nv_plan_hessian(const nv_config *fit, nv_plan *plan, natvi_error *error);

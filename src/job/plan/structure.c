@@ -173,11 +173,14 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
     if (!spec.name)
         spec.name = implied_name(family, plan, sized);
     const nv_structure_spec *earlier = inherited(plan, spec.name, sized);
+    if (nv_may_take_stencil(plan->model, earlier && !spec.name ? earlier->name : spec.name))
+        NV_TRY(nv_plan_stencil(arena, plan, log, &spec, error));
+    const nv_stencil *stencil = plan->options.stencil;
     const nv_structure_choice choice =
-        plan->measures ? choice_left(in, plan, earlier ? earlier->name : spec.name)
-                       : NV_CHOOSE_NOTHING;
+        plan->measures && !stencil ? choice_left(in, plan, earlier ? earlier->name : spec.name)
+                                   : NV_CHOOSE_NOTHING;
     plan->options.choice = choice;
-    if (earlier)
+    if (earlier && !stencil)
         spec = *earlier;
     else if (choice == NV_CHOOSE_ALL)
         spec.name = "diagonal";
@@ -200,5 +203,8 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);
     if (status == NATVI_BAD_INPUT)
         return NV_REJECT(family, sized ? block_key : "structure", error, "%s", error->message);
-    return status;
+    NV_TRY(status);
+    if (stencil)
+        nv_sparse_use_stencil(arena, plan->structure, stencil);
+    return nv_arena_check(arena, error);
 }

@@ -172,6 +172,11 @@ static int64_t largest_full(const nv_model *model, bool has_globals)
     return uses_hessian(model) ? LARGEST_FULL : LARGEST_FULL_WITHOUT_HESSIAN;
 }
 
+bool nv_may_take_stencil(const nv_model *model, const char *name)
+{
+    return name ? name == nv_sparse_name : model->layout.dimension > largest_full(model, false);
+}
+
 /* Built-in models with a Hessian know what suits them, unless they are very large. */
 bool nv_is_worth_measuring(const nv_model *model, const nv_fit_options *options)
 {

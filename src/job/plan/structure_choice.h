@@ -14,6 +14,9 @@ const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int
 natvi_status nv_choose_structure(nv_arena *arena, nv_model *model, const nv_fit_options *options,
                                  nv_log *log, nv_structure_spec *spec, natvi_error *error);
 
+/* Given the structure's name, or NULL for auto. */
+bool nv_may_take_stencil(const nv_model *model, const char *name);
+
 /* Whether the fit should choose, by measuring the model where the posterior is. */
 bool nv_is_worth_measuring(const nv_model *model, const nv_fit_options *options);
 

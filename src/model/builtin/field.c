@@ -244,6 +244,7 @@ static void describe(nv_arena *arena, field *self, nv_model *model)
                                    .diagonal = add_diagonal,
                                    .spectrum = add_spectrum,
                                    .grid = {in->grid[0], in->grid[1]}};
+    model->prior_spectrum = self->blur ? NULL : self->precision;
     model->has_gradient = model->proper = model->unimodal = true;
     model->cost = (double)self->p * (30 + (self->blur ? 15 : 5) * log2((double)self->p));
     const double settings[] = {in->poisson,  in->kernel,   in->lengths[0], in->lengths[1],

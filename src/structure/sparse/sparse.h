@@ -5,6 +5,7 @@
 #define NATVI_STRUCTURE_SPARSE_SPARSE_H
 
 #include "structure/groups.h"
+#include "structure/sparse/stencil.h"
 #include "structure/triangle.h"
 
 enum {
@@ -24,6 +25,7 @@ typedef struct {
 typedef struct {
     const nv_supernode *first, *end;
     int64_t panel_size, root_size; /* the largest */
+    const nv_stencil *stencil;     /* or NULL */
 } nv_supernodes;
 
 /* The scratch. The first four are enough to read a factor. */
