@@ -102,7 +102,7 @@ def fit(natvi, model, y, *settings):
     """Returns y on natvi's padded grid, the summary's means and sds, and what the run took."""
     job = fields.job(natvi, {**model, "padding": "auto"}, y)
     usage = run(natvi.path, job, *settings)
-    rows = summary(natvi.path)["parameters"].values()
+    rows = summary(natvi.path)["parameters"]
     found = np.array([[x["mean"], x["sd"]] for x in rows]).T
     return fields.padded(y, natvi.arrays()["posterior/f"].shape[2:]), found, usage
 

@@ -111,7 +111,7 @@ def compare(form, batches):
         job = PROGRAM.parent / "inputs" / "plugin-volatility.yaml"
         usage = run(Path(folder), job, f"model.options.states={form}")
         result = summary(Path(folder))
-    found = np.array([[x["mean"], x["sd"]] for x in result["parameters"].values()]).T
+    found = np.array([[x["mean"], x["sd"]] for x in result["parameters"]]).T
     ratios = found[1] / sd
     row(
         f"`{form}`",

@@ -93,16 +93,17 @@ natvi_status nv_eliminate(nv_arena *arena, const nv_sparse_matrix *pattern, doub
                                   : read_elimination(arena, self.factor, elimination, error);
 }
 
-/* Entries that CHOLMOD has and the structure lacks are zeros. */
+/* Entries that CHOLMOD has and the structure lacks are zeros. Both have their rows in order. */
 static void read_factor(const cholmod_factor *from, const nv_elimination *to, double *factor)
 {
     for (size_t j = 0; j < from->n; j++) {
         const index_type first = ((const index_type *)from->p)[j];
+        int64_t place = to->starts[j];
         for (index_type n = first; n < first + ((const index_type *)from->nz)[j]; n++) {
             const int64_t row = ((const index_type *)from->i)[n];
-            const int64_t place = nv_seek(to->rows, to->starts[j], to->starts[j + 1], row);
+            place = nv_seek(to->rows, place, to->starts[j + 1], row);
             if (place < to->starts[j + 1] && to->rows[place] == row)
-                factor[place] = ((const double *)from->x)[n];
+                factor[place++] = ((const double *)from->x)[n];
         }
     }
 }
