@@ -1,6 +1,6 @@
 # The log rate behind a 64 x 64 map of counts with a hole in it. The map is not periodic, so the
-# field is padded. `structure: auto` chooses circulant. It gives every cell the same spread, so
-# Markov chains must finish the fit; see docs/models.md.
+# field is padded. `structure: auto` chooses sparse, which gives each cell its own spread; see
+# docs/models.md.
 model:
   kind: field
   likelihood: poisson

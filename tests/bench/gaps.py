@@ -64,7 +64,7 @@ class Counts:
         return z if rng.random() < chance else x, chance
 
     def controls(self, x, offset):
-        """By parts, E[offset_i (C grad l)_i] = C_ii for any fixed C. So each of these has mean 0."""
+        """By parts, E[offset_i (C grad l)_i] = C_ii for any fixed C. So each has mean 0."""
         slopes = (x - self.force(x)) / self.root
         return [
             offset * self.cells(slopes / (self.prior + d)) - (1 / (self.spectrum + d)).mean()
@@ -109,11 +109,16 @@ def fit(natvi, model, y, *settings):
 
 def compare(found, mean, sd):
     ratios = found[1] / sd
-    return f"{ratios.min():.2f} to {ratios.max():.2f}", f"{np.abs((found[0] - mean) / sd).max():.2f}"
+    return (
+        f"{ratios.min():.2f} to {ratios.max():.2f}",
+        f"{np.abs((found[0] - mean) / sd).max():.2f}",
+    )
 
 
 def kernels(natvi, _):
-    header("Cells", "Likelihood", "Kernel", "Length", "sd ratio", "Worst mean", "`circulant`'s ratio")
+    header(
+        "Cells", "Likelihood", "Kernel", "Length", "sd ratio", "Worst mean", "`circulant`'s ratio"
+    )
     cases = [((40, 40), NOISY, kernel, length) for kernel in fields.KERNELS for length in (2, 6)]
     cases += [((40, 40), COUNTS, kernel, 4) for kernel in fields.KERNELS]
     cases += [((2100,), NOISY, kernel, 20) for kernel in fields.KERNELS]
@@ -140,7 +145,9 @@ def counts(natvi, arguments):
         cost = (f"{usage.megabytes / 1e3:.1f}", f"{usage.cpu_seconds:.0f}")
         row(structure, *compare(found, *truth[:2]), f"{beyond:,}", *cost)
     print(f"\n{np.isnan(y).sum():,} gaps, and {whole.size:,} cells with the padding.")
-    print(f"The chain's error in an sd: median {np.median(truth[2]):.1%}, most {truth[2].max():.1%}")
+    print(
+        f"The chain's error in an sd: median {np.median(truth[2]):.1%}, most {truth[2].max():.1%}"
+    )
 
 
 def main():

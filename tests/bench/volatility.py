@@ -7,6 +7,7 @@ NATVI names the program, beside which the example is built. The table is printed
 
 import argparse
 import tempfile
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -56,7 +57,7 @@ class Conditional:
 
 
 def move_states(rng, given, z, steps=5):
-    """Hamiltonian Monte Carlo for a quarter turn, which rotates the standard normal part exactly."""
+    """A quarter turn of Hamiltonian Monte Carlo, which rotates the standard normal part exactly."""
     angle = rng.uniform(0.8, 1.2) * np.pi / 2 / steps
     x, velocity = z, rng.normal(size=DAYS)
     before, slopes = given.log_density(x)
@@ -72,7 +73,7 @@ def move_states(rng, given, z, steps=5):
 
 
 def chain(rng, surrogates, theta, root):
-    """Yields theta, the natural parameters, and the states in each form. `root` shapes theta's walk."""
+    """Yields theta, its natural form, and the states in each form. `root` shapes theta's walk."""
     given, z = Conditional(theta, surrogates), np.zeros(DAYS)
     while True:
         z, value = move_states(rng, given, z)
@@ -90,14 +91,15 @@ def reference(sweeps):
         surrogates = h + (SQUARES * np.exp(-h) - 1) / 2 / INFORMATION
         h = (h + Conditional(theta, surrogates).centre) / 2
     for _ in range(3):
-        pilot = [draw for _, draw in zip(range(600), chain(rng, surrogates, theta, root))]
-        thetas, states = (np.array(x[200:]) for x in zip(*[(t, f[0]) for t, _, f in pilot]))
+        pilot = list(islice(chain(rng, surrogates, theta, root), 200, 600))
+        thetas, states = np.array([x[0] for x in pilot]), np.array([x[2][0] for x in pilot])
         theta, root = thetas[-1], 1.3 * np.linalg.cholesky(np.cov(thetas.T))
         surrogates = (states + (SQUARES * np.exp(-states) - 1) / 2 / INFORMATION).mean(axis=0)
     sums = np.zeros((BATCHES, 2, len(FORMS), 3 + DAYS))
-    for n, (_, natural, forms) in zip(range(-100, sweeps), chain(rng, surrogates, theta, root)):
+    draws = islice(chain(rng, surrogates, theta, root), 100, 100 + sweeps)
+    for n, (_, natural, forms) in enumerate(draws):
         x = np.column_stack([np.tile(natural, (len(FORMS), 1)), forms])
-        sums[n * BATCHES // sweeps] += (n >= 0) * np.array([x, x**2])
+        sums[n * BATCHES // sweeps] += np.array([x, x**2])
     return sums * BATCHES / sweeps
 
 

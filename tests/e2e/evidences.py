@@ -111,6 +111,20 @@ def epidemic(model):
     return importance_sample(log_density, [0.2, -0.9, -5.3])
 
 
+def volatility(model, days=30, count=200000):
+    """Of the first days, as the mean likelihood over the prior; but mu is drawn more narrowly."""
+    rng = np.random.default_rng(1)
+    mu, sigma = rng.normal(size=count), np.abs(rng.normal(size=count))
+    phi = rng.uniform(-1, 1, count)
+    total = stats.norm.logpdf(mu, 0, 10) - stats.norm.logpdf(mu)
+    offset = sigma * rng.normal(size=count) / np.sqrt(1 - phi**2)
+    for value in np.loadtxt(INPUTS / model["options"]["returns"], skiprows=1)[:days]:
+        h = np.maximum(mu + offset, -100)
+        total -= (np.log(2 * np.pi) + h + value**2 * np.exp(-h)) / 2
+        offset = phi * offset + sigma * rng.normal(size=count)
+    return log_mean(total)
+
+
 def default_scales(x):
     """Those of the default priors of the intercept and of the coefficients."""
     scales = 2.5 / x.std(axis=0, ddof=1)

@@ -77,7 +77,9 @@ def make_gaps(y, seed=1):
 
 
 def padded(y, grid):
-    return np.pad(y, [(0, n - m) for n, m in zip(grid, y.shape, strict=True)], constant_values=np.nan)
+    return np.pad(
+        y, [(0, n - m) for n, m in zip(grid, y.shape, strict=True)], constant_values=np.nan
+    )
 
 
 def best_gaussian(model, y):

@@ -1,4 +1,4 @@
-"""The field model, and the circulant and Toeplitz structures, against closed forms."""
+"""The field model, its stencil, and the circulant and Toeplitz structures, against closed forms."""
 
 import fields
 import h5py
@@ -9,6 +9,7 @@ from support import INPUTS, assert_same_arrays
 
 BLURRED = {"likelihood": "gaussian", "length": 3, "scale": 2, "mean": 1, "noise": 0.05, "blur": 1.5}
 COUNTS = {"likelihood": "poisson", "length": 4, "scale": 0.8, "mean": 1}
+NOISY = {"likelihood": "gaussian", "length": 3, "scale": 2, "mean": 1, "noise": 0.5}
 BRIEF = ("output.draws=8", "output.refine=false", "family.components=1")
 
 
@@ -62,14 +63,58 @@ def test_counts_keep_their_constants(natvi):
 @pytest.mark.parametrize(
     ("change", "best"), [({}, "circulant"), ({"kernel": "matern-1/2", "mean": 6}, "upper")]
 )
-def test_auto_chooses_the_better_structure_for_counts(natvi, change, best):
+def test_without_a_stencil_auto_chooses_the_better_structure_for_counts(natvi, change, best):
     model = {**COUNTS, **change}
     job = fields.job(natvi, model, fields.simulate(model, (45, 45)))
-    natvi.run(job, *BRIEF)
+    natvi.run(job, "fit.entropy=0.999", *BRIEF)  # a tempered fit takes no stencil
     assert attribute(natvi, "structure", "approximation") == best
     elbo = attribute(natvi, "elbo")
     natvi.run(job, f"family.structure={'diagonal' if best == 'circulant' else 'circulant'}", *BRIEF)
     assert elbo > attribute(natvi, "elbo") + 100
+
+
+@pytest.mark.parametrize(
+    ("model", "shape", "structure", "tolerance"),
+    [
+        ({**NOISY, "length": [2, 4]}, (27, 22), "sparse", 0.03),
+        ({**NOISY, "kernel": "squared-exponential"}, (20, 20), "sparse", 0.05),
+        ({**NOISY, "kernel": "matern-1/2"}, (4, 51), "sparse", 0.03),
+        ({**NOISY, "kernel": "matern-5/2", "length": 15}, (2001,), "auto", 0.005),
+        (COUNTS, (24, 25), "sparse", 0.04),
+    ],
+)
+def test_a_stencil_gives_each_cell_its_spread(natvi, model, shape, structure, tolerance):
+    y = fields.make_gaps(fields.simulate(model, shape))
+    natvi.run(fields.job(natvi, model, y), f"family.structure={structure}", *BRIEF)
+    arrays, (means, sds) = natvi.arrays(), fields.best_gaussian(model, y)
+    assert sds.max() > 1.5 * sds.min()
+    np.testing.assert_allclose(arrays["approximation/variances"][0] ** 0.5, sds, rtol=tolerance)
+    worst = np.abs((arrays["approximation/means"][0] - means) / sds).max()
+    assert worst < (0.2 if model is COUNTS else 0.01)
+
+
+def test_a_stencil_resumes_restarts_and_agrees_across_ranks(natvi):
+    job = fields.job(natvi, COUNTS, fields.make_gaps(fields.simulate(COUNTS, (12, 13))))
+    job["family"] = {"structure": "sparse"}
+    job["output"] = {"draws": 8}
+    natvi.run(job, "fit.iterations=5")
+    whole = natvi.arrays()
+    natvi.run(job, "fit.iterations=2")
+    natvi.run(job, "fit.iterations=5", flags=["--resume"])
+    assert_same_arrays(whole, natvi.arrays())
+    natvi.run(job, "fit.iterations=5", ranks=2)
+    assert_same_arrays(whole, natvi.arrays(), 1e-7)
+    again = ("fit.init.from=out.h5", "family.structure=auto", "fit.iterations=1")
+    assert "stencil" in natvi.run(job, *again, output="again.h5").stderr
+    variances = natvi.arrays("again.h5")["approximation/variances"]
+    np.testing.assert_allclose(variances, whole["approximation/variances"], rtol=0.1)
+
+
+def test_a_circulant_checkpoint_resumes_where_auto_would_take_a_stencil(natvi):
+    job = fields.job(natvi, COUNTS, fields.simulate(COUNTS, (2001,)))
+    natvi.run(job, "family.structure=circulant", "fit.iterations=2", *BRIEF)
+    natvi.run(job, "fit.iterations=3", *BRIEF, flags=["--resume"])
+    assert attribute(natvi, "structure", "approximation") == "circulant"
 
 
 @pytest.mark.parametrize("estimator", ["auto", "hessian"])

@@ -8,7 +8,8 @@ import evidences
 import numpy as np
 import pytest
 import yaml
-from support import INPUTS, PROGRAM, column
+from scipy import stats
+from support import INPUTS, PROGRAM, column, overrides
 
 SHORTER = {
     "t-mixture-*": [
@@ -18,18 +19,20 @@ SHORTER = {
         "output.refine=false",
     ],
     "field-*": ["output.draws=200", "output.refine=false"],
+    "plugin-volatility": ["model.options.days=30", "output.refine=false", "family.components=1"],
 }
 # For every example of VI: its log evidence, and the most that this may exceed the ELBO by.
 KL = {
     "breast-cancer": (evidences.logistic, 0.7),
     "field-blurred": (evidences.blurred_field, 0.01),
-    "field-counts": (evidences.count_field, 110),
+    "field-counts": (evidences.count_field, 60),
     "field-series": (evidences.series_field, 6.5),
     "laplace": (evidences.logistic, 0.1),
     "manifold-*": (evidences.normalised, 0.05),
     "metric-nearness": (None, 20),  # test_the_evidence_of_metric_nearness has the truth
     "plugin-ode": (evidences.epidemic, 0.05),
     "plugin-values": (evidences.lighthouse, 0.1),
+    "plugin-volatility": (evidences.volatility, 3),
     "t-mixture-diagonal": (evidences.normalised, 4),
     # One Gaussian on each mode; a missed mode would add log(3 / 2).
     "t-mixture-*": (evidences.normalised, 0.9),
@@ -42,7 +45,7 @@ KL = {
     "visits": (evidences.visits, 0.3),
 }
 # Where the fit is too narrow for importance sampling to give the log evidence closely.
-TOO_NARROW = ("field-counts", "field-series", "t-mixture-*", "vi-exponential")
+TOO_NARROW = ("field-counts", "field-series", "plugin-volatility", "t-mixture-*", "vi-exponential")
 # What generated the data.
 TRUTHS = {
     "visits": {"intercept": -1.5, "beta[age]": 0.02, "beta[treatment=placebo]": 0.3, "tau": 0.4},
@@ -117,6 +120,30 @@ def test_the_evidence_of_metric_nearness(natvi):
     given = f"model.parameters={natvi / natvi.write_arrays('q.h5', Q=q)}"
     result = natvi.fit(INPUTS / "metric-nearness.yaml", "model.dimension=null", given)
     assert_bounded(result, *evidences.nearness(q, 125000), 20)
+
+
+@pytest.mark.parametrize("states", ["h", "scaled", "shock"])
+def test_each_form_of_the_volatility_has_its_density(natvi, states):
+    job = PROGRAM.parent / "inputs" / "plugin-volatility.yaml"
+    form = ("model.options.days=8", f"model.options.states={states}")
+    assert "agree with finite differences" in natvi.call("check", job, *overrides(form)).stdout
+    natvi.run(job, *form, "fit.iterations=2", "output.draws=4", status=(0, 3))
+    arrays, days = natvi.arrays(), np.arange(8)
+    returns = np.loadtxt(INPUTS / "volatility.csv", skiprows=1)[:8]
+    draws = [arrays[f"posterior/{name}"][0] for name in ("mu", "phi", "sigma", states)]
+    for mu, phi, sigma, x, found in zip(*draws, arrays["sample_stats/log_p"][0], strict=True):
+        covariance = sigma**2 * phi ** np.abs(days[:, None] - days) / (1 - phi**2)
+        root = {
+            "h": np.eye(8),
+            "scaled": sigma * np.eye(8),
+            "shock": np.linalg.cholesky(covariance),
+        }
+        h = root[states] @ x + mu * (states != "h")
+        total = stats.norm.logpdf(mu, 0, 10) + np.log(1 / 2) + stats.halfnorm.logpdf(sigma)
+        total += stats.multivariate_normal(np.full(8, mu), covariance).logpdf(h)
+        total += stats.norm.logpdf(returns, 0, np.exp(h / 2)).sum()
+        jacobians = np.log(np.diag(root[states])).sum() + np.log(sigma * (1 - phi**2) / 2)
+        assert found == pytest.approx(total + jacobians, rel=1e-9)
 
 
 def test_the_list_has_every_example():
