@@ -34,6 +34,7 @@ typedef struct {
     /* Or NULL. The factor follows this stand-in for the Hessian, whatever the objective says. */
     const nv_stencil *stencil;
     nv_structure_choice choice;
+    bool any_structure;            /* the input says auto, so a checkpoint's own will do */
     const nv_estimator *estimator; /* always set, except under mle */
     int64_t samples;
     bool shared_draws;       /* one set of draws from q, importance-weighted for each component */

@@ -290,7 +290,8 @@ static natvi_status adopt_structure(nv_arena *arena, nv_fit *fit, const nv_store
     const nv_structure_spec *planned = &fit->family.structure->spec;
     nv_store_array array = {NV_DESCRIPTION, 1, .row = only_row};
     natvi_result stored = {0};
-    if ((fit->options.choice == NV_CHOOSE_NOTHING && !fit->options.stencil) ||
+    const bool free = fit->options.any_structure && !fit->family.structure->subcomm;
+    if ((!free && fit->options.choice == NV_CHOOSE_NOTHING && !fit->options.stencil) ||
         nv_store_get_columns(store, NV_DESCRIPTION, &array.columns, error) != NATVI_OK)
         return NATVI_OK;
     array.context = NV_NEW(arena, double, array.columns);
@@ -300,11 +301,12 @@ static natvi_status adopt_structure(nv_arena *arena, nv_fit *fit, const nv_store
     NV_TRY(nv_agree(fit->everyone,
                     nv_snapshot_read(&outer, array.context, array.columns, &stored, error), error));
     const nv_structure_spec *spec = &stored.family.structure->spec;
-    const bool allowed = fit->options.choice == NV_CHOOSE_ALL || fit->options.stencil
-                             ? spec->kronecker.count == 0
-                             : spec->name == planned->name;
-    if (!allowed || stored.family.kind != fit->family.kind || spec->dimension != planned->dimension)
+    const bool allowed = free ? spec->kronecker.count == 0 : spec->name == planned->name;
+    if (!allowed || stored.family.kind != fit->family.kind ||
+        spec->dimension != planned->dimension || nv_structure_same(spec, planned))
         return NATVI_OK;
+    if (fit->options.choice == NV_CHOOSE_NOTHING)
+        nv_note(fit->log, "the checkpoint has structure %s, which stands", spec->name);
     return nv_fit_restructure(fit, spec, error);
 }
 

@@ -72,12 +72,26 @@ def test_a_fixed_step_takes_its_dense_block_from_the_curvature_at_the_start(natv
         assert {0, 1, 2} <= set(file["approximation/dense"])
 
 
-def test_heavy_tails_keep_their_loadings(natvi):
+@pytest.mark.parametrize(("structure", "options"), [("full", {}), ("factor", {"loadings": 2})])
+def test_an_indefinite_hessian_does_not_spoil_the_start_on_heavy_tails(natvi, structure, options):
+    job = wide(dof=4, dimension=60, **options)
+    job["family"] = {"kind": "student-t", "structure": structure, "components": 1}
+    result = natvi.fit(job, *ALONE)
+    assert result["iterations"] < 60
+    assert abs(result["elbo"]) < 0.02
+
+
+def test_kinks_do_not_hide_a_pattern(natvi):
+    """The best Gaussian for each Laplace innovation has the variance pi / 2."""
     result = natvi.fit(
-        wide(loadings=2, slant=3, dimension=60),
-        *ALONE,
-        "family={kind: skew-t, structure: factor, rank: 2, components: 1}",
+        wide(pattern="chain", kinked=1, dimension=600), *ALONE, "family.components=1"
     )
+    assert structure_of(natvi) == ("sparse", 0)
+    assert -result["elbo"] == pytest.approx(600 * (0.5 + np.log(2 / np.pi)), rel=0.05)
+
+
+def test_as_many_loadings_as_parameters_can_still_narrow(natvi):
+    result = natvi.fit(wide(dimension=3, spread=3), *ALONE, "family={structure: factor, rank: 3}")
     assert_exact(natvi, result, "factor", 2)
 
 
@@ -121,6 +135,15 @@ def test_a_checkpoint_keeps_a_structure_that_auto_would_not_choose(natvi):
     job = wide(pattern="arrow")
     natvi.run(job, *ALONE, "family.rank=8", "fit.max_iterations=1", status=3)
     assert_exact(natvi, natvi.fit(job, *ALONE, flags=["--resume"], ranks=2), "upper", 8)
+
+
+def test_a_chosen_structure_serves_a_method_that_would_not_choose_it(natvi):
+    job = wide(pattern="chain", dimension=40)
+    natvi.run(job, *ALONE, "fit.max_iterations=1", status=3)
+    natvi.run(job, *ALONE, "fit.step=0.1", "fit.iterations=3", flags=["--resume"])
+    assert structure_of(natvi) == ("sparse", 0)
+    laplace = natvi.fit(job, *ALONE, "fit.init.from=out.h5", "fit.estimator=mean", output="l.h5")
+    assert abs(laplace["elbo"]) < 0.02
 
 
 def test_a_start_from_another_structure_keeps_its_covariance(natvi):

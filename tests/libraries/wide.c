@@ -1,9 +1,10 @@
-/* Normalised Gaussians of any size, with only a gradient: z = A (x - mean) / scale is standard
+/* Normalised targets of any size, with only a gradient: z = A (x - mean) / scale is standard
  * normal, where A is lower triangular with a few entries in each row. `pattern` chooses them.
  *
  * With `loadings`, dense directions are added to the covariance. With `modes`, copies lie far
  * apart. With `slant`, each is skew-normal. With `shuffled`, the coordinates are in another order.
- * With `declared`, the model lists its couplings: 1 for all of them, and 2 for too few. */
+ * With `declared`, the model lists its couplings: 1 for all of them, and 2 for too few.
+ * With `dof`, z is Student-t; and with `kinked`, each of its entries is Laplace. */
 #include <natvi/model.h>
 
 #include <stdlib.h>
@@ -14,10 +15,10 @@ enum {
     MOST = 16  /* modes, and loadings */
 };
 
-static int p, modes, loadings;
+static int p, modes, loadings, kinked;
 static int *place, (*parents)[WIDTH];
 static double (*weights)[WIDTH];
-static double *scales, *means, *directions, *work, slant, constant;
+static double *scales, *means, *directions, *work, slant, dof, constant;
 static int64_t *couplings;
 static uint64_t state;
 
@@ -49,16 +50,50 @@ static double width_of(int loading)
 static void narrow(int mode, double *z)
 {
     for (int r = 0; r < loadings; r++) {
-        const double *u = directions + ((size_t)mode * loadings + r) * p;
+        const double *u = directions + ((int64_t)mode * loadings + r) * p;
         add((1 / width_of(r) - 1) * dot(u, z), u, z);
     }
 }
 
-/* Leaves the gradient in z, in `z`. The slant is along the sum of the z. */
+/* Each of these gives z's log density, but for the constant, and turns z into its gradient. */
+static double laplace(double *z)
+{
+    double value = p * log(M_PI / 2) / 2;
+    for (int i = 0; i < p; i++) {
+        value -= fabs(z[i]);
+        z[i] = -copysign(1, z[i]);
+    }
+    return value;
+}
+
+static double student(double *z)
+{
+    const double squares = dot(z, z);
+    add(-(dof + p) / (dof + squares) - 1, z, z);
+    return lgamma((dof + p) / 2) - lgamma(dof / 2) - p * log(dof / 2) / 2 -
+           (dof + p) * log1p(squares / dof) / 2;
+}
+
+/* The slant is along the sum of the z. */
+static double skew_normal(double *z)
+{
+    double lean = 0;
+    for (int i = 0; i < p; i++)
+        lean += slant * z[i] / sqrt(p);
+    const double tail =
+        lean > -30 ? log(erfc(-lean / sqrt(2))) : -lean * lean / 2 - log(-lean * sqrt(M_PI / 2));
+    const double mills =
+        lean > -30 ? sqrt(2 / M_PI) * exp(-lean * lean / 2 - tail) : -lean - 1 / lean;
+    const double value = tail - dot(z, z) / 2;
+    for (int i = 0; i < p; i++)
+        z[i] = mills * slant / sqrt(p) - z[i];
+    return value;
+}
+
+/* Leaves the gradient in z, in `z`. */
 static double mode_density(int mode, const double *x, double *z)
 {
-    const double *mean = means + (size_t)mode * p;
-    double lean = 0;
+    const double *mean = means + (int64_t)mode * p;
     for (int i = 0; i < p; i++) {
         z[i] = (x[place[i]] - mean[i]) / scales[i];
         for (int n = 0; n < WIDTH && weights[i][n] != 0; n++) {
@@ -67,14 +102,7 @@ static double mode_density(int mode, const double *x, double *z)
         }
     }
     narrow(mode, z);
-    for (int i = 0; i < p; i++)
-        lean += slant * z[i] / sqrt(p);
-    const double tail =
-        lean > -30 ? log(erfc(-lean / sqrt(2))) : -lean * lean / 2 - log(-lean * sqrt(M_PI / 2));
-    const double mills = lean > -30 ? sqrt(2 / M_PI) * exp(-lean * lean / 2 - tail) : -lean - 1 / lean;
-    const double value = constant - dot(z, z) / 2 + tail;
-    for (int i = 0; i < p; i++)
-        z[i] = mills * slant / sqrt(p) - z[i];
+    const double value = constant + (kinked ? laplace : dof > 0 ? student : skew_normal)(z);
     narrow(mode, z);
     return value;
 }
@@ -86,12 +114,12 @@ static double gradient(natvi_call *call, const double *x, double *g)
     double top = -INFINITY;
     double sum = 0;
     for (int k = 0; k < modes; k++)
-        top = fmax(top, values[k] = mode_density(k, x, work + (size_t)k * p));
+        top = fmax(top, values[k] = mode_density(k, x, work + (int64_t)k * p));
     for (int k = 0; k < modes; k++)
         sum += values[k] = exp(values[k] - top);
     for (int k = 0; g && k < modes; k++) {
         for (int i = 0; i < p && values[k] > 0; i++) {
-            const double pull = values[k] / sum * work[(size_t)k * p + i];
+            const double pull = values[k] / sum * work[(int64_t)k * p + i];
             g[place[i]] += pull / scales[i];
             for (int n = 0; n < WIDTH && weights[i][n] != 0; n++)
                 g[place[parents[i][n]]] -= weights[i][n] * pull / scales[parents[i][n]];
@@ -136,10 +164,10 @@ static void make_row(const char *pattern, int i)
 
 static void make_mode(int mode)
 {
-    double *first = directions + (size_t)mode * loadings * p;
+    double *first = directions + (int64_t)mode * loadings * p;
     for (int i = 0; i < p; i++)
-        means[(size_t)mode * p + i] = scales[i] * 10 * (uniform() - 0.5);
-    for (double *u = first; u < first + (size_t)loadings * p; u += p) {
+        means[(int64_t)mode * p + i] = scales[i] * 10 * (uniform() - 0.5);
+    for (double *u = first; u < first + (int64_t)loadings * p; u += p) {
         for (int i = 0; i < p; i++)
             u[i] = uniform() - 0.5;
         for (const double *earlier = first; earlier < u; earlier += p)
@@ -171,19 +199,21 @@ static void create(natvi_call *call, natvi_options *options, natvi_model *model)
     modes = (int)options->number(options, "modes", 1);
     loadings = (int)options->number(options, "loadings", 0);
     slant = options->number(options, "slant", 0);
+    dof = options->number(options, "dof", 0);
+    kinked = (int)options->number(options, "kinked", 0);
     state = (uint64_t)options->number(options, "seed", 1);
-    place = calloc(p, sizeof *place);
-    parents = calloc(p, sizeof *parents);
-    weights = calloc(p, sizeof *weights);
+    place = calloc((size_t)p, sizeof *place);
+    parents = calloc((size_t)p, sizeof *parents);
+    weights = calloc((size_t)p, sizeof *weights);
     couplings = calloc((size_t)p * WIDTH * (WIDTH + 1), sizeof *couplings);
-    scales = calloc((size_t)p * (1 + modes * (2 + loadings)), sizeof *scales);
+    scales = calloc((size_t)p * (size_t)(1 + modes * (2 + loadings)), sizeof *scales);
     if (!place || !parents || !weights || !couplings || !scales || modes > MOST) {
         natvi_fail(call, "too large");
         return;
     }
     means = scales + p;
-    work = means + (size_t)modes * p;
-    directions = work + (size_t)modes * p;
+    work = means + (int64_t)modes * p;
+    directions = work + (int64_t)modes * p;
     constant = -p * log(2 * M_PI) / 2 - log(modes);
     for (int i = 0; i < p; i++) {
         const int other = shuffled ? (int)((i + 1) * uniform()) : i;

@@ -18,6 +18,7 @@ static const struct {
     double zero,
         weak[3];  /* partial correlations: above the rounding; and above a dense background */
     double kinks; /* the share of the rows whose differences may be wrong */
+    double reach; /* times a long difference, to be sure of crossing a kink */
 } limits = {.always_full = 24,
             .dense_full = 100,
             .largest_full = 1000,
@@ -29,7 +30,8 @@ static const struct {
             .unexplained = 2,
             .zero = 1e-7,
             .weak = {1e-4, 2e-3, 0.03},
-            .kinks = 0.01};
+            .kinks = 0.01,
+            .reach = 8};
 
 static natvi_status read_declared(nv_survey *self, nv_surveyed *component, bool *found,
                                   natvi_error *error)
@@ -53,26 +55,43 @@ static natvi_status read_declared(nv_survey *self, nv_surveyed *component, bool 
 }
 
 /* Entries below `least` are left out, and unless that is nearly 0 the rest are not verified. */
-static natvi_status find_hessian(nv_survey *self, nv_surveyed *component, double least, bool *found,
-                                 natvi_error *error)
+static natvi_status probe_hessian(const nv_survey *self, nv_surveyed *component, double least,
+                                  bool *found, natvi_error *error)
 {
     const nv_measuring_site *site = &component->site;
     nv_arena scratch NV_SCOPED = {0};
     nv_pairs pairs = {0};
     int64_t wrong = 0;
-    NV_TRY(read_declared(self, component, found, error));
-    if (*found || !component->measurable)
-        return NATVI_OK;
-    NV_TRY(nv_find_pattern(&scratch, site, least, &pairs, found, error));
+    nv_measuring_site reaching = *site;
+    reaching.difference *= site->difference == NV_LONG_DIFFERENCE ? limits.reach : 1;
+    NV_TRY(nv_find_pattern(&scratch, &reaching, least, &pairs, found, error));
     if (!*found)
         return NATVI_OK;
     NV_TRY(nv_sparse_from_pairs(self->arena, site->p, &pairs, &component->hessian, error));
     NV_TRY(nv_measure_entries(site, &component->hessian, error));
-    nv_prune_entries(site, least, &component->hessian);
+    if (site->difference < NV_LONG_DIFFERENCE)
+        nv_prune_entries(site, least, &component->hessian);
     if (least == limits.zero)
         NV_TRY(nv_verify_entries(site, &component->hessian, &wrong, error));
     *found = (double)wrong <= limits.kinks * (double)site->p;
     return NATVI_OK;
+}
+
+static natvi_status find_hessian(nv_survey *self, nv_surveyed *component, double least, bool *found,
+                                 natvi_error *error)
+{
+    bool hidden = false;
+    NV_TRY(read_declared(self, component, found, error));
+    if (*found || !component->measurable)
+        return NATVI_OK;
+    NV_TRY(probe_hessian(self, component, least, found, error));
+    if (*found && least == limits.zero)
+        NV_TRY(nv_find_hidden_couplings(&component->site, &component->hessian, &hidden, error));
+    if (!hidden)
+        return NATVI_OK;
+    self->kinked = true;
+    component->site.difference = NV_LONG_DIFFERENCE;
+    return probe_hessian(self, component, limits.weak[0], found, error);
 }
 
 /* The union of the components' patterns; or one of side 0, if any of them is dense. */
@@ -159,7 +178,11 @@ static natvi_status take_sparse(nv_survey *self, const nv_sparse_matrix *pattern
         return NATVI_OK;
     NV_TRY(nv_structure_create(self->arena, &spec, &trial, error));
     *taken = (double)trial->scratch_size < limits.roots + 64 * p;
-    if (*taken)
+    if (*taken && *which && trial->factor_size == pattern->side)
+        decide(self, spec,
+               "but it is diagonal: the Hessian is dense, and no entry stands out. "
+               "Structure auto would suit it better");
+    else if (*taken)
         decide(self, spec,
                nv_format(self->arena,
                          "since the Hessian has %.1f %sentries in a row, and its factor %.1f",
@@ -198,8 +221,9 @@ static natvi_status take_loadings(nv_survey *self, nv_soft_directions *found, na
     const int64_t rank = nv_max(nv_max(found->count, before), 1);
     decide(self, (nv_structure_spec){nv_loadings_name, .rank = {rank}},
            nv_format(self->arena,
-                     "since the Hessian is dense, and the posterior is wide in %" PRId64
+                     "since %sthe posterior is wide in %" PRId64
                      " direction%s that no parameter follows",
+                     self->choice == NV_CHOOSE_ALL ? "the Hessian is dense, and " : "",
                      found->count, nv_plural(found->count)));
     return NATVI_OK;
 }
@@ -239,11 +263,22 @@ static natvi_status choose_for_dense(nv_survey *self, natvi_error *error)
 static natvi_status choose_freely(nv_survey *self, natvi_error *error)
 {
     nv_sparse_matrix pattern;
-    if (self->spec.dimension <= limits.always_full) {
+    const int64_t p = self->spec.dimension;
+    const bool affordable = p <= limits.largest_full;
+    if (p <= limits.always_full) {
         decide(self, (nv_structure_spec){.name = "full"}, "since the parameters are few");
         return NATVI_OK;
     }
     NV_TRY(find_pattern(self, limits.zero, &pattern, error));
+    if (pattern.side == 0 && !self->components->measurable) {
+        decide(self, (nv_structure_spec){.name = affordable ? "full" : "diagonal"},
+               "by its size, since rejected points or rounding hide the Hessian");
+        return NATVI_OK;
+    }
+    if (self->kinked && 2 * p <= limits.largest_full) {
+        decide(self, (nv_structure_spec){.name = "full"}, "since the density has kinks");
+        return NATVI_OK;
+    }
     self->holds_hessian = pattern.side > 0 && take_arrowhead(self, &pattern);
     if (!self->holds_hessian)
         NV_TRY(take_sparse(self, &pattern, "", &self->holds_hessian, error));
@@ -262,11 +297,17 @@ static natvi_status choose_pattern(nv_survey *self, natvi_error *error)
     }
     if (taken)
         return NATVI_OK;
-    return NV_FAIL(error, NATVI_BAD_INPUT, "family.structure: sparse does not suit this model: %s",
-                   self->components->measurable
-                       ? "its Hessian, or that one's Cholesky factor, is too dense. Use auto"
-                       : "it declares no couplings, and has no finite gradient near the start to "
-                         "find them from. Declare them, or use another structure");
+    for (int64_t k = 0; k < self->count; k++)
+        self->components[k].hessian.side = 0;
+    if (self->old->factor_size > self->old->dimension) /* it has a pattern already */
+        return NATVI_OK;
+    return NV_FAIL(
+        error, NATVI_BAD_INPUT, "family.structure: sparse does not suit this model: %s",
+        self->components->measurable
+            ? "its Hessian, or that one's Cholesky factor, is too dense. Use auto"
+            : "it declares no couplings, and they can be found only from a gradient that "
+              "the estimator uses, and that is finite near the start. Declare them, or use "
+              "another structure");
 }
 
 /* A structure that holds any Hessian stays when more modes are found, and so do loadings. */
@@ -283,5 +324,6 @@ natvi_status nv_choose_by_measuring(nv_survey *self, natvi_error *error)
         return take_loadings(self, &loadings, error);
     if (self->choice == NV_CHOOSE_ALL && strcmp(self->spec.name, "full") != 0)
         NV_TRY(choose_freely(self, error));
+    self->holds_hessian &= !self->kinked || self->spec.name == nv_sparse_name;
     return nv_arena_check(self->arena, error);
 }

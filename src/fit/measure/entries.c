@@ -5,6 +5,10 @@
 /* Of a row's product, beside 1. Differences are far better, unless they straddle a kink. */
 static const double tolerance = 0.01;
 
+enum {
+    LONG_PROBES = 4
+};
+
 /* Rows longer than this take a product each, and the rest about their length in all. `counts` is
  * p + 1 zeros. */
 static int64_t longest_shared(const nv_sparse_matrix *matrix, int64_t *counts)
@@ -131,5 +135,40 @@ natvi_status nv_verify_entries(const nv_measuring_site *site, nv_sparse_matrix *
     for (int64_t i = 0; i < p; i++)
         *wrong += !(fabs(vector[i] - expected[i]) <=
                     tolerance * (1 / site->scales[i] + fabs(expected[i])));
+    return NATVI_OK;
+}
+
+/* Random short columns, which between them touch under half of the rows. */
+static void choose_columns(const nv_measuring_site *site, const nv_sparse_matrix *matrix,
+                           int64_t probe, double *vector, bool *touched)
+{
+    const double typical = (double)matrix->starts[site->p] / (double)site->p;
+    nv_site_normals(site, NV_FOR_KINKS, probe, vector);
+    for (int64_t j = 0; j < site->p; j++) {
+        const bool chosen = erf(fabs(vector[j]) * M_SQRT1_2) < 0.5 / typical &&
+                            (double)nv_row_length(matrix, j) <= 2 * typical;
+        vector[j] = chosen ? copysign(site->scales[j], vector[j]) : 0;
+        for (int64_t n = matrix->starts[j]; chosen && n < matrix->starts[j + 1]; n++)
+            touched[matrix->columns[n]] = true;
+    }
+}
+
+natvi_status nv_find_hidden_couplings(const nv_measuring_site *site, const nv_sparse_matrix *matrix,
+                                      bool *hidden, natvi_error *error)
+{
+    nv_arena scratch NV_SCOPED = {0};
+    const int64_t p = site->p;
+    nv_measuring_site reaching = *site;
+    double *vectors = NV_NEW(&scratch, double, LONG_PROBES *p);
+    bool *touched = NV_NEW(&scratch, bool, LONG_PROBES *p);
+    NV_TRY(nv_arena_check(&scratch, error));
+    for (int64_t s = 0; s < LONG_PROBES; s++)
+        choose_columns(site, matrix, s, vectors + s * p, touched + s * p);
+    reaching.difference = NV_LONG_DIFFERENCE;
+    nv_site_multiply(&reaching, LONG_PROBES, vectors);
+    int64_t moved = 0;
+    for (int64_t n = 0; n < LONG_PROBES * p; n++)
+        moved += !touched[n] && fabs(vectors[n]) * site->scales[n % p] > tolerance;
+    *hidden = (double)moved > tolerance * (double)p;
     return NATVI_OK;
 }

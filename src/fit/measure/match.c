@@ -7,8 +7,8 @@
 
 #include <string.h>
 
-/* The shares of the old precision. The last leaves it as it was. */
-static const double blends[] = {0, 0.003, 0.03, 0.2, 0.5, 1};
+/* The shares of the old precision. */
+static const double blends[] = {0, 0.003, 0.03, 0.2, 0.5};
 
 typedef struct {
     const nv_survey *survey;
@@ -46,8 +46,6 @@ static natvi_status set_blend(const matching *self, double old_share, double *fa
 {
     const nv_structure *structure = self->structure;
     nv_copy(structure->factor_size, self->start, factor);
-    if (old_share == 1)
-        return NATVI_OK;
     if (self->blend.values)
         return factorise(self, old_share, factor, error);
     if (self->tangent)
@@ -89,17 +87,19 @@ static natvi_status aim_group(nv_arena *arena, matching *self, natvi_error *erro
     return NATVI_OK;
 }
 
+/* Where H is indefinite the first blends are all bad, in no order. */
 static natvi_status find_best(const matching *self, double *trial, natvi_error *error)
 {
-    double best = INFINITY;
+    const double first = nv_site_score(&self->component->site, self->structure, self->start);
+    double best = first;
     for (size_t i = 0; i < sizeof blends / sizeof *blends; i++) {
         NV_TRY(set_blend(self, blends[i], trial, error));
         const double score = nv_site_score(&self->component->site, self->structure, trial);
-        if (isfinite(best) && score > best)
+        if (best < first && score > best)
             break;
         if (score < best)
             nv_copy(self->structure->factor_size, trial, self->component->factor);
-        best = score;
+        best = fmin(best, score);
     }
     return NATVI_OK;
 }
@@ -124,7 +124,7 @@ natvi_status nv_match_factor(const nv_survey *self, nv_surveyed *component,
     nv_copy(size, work.start, component->factor);
     if (!self->adapts || !component->measurable || (loadings ? component->soft.count == 0 : kept))
         return NATVI_OK;
-    if (structure->spec.name == nv_sparse_name) {
+    if (structure->spec.name == nv_sparse_name && component->hessian.side > 0) {
         work.blend = component->hessian;
         work.blend.values = NV_NEW(&scratch, double, work.blend.starts[work.blend.side]);
         NV_TRY(nv_arena_check(&scratch, error));

@@ -66,11 +66,12 @@ static natvi_status open_site(measurement *self, nv_service *service, int64_t k,
     double *room = NV_NEW(survey->arena, double, 6 * p);
     NV_TRY(nv_arena_check(survey->arena, error));
     nv_surveyed *each = survey->components + k;
-    *each = (nv_surveyed){{service, nv_fit_stream(self->fit, NV_RANDOM_MEASURE, k), p, component,
-                           room, room + p, room + 3 * p, work, work + 2 * p * NV_PROBES},
-                          .fresh = k >= survey->count - self->request.fresh,
-                          .old_factor = component + p,
-                          .diagonal = room + 5 * p};
+    *each =
+        (nv_surveyed){{service, nv_fit_stream(self->fit, NV_RANDOM_MEASURE, k), p, component, room,
+                       room + p, room + 3 * p, work, .gradients = work + 2 * p * NV_PROBES},
+                      .fresh = k >= survey->count - self->request.fresh,
+                      .old_factor = component + p,
+                      .diagonal = room + 5 * p};
     survey->old->ops->precisions(survey->old, each->old_factor, each->diagonal);
     for (int64_t i = 0; i < p; i++)
         each->diagonal[i] = sqrt(each->diagonal[i]);

@@ -21,4 +21,9 @@ void nv_prune_entries(const nv_measuring_site *site, double least, const nv_spar
 natvi_status nv_verify_entries(const nv_measuring_site *site, nv_sparse_matrix *matrix,
                                int64_t *wrong, natvi_error *error);
 
+/* Whether long steps of some coordinates move the gradient in rows that the matrix says they do not
+ * touch, as they do where a density has kinks. */
+natvi_status nv_find_hidden_couplings(const nv_measuring_site *site, const nv_sparse_matrix *matrix,
+                                      bool *hidden, natvi_error *error);
+
 #endif

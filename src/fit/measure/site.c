@@ -1,9 +1,13 @@
 #include "fit/measure/site.h"
 
-/* Of a vector's length. It is long beside the noise of a model that solves equations, and the
- * pair's differences go opposite ways, so that their errors of first order cancel. */
-static const double difference = 1e-3;
-static const double resolution = 1e-13; /* of a coordinate: a shorter step is lost to rounding */
+/* The difference is long beside the noise of a model that solves equations. Those at the two draws
+ * go opposite ways, so that their errors of first order cancel. */
+static const struct {
+    double difference;
+    double resolution; /* of a coordinate: a shorter step would be lost to rounding */
+    int pairs;         /* that are tried */
+    double nearer;     /* each than the last */
+} limits = {.difference = 1e-3, .resolution = 1e-13, .pairs = 8, .nearer = 0.5};
 
 void nv_site_normals(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector)
 {
@@ -32,25 +36,35 @@ static void place_pairs(const nv_measuring_site *self, const nv_structure *struc
     }
 }
 
-bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *structure,
+bool nv_site_choose_pair(nv_measuring_site *self, const nv_structure *structure,
                          const double *factor, int64_t index)
 {
-    double values[2];
+    self->difference = fmax(self->difference, limits.difference);
     for (int64_t i = 0; i < self->p; i++)
-        if (!(difference * self->scales[i] > resolution * fabs(self->mean[i])))
-            return false;
-    nv_site_signs(self, NV_FOR_PAIR, index, self->pair);
-    place_pairs(self, structure, factor, 1, self->pair);
-    nv_service_evaluate(self->service, 2, self->pair, values, self->pair_gradients);
-    return nv_all_finite(2, values) && nv_all_finite(2 * self->p, self->pair_gradients);
+        self->difference =
+            fmax(self->difference, limits.resolution * fabs(self->mean[i]) / self->scales[i]);
+    for (int tries = 0; tries < limits.pairs && self->difference <= NV_LONG_DIFFERENCE; tries++) {
+        double values[2];
+        nv_site_signs(self, NV_FOR_PAIR, index * limits.pairs + tries, self->pair);
+        nv_scale(self->p, pow(limits.nearer, tries), self->pair);
+        place_pairs(self, structure, factor, 1, self->pair);
+        nv_service_evaluate(self->service, 2, self->pair, values, self->pair_gradients);
+        if (nv_all_finite(2, values) && nv_all_finite(2 * self->p, self->pair_gradients))
+            return true;
+    }
+    return false;
 }
 
+/* A long difference is a central one about the first draw, which crosses a kink on either side. */
 static void multiply(const nv_measuring_site *self, int64_t count, double *vectors)
 {
     const int64_t p = self->p;
+    const double difference = self->difference;
+    const int64_t second = difference < NV_LONG_DIFFERENCE ? p : 0;
     double values[2 * NV_PROBES];
     for (int64_t s = 0; s < count; s++) {
-        nv_copy(2 * p, self->pair, self->points + 2 * s * p);
+        nv_copy(p, self->pair, self->points + 2 * s * p);
+        nv_copy(p, self->pair + second, self->points + (2 * s + 1) * p);
         nv_axpy(p, difference, vectors + s * p, self->points + 2 * s * p);
         nv_axpy(p, -difference, vectors + s * p, self->points + (2 * s + 1) * p);
     }
@@ -60,7 +74,7 @@ static void multiply(const nv_measuring_site *self, int64_t count, double *vecto
         const double weight = nv_all_finite(2, values + 2 * s) ? 0.5 / difference : NAN;
         for (int64_t i = 0; i < p; i++)
             vectors[s * p + i] = weight * ((moved[i] - self->pair_gradients[i]) -
-                                           (moved[p + i] - self->pair_gradients[p + i]));
+                                           (moved[p + i] - self->pair_gradients[second + i]));
     }
 }
 

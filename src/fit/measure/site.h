@@ -18,6 +18,7 @@ typedef struct {
      * of a hierarchical model is often indefinite. */
     double *pair, *pair_gradients; /* 2 x p */
     double *points, *gradients;    /* work: 2 NV_PROBES x p */
+    double difference;             /* the step of a product, as a share of its vector */
 } nv_measuring_site;
 
 enum {
@@ -30,6 +31,7 @@ typedef enum {
     NV_FOR_DESCENT,
     NV_FOR_PAIR,
     NV_FOR_PATTERN,
+    NV_FOR_KINKS,
     NV_FOR_LANCZOS,
     NV_FOR_SCORE
 } nv_site_use;
@@ -38,10 +40,13 @@ typedef enum {
 void nv_site_normals(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 void nv_site_signs(const nv_measuring_site *self, nv_site_use use, int64_t index, double *vector);
 
-/* Chooses pair `index`, from the Gaussian that has this factor. Returns whether differences can be
- * taken there. */
-bool nv_site_choose_pair(const nv_measuring_site *self, const nv_structure *structure,
+/* Chooses pair `index`, from the Gaussian that has this factor, or nearer its mean where the model
+ * rejects that. Sets the difference, and returns whether products can be taken. */
+bool nv_site_choose_pair(nv_measuring_site *self, const nv_structure *structure,
                          const double *factor, int64_t index);
+
+/* A difference that reaches across kinks, between which the Hessian shows nothing. */
+#define NV_LONG_DIFFERENCE 1.5
 
 /* vectors <- H vectors, by differences of gradients. Each is at most about a draw long. */
 void nv_site_multiply(const nv_measuring_site *self, int64_t count, double *vectors);

@@ -153,7 +153,7 @@ natvi_status nv_find_soft_directions(nv_arena *arena, const nv_measuring_site *s
     for (int idle = 0; idle < limits.patience && self.size < m;) {
         const double before = soft->gain;
         const bool finite = extend(&self, structure, factor);
-        *soft = finite ? tally(&self, most, least_gain) : (nv_soft_directions){0};
+        *soft = finite ? tally(&self, most, least_gain) : (nv_soft_directions){.left = INFINITY};
         if (!finite)
             return NATVI_OK;
         idle =

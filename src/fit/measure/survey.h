@@ -32,6 +32,7 @@ typedef struct {
     nv_structure_spec spec; /* the choice */
     bool holds_hessian;     /* its precisions have the Hessian's whole pattern */
     const char *reason;     /* for the user; or NULL */
+    bool kinked;            /* only long differences show the couplings, and perhaps not all */
     bool misdeclared;       /* the model's own pattern lacks some of its Hessian */
 } nv_survey;
 

@@ -71,7 +71,9 @@ natvi_status nv_plan_manifold(const nv_sections *in, nv_plan *plan, natvi_error 
 const char *nv_manifold_structure(const nv_config *family, const nv_plan *plan)
 {
     const bool ranked = nv_config_has(family, "rank");
-    if (!plan->options.geometry || (plan->earlier && !ranked))
+    const char *earlier = plan->earlier ? plan->earlier->family.structure->spec.name : "";
+    const bool inherits = !ranked && (earlier == nv_loadings_name || !strcmp(earlier, "full"));
+    if (!plan->options.geometry || inherits)
         return NULL;
     return ranked || plan->model->layout.dimension > LARGEST_FULL ? nv_loadings_name : "full";
 }

@@ -135,14 +135,32 @@ static nv_structure_choice choice_left(const nv_sections *in, const nv_plan *pla
                                                                          : NV_CHOOSE_NOTHING;
 }
 
+/* Whether the method can move a structure that is no group. */
+static bool draws(const nv_plan *plan)
+{
+    return plan->measures && !plan->options.estimator->at_mean;
+}
+
+/* With p loadings the residual scales could never shrink, and p - 1 hold any covariance. */
+static void limit_loadings(const nv_plan *plan, nv_structure_spec *spec)
+{
+    if (spec->name != nv_loadings_name || plan->options.on_manifold ||
+        spec->rank[0] != spec->dimension)
+        return;
+    if (--spec->rank[0] == 0)
+        *spec = (nv_structure_spec){.name = "diagonal", .dimension = 1};
+}
+
 /* The structure of fit.init.from, if the input leaves it to that; or NULL. */
 static const nv_structure_spec *inherited(const nv_plan *plan, const char *name, bool sized)
 {
     const nv_structure *earlier = plan->earlier ? plan->earlier->family.structure : NULL;
-    if (!earlier || !earlier->ops->locate)
-        return earlier && !name ? &earlier->spec : NULL;
-    return plan->measures && (!name || (name == earlier->spec.name && !sized)) ? &earlier->spec
-                                                                               : NULL;
+    if (!earlier || (name && (name != earlier->spec.name || sized || !earlier->ops->locate)))
+        return NULL;
+    if (plan->options.on_manifold)
+        return earlier->spec.name == nv_sparse_name ? NULL : &earlier->spec;
+    const bool usable = draws(plan) && earlier->spec.rank[0] < earlier->dimension;
+    return usable || !earlier->ops->locate ? &earlier->spec : NULL;
 }
 
 static natvi_status check_use(const nv_config *family, const nv_plan *plan, const char *name,
@@ -150,7 +168,7 @@ static natvi_status check_use(const nv_config *family, const nv_plan *plan, cons
 {
     if (name != nv_sparse_name && name != nv_loadings_name)
         return NATVI_OK;
-    if (!plan->measures || plan->options.estimator->at_mean)
+    if (!draws(plan))
         return NV_REJECT(family, "structure", error,
                          "%s is for `task: vi` with an estimator that makes draws; choose another",
                          name);
@@ -172,6 +190,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
         spec.name = nv_manifold_structure(family, plan);
     if (!spec.name)
         spec.name = implied_name(family, plan, sized);
+    plan->options.any_structure = !spec.name && draws(plan) && !plan->options.on_manifold;
     const nv_structure_spec *earlier = inherited(plan, spec.name, sized);
     if (nv_may_take_stencil(plan->model, earlier && !spec.name ? earlier->name : spec.name))
         NV_TRY(nv_plan_stencil(arena, plan, log, &spec, error));
@@ -198,6 +217,7 @@ natvi_status nv_plan_structure(nv_arena *arena, const nv_sections *in, nv_log *l
     if (nv_config_has(family, "sides") && spec.kronecker.count == 0)
         nv_note(log, "structure %s has no sides, so family.sides is unused", spec.name);
     NV_TRY(check_use(family, plan, spec.name, error));
+    limit_loadings(plan, &spec);
     NV_TRY(nv_plan_stationary(family, plan, log, &spec, error));
 
     const natvi_status status = nv_structure_create(arena, &spec, &plan->structure, error);
