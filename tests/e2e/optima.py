@@ -2,6 +2,7 @@
 
 import h5py
 import numpy as np
+from scipy import optimize
 
 
 def dense_precision(p, seed):
@@ -39,3 +40,16 @@ def components(path, head=(), tail=()):
                 factor[:, tail] += q["factor_columns"][k].T
             root = np.linalg.inv(factor)
             yield weight, q["means"][k], root.T @ root
+
+
+def least_factor_kl(precision, rank):
+    """Given the residual scales, the best loadings follow the softest eigenvectors."""
+
+    def kl(log_scales):
+        scaled = precision * np.exp(log_scales + log_scales[:, None])
+        values, vectors = np.linalg.eigh(scaled)
+        values[:rank] = np.maximum(values[:rank], 1)
+        return (values - 1 - np.log(values)).sum() / 2, vectors**2 @ (values - 1)
+
+    start = -np.log(np.diag(precision)) / 2
+    return optimize.minimize(kl, start, jac=True, method="L-BFGS-B").fun

@@ -1,8 +1,8 @@
-"""A block structure reaches its optimum on targets whose middle coordinates are coupled."""
+"""A structure reaches its optimum on targets whose middle coordinates are coupled."""
 
 import numpy as np
 import pytest
-from optima import components, dense_precision, head_and_tail, least_kl
+from optima import components, dense_precision, head_and_tail, least_factor_kl, least_kl
 from support import assert_same_arrays
 
 P = 80
@@ -32,6 +32,18 @@ def test_a_dense_target(natvi, structure, rank, estimator, limit):
     job = gaussian_job(natvi, precision, structure, rank)
     assert natvi.fit(job, f"fit.estimator={estimator}")["status"] == "converged"
     assert -1e-6 < excess_kl(natvi, precision, structure, rank) < limit
+
+
+def test_loadings_on_a_dense_target(natvi):
+    precision = dense_precision(P, 1)
+    natvi.run(gaussian_job(natvi, precision, "factor", 10))
+    q = natvi.arrays()
+    loadings, residuals = (
+        q[f"approximation/factor_{part}"][0] for part in ("loadings", "residuals")
+    )
+    ratio = (loadings.T @ loadings + np.diag(residuals**2)) @ precision
+    kl = (np.trace(ratio) - P - np.linalg.slogdet(ratio)[1]) / 2
+    assert kl == pytest.approx(least_factor_kl(precision, 10), abs=0.05)
 
 
 def test_a_chain_whose_head_reaches_far(natvi):
