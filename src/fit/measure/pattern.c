@@ -176,7 +176,7 @@ static natvi_status choose_buckets(nv_arena *arena, survey *self, natvi_error *e
 static bool touches(const survey *self, int round, int64_t row, int64_t column)
 {
     const int bucket = self->deal[round][column >> shift_of(round)];
-    return *hit_byte(self, round, row, bucket) >> bucket % 8 & 1;
+    return *hit_byte(self, round, row, bucket) >> (bucket & 7) & 1;
 }
 
 /* Goes through the columns below the row, and skips each group that some round rules out. */
