@@ -9,7 +9,7 @@
  *     natvi run plugin-volatility.yaml
  *
  * The option `states` chooses the parameters: `h` itself, which is the centred form, or one of the
- * non-centred forms `scaled`, for (h - mu) / sigma, and `shock`. `days` keeps only the first. */
+ * non-centred forms `scaled`, for (h - mu) / sigma, and `shock`. `days` shortens the series. */
 #include <natvi/model.h>
 
 #include <stdlib.h>

@@ -5,3 +5,4 @@ model:
   library: plugin-volatility.so
   options:
     returns: volatility.csv
+    states: scaled  # the centred form, h, takes chains far longer; see docs/benchmarks.md

@@ -19,7 +19,12 @@ SHORTER = {
         "output.refine=false",
     ],
     "field-*": ["output.draws=200", "output.refine=false"],
-    "plugin-volatility": ["model.options.days=30", "output.refine=false", "family.components=1"],
+    # So few evaluations leave no room for chains, or for the search for modes.
+    "plugin-volatility": [
+        "model.options.days=30",
+        "output.max_evaluations=500",
+        "family.components=1",
+    ],
 }
 # For every example of VI: its log evidence, and the most that this may exceed the ELBO by.
 KL = {
@@ -32,7 +37,7 @@ KL = {
     "metric-nearness": (None, 20),  # test_the_evidence_of_metric_nearness has the truth
     "plugin-ode": (evidences.epidemic, 0.05),
     "plugin-values": (evidences.lighthouse, 0.1),
-    "plugin-volatility": (evidences.volatility, 3),
+    "plugin-volatility": (evidences.volatility, 2.5),
     "t-mixture-diagonal": (evidences.normalised, 4),
     # One Gaussian on each mode; a missed mode would add log(3 / 2).
     "t-mixture-*": (evidences.normalised, 0.9),
