@@ -170,20 +170,20 @@ static void warn_of_chains(const nv_fit *fit, const nv_refinement *chains)
                 mixing->r_hat, NV_LARGEST_R_HAT, name, mixing->effective_size, chains->evaluations,
                 spent ? "Raise output.max_evaluations to run them longer. " : "", change);
     else if (mixing->effective_size < (double)fit->options.effective ||
-             chains->recorded * chains->sizes.chains < fit->options.draws)
+             nv_recorded_rows(chains) * chains->sizes.chains < fit->options.draws)
         nv_warn(fit->log,
                 "short chains: %" PRId64 " evaluations gave %" PRId64
                 " draws, and %s an effective size of %.0f, so its mean may "
                 "be off by %.2f standard deviations. Raise output.max_evaluations to reach "
                 "output.effective and output.draws",
-                chains->evaluations, chains->recorded * chains->sizes.chains, name,
+                chains->evaluations, nv_recorded_rows(chains) * chains->sizes.chains, name,
                 mixing->effective_size, 2 / sqrt(mixing->effective_size));
     else if (mixing->spread_size < least_spread_size * (double)fit->options.effective)
         nv_warn(fit->log,
                 "heavy tails: after %" PRId64 " draws, a standard deviation still depends on a few "
                 "far ones, and may be too small or not exist. Rely on the quantiles, or use "
                 "priors with lighter tails",
-                chains->recorded * chains->sizes.chains);
+                nv_recorded_rows(chains) * chains->sizes.chains);
 }
 
 static void warn_of_shapes(const nv_fit *fit, const nv_shape_limits *limits)

@@ -7,6 +7,9 @@
 
 #include <math.h>
 
+/* The states of a trajectory that are kept as draws. */
+#define NV_VISITS 4
+
 /* Sums over moves. All are doubles, for a sum over the ranks. */
 typedef struct {
     double steps, step_quality; /* leapfrog or random-walk steps, and from 0 to 1 for each */
@@ -15,13 +18,19 @@ typedef struct {
     double undefined;           /* moves that met a NaN, and not a density of 0 */
 } nv_move_tally;
 
+/* A move that needs only values leaves the gradient to the next trajectory. */
+#define NV_NO_GRADIENT (-1)
+
 typedef struct {
     const nv_metric *metric;
     int64_t count;
     double *points;    /* count x p */
     double *values;    /* count: l */
     double *gradients; /* count x p: B^-1 grad l, for the component in `whitening` */
-    int64_t *whitening;
+    int64_t *whitening;    /* count; or NV_NO_GRADIENT */
+    /* count x NV_VISITS x (p + 1): points and l there, from the last trajectory. Each is as much a
+     * draw as the chain's next place is. */
+    double *visits;
     const double *scales; /* p: of the whitened coordinates */
     double step;
 
@@ -30,6 +39,11 @@ typedef struct {
     int64_t *normals_taken, *uniforms_taken;
     nv_move_tally tally;
 } nv_chains;
+
+static inline double *nv_chain_visit(const nv_chains *self, int64_t c, int64_t i)
+{
+    return self->visits + (c * NV_VISITS + i) * (self->metric->dimension + 1);
+}
 
 static inline nv_stream nv_chain_stream(const nv_chains *self, int64_t c)
 {

@@ -3,9 +3,12 @@
 #include "parallel/collective.h"
 
 enum {
-    FEWEST_CHAINS = 16,       /* enough for R-hat, and for a model's batches to be efficient */
+    USUAL_CHAINS = 16, /* enough for a model's batches to be efficient, and to start on its modes */
+    FEWEST_CHAINS = 8, /* for a model that gains nothing from batches: each pays for its warm-up */
+    BATCHED_COST = 1 << 20,   /* operations, from which a built-in model has data worth sharing */
     EFFECTIVE_FOR_EACH = 512, /* chain, so that a long run has more to share out */
     FEWEST_ROWS = 8,
+    MOST_WARPED = 1 << 13, /* parameters: the draws that a warp is learnt from must be held */
     HISTORY_NUMBERS = 1 << 24,
     /* A heavy tail's spread needs many times the draws, and a small model has room for them. */
     LONG_HISTORY = 8,
@@ -18,11 +21,14 @@ static int64_t ceiling(int64_t count, int64_t each)
 }
 
 /* A history is at least half full, and a row is worth at most one effective draw. */
-nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective)
+nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective,
+                                   int64_t modes)
 {
+    const int64_t fewest = modes == 1 && (model->kind->users_own || model->cost < BATCHED_COST)
+                               ? FEWEST_CHAINS
+                               : USUAL_CHAINS;
     const int64_t dimension = nv_metric_model(model)->layout.dimension;
-    const int64_t chains =
-        rows * ceiling(nv_max(FEWEST_CHAINS, effective / EFFECTIVE_FOR_EACH), rows);
+    const int64_t chains = rows * ceiling(nv_max(fewest, effective / EFFECTIVE_FOR_EACH), rows);
     const int64_t enough = nv_max(draws, 5 * effective / 2);
     const int64_t ample = nv_max(
         enough, nv_min(LONG_HISTORY * enough, LONG_HISTORY_NUMBERS / model->layout.dimension));
@@ -69,7 +75,14 @@ natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_t
                            NV_NEW(arena, double, count *sizes.watched_rows *sizes.watched)};
     self->columns = NV_NEW(arena, int64_t, sizes.watched);
     self->moments = NV_NEW(arena, double, count * 2 * p);
-    self->work = NV_NEW(arena, double, (count + 2) * p);
+    self->work = NV_NEW(arena, double, (count + 2) * (p + 1));
+    self->next_warp = self->metric.warp;
+    if (self->metric.smooth && self->metric.modes == 1 && !target->shares_points &&
+        p <= MOST_WARPED) {
+        self->metric.warp.numbers = NV_NEW(arena, double, nv_warp_size(p));
+        self->metric.warped = NV_NEW(arena, double, count *(p + 1));
+        self->next_warp.numbers = NV_NEW(arena, double, nv_warp_size(p));
+    }
     NV_TRY(nv_agree(target->everyone, nv_arena_check(arena, error), error));
     nv_fill(p, 1, self->scales);
     self->sampler.chains.scales = self->scales;
@@ -131,23 +144,55 @@ static void add_moments(int64_t p, int64_t count, const double *point, double *m
     }
 }
 
-static void record(const nv_ensemble *self, int64_t recorded)
+/* Where only the model's library knows the natural scale, a coordinate's tail towards a bound is
+ * drawn in, since it adds nothing to any spread that results show. The ranks of the draws stay. */
+static double watched_value(const nv_metric *metric, const double *natural, int64_t i)
+{
+    const nv_external *external = metric->model->layout.external;
+    if (!external || !(external->bounded[2 * i] || external->bounded[2 * i + 1]))
+        return natural[i];
+    const double offset = natural[i] - nv_metric_component(metric, metric->heaviest)[i];
+    return external->bounded[2 * i + (offset > 0)] ? tanh(offset) : offset;
+}
+
+/* Makes a point of chain c, with l there, its row number `recorded`, counted from 1. */
+static void record(const nv_ensemble *self, int64_t c, const double *point, double value,
+                   int64_t recorded)
+{
+    const int64_t p = self->metric.dimension;
+    double *place = self->work;
+    nv_copy(p, point, place);
+    place[p] = value + nv_warp_apply(&self->metric.warp, place);
+    double *row = nv_history_next(&self->kept, c, recorded);
+    if (row)
+        nv_copy(p + 1, place, row);
+    nv_layout_constrain(&self->metric.model->layout, 1, place);
+    row = nv_history_next(&self->watched, c, recorded);
+    for (int64_t i = 0; row && i < self->watched.width; i++)
+        row[i] = watched_value(&self->metric, place, self->columns[i]);
+    add_moments(p, recorded, place, self->moments + c * 2 * p);
+}
+
+/* Move j of the block's transition i: a jump, or the last. */
+static void move(nv_ensemble *self, const nv_transitions *block, int64_t i, int64_t j)
 {
     const nv_chains *chains = &self->sampler.chains;
     const int64_t p = self->metric.dimension;
-    nv_copy(chains->count * p, chains->points, self->work);
-    nv_layout_constrain(&self->metric.model->layout, chains->count, self->work);
+    const nv_stream stream = {self->seed, NV_RANDOM_CHAINS,
+                              (block->first + i) * (NV_MOST_JUMPS + 1) + j, self->mine.first};
+    const bool last = j == block->jumps;
+    const unsigned jump = NV_INDEPENDENT_JUMP | (j % 2 ? NV_RADIAL_MOVE : 0U);
+    nv_sampler_move(&self->sampler, stream, last ? block->moves | NV_LOCAL_MOVE : jump);
+    if (block->recorded < 0)
+        return;
+    const int64_t row =
+        block->recorded + i * nv_transition_rows(&self->metric, block->jumps) + j + 1;
+    const bool visits = last && self->metric.smooth;
     for (int64_t c = 0; c < chains->count; c++) {
-        const double *natural = self->work + c * p;
-        double *row = nv_history_next(&self->kept, c, recorded);
-        if (row) {
-            nv_copy(p, chains->points + c * p, row);
-            row[p] = chains->values[c];
-        }
-        row = nv_history_next(&self->watched, c, recorded);
-        for (int64_t i = 0; row && i < self->watched.width; i++)
-            row[i] = natural[self->columns[i]];
-        add_moments(p, recorded, natural, self->moments + c * 2 * p);
+        if (!visits)
+            record(self, c, chains->points + c * p, chains->values[c], row);
+        for (int64_t v = 0; visits && v < NV_VISITS; v++)
+            record(self, c, nv_chain_visit(chains, c, v), nv_chain_visit(chains, c, v)[p], row + v);
     }
 }
 
@@ -159,50 +204,11 @@ natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_mov
     chains->step = block.step;
     chains->tally = (nv_move_tally){0};
     nv_sampler_start(&self->sampler);
-    for (int64_t i = 0; i < block.count && chains->count > 0; i++) {
-        const nv_stream stream = {self->seed, NV_RANDOM_CHAINS, block.first + i, self->mine.first};
-        nv_sampler_move(&self->sampler, stream, block.moves[(block.first + i) % 2]);
-        if (block.recorded >= 0)
-            record(self, block.recorded + i + 1);
-    }
+    for (int64_t i = 0; i < block.count && chains->count > 0; i++)
+        for (int64_t j = 0; j <= block.jumps; j++)
+            move(self, &block, i, j);
     *tally = chains->tally;
     nv_sum(target->world, sizeof *tally / sizeof(double), &tally->steps);
     nv_subcomm_align(target->subcomm, sizeof *tally / sizeof(double), &tally->steps);
     return nv_target_agree(target, error);
-}
-
-/* Each log scale gives up what chance could have made of it, at an effective size of a quarter of
- * the draws. Several modes would each want their own. */
-double nv_ensemble_measure_scales(nv_ensemble *self, int64_t recorded)
-{
-    const nv_metric *metric = &self->metric;
-    const int64_t p = metric->dimension;
-    const int64_t length = nv_history_length(&self->kept, recorded);
-    const double count = (double)(length * self->sizes.chains);
-    double *sums = self->work + self->mine.count * p;
-    if (metric->modes > 1)
-        return 1;
-    nv_fill(2 * p, 0, sums);
-    for (int64_t row = 0; row < length && self->mine.count > 0; row++) {
-        for (int64_t c = 0; c < self->mine.count; c++)
-            nv_copy(p, nv_history_row(&self->kept, c, row), self->work + c * p);
-        nv_component_whiten(&metric->family, nv_metric_component(metric, metric->heaviest),
-                            self->mine.count, self->work, self->work);
-        for (const double *z = self->work; z < sums; z += p)
-            for (int64_t i = 0; i < p; i++) {
-                sums[i] += z[i] / count;
-                sums[p + i] += z[i] * z[i] / count;
-            }
-    }
-    nv_sum(metric->target->world, 2 * p, sums);
-    nv_broadcast(metric->target->everyone, 0, 2 * p, sums);
-    const double chance = 2 * sqrt(2 / count);
-    double largest = 0;
-    for (int64_t i = 0; i < p; i++) {
-        const double change = log(sqrt(sums[p + i] - sums[i] * sums[i]) / self->scales[i]);
-        const double clear = isfinite(change) ? fmax(fabs(change) - chance, 0) : 0;
-        self->next_scales[i] = self->scales[i] * exp(copysign(clear, change));
-        largest = fmax(largest, clear);
-    }
-    return exp(largest);
 }

@@ -23,17 +23,18 @@ typedef struct {
     nv_range mine;
     uint64_t seed;
     double *scales, *next_scales; /* p */
-    nv_chain_history kept;        /* each row is a point, and l there */
+    nv_warp next_warp;            /* like the metric's, it has no numbers if it cannot be learnt */
+    nv_chain_history kept;        /* each row is a point of the model's, and l there */
     nv_chain_history watched;     /* on the natural scale */
     int64_t *columns;             /* the watched parameters */
     /* mine.count x 2 p: each chain's mean and sum of squares about it, on the natural scale */
     double *moments;
-    double *work; /* (mine.count + 2) x p */
+    double *work; /* (mine.count + 2) x (p + 1) */
 } nv_ensemble;
 
-/* For `draws` stored draws of the model in `rows` rows of the chain axis, and that effective size.
- */
-nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective);
+/* For `draws` stored draws of the model in `rows` rows of the chain axis, and that effective size,
+ * from a fit that lies on so many modes. */
+nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective, int64_t modes);
 
 natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
                                 nv_ensemble_sizes sizes, uint64_t seed, nv_ensemble **ensemble,
@@ -43,19 +44,24 @@ natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_t
 natvi_status nv_ensemble_start(nv_ensemble *self, const nv_proposals *proposals, bool resample,
                                natvi_error *error);
 
-/* Some transitions of every chain. */
+/* Some transitions of every chain. Each begins with jumps that are draws of their own. */
 typedef struct {
     int64_t first, count; /* among all of the run's */
-    int64_t recorded;     /* before the first; or -1 if these are not to be */
+    int64_t recorded;     /* rows before the first; or -1 if these are not to be */
     double step;
-    unsigned moves[2]; /* of the even and the odd ones */
+    int64_t jumps;  /* at most NV_MOST_JUMPS */
+    unsigned moves; /* that follow them, besides a local one */
 } nv_transitions;
+
+#define NV_MOST_JUMPS 15
+
+/* The rows that each of them records. */
+static inline int64_t nv_transition_rows(const nv_metric *metric, int64_t jumps)
+{
+    return jumps + (metric->smooth ? NV_VISITS : 1);
+}
 
 natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_move_tally *tally,
                                  natvi_error *error);
-
-/* Collective. Sets `next_scales` from the spreads of the kept draws, and returns the largest factor
- * between them and `scales` that is not chance. */
-double nv_ensemble_measure_scales(nv_ensemble *self, int64_t recorded);
 
 #endif

@@ -6,6 +6,10 @@
  * same level; otherwise the trajectory ends there, as at a U-turn, and that keeps the move
  * reversible.
  *
+ * Given the finished trajectory, its start is distributed over its states by their weights. So any
+ * state that is picked by weight is a draw too (Nishimura and Dunson 2020), and several of them
+ * measure spreads and tails far better than one.
+ *
  * A trajectory is a state machine that asks for one gradient at a time, so that those of all the
  * chains share a batch whatever their lengths and levels. */
 #include "sample/hamiltonian.h"
@@ -17,9 +21,14 @@ enum {
     FINEST_LEVEL = 12
 };
 
-static const double energy_tolerance = 1.5;
+static const double energy_tolerance = 3;
 /* Of the log step, so that no period of a nearly Gaussian target can resonate with it. */
 static const double step_jitter = 0.15;
+
+/* Of the angle between the momentum at either end and the sum of them all, at which a trajectory
+ * has turned. A Gaussian's then stops after 0.37 to 0.74 of a period. At a right angle it would
+ * take up to a whole period, which brings it back to its start. */
+static const double least_cosine = 0.4;
 
 typedef struct {
     double *position, *momentum, *gradient;
@@ -44,6 +53,7 @@ typedef struct {
     int64_t steps;
     double new_weight;
     state candidate;
+    double *visits; /* as a chain's */
     span spans[MOST_DOUBLINGS + 1];
 
     /* The step under way. While `checked_level` is not 0, `trial` goes back from `landed`. */
@@ -69,7 +79,8 @@ static state allocate_state(double **room, int64_t p)
 
 nv_hamiltonian *nv_hamiltonian_allocate(nv_arena *arena, int64_t dimension, int64_t count)
 {
-    _Static_assert(3 * (5 + MOST_DOUBLINGS + 1) + 2 <= NV_TRAJECTORY_VECTORS, "callers plan by it");
+    _Static_assert(3 * (5 + MOST_DOUBLINGS + 1) + 2 + 2 * NV_VISITS <= NV_TRAJECTORY_VECTORS,
+                   "callers plan by it");
     const int64_t p = dimension;
     const nv_hamiltonian made = {.p = p,
                                  .trajectories = NV_NEW(arena, trajectory, count),
@@ -78,8 +89,9 @@ nv_hamiltonian *nv_hamiltonian_allocate(nv_arena *arena, int64_t dimension, int6
                                  .vectors = NV_NEW(arena, double, count *p),
                                  .values = NV_NEW(arena, double, count)};
     double *room = NV_NEW(arena, double, count *p * 3 * (5 + MOST_DOUBLINGS + 1));
+    double *visits = NV_NEW(arena, double, count *NV_VISITS *(p + 1));
     nv_hamiltonian *self = NV_NEW(arena, nv_hamiltonian, 1);
-    if (!self || !room || !made.trajectories)
+    if (!self || !room || !visits || !made.trajectories)
         return NULL;
     for (trajectory *t = made.trajectories; t < made.trajectories + count; t++) {
         state *const states[] = {&t->ends[0], &t->ends[1], &t->candidate, &t->trial, &t->landed};
@@ -88,6 +100,7 @@ nv_hamiltonian *nv_hamiltonian_allocate(nv_arena *arena, int64_t dimension, int6
         for (int i = 0; i <= MOST_DOUBLINGS; i++, room += 3 * p)
             t->spans[i] = (span){room, room + p, room + 2 * p};
         t->chain = t - made.trajectories;
+        t->visits = visits + t->chain * NV_VISITS * (p + 1);
     }
     *self = made;
     return self;
@@ -106,6 +119,20 @@ static void swap_states(state *a, state *b)
     const state held = *a;
     *a = *b;
     *b = held;
+}
+
+static void set_visit(int64_t p, const state *from, double *visit)
+{
+    nv_copy(p, from->position, visit);
+    visit[p] = from->value;
+}
+
+/* Each visit is replaced with the chance `share`. One uniform number serves them all, at even
+ * offsets, so that few of them are the same state. */
+static bool is_replaced(int64_t visit, double uniform, double share)
+{
+    const double offset = uniform + (double)visit / NV_VISITS;
+    return offset - floor(offset) < share;
 }
 
 static void begin_level(const nv_hamiltonian *self, trajectory *t, int level)
@@ -152,6 +179,8 @@ static void begin_trajectory(const nv_hamiltonian *self, trajectory *t)
     t->energy = start->energy = start->value + nv_dot(p, start->momentum, start->momentum) / 2;
     copy_state(p, start, &t->ends[1]);
     set_span(p, start->momentum, &t->spans[0]);
+    for (int64_t i = 0; i < NV_VISITS; i++)
+        set_visit(p, start, nv_chain_visit(chains, t->chain, i));
     t->step = chains->step * exp(step_jitter * (2 * nv_chain_uniform(chains, t->chain) - 1));
     t->weight = 1;
     t->doublings = t->checked_level = 0;
@@ -159,32 +188,28 @@ static void begin_trajectory(const nv_hamiltonian *self, trajectory *t)
     begin_doubling(self, t);
 }
 
-/* Appends b to a. Returns whether the whole turns back, or either half with the next state of the
- * other does, which catches a turn that falls between them. */
+/* Appends b to a, and returns whether the whole has turned. */
 NV_VECTORISED static bool join(int64_t p, span *a, span *b)
 {
-    double whole_a = 0;
-    double whole_b = 0;
-    double early_a = 0;
-    double early_b = 0;
-    double late_a = 0;
-    double late_b = 0;
-#pragma omp simd reduction(+ : whole_a, whole_b, early_a, early_b, late_a, late_b)
+    double along_first = 0;
+    double along_last = 0;
+    double sums = 0;
+    double firsts = 0;
+    double lasts = 0;
+#pragma omp simd reduction(+ : along_first, along_last, sums, firsts, lasts)
     for (int64_t i = 0; i < p; i++) {
-        const double early = a->sum[i] + b->first[i];
-        const double late = a->last[i] + b->sum[i];
         a->sum[i] += b->sum[i];
-        whole_a += a->sum[i] * a->first[i];
-        whole_b += a->sum[i] * b->last[i];
-        early_a += early * a->first[i];
-        early_b += early * b->first[i];
-        late_a += late * a->last[i];
-        late_b += late * b->last[i];
+        along_first += a->sum[i] * a->first[i];
+        along_last += a->sum[i] * b->last[i];
+        sums += a->sum[i] * a->sum[i];
+        firsts += a->first[i] * a->first[i];
+        lasts += b->last[i] * b->last[i];
     }
     double *held = a->last;
     a->last = b->last;
     b->last = held;
-    return !(whole_a > 0 && whole_b > 0 && early_a > 0 && early_b > 0 && late_a > 0 && late_b > 0);
+    return !(along_first > least_cosine * sqrt(sums * firsts) &&
+             along_last > least_cosine * sqrt(sums * lasts));
 }
 
 /* The new states are favoured over the old as far as their weight allows. */
@@ -199,6 +224,10 @@ static void end_doubling(const nv_hamiltonian *self, trajectory *t)
         chains->values[t->chain] = t->candidate.value;
     }
     t->weight += t->new_weight;
+    const double uniform = nv_chain_uniform(chains, t->chain);
+    for (int64_t i = 0; i < NV_VISITS; i++)
+        if (is_replaced(i, uniform, t->new_weight / t->weight))
+            nv_copy(p + 1, t->visits + i * (p + 1), nv_chain_visit(chains, t->chain, i));
     t->active = !join(p, &t->spans[0], &t->spans[1]) && ++t->doublings < MOST_DOUBLINGS;
     if (t->active)
         begin_doubling(self, t);
@@ -210,8 +239,13 @@ static void add_state(const nv_hamiltonian *self, trajectory *t)
     const state *end = &t->ends[t->side];
     const double weight = exp(t->energy - end->energy);
     t->new_weight += weight;
-    if (t->steps == 0 || nv_chain_uniform(self->chains, t->chain) * t->new_weight < weight)
+    const double uniform = t->steps == 0 ? 0 : nv_chain_uniform(self->chains, t->chain);
+    const double share = t->steps == 0 ? 1 : weight / t->new_weight;
+    if (uniform < share)
         copy_state(self->p, end, &t->candidate);
+    for (int64_t i = 0; i < NV_VISITS; i++)
+        if (is_replaced(i, uniform, share))
+            set_visit(self->p, end, t->visits + i * (self->p + 1));
     set_span(self->p, end->momentum, &t->spans[t->spans_held++]);
     for (int64_t pairs = ++t->steps; pairs % 2 == 0 && t->active; pairs /= 2) {
         t->spans_held--;

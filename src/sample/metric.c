@@ -112,6 +112,7 @@ natvi_status nv_metric_create(nv_arena *arena, const nv_mixture *mixture, nv_tar
         metric->log_determinants[k] =
             nv_component_log_determinant(&metric->family, nv_metric_component(metric, k));
     find_leaders(metric, work, work + count);
+    metric->warp = (nv_warp){metric->dimension, nv_metric_component(metric, metric->heaviest), NULL};
     return NATVI_OK;
 }
 
@@ -142,12 +143,30 @@ void nv_metric_log_parts(const nv_metric *self, int64_t count, const double *poi
         row[self->count] = self->count == 1 ? row[0] : nv_log_sum_exp(self->count, row);
 }
 
+static void evaluate_warped(const nv_metric *self, int64_t count, const double *points,
+                            double *values, double *gradients)
+{
+    const int64_t p = self->dimension;
+    double *volumes = self->warped + count * p;
+    nv_copy(count * p, points, self->warped);
+    for (int64_t s = 0; s < count; s++)
+        volumes[s] = nv_warp_apply(&self->warp, self->warped + s * p);
+    nv_target_evaluate_model(self->target, self->model,
+                             &(nv_batch){count, self->warped, values, .gradients = gradients});
+    nv_axpy(count, -1, volumes, values);
+    for (int64_t s = 0; s < count && gradients; s++)
+        nv_warp_undo(&self->warp, self->warped + s * p, gradients + s * p);
+}
+
 void nv_metric_evaluate(const nv_metric *self, int64_t count, const double *points, double *values,
                         double *gradients)
 {
     const int64_t p = self->dimension;
-    nv_target_evaluate_model(self->target, self->model,
-                             &(nv_batch){count, points, values, .gradients = gradients});
+    if (nv_warp_depth(&self->warp) > 0)
+        evaluate_warped(self, count, points, values, gradients);
+    else
+        nv_target_evaluate_model(self->target, self->model,
+                                 &(nv_batch){count, points, values, .gradients = gradients});
     if (!gradients || nv_all_finite(count * p, gradients))
         return;
     const double *heaviest = nv_metric_component(self, self->heaviest);

@@ -5,6 +5,7 @@
 
 #include "family/mixture.h"
 #include "model/target.h"
+#include "sample/warp.h"
 
 typedef struct {
     nv_target *target;
@@ -19,6 +20,9 @@ typedef struct {
     int64_t modes;
     int64_t *leaders; /* count */
     int64_t heaviest;
+    /* With layers, points are the warp's u, and l is their density's. */
+    nv_warp warp;
+    double *warped; /* room for a batch of w, and a number for each */
 } nv_metric;
 
 /* The model that a metric of this one is for. */

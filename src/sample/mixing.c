@@ -8,8 +8,6 @@ enum {
 };
 
 static const double worst_r_hat = 1e3;
-/* Of the draws: an effective size of their squares that is as good as independence. */
-static const double nearly_independent = 0.6;
 /* A larger kurtosis comes from a few far draws, and is usually too small for want of more. */
 static const double sure_kurtosis = 5;
 /* Beyond this, the plain R-hat of a parameter that is not watched counts. It has only the chains'
@@ -81,8 +79,6 @@ static void add_parameter(const nv_convergence_work *work, const double *draws, 
         worst->effective_size = size;
         worst->slowest = parameter;
     }
-    if (found.squares >= nearly_independent * (double)count)
-        return;
     const double peak = kurtosis(count, draws);
     const double size_for_spread = found.squares * 2 / (peak - 1) / fmax(peak / sure_kurtosis, 1);
     worst->spread_size = fmin(worst->spread_size, size_for_spread);

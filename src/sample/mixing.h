@@ -8,8 +8,7 @@
 typedef struct {
     double r_hat;
     double effective_size; /* the lesser of those of the bulk and the tails */
-    /* That of Gaussian draws whose standard deviation would be as accurate as this one's; infinite
-     * if the squares are already nearly independent, so that more transitions would not help. */
+    /* That of Gaussian draws whose standard deviation would be as accurate as this one's. */
     double spread_size;
     int64_t slowest; /* the parameter with the least effective size */
 } nv_mixing;

@@ -6,6 +6,7 @@
 #include "sample/modes.h"
 
 #include "parallel/collective.h"
+#include "sample/laplace.h"
 
 #include <math.h>
 
@@ -14,12 +15,15 @@ enum {
     LAP = 30, /* steps between looks for ridges */
     MOST_MODES = 256,
     MOST_NUMBERS = 1 << 25, /* in the walkers of a wave, and in the modes */
+    MOST_WEIGHED = 512,     /* parameters: the gradients then cost about as much as a descent */
     PROBES = 5,
-    ENDS = 3
+    ENDS = 3,
+    NECK = -2 /* in place of a basin */
 };
 
 static const double ridge = 1;             /* nats: chains cross a lower one with ease */
 static const double least_progress = 0.01; /* nats in a lap */
+static const double wall = 1e3;            /* nats for each parameter, above the first mode */
 static const double difference = 1e-5;     /* whitened, for a model without a gradient */
 
 static const double *reference(const nv_modes *self)
@@ -61,6 +65,31 @@ static void difference_values(const nv_modes *self, const double *z, double valu
         gradient[i] = (gradient[i] - value) / difference;
 }
 
+/* Above this, walkers descend the logarithm of l. On an exponential wall, such as a log scale's,
+ * a quasi-Newton step would only halve it. */
+static double wall_height(const nv_modes *self)
+{
+    return self->count > 0 ? wall * (double)self->metric.dimension : INFINITY;
+}
+
+static void flatten(const nv_modes *self, double *value, double *gradient)
+{
+    const double height = wall_height(self);
+    const double excess = self->count > 0 ? (*value - self->values[0]) / height : 0;
+    if (!(excess > 1))
+        return;
+    *value = self->values[0] + height * (1 + log(excess));
+    nv_scale(self->metric.dimension, 1 / excess, gradient);
+}
+
+/* l at a walker. */
+static double unflatten(const nv_modes *self, double value)
+{
+    const double height = wall_height(self);
+    const double excess = self->count > 0 ? (value - self->values[0]) / height : 0;
+    return excess > 1 ? self->values[0] + height * exp(excess - 1) : value;
+}
+
 static void evaluate(void *context, int64_t count, const double *z, double *values,
                      double *gradients)
 {
@@ -74,6 +103,8 @@ static void evaluate(void *context, int64_t count, const double *z, double *valu
     for (int64_t s = 0; s < count && !smooth; s++)
         if (isfinite(values[s]))
             difference_values(self, z + s * p, values[s], gradients + s * p);
+    for (int64_t s = 0; s < count; s++)
+        flatten(self, values + s, gradients + s * p);
 }
 
 natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
@@ -99,6 +130,8 @@ natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_targ
     self->probes = NV_NEW(arena, double, self->capacity *p);
     self->probe_values = NV_NEW(arena, double, self->capacity);
     self->work = NV_NEW(arena, double, (self->mine.count + 1) * p);
+    if (self->metric.smooth && p <= MOST_WEIGHED && !target->shares_points)
+        self->weighing = NV_NEW(arena, double, nv_laplace_work(p));
     *modes = self;
     return nv_agree(target->everyone, nv_arena_check(arena, error), error);
 }
@@ -253,7 +286,7 @@ static bool run_lap(nv_modes *self)
         walker->active &= self->marks[i] - walker->value > least_progress;
         place(self, 1, walker->point, self->work);
         if ((!walker->active || walker->value <= highest_worth_keeping(self)) &&
-            basin_of(self, self->work, walker->value) >= 0) {
+            basin_of(self, self->work, unflatten(self, walker->value)) >= 0) {
             walker->active = false;
             walker->value = NAN;
         }
@@ -285,7 +318,7 @@ static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_int
     }
     for (int64_t i = 0; i < self->mine.count; i++) {
         double *end = self->ends + ENDS * (self->mine.first + i);
-        end[0] = isfinite(walkers[i].value) ? walkers[i].value : 0;
+        end[0] = isfinite(walkers[i].value) ? unflatten(self, walkers[i].value) : 0;
         end[1] = isfinite(walkers[i].value) ? 1 + rank : 0;
     }
     nv_sum(world, ENDS * count, self->ends);
@@ -306,6 +339,19 @@ static void drop_shallow_modes(nv_modes *self)
     self->count = kept;
 }
 
+/* The neck of a funnel is a mode that may be far higher than the fit's, and yet too narrow to hold
+ * any mass. */
+static bool is_neck(const nv_modes *self, const double *point, double value)
+{
+    const double margin = 20 + (double)self->metric.dimension / 2;
+    if (!self->fitted || !self->weighing)
+        return false;
+    double at_mean = 0;
+    nv_metric_evaluate(&self->metric, 1, reference(self), &at_mean, NULL);
+    const double volume = nv_laplace_volume(&self->metric, point, self->weighing);
+    return isfinite(at_mean) && volume + fmax(at_mean - value, 0) < -margin;
+}
+
 /* Takes in where one walker stopped, and returns whether that changed the modes. */
 static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result *result)
 {
@@ -324,8 +370,10 @@ static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result
         place(self, 1, self->descent.walkers[walker - self->mine.first].point, self->work);
     nv_broadcast(world, holder, p, self->work);
     int64_t basin = rank == 0 ? basin_of(self, self->work, end[0]) : 0;
+    if (basin < 0 && !covered && is_neck(self, self->work, end[0]))
+        basin = NECK;
     MPI_Bcast(&basin, 1, MPI_INT64_T, 0, world);
-    if (basin >= 0 && self->values[basin] <= end[0])
+    if (basin == NECK || (basin >= 0 && self->values[basin] <= end[0]))
         return false;
     basin = basin >= 0 ? basin : self->count++;
     self->covered = covered ? self->count : self->covered;

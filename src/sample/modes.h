@@ -12,6 +12,7 @@ typedef struct {
     const double *reference; /* the component that whitens */
     nv_stream stream;
     const double *prior_mean, *prior_scale; /* p each, or NULL for 0 and about 1 */
+    bool fitted;                            /* the components are more than a start */
     int64_t most_steps;                     /* of one descent */
 
     int64_t count, capacity;
@@ -24,6 +25,7 @@ typedef struct {
     double *ends;  /* width x 3: each walker's last value, 1 + its rank, and its evaluations */
     double *marks; /* mine.count: each one's value at the start of a lap */
     double *whitened, *probes, *probe_values, *work;
+    double *weighing; /* for nv_laplace_volume(); or NULL if modes are not weighed */
 } nv_modes;
 
 /* What some starts have come to. */

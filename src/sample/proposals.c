@@ -236,9 +236,9 @@ static natvi_status allocate(nv_proposals *self, int64_t draws, natvi_error *err
     return NATVI_OK;
 }
 
-natvi_status nv_proposals_glance(nv_proposals *self, natvi_error *error)
+natvi_status nv_proposals_glance(nv_proposals *self, int64_t draws, natvi_error *error)
 {
-    NV_TRY(allocate(self, 0, error));
+    NV_TRY(allocate(self, draws, error));
     return extend(self, affordable(self, diagnostic_budget, GLANCE), error);
 }
 

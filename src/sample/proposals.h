@@ -48,10 +48,10 @@ static inline nv_stream nv_proposals_stream(const nv_proposals *self, int64_t co
     return (nv_stream){self->stream.seed, self->stream.purpose, self->stream.iteration, component};
 }
 
-/* Collective. Makes enough for a first look. */
-natvi_status nv_proposals_glance(nv_proposals *self, natvi_error *error);
+/* Collective. Makes enough for a first look, with room for `draws` stored draws. */
+natvi_status nv_proposals_glance(nv_proposals *self, int64_t draws, natvi_error *error);
 
-/* Collective. Makes enough for the diagnostics and for `draws` stored draws, which is 0 after a
+/* Collective. Makes enough for the diagnostics and for `draws` stored draws, as at any
  * glance. Makes enough to resample those with few repeats too, if that takes at most `most`. */
 natvi_status nv_proposals_complete(nv_proposals *self, int64_t draws, double most,
                                    natvi_error *error);

@@ -2,7 +2,7 @@
 
 /* The mean quality of a step that is most efficient: for a trajectory, exp(-|energy error|), and
  * for a random walk, the chance of acceptance. */
-static const double hamiltonian_quality = 0.65;
+static const double hamiltonian_quality = 0.6;
 static const double walk_quality = 0.27;
 /* The sd of the log size of a random walk's step, so that some suit any part of the target. */
 static const double walk_jitter = 0.6;
@@ -35,6 +35,7 @@ nv_sampler nv_sampler_allocate(nv_arena *arena, const nv_metric *metric, int64_t
     nv_fill(scales ? p : 0, 1, scales);
     self.chains.scales = scales;
     self.chains.step = smooth ? fmin(1, 1.5 * pow((double)p, -0.25)) : 2.4 / sqrt((double)p);
+    self.chains.visits = NV_NEW(arena, double, smooth ? count *NV_VISITS *(p + 1) : 0);
     self.chains.normals_taken = NV_NEW(arena, int64_t, count);
     self.chains.uniforms_taken = NV_NEW(arena, int64_t, count);
     return self;
@@ -42,17 +43,38 @@ nv_sampler nv_sampler_allocate(nv_arena *arena, const nv_metric *metric, int64_t
 
 static void evaluate(const nv_chains *places)
 {
-    nv_metric_evaluate(places->metric, places->count, places->points, places->values,
-                       places->gradients);
-    if (places->gradients)
-        nv_metric_act(places->metric, NV_B_INVERSE, places->count, places->whitening,
-                      places->gradients);
+    nv_metric_evaluate(places->metric, places->count, places->points, places->values, NULL);
+    for (int64_t c = 0; c < places->count; c++)
+        places->whitening[c] = NV_NO_GRADIENT;
+}
+
+/* For those chains that have none, under the heaviest component's whitening. */
+static void find_gradients(const nv_sampler *self)
+{
+    const nv_chains *chains = &self->chains;
+    const nv_chains *batch = &self->proposed;
+    const nv_metric *metric = chains->metric;
+    const int64_t p = metric->dimension;
+    int64_t rows = 0;
+    for (int64_t c = 0; c < chains->count && metric->smooth; c++)
+        if (chains->whitening[c] == NV_NO_GRADIENT)
+            nv_copy(p, chains->points + c * p, batch->points + rows++ * p);
+    if (rows > 0) {
+        nv_metric_evaluate(metric, rows, batch->points, batch->values, batch->gradients);
+        nv_component_act(&metric->family, nv_metric_component(metric, metric->heaviest),
+                         NV_B_INVERSE, rows, batch->gradients);
+    }
+    for (int64_t c = 0, row = 0; c < chains->count; c++) {
+        if (chains->whitening[c] != NV_NO_GRADIENT)
+            continue;
+        chains->whitening[c] = metric->heaviest;
+        if (metric->smooth)
+            nv_copy(p, batch->gradients + row++ * p, chains->gradients + c * p);
+    }
 }
 
 void nv_sampler_start(nv_sampler *self)
 {
-    for (int64_t c = 0; c < self->chains.count; c++)
-        self->chains.whitening[c] = self->chains.metric->heaviest;
     evaluate(&self->chains);
 }
 
@@ -60,7 +82,7 @@ static void copy_place(const nv_chains *from, int64_t c, const nv_chains *to)
 {
     const int64_t p = from->metric->dimension;
     nv_copy(p, from->points + c * p, to->points + c * p);
-    if (from->gradients)
+    if (from->gradients && from->whitening[c] != NV_NO_GRADIENT)
         nv_copy(p, from->gradients + c * p, to->gradients + c * p);
     to->values[c] = from->values[c];
     to->whitening[c] = from->whitening[c];
@@ -106,11 +128,9 @@ static void jump(nv_sampler *self, bool independent)
     }
     nv_metric_act(metric, NV_B_INVERSE_TRANSPOSED, chains->count, proposed->whitening,
                   proposed->points);
-    for (int64_t c = 0; c < chains->count; c++) {
+    for (int64_t c = 0; c < chains->count; c++)
         nv_axpy(p, 1, nv_metric_component(metric, proposed->whitening[c]),
                 proposed->points + c * p);
-        proposed->whitening[c] = metric->leaders[proposed->whitening[c]];
-    }
     evaluate(proposed);
     nv_metric_log_parts(metric, chains->count, proposed->points, self->proposed_parts, self->work);
     for (int64_t c = 0; c < chains->count; c++) {
@@ -126,28 +146,42 @@ static void jump(nv_sampler *self, bool independent)
     }
 }
 
-/* A trajectory has too little energy to leave a narrow peak for a wide base or a heavy tail. This
- * multiplies the distance from a fixed centre by s, whose Jacobian is s^p. */
+/* Multiplies the distance from the heaviest component's mean, on the model's side of `warp`.
+ * Returns the log of the Jacobian. */
+static double stretch(const nv_warp *warp, double log_factor, double *point, double *work)
+{
+    const int64_t p = warp->dimension;
+    const double factor = exp(log_factor);
+    const double volume = nv_warp_apply(warp, point);
+    for (int64_t i = 0; i < p; i++)
+        point[i] = warp->mean[i] + factor * (point[i] - warp->mean[i]);
+    nv_warp_undo(warp, point, NULL);
+    nv_copy(p, point, work);
+    return (double)p * log_factor + volume - nv_warp_apply(warp, work);
+}
+
+/* A trajectory has too little energy to leave a narrow peak for a wide base or a heavy tail. Half
+ * of these moves ignore the warp, which knows nothing of a tail that the chains had not seen. */
 static void move_radially(nv_sampler *self)
 {
     nv_chains *chains = &self->chains;
     const nv_chains *proposed = &self->proposed;
-    const int64_t p = chains->metric->dimension;
-    const double *centre = nv_metric_component(chains->metric, chains->metric->heaviest);
-    double *normals = self->work;
+    const nv_warp *warp = &chains->metric->warp;
+    const int64_t p = warp->dimension;
+    const nv_warp none = {p, warp->mean, NULL};
+    double *jacobians = self->work;
+    nv_copy(chains->count * p, chains->points, proposed->points);
     for (int64_t c = 0; c < chains->count; c++) {
-        nv_chain_normals(chains, c, 1, normals + c);
-        const double factor = exp(radial_spread * normals[c]);
-        for (int64_t i = 0; i < p; i++)
-            proposed->points[c * p + i] =
-                centre[i] + factor * (chains->points[c * p + i] - centre[i]);
-        proposed->whitening[c] = chains->whitening[c];
+        double normal = 0;
+        nv_chain_normals(chains, c, 1, &normal);
+        jacobians[c] =
+            stretch(nv_chain_uniform(chains, c) < 0.5 ? warp : &none, radial_spread * normal,
+                    proposed->points + c * p, jacobians + chains->count);
     }
     evaluate(proposed);
     for (int64_t c = 0; c < chains->count; c++) {
-        const double log_ratio =
-            chains->values[c] - proposed->values[c] + (double)p * radial_spread * normals[c];
-        if (isfinite(proposed->values[c]) && log(nv_chain_uniform(chains, c)) < log_ratio)
+        const double log_ratio = chains->values[c] - proposed->values[c] + jacobians[c];
+        if (isfinite(log_ratio) && log(nv_chain_uniform(chains, c)) < log_ratio)
             copy_place(proposed, c, chains);
     }
 }
@@ -205,6 +239,29 @@ static double mode_share(const nv_metric *metric, const double *parts, int64_t l
     return share;
 }
 
+/* Whether a move stands that has taken chain c from the place with `parts` to one with `after`. */
+static bool stands(const nv_sampler *self, int64_t c, const double *after)
+{
+    const nv_chains *chains = &self->chains;
+    const double *parts = self->parts + c * (chains->metric->count + 1);
+    return nv_chain_uniform(chains, c) * mode_share(chains->metric, parts, chains->whitening[c]) <
+           mode_share(chains->metric, after, chains->whitening[c]);
+}
+
+/* A visit that does not stand becomes the trajectory's start, which `proposed` holds. */
+static void correct_visits(const nv_sampler *self, int64_t c)
+{
+    const int64_t p = self->chains.metric->dimension;
+    for (int64_t i = 0; i < NV_VISITS; i++) {
+        double *visit = nv_chain_visit(&self->chains, c, i);
+        nv_metric_log_parts(self->chains.metric, 1, visit, self->proposed_parts, self->work);
+        if (stands(self, c, self->proposed_parts))
+            continue;
+        nv_copy(p, self->proposed.points + c * p, visit);
+        visit[p] = self->proposed.values[c];
+    }
+}
+
 /* A chain takes the whitening of a mode that it picks by their shares of q. The move then stands
  * with the chance that the same pick would be made from its end. */
 static void move_within_modes(nv_sampler *self)
@@ -224,13 +281,11 @@ static void move_within_modes(nv_sampler *self)
     }
     move_locally(self);
     nv_metric_log_parts(metric, chains->count, chains->points, self->proposed_parts, self->work);
-    for (int64_t c = 0; c < chains->count; c++) {
-        const double before = mode_share(metric, self->parts + c * width, chains->whitening[c]);
-        const double after =
-            mode_share(metric, self->proposed_parts + c * width, chains->whitening[c]);
-        if (!(nv_chain_uniform(chains, c) * before < after))
+    for (int64_t c = 0; c < chains->count; c++)
+        if (!stands(self, c, self->proposed_parts + c * width))
             copy_place(&self->proposed, c, chains);
-    }
+    for (int64_t c = 0; c < chains->count && metric->smooth; c++)
+        correct_visits(self, c);
 }
 
 void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
@@ -249,8 +304,10 @@ void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
         jump(self, true);
     if (moves & NV_MODE_JUMP)
         jump(self, false);
-    if (moves & NV_LOCAL_MOVE)
-        (metric->modes > 1 ? move_within_modes : move_locally)(self);
+    if (!(moves & NV_LOCAL_MOVE))
+        return;
+    find_gradients(self);
+    (metric->modes > 1 ? move_within_modes : move_locally)(self);
 }
 
 /* Minus the log of the quality grows about as the square of a leapfrog's step, and as that of a

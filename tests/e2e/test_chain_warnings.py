@@ -18,8 +18,8 @@ def warning(result, words):
 @pytest.mark.parametrize(
     ("job", "budget", "words"),
     [
-        (peaks(a=0.1), 12000, "chains have not mixed"),
-        (peaks(a=2), 8000, "short chains"),
+        (peaks(a=0.1), 4000, "chains have not mixed"),
+        (peaks(a=2), 3500, "short chains"),
         (peaks(modes=2), 500, "the search for other modes was skipped"),
         (peaks(modes=2), 3000, "the search for other modes was cut short"),
     ],

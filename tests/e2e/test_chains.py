@@ -75,15 +75,15 @@ def figures_of_arviz(draws):
 def test_rows_of_whole_chains(natvi):
     """So few effective draws are asked for that the chains end with just the stored ones."""
     result = natvi.fit(
-        peaks(a=2), ALWAYS, "output.chains=4", "output.draws=7999", "output.effective=400"
+        peaks(a=2), ALWAYS, "output.chains=4", "output.draws=7679", "output.effective=400"
     )
     arrays = natvi.arrays()
     draws = arrays["posterior/x"]
-    assert draws.shape == (4, 2000, 2)
-    assert arrays["sample_stats/log_p"].shape == arrays["sample_stats/log_q"].shape == (4, 2000)
-    assert (result["chains"], result["draws"]) == (4, 8000)
+    assert draws.shape == (4, 1920, 2)
+    assert arrays["sample_stats/log_p"].shape == arrays["sample_stats/log_q"].shape == (4, 1920)
+    assert (result["chains"], result["draws"]) == (4, 7680)
     reported = result["r_hat"], result["least_effective_size"]
-    assert figures_of_arviz(draws.reshape(16, -1, 2)) == pytest.approx(reported, rel=1e-9)
+    assert figures_of_arviz(draws.reshape(8, -1, 2)) == pytest.approx(reported, rel=1e-9)
     r_hat, size = figures_of_arviz(draws)
     assert r_hat < 1.01
     assert size == pytest.approx(result["least_effective_size"], rel=0.2)

@@ -73,7 +73,7 @@ def test_two_modes_stop_at_every_step(modes):
 
 
 def test_chains_on_a_marginal_stop_at_every_step(groups):
-    assert {"converge", "fitted", "tuning", "recording"} <= groups.places
+    assert {"converge", "fitted", "tuning", "recording again"} <= groups.places
     assert_exact(groups.summary(), solve(grouped_regression()))
 
 
@@ -101,7 +101,9 @@ def test_chains_on_a_marginal_move_between_splits(groups, natvi):
         assert place_of(natvi / "out.ckpt.h5") == "tuning"
     resume(natvi, groups.job)
     assert_same_arrays(groups.arrays("whole.h5"), natvi.arrays(), 1e-6)
-    result = resume_from(groups, "recording", natvi, groups.job, "parallel.split=rows", ranks=2)
+    result = resume_from(
+        groups, "recording again", natvi, groups.job, "parallel.split=rows", ranks=2
+    )
     assert_exact(result, solve(grouped_regression()))
 
 
@@ -129,7 +131,7 @@ def test_chains_resume_under_other_settings(modes, natvi, setting):
 def test_chains_that_follow_a_failed_test_resume(natvi):
     """The target is so near a normal that the test fails only for some seeds."""
     for seed in range(1, 20):
-        job = {**peaks(a=3), "seed": seed, "checkpoint": {"every": 8}}
+        job = {**peaks(a=4), "seed": seed, "checkpoint": {"every": 4}}
         natvi.run(job, output="whole.h5")
         with h5py.File(natvi / "whole.ckpt.h5") as file:
             if file.attrs["importance.test"] == FAILED:

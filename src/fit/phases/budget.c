@@ -6,11 +6,11 @@
 static const struct {
     double operations;   /* by default: about a minute of one core */
     double overhead;     /* operations: the time of a call and of a chain's own bookkeeping */
-    double transitions;  /* for each effective draw, on a nearly Gaussian target */
+    double trajectories, walks; /* for each effective draw, on a nearly Gaussian target */
     double least_useful; /* of the least that chains would cost: fewer would be noisier than q */
     double numbers;      /* that a rank may hold in copies of components and in trajectories */
 } limits = {
-    .operations = 4e11, .overhead = 8e3, .transitions = 2.5, .least_useful = 0.4, .numbers = 5e8};
+    .operations = 4e11, .overhead = 8e3, .trajectories = 1.5, .walks = 2.5, .least_useful = 0.4, .numbers = 5e8};
 
 static double cost_of(const nv_model *model, double factor_size, bool gradient)
 {
@@ -34,11 +34,12 @@ double nv_evaluation_budget(const nv_fit *fit)
 
 double nv_chain_evaluations(const nv_fit *fit)
 {
-    const double transitions =
-        fmax((double)fit->options.draws, limits.transitions * (double)fit->options.effective);
     const nv_model *model = nv_metric_model(fit->model);
-    return transitions * nv_transition_evaluations(model->layout.dimension,
-                                                   nv_uses_gradient(&fit->target, model));
+    const bool smooth = nv_uses_gradient(&fit->target, model);
+    const double transitions =
+        smooth ? fmax((double)fit->options.draws / NV_VISITS, limits.trajectories * (double)fit->options.effective)
+               : fmax((double)fit->options.draws, limits.walks * (double)fit->options.effective);
+    return transitions * nv_transition_evaluations(model->layout.dimension, smooth);
 }
 
 double nv_chain_values(const nv_fit *fit)

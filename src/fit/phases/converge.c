@@ -81,6 +81,8 @@ nv_stage nv_stage_of(const nv_fit *fit)
                       .shaped = fit->state.shaped,
                       .chain_draws = nv_can_refine(fit) ? nv_chain_values(fit) / nv_draw_values(fit)
                                                         : INFINITY,
+                      .open_ended = options->components == 0 && !nv_has_shape(&fit->family) &&
+                                    options->any_structure,
                       .length = fit->state.iteration - fit->state.stage_start,
                       .trace = fit->trace + fit->state.stage_start * NV_TRACE_COLUMNS};
 }

@@ -200,7 +200,7 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     nv_proposals proposals = nv_fit_proposals(fit, fit->spare_arena, NV_RANDOM_GROWTH);
     *now = describe(fit);
     now->stage_elbo = nv_recent_elbo(&stage);
-    NV_TRY(nv_proposals_glance(&proposals, error));
+    NV_TRY(nv_proposals_glance(&proposals, 0, error));
     now->weights = proposals.diagnostics;
     if (now->wanted == 0 && fits_well(now, 2) && (now->components > 1 || !fits_well(now, 0.5)))
         NV_TRY(nv_proposals_complete(&proposals, 0, 0, error));

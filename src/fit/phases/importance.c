@@ -30,6 +30,7 @@ static const struct {
     int64_t numbers; /* in those draws, which every rank holds */
     double kl_for_a_pass;
     double most_kl; /* beyond it, enough passes would cost about as much as chains */
+    double hopeless_kl; /* at a glance: more proposals would not bring it under that */
     double level;   /* the chance that a sound fit drifts by so much in some comparison */
     double unseen;  /* of a variance: it would shift a standard deviation by half of this */
     double moved;   /* if fewer of the draws do, the test has seen nothing */
@@ -39,6 +40,7 @@ static const struct {
           .numbers = 1 << 23,
           .kl_for_a_pass = 0.025,
           .most_kl = 0.1,
+          .hopeless_kl = 0.13,
           .level = 0.02,
           .unseen = 0.05,
           .moved = 0.5};
@@ -80,6 +82,11 @@ static natvi_status propose(nv_fit *fit, void *state, void *statistics, natvi_er
     *self = (nv_importance){.proposals = nv_fit_proposals(fit, fit->arena, NV_RANDOM_PROPOSALS)};
     if (nv_chains_would_run(fit) && (nv_chains_are_certain(fit) || fit->state.ending == NV_STALLED))
         return nv_proposals_complete(&self->proposals, 0, 0, error);
+    if (chains) {
+        NV_TRY(nv_proposals_glance(&self->proposals, options->draws, error));
+        if (nv_kl(&self->proposals.diagnostics) > test.hopeless_kl)
+            return NATVI_OK;
+    }
     NV_TRY(nv_proposals_complete(&self->proposals, options->draws, 0, error));
     if (!options->resample || (chains && !is_worth_testing(&self->proposals, true)))
         return NATVI_OK;

@@ -1,38 +1,45 @@
-/* The chains tune their step, and then record until they have mixed. If they find that the
- * posterior's spreads are not q's, and have far to go, they take those spreads and begin again. */
+/* The chains tune their step, and then record until they have mixed. If they have far to go, and
+ * their draws show a better warp or other spreads than q's, they take those and begin again. */
 #include "fit/phases/refine.h"
 
 #include "fit/phases/budget.h"
 #include "fit/phases/importance.h"
 #include "fit/phases/phases.h"
+#include "sample/adaptation.h"
 
 #include <inttypes.h>
 
 static const struct {
     int64_t tuning;      /* transitions; all chains share the step, so a few measure it well */
     double useful_jumps; /* the share of independent jumps that is taken; a jump is cheap */
-    double good_jumps;   /* with this share, a jump alone makes a good transition in between */
+    double good_jumps;   /* with this share, jumps are the cheapest draws, */
+    int64_t jumps;       /* and so many of them cost about half as much as a trajectory */
     int64_t first_look, least_look; /* transitions: to measure the spreads; and for any R-hat */
     double scale_change, far;       /* a factor, and how many times as long a way, to begin again */
+    double warp_gain;               /* in the misfit, likewise */
     int64_t most_rounds;
     double least_growth, most_growth; /* of the length between looks, whose forecast is rough */
     double spread_size;      /* of output.effective: a standard deviation is then good to 2.5% */
     int64_t spread_patience; /* times the draws; a heavy tail's spread may never be accurate */
     double hopeless;         /* the share of transitions that diverge, which no length would mend */
+    int64_t fair_trial;      /* transitions, of which to take that share at least */
     double block;            /* operations between chances to stop */
-} limits = {.tuning = 12,
+} limits = {.tuning = 8,
             .useful_jumps = 0.05,
             .good_jumps = 0.5,
-            .first_look = 32,
+            .jumps = 8,
+            .first_look = 16,
             .least_look = 8,
             .scale_change = 1.3,
             .far = 4,
+            .warp_gain = 1.15,
             .most_rounds = 5,
-            .least_growth = 1.15,
-            .most_growth = 4,
+            .least_growth = 1.1,
+            .most_growth = 2,
             .spread_size = 0.5,
             .spread_patience = 32,
             .hopeless = 0.02,
+            .fair_trial = 512,
             .block = 1e9};
 
 static bool is_tuning(const nv_refinement *self)
@@ -50,11 +57,16 @@ static void tune(nv_refinement *self, const nv_block_statistics *block)
         self->goal = limits.first_look << self->rounds++;
 }
 
+static double draws_of(const nv_refinement *self)
+{
+    return (double)(nv_recorded_rows(self) * self->sizes.chains);
+}
+
 /* How many times as long the chains need to be. R-hat^2 - 1 falls about as 1 / length. */
 static double shortfall(const nv_refinement *self, const nv_block_statistics *block)
 {
     const nv_mixing *mixing = &block->mixing;
-    const double draws = (double)(self->recorded * self->sizes.chains);
+    const double draws = draws_of(self);
     const double ample =
         fmax((double)block->draws, block->effective) * (double)limits.spread_patience;
     const double by_r_hat =
@@ -65,18 +77,26 @@ static double shortfall(const nv_refinement *self, const nv_block_statistics *bl
                 fmax(block->effective / mixing->effective_size, (double)block->draws / draws));
 }
 
+/* Whether better moves would be worth the draws so far. */
+static bool may_begin_again(const nv_refinement *self, const nv_block_statistics *block)
+{
+    const double left = block->budget - (double)self->evaluations;
+    return shortfall(self, block) > limits.far && self->rounds < limits.most_rounds &&
+           left > 4 * (double)self->evaluations;
+}
+
 static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
 {
     const double needed = shortfall(self, block);
-    const double draws = (double)(self->recorded * self->sizes.chains);
+    const double draws = draws_of(self);
     const double left = block->budget - (double)self->evaluations;
     self->mixing = block->mixing;
     if (needed <= 1)
         return NV_CONVERGED;
-    if ((double)self->divergences > limits.hopeless * draws)
+    if ((double)self->divergences >
+        limits.hopeless * (double)nv_max(self->recorded * self->sizes.chains, limits.fair_trial))
         return NV_STALLED;
-    if (block->scale_change > limits.scale_change && needed > limits.far &&
-        self->rounds < limits.most_rounds && left > 4 * (double)self->evaluations) {
+    if (block->scale_change > limits.scale_change && may_begin_again(self, block)) {
         *self = (nv_refinement){self->sizes, self->transitions, self->evaluations, self->rounds,
                                 .step = self->step};
         return NV_RUNNING;
@@ -86,24 +106,32 @@ static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
     /* The first look is too short to forecast more than that the stored draws are needed. */
     const double growth = draws < (double)block->draws
                               ? (double)block->draws / draws
-                              : fmin(fmax(1.1 * needed, limits.least_growth), limits.most_growth);
+                              : fmin(fmax(needed, limits.least_growth), limits.most_growth);
     self->goal = (int64_t)ceil((double)self->recorded * growth);
     return NV_RUNNING;
+}
+
+static void take_in(nv_refinement *self, const nv_block_statistics *block)
+{
+    self->transitions += block->transitions;
+    self->evaluations += block->evaluations;
+    if (is_tuning(self))
+        return;
+    self->recorded += block->transitions;
+    self->rows = block->rows;
+    self->divergences += (int64_t)block->tally.divergences;
+    self->undefined += (int64_t)block->tally.undefined;
 }
 
 static nv_decision decide(void *state, const void *statistics)
 {
     nv_refinement *self = state;
     const nv_block_statistics *block = statistics;
-    self->transitions += block->transitions;
-    self->evaluations += block->evaluations;
+    take_in(self, block);
     if (is_tuning(self)) {
         tune(self, block);
         return NV_RUNNING;
     }
-    self->recorded += block->transitions;
-    self->divergences += (int64_t)block->tally.divergences;
-    self->undefined += (int64_t)block->tally.undefined;
     if (self->recorded >= self->goal)
         return judge(self, block);
     if ((double)self->evaluations >= block->budget)
@@ -114,7 +142,8 @@ static nv_decision decide(void *state, const void *statistics)
 static nv_ensemble_sizes plan(const nv_fit *fit)
 {
     const nv_fit_options *options = &fit->options;
-    return nv_ensemble_plan(fit->model, options->draws, options->chains, options->effective);
+    return nv_ensemble_plan(fit->model, options->draws, options->chains, options->effective,
+                            fit->state.modes);
 }
 
 static bool begin(nv_fit *fit, void *state)
@@ -139,20 +168,25 @@ static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)
 {
     const nv_ensemble *ensemble = fit->work;
     const double taken = is_tuning(self) ? limits.useful_jumps : self->jumps_taken / self->jumps;
-    const unsigned jumps = (taken >= limits.useful_jumps ? NV_INDEPENDENT_JUMP : 0U) |
+    const unsigned moves = NV_RADIAL_MOVE |
+                           (taken >= limits.useful_jumps ? NV_INDEPENDENT_JUMP : 0U) |
                            (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0U);
-    const unsigned local = NV_LOCAL_MOVE | jumps;
-    nv_transitions block = {self->transitions, 1, -1, self->step, {local | NV_RADIAL_MOVE, local}};
-    if (taken >= limits.good_jumps)
-        block.moves[1] = jumps;
+    const int64_t jumps = taken >= limits.good_jumps ? limits.jumps : 0;
+    nv_transitions block = {self->transitions, 1, -1, self->step, jumps, moves};
     if (is_tuning(self))
         return block;
     const double each = (double)self->evaluations / (double)self->transitions;
     const double room = fmin(limits.block / nv_evaluation_cost(fit),
                              nv_evaluation_budget(fit) - (double)self->evaluations);
     block.count = nv_max(1, nv_min((int64_t)(room / each), self->goal - self->recorded));
-    block.recorded = self->recorded;
+    block.recorded = nv_recorded_rows(self);
     return block;
+}
+
+static int64_t evaluations_since(const nv_fit *fit, nv_evaluations before)
+{
+    return fit->target.total.gradients - before.gradients + fit->target.total.values -
+           before.values;
 }
 
 static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error *error)
@@ -169,18 +203,24 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     }
     const nv_transitions block = next_block(fit, self);
     *found = (nv_block_statistics){.transitions = block.count,
+                                   .rows = nv_transition_rows(&ensemble->metric, block.jumps),
                                    .budget = nv_evaluation_budget(fit),
                                    .effective = (double)fit->options.effective,
                                    .draws = fit->options.draws};
     NV_TRY(nv_ensemble_advance(ensemble, block, &found->tally, error));
-    found->evaluations =
-        fit->target.total.gradients - before.gradients + fit->target.total.values - before.values;
+    found->evaluations = evaluations_since(fit, before);
     found->step_correction = nv_step_correction(&ensemble->metric, &found->tally);
     if (is_tuning(self) || self->recorded + block.count < self->goal)
         return NATVI_OK;
-    found->scale_change =
-        self->rounds < limits.most_rounds ? nv_ensemble_measure_scales(ensemble, self->goal) : 1;
-    return nv_measure_mixing(ensemble, self->goal, &found->mixing, error);
+    nv_refinement after = *self;
+    take_in(&after, found);
+    NV_TRY(nv_measure_mixing(ensemble, nv_recorded_rows(&after), &found->mixing, error));
+    if (!may_begin_again(&after, found))
+        return NATVI_OK;
+    NV_TRY(nv_ensemble_learn(ensemble, nv_recorded_rows(&after), limits.warp_gain,
+                             &found->scale_change, error));
+    found->evaluations = evaluations_since(fit, before);
+    return NATVI_OK;
 }
 
 static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_decision decision,
@@ -189,9 +229,8 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     (void)error;
     const nv_refinement *self = state;
     const nv_block_statistics *block = statistics;
-    const nv_ensemble *ensemble = fit->work;
     if (self->tuned == 0)
-        nv_copy(ensemble->metric.dimension, ensemble->next_scales, ensemble->scales);
+        nv_ensemble_adapt(fit->work);
     /* The chains' answer owes nothing to how far the fit had got. */
     if (decision == NV_CONVERGED && fit->state.ending == NV_STALLED)
         fit->state.ending = NV_CONVERGED;
@@ -221,6 +260,10 @@ static natvi_status list_arrays(nv_fit *fit, void *state, nv_state_array *arrays
     arrays[4] = (nv_state_array){
         "chain_watched",    chains,     self->watched.capacity * self->watched.width,
         self->watched.rows, self->mine, writes};
+    double *warp = self->metric.warp.numbers;
+    if (warp)
+        arrays[5] =
+            (nv_state_array){"chain_warp", 1, nv_warp_size(p), warp, {0, 1}, nv_fit_leads(fit)};
     return NATVI_OK;
 }
 
@@ -240,7 +283,7 @@ const nv_state_layout nv_refinement_layout = {
     "chains", sizeof(nv_refinement),
     NV_FIELDS(FIELD(sizes.chains), FIELD(sizes.kept_rows), FIELD(sizes.watched_rows),
               FIELD(sizes.watched), FIELD(transitions), FIELD(evaluations), FIELD(rounds),
-              FIELD(tuned), FIELD(recorded), FIELD(goal), FIELD(step), FIELD(jumps),
+              FIELD(tuned), FIELD(recorded), FIELD(goal), FIELD(rows), FIELD(step), FIELD(jumps),
               FIELD(jumps_taken), FIELD(divergences), FIELD(undefined),
               FIELD(mixing.effective_size)),
     list_arrays, resume};

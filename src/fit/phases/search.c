@@ -22,15 +22,17 @@ static const struct {
     int64_t unknown; /* where the prior is not known; and up to `thorough`, within this many */
     double evaluations;
     int64_t thorough; /* for each minimum besides the first: such a model may have any number */
-    double thorough_budget;          /* operations, for that */
+    double thorough_budget; /* operations, for that */
+    double rugged_share;    /* of the starts: with so many, minima without mass count in full */
     int64_t for_each_mode, most;     /* starts, whatever they cost */
     int64_t least_steps, most_steps; /* of a descent: fewer seldom reach a basin's floor */
     double budget_share;             /* the rest is for chains */
 } limits = {.fewest = 16,
             .unknown = 32,
-            .evaluations = 2000,
+            .evaluations = 1500,
             .thorough = 128,
             .thorough_budget = 1e10,
+            .rugged_share = 0.25,
             .for_each_mode = 32,
             .most = 8192,
             .least_steps = 60,
@@ -45,6 +47,7 @@ static natvi_status prepare(nv_fit *fit, natvi_error *error)
     modes->stream = nv_fit_stream(fit, NV_RANDOM_SEARCH, 0);
     modes->prior_mean = modes->metric.model->prior_mean;
     modes->prior_scale = modes->metric.model->prior_scale;
+    modes->fitted = fit->state.iteration > 0;
     fit->work = modes;
     return NATVI_OK;
 }
@@ -118,15 +121,18 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     return NATVI_OK;
 }
 
-/* A model that has shown several minima gets more starts, if they are cheap. */
+/* A model that has shown several minima gets more starts, if they are cheap. Those without mass
+ * count as far as starts end in them, which is about the chance that the next finds a new one. */
 static int64_t starts_wanted(const nv_mode_search *self, const nv_wave *wave)
 {
     if (wave->first)
         return self->starts + (wave->from_prior ? limits.fewest : limits.unknown);
     const double each = (double)self->evaluations / (double)self->starts;
-    const int64_t others = wave->modes - 1 + (wave->result.shallow > 0 && !wave->from_prior);
+    const double rugged =
+        fmin((double)self->shallow / (limits.rugged_share * (double)self->starts), 1);
+    const double others = (double)(wave->modes - 1) + (wave->from_prior ? 0 : rugged);
     const double thorough =
-        fmin((double)(limits.thorough * (others + (others > 0 && !wave->from_prior))),
+        fmin((double)limits.thorough * (others + (wave->from_prior ? 0 : fmin(others, 1))),
              limits.thorough_budget / (each * wave->cost));
     const double cheap =
         wave->from_prior ? 0 : fmin(limits.evaluations / each, (double)limits.thorough);
@@ -141,6 +147,7 @@ static nv_decision decide(void *state, const void *statistics)
     nv_mode_search *self = state;
     const nv_wave *wave = statistics;
     self->starts += wave->result.starts;
+    self->shallow += wave->result.shallow;
     self->evaluations += wave->result.evaluations;
     if (wave->result.starts > 0)
         self->goal = starts_wanted(self, wave);
@@ -256,7 +263,8 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
 #define FIELD(name) NV_FIELD(nv_mode_search, name)
 static const nv_state_layout layout = {"search", sizeof(nv_mode_search),
                                        NV_FIELDS(FIELD(starts), FIELD(goal), FIELD(evaluations),
-                                                 FIELD(modes), FIELD(covered), FIELD(done)),
+                                                 FIELD(modes), FIELD(covered), FIELD(done),
+                                                 FIELD(shallow)),
                                        .arrays = list_arrays};
 
 const nv_phase nv_search_phase = {.name = "search",

@@ -7,6 +7,7 @@
 typedef struct {
     int64_t starts, goal; /* made, and to make */
     int64_t evaluations;
+    int64_t shallow;        /* starts that ended in a minimum too high to hold mass */
     int64_t modes, covered; /* found, and how many of those the components already lie on */
     int64_t done;
 } nv_mode_search;

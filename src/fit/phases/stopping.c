@@ -24,17 +24,22 @@ static const struct {
     int64_t many;         /* components on a mode: their draws are dear, and their errors cancel */
     double many_slack;    /* on the tolerance, for that reason */
     int64_t many_samples; /* with fewer, noise would undo their split */
-    int64_t very_many, very_short;       /* so many that a split settles in so few iterations */
-    int64_t shortest_mixture;            /* iterations, for two windows of the ELBO */
-    int64_t shortest_window;             /* under a slow rule, whose steps are mostly noise */
-    int64_t longest_yielding;            /* iterations, on components that will change anyway */
-    int64_t first_stall_review;          /* a shorter stage cannot show that the ELBO is level */
-    double stiff_barrier;                /* nats: it takes a quarter of the draws */
-    int64_t shortest_level;              /* iterations */
-    int64_t first_restart, last_restart; /* iterations */
-    double restart_gap;                  /* a closer fit is not stuck */
-    int64_t handover_window;             /* iterations */
-    double handover_share;               /* of the gap */
+    int64_t very_many, very_short;        /* so many that a split settles in so few iterations */
+    int64_t shortest_mixture;             /* iterations, for two windows of the ELBO */
+    int64_t shortest_window;              /* under a slow rule, whose steps are mostly noise */
+    int64_t longest_yielding;             /* iterations, on components that will change anyway */
+    int64_t first_stall_review;           /* a shorter stage cannot show that the ELBO is level */
+    double stiff_barrier;                 /* nats: it takes a quarter of the draws */
+    int64_t shortest_level;               /* iterations */
+    int64_t first_restart, last_restart;  /* iterations */
+    double restart_gap;                   /* a closer fit is not stuck */
+    int64_t handover_window;              /* iterations */
+    double handover_share;                /* of the gap */
+    double early_cost;                    /* of the chains': a cheaper fit may as well finish */
+    double early_gap, early_share;        /* nats, too many for importance weights; and of those */
+    double settled_gap, settled_for_each; /* with a larger gap, q may be crossing a saddle */
+    double climb;                         /* nats in two iterations */
+    double ample_signal;                  /* over the noise */
     int64_t flat_every, flat_reviews; /* a fit that is merely too narrow grows out of a plateau */
 
     int64_t most_samples;                     /* beyond it, averaging is as good */
@@ -66,6 +71,13 @@ static const struct {
             .restart_gap = 0.25,
             .handover_window = 4,
             .handover_share = 0.1,
+            .early_cost = 0.05,
+            .early_gap = 0.12,
+            .early_share = 0.5,
+            .settled_gap = 1,
+            .settled_for_each = 0.02,
+            .climb = 1,
+            .ample_signal = 16,
             .flat_every = 4,
             .flat_reviews = 4,
             .most_samples = 4096,
@@ -225,6 +237,46 @@ static bool can_hand_over(const nv_stage *stage)
     return fabs(rise) < limits.handover_share * fmin(stage->last.gap, (double)stage->dimension);
 }
 
+static bool review_is_due(const nv_stage *stage)
+{
+    return stage->length > limits.flat_every && stage->length % limits.flat_every == 0;
+}
+
+/* Whether q may end up as no more than the metric of chains. */
+static bool may_be_metric(const nv_stage *stage)
+{
+    return stage->open_ended && stage->automatic && !stage->slow && !stage->minibatches &&
+           isfinite(stage->chain_draws) && stage->last.barrier == 0;
+}
+
+/* Once it is plain that the weights will not be used, the chains' own warp does more for them than
+ * further steps would. A few draws can make either iteration's gap spike. It waits for a review,
+ * which would show an improper posterior. */
+static bool can_hand_over_early(const nv_stopping *before, const nv_stage *stage)
+{
+    const int64_t window = nv_min(stage->length / 4, limits.handover_window);
+    const double gap = fmin(before->gap, stage->last.gap);
+    const double signal = fmin(before->signal, stage->last.signal);
+    const double most_gap = limits.settled_gap + limits.settled_for_each * (double)stage->dimension;
+    if (!may_be_metric(stage) || !review_is_due(stage) || stage->flat || gap > most_gap ||
+        gap - fmax(signal, 0) < limits.early_gap ||
+        nv_stage_draws(stage) < limits.early_cost * stage->chain_draws)
+        return false;
+    const double rise =
+        average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
+    return fmax(fabs(rise), signal) <
+           limits.early_share * fmin(gap, sqrt((double)stage->dimension));
+}
+
+/* Far from the posterior a few wild draws make the noise, and more draws only bring wilder ones. */
+static bool is_climbing(const nv_stage *stage)
+{
+    const int64_t window = nv_min(stage->length / 2, 2);
+    return may_be_metric(stage) && window > 0 &&
+           average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean >
+               limits.climb;
+}
+
 static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 {
     const nv_statistics *last = &stage->last;
@@ -245,19 +297,16 @@ static nv_decision judge(nv_stopping *self, const nv_stage *stage)
                       (stage->provisional || last->worst <= worst);
     self->calm = calm ? self->calm + 1 : 0;
     const bool noisy = !rising && 2 * last->noise > self->signal;
-    if (!calm && noisy && last->scale_gain < last->noise)
+    if (may_be_metric(stage) && !calm && last->signal > limits.ample_signal * last->noise)
+        self->samples = nv_max(self->samples / 8 * 4, stage->first_samples);
+    if (!calm && noisy && last->scale_gain < last->noise && !is_climbing(stage))
         reduce_noise(self, stage);
     else if (!calm && !noisy)
         self->damping = fmin(1, 1.5 * self->damping);
     if ((self->calm >= limits.calm && !mixture_is_rising(stage, before.samples)) ||
-        is_level_at_barrier(stage) || can_hand_over(stage))
+        is_level_at_barrier(stage) || can_hand_over(stage) || can_hand_over_early(&before, stage))
         return NV_CONVERGED;
     return has_stalled(self, stage, noisy && before.damping < 0.2) ? NV_STALLED : NV_RUNNING;
-}
-
-static bool review_is_due(const nv_stage *stage)
-{
-    return stage->length > limits.flat_every && stage->length % limits.flat_every == 0;
 }
 
 bool nv_stopping_reviews(const nv_stopping *self, const nv_stage *stage)

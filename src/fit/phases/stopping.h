@@ -30,6 +30,7 @@ typedef struct {
     bool noiseless, minibatches, shaped;
 
     double chain_draws; /* that cost as much as chains would; infinite if there can be none */
+    bool open_ended;    /* the input asks for the posterior, and for no family in particular */
 
     int64_t length;
     const double *trace; /* its rows */

@@ -131,6 +131,41 @@ static void a_level_fit_that_costs_more_than_chains_is_left_to_them(void)
         ends((nv_stage){.chain_draws = 16 * 100}, rough_and_rising_at_first, NV_CONVERGED, 100));
 }
 
+/* Noise hides the step, and the family leaves a gap of `size`. */
+static void leave_gap(nv_stage *stage, double size)
+{
+    stage->last.gap = size;
+    stage->last.noise = 10;
+}
+
+static void moderate_gap(int64_t i, nv_stage *stage)
+{
+    leave_gap(stage, 0.5);
+    stage->last.elbo = 2 * (double)nv_min(i, 12);
+}
+
+static void gap_for_weights(int64_t i, nv_stage *stage)
+{
+    (void)i;
+    leave_gap(stage, 0.05);
+}
+
+static void gap_of_a_saddle(int64_t i, nv_stage *stage)
+{
+    (void)i;
+    leave_gap(stage, 5);
+}
+
+static void a_fit_that_will_only_be_a_metric_ends_early(void)
+{
+    const nv_stage open = {.chain_draws = 6400, .open_ended = true};
+    CU_ASSERT(ends(open, moderate_gap, NV_CONVERGED, 20));
+    CU_ASSERT(follow(&nv_converge_phase, open, gap_for_weights).length > 100);
+    CU_ASSERT(follow(&nv_converge_phase, open, gap_of_a_saddle).length > 100);
+    CU_ASSERT(follow(&nv_converge_phase, (nv_stage){.chain_draws = 6400}, moderate_gap).length >
+              100);
+}
+
 static void flat_for_ever(int64_t i, nv_stage *stage)
 {
     stage->last.signal = 1;
@@ -163,6 +198,7 @@ int main(void)
                                TEST(a_mixture_waits_for_its_elbo_to_stop_rising),
                                TEST(a_level_elbo_with_a_gradient_stalls_or_yields),
                                TEST(a_level_fit_that_costs_more_than_chains_is_left_to_them),
+                               TEST(a_fit_that_will_only_be_a_metric_ends_early),
                                TEST(only_a_lasting_plateau_is_improper),
                                {0}};
     return run_suite("converge", tests);

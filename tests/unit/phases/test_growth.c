@@ -118,6 +118,8 @@ static void a_discovery_lengthens_the_search_within_its_budget(void)
     wave.budget = 2000;
     CU_ASSERT(search(wave, 10, &state) == NV_RESTART && state.starts < state.goal);
     wave = (nv_wave){.result.shallow = 1, .budget = 1e9, .cost = 1e4};
+    CU_ASSERT(search(wave, 1000, &state) == NV_NEXT && state.starts > 64 && state.starts < 256);
+    wave.result.shallow = 4;
     CU_ASSERT(search(wave, 1000, &state) == NV_NEXT && state.starts > 256);
     CU_ASSERT(search(wave, 10, &state) == NV_NEXT && state.modes == 2); /* cannot be added */
     CU_ASSERT(nv_shape_phase.decide(NULL, NULL) == NV_RESTART);

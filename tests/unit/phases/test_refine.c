@@ -48,6 +48,7 @@ static nv_decision advance(nv_refinement *state, const behaviour *chains)
     const double length = (double)(state->recorded + count);
     const nv_block_statistics block = {
         count,
+        1,
         count * COST,
         {.divergences = chains->divergent * (double)(count * CHAINS)},
         .step_correction = 1,
@@ -81,7 +82,7 @@ static void tuning_finds_the_step_and_records_nothing(void)
     for (int i = 0; i < 3; i++) {
         nv_refinement state = {.sizes.chains = CHAINS, .step = 1};
         nv_block_statistics block = {
-            1, COST, {.jumps = CHAINS, .jumps_taken = 4, .divergences = 1}, .budget = 1e9};
+            1, 1, COST, {.jumps = CHAINS, .jumps_taken = 4, .divergences = 1}, .budget = 1e9};
         while (state.goal == 0 && state.transitions < 100) {
             block.step_correction = fmin(fmax(best_steps[i] / state.step, 0.3), 2);
             CU_ASSERT(nv_refine_phase.decide(&state, &block) == NV_RUNNING);
@@ -138,7 +139,7 @@ static void slow_chains_begin_again_with_new_scales(void)
     chains.efficiency = 0.01;
     CU_ASSERT(run(chains, &state) == NV_CONVERGED && state.rounds == 5);
     CU_ASSERT(has_about(&state, 100000));
-    chains.budget = 150 * COST;
+    chains.budget = 90 * COST;
     CU_ASSERT(run(chains, &state) == NV_STALLED && state.rounds == 1); /* too little is left */
     chains.budget = easy.budget;
     chains.scale_change = 1.2;
@@ -184,7 +185,7 @@ static void only_many_divergences_stop_the_chains(void)
     chains.divergent = 0.01;
     CU_ASSERT(run(chains, &state) == NV_CONVERGED && state.divergences >= 39);
     chains.divergent = 0.05;
-    CU_ASSERT(run(chains, &state) == NV_STALLED && state.recorded == 32 && state.divergences > 0);
+    CU_ASSERT(run(chains, &state) == NV_STALLED && state.recorded == 16 && state.divergences > 0);
 }
 
 int main(void)

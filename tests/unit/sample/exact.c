@@ -225,3 +225,22 @@ nv_mixture *wrong_mixture(const char *structure, int64_t p, int64_t count, MPI_C
     nv_mixture_normalise(mixture);
     return mixture;
 }
+
+void wrong_warp(nv_warp *warp, double size)
+{
+    const int64_t p = warp->dimension;
+    warp->numbers = test_normals(nv_warp_size(p), 5);
+    nv_scale(nv_warp_size(p), size, warp->numbers);
+    warp->numbers[0] = 3;
+    for (int64_t i = 0; i < 3; i++) {
+        nv_layer *layer = nv_warp_layer(warp, i);
+        const int64_t d = 2 * i % p;
+        layer->driver = (double)d;
+        layer->spread = exp(layer->spread);
+        layer->slope = exp(layer->slope);
+        layer->powers[i % 2] = 0.6;
+        layer->powers[1 - i % 2] = 1.25;
+        for (int j = 0; j <= 2 * NV_WARP_TERMS; j++)
+            layer->vectors[j * p + d] = j == 0;
+    }
+}

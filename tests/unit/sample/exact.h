@@ -6,6 +6,7 @@
 
 #include "family/mixture.h"
 #include "model/target.h"
+#include "sample/warp.h"
 
 typedef struct {
     const char *name;
@@ -36,5 +37,8 @@ nv_mixture *plain_mixture(int64_t p, double first_mean, double scale, MPI_Comm w
 /* Random Gaussians in the named structure, with p = 4 for kronecker. There is one, or there are
  * three: a light, wide pair that overlap, and a heavy, narrow one apart from them. */
 nv_mixture *wrong_mixture(const char *structure, int64_t p, int64_t count, MPI_Comm world);
+
+/* Gives the warp numbers: three random layers, about `size` from the identity. */
+void wrong_warp(nv_warp *warp, double size);
 
 #endif

@@ -1,6 +1,7 @@
 /* Chains that are shared out over ranks, and the draws that are taken from them. */
 #include "exact.h"
 
+#include "sample/adaptation.h"
 #include "sample/chain_draws.h"
 #include "sample/mixing.h"
 
@@ -95,7 +96,10 @@ typedef struct {
 
 enum {
     P = 3,
-    RECORDED = 40,
+    TRANSITIONS = 16,
+    JUMPS = 2,
+    ROWS = JUMPS + NV_VISITS,
+    RECORDED = TRANSITIONS * ROWS,
     STORED = 7
 };
 
@@ -108,11 +112,10 @@ static result run_chains(MPI_Comm world, int64_t chains, int64_t blocks)
     nv_copy(ensemble->mine.count * P, exact_draws(&curved, P, chains, 1) + ensemble->mine.first * P,
             ensemble->sampler.chains.points);
     result found;
-    for (int64_t done = 0; done < RECORDED; done += RECORDED / blocks) {
-        const nv_transitions block = {
-            done, RECORDED / blocks, done, 0.5, {NV_LOCAL_MOVE | jumps, jumps}};
+    for (int64_t done = 0; done < TRANSITIONS; done += TRANSITIONS / blocks) {
+        const nv_transitions block = {done, TRANSITIONS / blocks, done * ROWS, 0.5, JUMPS, jumps};
         CHECK_OK(nv_ensemble_advance(ensemble, block, &found.tally, test_error));
-        CU_ASSERT(found.tally.jumps == (double)(block.count * chains));
+        CU_ASSERT(found.tally.jumps == (double)(block.count * chains * (JUMPS + 1)));
     }
     CHECK_OK(nv_measure_mixing(ensemble, RECORDED, &found.mixing, test_error));
     found.draws = take(ensemble, RECORDED, STORED);
@@ -136,16 +139,54 @@ static void results_depend_on_neither_the_ranks_nor_the_blocks(void)
     }
 }
 
+/* Returns the last row that the first rank has. */
+static const double *adapt_and_go_on(MPI_Comm world)
+{
+    nv_ensemble *ensemble =
+        new_ensemble(plain_mixture(P, 0, 1, world), (nv_ensemble_sizes){4, RECORDED, 2, 1});
+    const int64_t count = ensemble->mine.count;
+    const double *points = ensemble->sampler.chains.points;
+    const nv_transitions block = {0, TRANSITIONS, 0, 0.5, JUMPS, NV_RADIAL_MOVE};
+    nv_move_tally tally;
+    double change = 0;
+    double before[4 * P];
+    CHECK_OK(nv_ensemble_advance(ensemble, block, &tally, test_error));
+    CHECK_OK(nv_ensemble_learn(ensemble, RECORDED, 1.15, &change, test_error));
+    nv_copy(count * P, points, before);
+    nv_ensemble_adapt(ensemble);
+    CU_ASSERT(isinf(change) && nv_warp_depth(&ensemble->metric.warp) > 0);
+    for (int64_t c = 0; c < count; c++) {
+        double point[P];
+        nv_copy(P, points + c * P, point);
+        nv_warp_apply(&ensemble->metric.warp, point);
+        for (int i = 0; i < P; i++)
+            CHECK_CLOSE(point[i], before[c * P + i], 1e-9);
+    }
+    CHECK_OK(nv_ensemble_advance(ensemble, block, &tally, test_error));
+    return nv_history_row(&ensemble->kept, 0, RECORDED - 1);
+}
+
+static void warped_chains_keep_points_of_the_model_on_any_ranks(void)
+{
+    const double *alone = adapt_and_go_on(MPI_COMM_SELF);
+    const double *shared = adapt_and_go_on(MPI_COMM_WORLD);
+    double gradient[P];
+    CHECK_CLOSE(alone[P], curved.loss(P, alone, gradient), 1e-9);
+    for (int i = 0; i <= P && test_rank() == 0; i++)
+        CHECK_CLOSE(shared[i], alone[i], 1e-6);
+}
+
 static void every_plan_has_room_for_its_draws(void)
 {
     static const int64_t draws[] = {0, 1, 3, 4000, 1000000};
     static const int64_t rows[] = {1, 3, 4, 17};
     static const int64_t dimensions[] = {1, 1000, 10000000};
     for (int i = 0; i < 5 * 4 * 3; i++) {
-        nv_model model = {.layout.dimension = dimensions[i / 20]};
+        const nv_model_kind kind = {0};
+        nv_model model = {.kind = &kind, .layout.dimension = dimensions[i / 20]};
         const nv_ensemble_sizes sizes =
-            nv_ensemble_plan(&model, draws[i % 5], rows[i / 5 % 4], 1000);
-        CU_ASSERT(sizes.chains >= 16 && sizes.chains % rows[i / 5 % 4] == 0);
+            nv_ensemble_plan(&model, draws[i % 5], rows[i / 5 % 4], 1000, 1 + i % 2);
+        CU_ASSERT(sizes.chains >= (i % 2 ? 16 : 8) && sizes.chains % rows[i / 5 % 4] == 0);
         CU_ASSERT(sizes.kept_rows >= 2 && sizes.kept_rows % 2 == 0);
         CU_ASSERT(sizes.kept_rows / 2 * sizes.chains >= draws[i % 5]);
         CU_ASSERT(sizes.watched_rows >= 16 && sizes.watched_rows % 2 == 0);
@@ -158,6 +199,7 @@ int main(void)
     const test_case tests[] = {TEST(draws_are_distinct_rows_in_order_while_there_are_enough),
                                TEST(thinning_keeps_the_variance_of_a_heavy_tail),
                                TEST(results_depend_on_neither_the_ranks_nor_the_blocks),
+                               TEST(warped_chains_keep_points_of_the_model_on_any_ranks),
                                TEST(every_plan_has_room_for_its_draws),
                                {0}};
     return run_suite("ensemble", tests);

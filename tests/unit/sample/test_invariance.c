@@ -39,7 +39,9 @@ typedef struct {
     const move_kind *kind;
     const char *structure;
     int64_t p, components, chains, transitions;
-    double step; /* or 0 for the sampler's own */
+    double step;   /* or 0 for the sampler's own */
+    int64_t visit; /* 1 + the visit that stands for a chain's end; or 0 for its place */
+    bool warped;
 } experiment;
 
 typedef struct {
@@ -66,11 +68,30 @@ static void check_places(const exact_target *exact, const nv_chains *chains)
 {
     const int64_t p = chains->metric->dimension;
     for (int64_t c = 0; c < chains->count; c++) {
+        double point[P];
         double gradient[P];
-        CHECK_CLOSE(chains->values[c], exact->loss(p, chains->points + c * p, gradient), 1e-12);
+        nv_copy(p, chains->points + c * p, point);
+        const double volume = nv_warp_apply(&chains->metric->warp, point);
+        CHECK_CLOSE(chains->values[c] + volume, exact->loss(p, point, gradient), 1e-12);
+        if (chains->whitening[c] == NV_NO_GRADIENT)
+            continue;
+        nv_warp_undo(&chains->metric->warp, point, gradient);
         nv_metric_act(chains->metric, NV_B_INVERSE, 1, chains->whitening + c, gradient);
         for (int64_t i = 0; i < p && chains->gradients; i++)
             CHECK_CLOSE(chains->gradients[c * p + i], gradient[i], 1e-9);
+    }
+}
+
+static void find_ends(const experiment *e, const nv_chains *chains, double *ends)
+{
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double *end =
+            e->visit ? nv_chain_visit(chains, c, e->visit - 1) : chains->points + c * e->p;
+        double gradient[P];
+        nv_copy(e->p, end, ends + c * e->p);
+        const double volume = nv_warp_apply(&chains->metric->warp, ends + c * e->p);
+        if (e->visit)
+            CHECK_CLOSE(end[e->p] + volume, e->exact->loss(e->p, ends + c * e->p, gradient), 1e-12);
     }
 }
 
@@ -84,6 +105,9 @@ static outcome run(const experiment *e, uint64_t seed)
                               wrong_mixture(e->structure, p, e->components, MPI_COMM_SELF), target,
                               &metric, test_error));
     CU_ASSERT(metric.modes == nv_min(e->components, 2));
+    if (e->warped)
+        wrong_warp(&metric.warp, 0.1);
+    metric.warped = NV_NEW(test_arena, double, BATCH *(p + 1));
     nv_sampler sampler = nv_sampler_allocate(test_arena, &metric, BATCH);
     nv_chains *chains = &sampler.chains;
     chains->scales = scales;
@@ -92,6 +116,8 @@ static outcome run(const experiment *e, uint64_t seed)
                      .after = NV_NEW(test_arena, double, e->chains *p)};
     for (int64_t first = 0; first < e->chains; first += BATCH) {
         nv_copy(BATCH * p, found.before + first * p, chains->points);
+        for (int64_t c = 0; c < BATCH; c++)
+            nv_warp_undo(&metric.warp, chains->points + c * p, NULL);
         nv_sampler_start(&sampler);
         for (int64_t i = 0; i < e->transitions; i++) {
             nv_sampler_move(&sampler, (nv_stream){seed, NV_RANDOM_CHAINS, i, first},
@@ -99,7 +125,7 @@ static outcome run(const experiment *e, uint64_t seed)
             found.refused += i == 0 ? count_refused(chains, found.before + first * p) : 0;
         }
         check_places(e->exact, chains);
-        nv_copy(BATCH * p, chains->points, found.after + first * p);
+        find_ends(e, chains, found.after + first * p);
     }
     for (int64_t c = 0; c < e->chains; c++)
         found.moved += fabs(found.after[c * p] - found.before[c * p]) > 1e-9;
@@ -179,7 +205,7 @@ static outcome check_invariance(experiment e)
     }
     const double moved = (double)found.moved / (double)e.chains;
     const bool sound =
-        worst < most_imbalance && moved > (e.kind->moves & NV_LOCAL_MOVE ? 0.5 : 0.1);
+        worst < most_imbalance && moved > (e.kind->moves & NV_LOCAL_MOVE && !e.visit ? 0.5 : 0.1);
     if (!sound)
         printf("\n%s, %s, %s: an imbalance of %.1f, and %.2f of the chains moved\n", e.exact->name,
                e.kind->name, e.structure, worst, moved);
@@ -262,7 +288,7 @@ static void a_wall_is_neither_a_divergence_nor_a_fault(void)
 /* A short step makes deep trees, so that the checks for U-turns decide where a chain goes. */
 static void long_trajectories_keep_the_target(void)
 {
-    check_invariance((experiment){&curved, &hamiltonian, "full", 2, 1, 100000, 1, .step = 0.3});
+    check_invariance((experiment){&curved, &hamiltonian, "full", 2, 1, 50000, 1, .step = 0.3});
 }
 
 /* The curved target has much of its mass where the metric's modes meet. */
@@ -271,6 +297,21 @@ static void the_choice_of_whitening_keeps_the_target(void)
     check_invariance((experiment){&two_modes, &hamiltonian, "full", 2, 3, 20000, .transitions = 3});
     check_invariance((experiment){&curved, &hamiltonian, "full", 2, 3, 20000, .transitions = 3});
     check_invariance((experiment){&curved, &random_walk, "full", 2, 3, 20000, .transitions = 3});
+}
+
+/* The move to a visit is reversible only by itself, so there is one transition. */
+static void every_visit_is_a_draw(void)
+{
+    const exact_target *const targets[NV_VISITS] = {&curved, &funnel, &walled, &two_modes};
+    for (int i = 0; i < NV_VISITS; i++)
+        check_invariance((experiment){targets[i], &hamiltonian, "full", 2, i % 3 ? 1 : 3, 20000, 1,
+                                      .visit = i + 1});
+}
+
+static void moves_under_a_warp_keep_the_target(void)
+{
+    check_invariance((experiment){&curved, &all_moves, "full", P, 1, 6000, 3, .warped = true});
+    check_invariance((experiment){&funnel, &radial_move, "full", 2, 1, 20000, 3, .warped = true});
 }
 
 int main(void)
@@ -285,6 +326,8 @@ int main(void)
                                TEST(a_wall_is_neither_a_divergence_nor_a_fault),
                                TEST(long_trajectories_keep_the_target),
                                TEST(the_choice_of_whitening_keeps_the_target),
+                               TEST(every_visit_is_a_draw),
+                               TEST(moves_under_a_warp_keep_the_target),
                                {0}};
     return run_suite("invariance", tests);
 }

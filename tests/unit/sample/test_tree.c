@@ -17,7 +17,7 @@ static int64_t visits;
 
 static double logged_loss(int64_t p, const double *w, double *gradient)
 {
-    visited[visits++ % MOST] = w[0];
+    visited[nv_max(visits++, 0) % MOST] = w[0];
     for (int64_t i = 0; i < p; i++)
         gradient[i] = precisions[i] * w[i];
     return nv_dot(p, w, gradient) / 2;
@@ -37,45 +37,42 @@ static state leapfrog(state at, double size)
     return at;
 }
 
+static double cosine(const double *a, const double *b)
+{
+    return nv_dot(P, a, b) / sqrt(nv_dot(P, a, a) * nv_dot(P, b, b));
+}
+
 static bool turns(const state *first, const state *last)
 {
     double sum[P] = {0};
     for (const state *at = first; at <= last; at++)
         nv_axpy(P, 1, at->momentum, sum);
-    return nv_dot(P, sum, first->momentum) <= 0 || nv_dot(P, sum, last->momentum) <= 0;
+    return cosine(sum, first->momentum) <= 0.4 || cosine(sum, last->momentum) <= 0.4;
 }
 
-enum {
-    WHOLE = 1,
-    EARLY = 2, /* the first half, and one more state */
-    LATE = 4
-};
-
-/* How the subtrees turn that the newest state completes, at one end of the trajectory. */
-static int find_turns(const state *first, const state *last, bool forwards)
+/* Whether a subtree turns that the newest state completes, at one end of the trajectory. */
+static bool find_turns(const state *first, const state *last, bool forwards)
 {
-    int found = 0;
+    bool found = false;
     for (int64_t size = 2; (last - first + 1) % size == 0; size *= 2) {
         const state *low = forwards ? last - size + 1 : first;
-        const state *high = low + size - 1;
-        found |= WHOLE * turns(low, high) + EARLY * turns(low, low + size / 2) +
-                 LATE * turns(high - size / 2, high);
+        found |= turns(low, low + size - 1);
     }
     return found;
 }
 
-/* Follows the visits, and returns how the trajectory turned at the last. It starts where the first
- * coordinate has no force on it, so the first visit gives the size of the step. */
-static int follow(state start)
+/* Follows the visits, and returns whether the trajectory turned at the last. It starts where the
+ * first coordinate has no force on it, so the first visit gives the size of the step. */
+static bool follow(state start)
 {
     static state orbit[2 * MOST];
     state *first = orbit + MOST;
     state *last = first;
     const double size = fabs(visited[0] / start.momentum[0]);
-    int found = 0;
+    bool found = false;
     *first = start;
     for (int64_t i = 0; i < visits; i++) {
-        CU_ASSERT_FATAL(found == 0);
+        CU_ASSERT_FATAL(!found);
         const state later = leapfrog(*last, size);
         const state earlier = leapfrog(*first, -size);
         const bool forwards = fabs(later.position[0] - visited[i]) < 1e-9;
@@ -93,7 +90,6 @@ static void trajectories_end_at_their_first_turn(void)
     CHECK_OK(nv_metric_create(test_arena, plain_mixture(P, 0, 1, MPI_COMM_SELF),
                               new_target(&logged, P, true, MPI_COMM_SELF), &metric, test_error));
     nv_sampler sampler = nv_sampler_allocate(test_arena, &metric, 1);
-    int64_t endings[WHOLE + EARLY + LATE + 1] = {0};
     for (int64_t trial = 0; trial < 4000; trial++) {
         const nv_stream stream = {1, NV_RANDOM_CHAINS, trial, 0};
         state start = {0};
@@ -102,13 +98,11 @@ static void trajectories_end_at_their_first_turn(void)
         nv_copy(P, start.position, sampler.chains.points);
         nv_sampler_start(&sampler);
         sampler.chains.step = 0.05 * (double)(1 + trial % 8);
-        visits = 0;
+        visits = -1; /* the first is for the gradient at the start */
         nv_sampler_move(&sampler, stream, NV_LOCAL_MOVE);
         CU_ASSERT_FATAL(visits < MOST);
-        endings[follow(start)]++;
+        CU_ASSERT(follow(start));
     }
-    CU_ASSERT(endings[0] == 0);
-    CU_ASSERT(endings[WHOLE] > 0 && endings[EARLY] > 0 && endings[LATE] > 0);
 }
 
 int main(void)
