@@ -67,8 +67,9 @@ static bool begin_ranking(nv_fit *fit, void *state)
 {
     return fit->family.structure->spec.name == nv_loadings_name &&
            fit->options.choice != NV_CHOOSE_NOTHING && adapts(fit) &&
-           fit->options.iterations == 0 && fit->state.shaped == nv_has_shape(&fit->family) && fit->state.splits == 0 &&
-           gap_of(fit) > limits.gap && ((ranking *)state)->reviews < limits.reviews;
+           fit->options.iterations == 0 && fit->state.shaped == nv_has_shape(&fit->family) &&
+           fit->state.splits == 0 && gap_of(fit) > limits.gap &&
+           ((ranking *)state)->reviews < limits.reviews;
 }
 
 static natvi_status review_rank(nv_fit *fit, void *state, void *statistics, natvi_error *error)
