@@ -1,8 +1,20 @@
+from pathlib import Path
+
 import pytest
 
 pytest.register_assert_rewrite("support")
 
 from support import Folder  # noqa: E402
+
+
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="run only the tests of slow.txt")
+
+
+def pytest_collection_modifyitems(config, items):
+    slow = set(Path(__file__).with_name("slow.txt").read_text().splitlines())
+    wanted = config.getoption("slow")
+    items[:] = [item for item in items if (f"{item.path.name}::{item.name}" in slow) == wanted]
 
 
 @pytest.fixture

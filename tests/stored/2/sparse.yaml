@@ -1,3 +1,9 @@
-# Two skewed components on one sparse pattern.
-model: {kind: gaussian, dimension: 9}
-family: {kind: skew-normal, structure: sparse, components: 2}
+# A slant on a sparse pattern.
+model:
+  kind: glm
+  likelihood: poisson
+  data: table.csv
+  response: count
+  predictors: a
+  group: site
+family: {kind: skew-normal, structure: sparse, components: 1}
