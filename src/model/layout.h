@@ -61,7 +61,8 @@ struct nv_external {
     nv_layout layout;
     uint64_t data_hash;
     bool *jacobian; /* the switch for whether the loss includes the map's */
-    const bool *bounded; /* p x 2: the map is known to level off below, and above, in a coordinate */
+    const bool
+        *bounded; /* p x 2: the map is known to level off below, and above, in a coordinate */
     void *context;
     /* Comes before the first `map`. */
     natvi_status (*seed)(void *context, uint64_t seed, natvi_error *error);

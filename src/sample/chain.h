@@ -24,10 +24,10 @@ typedef struct {
 typedef struct {
     const nv_metric *metric;
     int64_t count;
-    double *points;    /* count x p */
-    double *values;    /* count: l */
-    double *gradients; /* count x p: B^-1 grad l, for the component in `whitening` */
-    int64_t *whitening;    /* count; or NV_NO_GRADIENT */
+    double *points;     /* count x p */
+    double *values;     /* count: l */
+    double *gradients;  /* count x p: B^-1 grad l, for the component in `whitening` */
+    int64_t *whitening; /* count; or NV_NO_GRADIENT */
     /* count x NV_VISITS x (p + 1): points and l there, from the last trajectory. Each is as much a
      * draw as the chain's next place is. */
     double *visits;

@@ -34,7 +34,8 @@ typedef struct {
 
 /* For `draws` stored draws of the model in `rows` rows of the chain axis, and that effective size,
  * from a fit that lies on so many modes. */
-nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective, int64_t modes);
+nv_ensemble_sizes nv_ensemble_plan(nv_model *model, int64_t draws, int64_t rows, int64_t effective,
+                                   int64_t modes);
 
 natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
                                 nv_ensemble_sizes sizes, uint64_t seed, nv_ensemble **ensemble,

@@ -112,7 +112,8 @@ natvi_status nv_metric_create(nv_arena *arena, const nv_mixture *mixture, nv_tar
         metric->log_determinants[k] =
             nv_component_log_determinant(&metric->family, nv_metric_component(metric, k));
     find_leaders(metric, work, work + count);
-    metric->warp = (nv_warp){metric->dimension, nv_metric_component(metric, metric->heaviest), NULL};
+    metric->warp =
+        (nv_warp){metric->dimension, nv_metric_component(metric, metric->heaviest), NULL};
     return NATVI_OK;
 }
 

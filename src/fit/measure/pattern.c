@@ -38,7 +38,7 @@ typedef struct {
 
 static int shift_of(int round)
 {
-    return round < LEAF_ROUNDS ? 0 : BRANCH_BITS * (round - LEAF_ROUNDS + 1);
+    return (int)nv_max(0, BRANCH_BITS * ((int64_t)round - LEAF_ROUNDS + 1));
 }
 
 static int rounds_for(int64_t p, int buckets)

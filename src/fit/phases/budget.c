@@ -4,13 +4,17 @@
 #include "sample/transition.h"
 
 static const struct {
-    double operations;   /* by default: about a minute of one core */
-    double overhead;     /* operations: the time of a call and of a chain's own bookkeeping */
+    double operations; /* by default: about a minute of one core */
+    double overhead;   /* operations: the time of a call and of a chain's own bookkeeping */
     double trajectories, walks; /* for each effective draw, on a nearly Gaussian target */
     double least_useful; /* of the least that chains would cost: fewer would be noisier than q */
     double numbers;      /* that a rank may hold in copies of components and in trajectories */
-} limits = {
-    .operations = 4e11, .overhead = 8e3, .trajectories = 1.5, .walks = 2.5, .least_useful = 0.4, .numbers = 5e8};
+} limits = {.operations = 4e11,
+            .overhead = 8e3,
+            .trajectories = 1.5,
+            .walks = 2.5,
+            .least_useful = 0.4,
+            .numbers = 5e8};
 
 static double cost_of(const nv_model *model, double factor_size, bool gradient)
 {
@@ -37,7 +41,8 @@ double nv_chain_evaluations(const nv_fit *fit)
     const nv_model *model = nv_metric_model(fit->model);
     const bool smooth = nv_uses_gradient(&fit->target, model);
     const double transitions =
-        smooth ? fmax((double)fit->options.draws / NV_VISITS, limits.trajectories * (double)fit->options.effective)
+        smooth ? fmax((double)fit->options.draws / NV_VISITS,
+                      limits.trajectories * (double)fit->options.effective)
                : fmax((double)fit->options.draws, limits.walks * (double)fit->options.effective);
     return transitions * nv_transition_evaluations(model->layout.dimension, smooth);
 }

@@ -29,11 +29,11 @@ static const struct {
     double budget_share;
     int64_t numbers; /* in those draws, which every rank holds */
     double kl_for_a_pass;
-    double most_kl; /* beyond it, enough passes would cost about as much as chains */
+    double most_kl;     /* beyond it, enough passes would cost about as much as chains */
     double hopeless_kl; /* at a glance: more proposals would not bring it under that */
-    double level;   /* the chance that a sound fit drifts by so much in some comparison */
-    double unseen;  /* of a variance: it would shift a standard deviation by half of this */
-    double moved;   /* if fewer of the draws do, the test has seen nothing */
+    double level;       /* the chance that a sound fit drifts by so much in some comparison */
+    double unseen;      /* of a variance: it would shift a standard deviation by half of this */
+    double moved;       /* if fewer of the draws do, the test has seen nothing */
 } test = {.draws = 256,
           .fewest = 16,
           .budget_share = 0.1,

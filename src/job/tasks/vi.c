@@ -235,7 +235,8 @@ static natvi_status take_draws(nv_arena *arena, nv_fit *fit, const nv_plan *plan
             contents->draws->count % fit->options.chains; /* if too many were rejected */
         return NATVI_OK;
     }
-    NV_TRY(nv_take_chain_draws(arena, fit->work, nv_recorded_rows(chains), count, contents->draws, error));
+    NV_TRY(nv_take_chain_draws(arena, fit->work, nv_recorded_rows(chains), count, contents->draws,
+                               error));
     if (!plan->exact_marginals)
         return NATVI_OK;
     return nv_chain_marginals(arena, fit->work, nv_recorded_rows(chains), contents->draws,
