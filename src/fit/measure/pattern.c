@@ -36,9 +36,9 @@ typedef struct {
     uint8_t *hits[MOST_ROUNDS]; /* p x buckets bits */
 } survey;
 
-static int shift_of(int round)
+static unsigned shift_of(int round)
 {
-    return (int)nv_max(0, BRANCH_BITS * ((int64_t)round - LEAF_ROUNDS + 1));
+    return round < LEAF_ROUNDS ? 0 : BRANCH_BITS * (unsigned)(round - LEAF_ROUNDS + 1) % 32;
 }
 
 static int rounds_for(int64_t p, int buckets)
@@ -127,7 +127,7 @@ static natvi_status run_round(nv_arena *arena, survey *self, int round, natvi_er
 {
     const nv_measuring_site *site = self->site;
     const int64_t p = site->p;
-    const int shift = shift_of(round);
+    const unsigned shift = shift_of(round);
     int16_t *deal = self->deal[round] = NV_NEW(arena, int16_t, (p >> shift) + 1);
     self->hits[round] = NV_NEW(arena, uint8_t, p * self->buckets / 8);
     NV_TRY(nv_arena_check(arena, error));
