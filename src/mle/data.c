@@ -124,7 +124,7 @@ static natvi_status read_rows(reader *r, nv_model *model, natvi_error *error)
         NV_TRY(read_column(r, j, &model->data_hash, error));
         variables[j] = (nv_variable){.name = data->names[j], .offset = j, .count = 1};
     }
-    model->layout = (nv_layout){d, nv_int(d), variables, NULL};
+    model->layout = (nv_layout){d, nv_int(d), .variables = variables};
     model->rows = data->rows;
     return NATVI_OK;
 }

@@ -6,9 +6,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-const char *const nv_transform_names[] = {"identity", "positive", "unit",       "remainder",
-                                          "shrunk",   "part",     "other-part", "positive-definite",
-                                          "binary",   "bounded",  "external",   NULL};
+const char *const nv_transform_names[] = {
+    "identity",    "positive",          "unit",   "remainder", "shrunk",   "part",
+    "other-part",  "positive-definite", "binary", "bounded",   "external", "ordered",
+    "correlation", "standardised",      NULL};
 
 bool nv_layout_has(const nv_layout *layout, nv_transform transform)
 {
@@ -21,6 +22,7 @@ bool nv_layout_has(const nv_layout *layout, nv_transform transform)
 bool nv_layout_needs_draws(const nv_layout *layout)
 {
     return nv_layout_has(layout, NV_PART) || nv_layout_has(layout, NV_DEFINITE) ||
+           nv_layout_has(layout, NV_ORDERED) || nv_layout_has(layout, NV_STANDARDISED) ||
            nv_layout_is_external(layout);
 }
 
@@ -42,7 +44,15 @@ int nv_variable_shape(const nv_variable *variable, int64_t *shape)
     return variable->axis != NULL;
 }
 
-/* `point` is already on the natural scale before this variable. */
+int64_t nv_label_count(const nv_variable *variable)
+{
+    int64_t count = variable->axes > 0 ? 0 : variable->count;
+    for (int a = 0; a < variable->axes; a++)
+        count += variable->shape[a];
+    return variable->labels ? count : 0;
+}
+
+/* `point` is already on the natural scale before this element. */
 static double natural(const nv_variable *variable, const double *point, int64_t element)
 {
     const double w = point[variable->offset + element];
@@ -59,6 +69,8 @@ static double natural(const nv_variable *variable, const double *point, int64_t 
         return point[variable->partner] * exp(-w);
     case NV_BOUNDED:
         return nv_bind(variable->lower, variable->upper, w).x;
+    case NV_ORDERED:
+        return element > 0 ? point[variable->offset + element - 1] + exp(w) : w;
     default:
         return w;
     }

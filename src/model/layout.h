@@ -22,7 +22,12 @@ typedef enum {
     NV_DEFINITE, /* the lower triangle of a positive-definite matrix; see below */
     NV_BINARY,   /* x = w, which is 0 or 1 */
     NV_BOUNDED,  /* see nv_bind() */
-    NV_EXTERNAL  /* for all the variables of an nv_external, and no others */
+    NV_EXTERNAL, /* for all the variables of an nv_external, and no others */
+    NV_ORDERED,  /* x_0 = w_0, and x_j = x_(j-1) + exp(w_j) */
+    /* Correlations of random effects, from their partial correlations tanh(w). The layout's
+     * `standardisation` says which belong together. */
+    NV_CORRELATION,
+    NV_STANDARDISED /* by the layout's `standardisation` */
 } nv_transform;
 
 #define NV_MOST_AXES 6
@@ -41,18 +46,21 @@ typedef struct {
     bool local;                /* one for each group or row, so not for a dense block */
     double lower, upper;       /* for NV_BOUNDED */
     /* With two or more axes, their number and lengths; otherwise zeros. The last axis is the
-     * fastest, none has labels, and they are named `axis`_0, `axis`_1, ... */
+     * fastest, and they are named `axis`_0, `axis`_1, ... Any labels are each axis's in turn. */
     int axes;
     int64_t shape[NV_MOST_AXES];
 } nv_variable;
 
 typedef struct nv_external nv_external;
+typedef struct nv_standardisation nv_standardisation;
 
 typedef struct {
     int64_t dimension; /* p: the variables tile the coordinates in order */
     int variable_count;
     const nv_variable *variables;
     const nv_external *external; /* or NULL, when the variables' own transforms are the map */
+    /* Or NULL. It comes before the variables' transforms; see model/effects/standardisation.h. */
+    nv_standardisation *standardisation;
 } nv_layout;
 
 /* A map to the natural scale that only the model's library knows. Its variables need not match the
@@ -91,6 +99,9 @@ void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, con
 
 /* Writes the lengths of any variable's axes, and returns how many it has. */
 int nv_variable_shape(const nv_variable *variable, int64_t *shape);
+
+/* How many labels it has. */
+int64_t nv_label_count(const nv_variable *variable);
 
 /* Takes count x p points to the natural scale, in place. Not for an external map. */
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points);

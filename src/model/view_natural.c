@@ -51,6 +51,12 @@ static void add_element(const nv_variable *variable, int64_t element, const doub
     case NV_IDENTITY:
     case NV_EXTERNAL:
     case NV_BINARY:
+    case NV_CORRELATION: /* a model with either has no natural view */
+    case NV_STANDARDISED:
+        break;
+    case NV_ORDERED:
+        if (element > 0)
+            add(to, i, (nv_jet){w[i], 1, 0});
         break;
     case NV_DEFINITE: /* all at once; it is linear */
         if (element == 0)

@@ -154,7 +154,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     nv_definite_declare(arena, &self->variable, self->d, NULL);
     const int64_t settings[] = {self->d, model->rows, seed, averaged};
     model->settings_hash = nv_hash(0, settings, sizeof settings);
-    model->layout = (nv_layout){self->variable.count, 1, &self->variable, NULL};
+    model->layout = (nv_layout){self->variable.count, 1, .variables = &self->variable};
     model->has_gradient = model->proper = model->unimodal = true;
     model->cost = 6 * pow((double)self->d, 3);
     return NATVI_OK;

@@ -149,7 +149,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(take_table(arena, config, model, error));
     const double settings[] = {self->has_mean, self->dof, self->scale};
     model->settings_hash = nv_hash(0, settings, sizeof settings);
-    model->layout = (nv_layout){self->variable.count, 1, &self->variable, NULL};
+    model->layout = (nv_layout){self->variable.count, 1, .variables = &self->variable};
     model->has_gradient = model->proper = model->unimodal = true;
     model->cost = 2 * pow((double)self->d, 3);
     return NATVI_OK;

@@ -15,7 +15,23 @@ typedef struct {
     double *y;      /* n */
     double *offset; /* n */
     int64_t *group; /* n, or NULL */
+    double *weight; /* n: each row's log likelihood is multiplied by it; or NULL for ones */
+    double *trials; /* n, for a response of successes; or NULL */
 } nv_observations;
+
+/* The random effects that a formula gives one grouping factor, from all of its terms. */
+typedef struct {
+    const char *name;                /* as in "g" or "g:h" */
+    int64_t levels;                  /* J, on all ranks */
+    const char *const *level_labels; /* J */
+    int width;                       /* k: effects for each level */
+    const char *const *labels;       /* k, as in "intercept" or "x" */
+    /* k: the first effect of its term. Effects are correlated only within a term. */
+    const int *term;
+    nv_moments *columns; /* k: of z, on all ranks */
+    int32_t *level;      /* n */
+    double *z;           /* n x k; or NULL for an intercept alone */
+} nv_grouping;
 
 typedef struct {
     nv_observations rows; /* this rank's, in the table's order or stably sorted by group */
@@ -30,6 +46,11 @@ typedef struct {
     /* For each group, or for all the rows as one if there are none: its first row on this rank,
      * and in the design as one rank would hold it (J + 1 each); its rows on earlier ranks (J). */
     int64_t *group_start, *whole_start, *earlier;
+    /* A formula's random effects. With any, there is no `group`. */
+    int grouping_count;
+    nv_grouping *groupings;
+    int64_t categories;                 /* K, of a ranked response, whose y is 0 to K - 1; or 0 */
+    const char *const *category_labels; /* K */
     uint64_t hash;
 } nv_design;
 

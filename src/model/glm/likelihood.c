@@ -152,9 +152,11 @@ static nv_jet neg_binomial_shared(const nv_tally *tally, double d)
 
 const nv_likelihood nv_likelihoods[NV_LIKELIHOODS] = {
     {"gaussian", NV_LINK_IDENTITY, "sigma", 4, gaussian_strip, .shared = gaussian_shared},
-    {"bernoulli", NV_LINK_LOGIT, NULL, 30, bernoulli_strip, .shared = NULL},
-    {"poisson", NV_LINK_LOG, NULL, 30, poisson_strip, poisson_constant, .origin = poisson_origin},
-    {"neg-binomial", NV_LINK_LOG, "phi", 70, neg_binomial_strip, .shared = neg_binomial_shared}};
+    {"bernoulli", NV_LINK_LOGIT, NULL, 30, bernoulli_strip, .response = NV_ZERO_OR_ONE},
+    {"poisson", NV_LINK_LOG, NULL, 30, poisson_strip, poisson_constant, .origin = poisson_origin,
+     .response = NV_COUNT},
+    {"neg-binomial", NV_LINK_LOG, "phi", 70, neg_binomial_strip, .shared = neg_binomial_shared,
+     .response = NV_COUNT}};
 
 void nv_likelihood_tally(const nv_likelihood *likelihood, int64_t count, const double *y,
                          const int64_t *picks, nv_tally *tally)

@@ -67,6 +67,24 @@ typedef enum {
     NV_LINK_LOG    /* the response is a count */
 } nv_link_kind;
 
+/* What a likelihood's y may be. */
+typedef enum {
+    NV_ANY_NUMBER,
+    NV_POSITIVE_NUMBER,
+    NV_ZERO_OR_ONE,
+    NV_COUNT,
+    NV_SUCCESSES, /* from 0 to the row's trials */
+    NV_RANKED     /* an ordered category; cutpoints then take the intercept's place */
+} nv_response_kind;
+
+/* What the distribution of one row's y depends on. */
+typedef struct {
+    double eta;              /* with the offset */
+    double trials;           /* for NV_SUCCESSES */
+    const double *auxiliary; /* the likelihood's own parameters, on the natural scale */
+    int64_t auxiliary_count;
+} nv_row_parameters;
+
 typedef struct {
     const char *name;
     nv_link_kind link;
@@ -78,6 +96,7 @@ typedef struct {
     double (*constant)(double y);
     nv_jet (*shared)(const nv_tally *tally, double d);
     double (*origin)(double y); /* `strip` expects this to have been taken from the offset */
+    nv_response_kind response;
 } nv_likelihood;
 
 enum {

@@ -12,7 +12,7 @@ static const nv_variable variables[] = {
     {"rest", 3, 1, .transform = NV_REMAINDER, .partner = 2},
     {"tau", 4, 1, .transform = NV_POSITIVE},
     {"u", 5, 2, .axis = "level", .transform = NV_SHRUNK, .partner = 4, .information = information}};
-static const nv_layout layout = {7, 5, variables, NULL};
+static const nv_layout layout = {7, 5, .variables = variables};
 
 static void transforms_follow_their_formulas(void)
 {

@@ -18,14 +18,14 @@ static const nv_variable awkward_variables[] = {
     {.name = "=a/b", .offset = 9, .count = 1, .transform = NV_UNIT},
     {.name = "draw", .offset = 10, .count = 1, .transform = NV_REMAINDER, .partner = 9},
     {.name = "level", .offset = 11, .count = 1}};
-const nv_layout awkward_layout = {12, 7, awkward_variables, NULL};
+const nv_layout awkward_layout = {12, 7, .variables = awkward_variables};
 
 const nv_layout *plain_layout(int64_t dimension)
 {
     nv_variable *variable = NV_NEW(test_arena, nv_variable, 1);
     nv_layout *layout = NV_NEW(test_arena, nv_layout, 1);
     *variable = (nv_variable){.name = "w", .count = dimension, .axis = "index"};
-    *layout = (nv_layout){dimension, 1, variable, NULL};
+    *layout = (nv_layout){dimension, 1, .variables = variable};
     return layout;
 }
 

@@ -174,7 +174,7 @@ static void a_table_of_marginals_replaces_the_draws(void)
 static void a_stan_program_needs_no_draws_beside_the_table(void)
 {
     const nv_variable variable = {"x", 0, 6, "index", .transform = NV_EXTERNAL};
-    const nv_layout layout = {6, 1, &variable, NULL};
+    const nv_layout layout = {6, 1, .variables = &variable};
     sample_file sample = from_chains(&layout, 1, 0);
     sample.marginals = test_normals(INT64_C(6) * NV_FIGURES, 3);
     const char *page = page_of(&sample);

@@ -114,7 +114,7 @@ static void clashing_names_stay_apart(void)
                                      {"none", 7, 0, .axis = "empty"},
                                      {".", 7, .count = 1},
                                      {nv_format(test_arena, "n%0400d", 0), 8, .count = 1}};
-    const nv_layout layout = {9, 7, variables, NULL};
+    const nv_layout layout = {9, 7, .variables = variables};
     const sample_file sample = sample_make(&layout, "diagonal", 1, 3);
     const natvi_result *result = sample_open(&sample);
     const char *const expected[] = {"a_b_2", "a_b", "a", "chain_2", "none", "_."};

@@ -184,7 +184,7 @@ static void the_table_warns_first_and_shows_no_controls(void)
 static void a_long_table_keeps_its_scalars(void)
 {
     const nv_variable variables[] = {{"u", 0, 5000, .axis = "level"}, {"last", 5000, .count = 1}};
-    const nv_layout layout = {5001, 2, variables, NULL};
+    const nv_layout layout = {5001, 2, .variables = variables};
     const sample_file sample = sample_make(&layout, "diagonal", 1, 0);
     const char *text = summary_of(&sample, NATVI_FORMAT_TABLE);
     CHECK_HAS(text, "\nu[25] ");
