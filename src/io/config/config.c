@@ -279,3 +279,22 @@ natvi_status nv_config_texts(const nv_config *parent, const char *key, const cha
     *count = item_count(node);
     return NATVI_OK;
 }
+
+natvi_status nv_config_mappings(const nv_config *parent, const char *key,
+                                const nv_config *const **values, int64_t *count, natvi_error *error)
+{
+    const nv_config *node = find(parent, key);
+    if (!node)
+        return NATVI_OK;
+    const nv_config **items = NV_NEW(node->origin->arena, const nv_config *, item_count(node));
+    NV_TRY(nv_arena_check(node->origin->arena, error));
+    const nv_config *item = first_item(node);
+    for (int64_t i = 0; i < item_count(node); i++, item = item->next) {
+        if (item->kind != NV_CONFIG_MAPPING)
+            return mismatch(item, "a list of sections", error);
+        items[i] = item;
+    }
+    *values = items;
+    *count = item_count(node);
+    return NATVI_OK;
+}

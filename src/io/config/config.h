@@ -69,6 +69,9 @@ natvi_status nv_config_numbers(const nv_config *parent, const char *key, const d
                                int64_t *count, natvi_error *error);
 natvi_status nv_config_texts(const nv_config *parent, const char *key, const char *const **values,
                              int64_t *count, natvi_error *error);
+natvi_status nv_config_mappings(const nv_config *parent, const char *key,
+                                const nv_config *const **values, int64_t *count,
+                                natvi_error *error);
 
 /* Rejects a key's value, or its absence, for a reason that the caller gives:
  * "in.yaml:7: family.rank: <reason>". Has the value NATVI_BAD_INPUT. */

@@ -25,6 +25,7 @@ struct nv_table {
     int64_t *kept;    /* rows: the source's row for each, in order; or NULL while all are in use */
     int64_t sparsest; /* the column with the most gaps, when rows were last dropped */
     bool offers_dropping;
+    bool *declared_text; /* for each column; or NULL */
 };
 
 /* A column's cells in the rows that are in use. */
@@ -179,6 +180,16 @@ static int64_t source_row(const nv_table *table, int64_t row)
     return table->kept ? table->kept[row] : table->first + row;
 }
 
+int64_t nv_table_source_row(const nv_table *table, int64_t row)
+{
+    return source_row(table, row);
+}
+
+int64_t nv_table_source_rows(const nv_table *table)
+{
+    return table->source.rows;
+}
+
 /* A few amounts that recur, such as 36 months and 60 months, are categories. Many are measurements
  * that were saved with their unit. */
 static natvi_status find_measurements(const nv_table *table, const view *v, bool *found,
@@ -241,6 +252,7 @@ static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt,
     bool has_measurements = false;
     NV_TRY(find_measurements(table, v, &has_measurements, error));
     v->is_text = holds_text(v, has_measurements);
+    v->is_text |= table->declared_text && table->declared_text[column];
     return NATVI_OK;
 }
 
@@ -311,6 +323,25 @@ bool nv_table_is_text(const nv_table *table, int64_t column)
     view v;
     natvi_error later; /* reading the column's numbers fails in the same way */
     return load(table, column, false, &v, &later) == NATVI_OK && v.is_text;
+}
+
+void nv_table_declare_text(nv_table *table, int64_t column)
+{
+    if (!table->declared_text)
+        table->declared_text = NV_NEW(table->arena, bool, table->source.columns);
+    if (table->declared_text)
+        table->declared_text[column] = true;
+}
+
+bool nv_table_is_logical(const nv_table *table, int64_t column)
+{
+    const nv_table_source *source = &table->source;
+    if (source->is_numeric && source->is_numeric(source->state, column))
+        return false;
+    view v;
+    natvi_error later; /* reading the column's numbers fails in the same way */
+    return load(table, column, false, &v, &later) == NATVI_OK && v.kinds[NV_WORD_FLAG] > 0 &&
+           v.numbers + v.kinds[NV_WORD_NUMBER] == 0;
 }
 
 static natvi_status reject_word(const nv_table *table, int64_t row, int64_t column, const view *v,

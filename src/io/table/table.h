@@ -35,6 +35,10 @@ int64_t nv_table_rows(const nv_table *table);
 int64_t nv_table_columns(const nv_table *table);
 const char *nv_table_name(const nv_table *table, int64_t column);
 
+/* The place of a row among all the source's rows, dropped or not; and how many those are. */
+int64_t nv_table_source_row(const nv_table *table, int64_t row);
+int64_t nv_table_source_rows(const nv_table *table);
+
 /* Prefers an exact match to one that ignores case and padding. Failure suggests the nearest. */
 natvi_status nv_table_find(const nv_table *table, const char *name, int64_t *column,
                            natvi_error *error);
@@ -53,6 +57,12 @@ void nv_table_offer_dropping(nv_table *table);
 /* Whether a column holds categories. One of numbers with a few stray words does not, so that
  * nv_table_numbers() reports the first of them. */
 bool nv_table_is_text(const nv_table *table, int64_t column);
+
+/* Has a column count as text, however few labels it holds. A failure marks the table's arena. */
+void nv_table_declare_text(nv_table *table, int64_t column);
+
+/* Whether a column that is not text holds TRUE/FALSE or yes/no, and no numbers. */
+bool nv_table_is_logical(const nv_table *table, int64_t column);
 
 /* Writes row i to values[i * stride]. TRUE/FALSE and yes/no read as 1/0. A cell that is missing,
  * infinite or other text fails. */

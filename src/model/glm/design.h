@@ -31,6 +31,7 @@ typedef struct {
     nv_moments *columns; /* k: of z, on all ranks */
     int32_t *level;      /* n */
     double *z;           /* n x k; or NULL for an intercept alone */
+    int64_t unseen;      /* levels that only a new table has; they follow the J, with labels */
 } nv_grouping;
 
 typedef struct {
@@ -52,6 +53,12 @@ typedef struct {
     int64_t categories;                 /* K, of a ranked response, whose y is 0 to K - 1; or 0 */
     const char *const *category_labels; /* K */
     uint64_t hash;
+    int64_t unseen_groups; /* like a grouping's `unseen` */
+    const char *response;  /* as in "y" or "log(y)" */
+    bool has_offset;
+    int32_t *file_row; /* n: each row's place among the table's rows, from 0 */
+    int64_t file_rows; /* in the table, with those that were dropped */
+    const struct nv_recipe *recipe;
 } nv_design;
 
 /* Reads the keys data, response, predictors, intercept, offset, group and missing. Collective
@@ -59,6 +66,17 @@ typedef struct {
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
                             nv_design *design, natvi_error *error);
+
+/* The model's terms, and all that the design learned from its table, as YAML. Any rank may ask. A
+ * failure marks the arena. */
+const char *nv_design_recipe(nv_arena *arena, const nv_design *design);
+
+/* The design that a recipe gives to a new table, on one rank. Its rows are in the table's order,
+ * even with a `group`, and it has no group_start, whole_start or earlier. Columns and levels are
+ * numbered as in the fit. rows.y, rows.trials and rows.weight are NULL where the table does not
+ * give them. With the fit's `missing: drop`, rows with a gap in a predictor are left out. */
+natvi_status nv_design_read_new(nv_arena *arena, const char *recipe, nv_table *table, nv_log *log,
+                                nv_design *design, natvi_error *error);
 
 /* This rank's row for row `row` of the whole design, or -1 if another rank has it. */
 int64_t nv_design_find(const nv_design *design, int64_t row);
