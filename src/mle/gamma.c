@@ -1,11 +1,11 @@
 /* The negative binomial of mean m and size r, whose variance is m / s with s = r / (r + m). Its
  * surrogate is the gamma with those moments, of shape alpha = m s and rate s < 1. The parameters
  * are log m and logit s = log(r / m), so the Poisson limit is at infinity in one of them. */
+#include "base/generator.h"
 #include "base/special.h"
 #include "mle/distribution.h"
 
 #include <gsl/gsl_cdf.h>
-#include <gsl/gsl_randist.h>
 #include <math.h>
 
 static const double smallest_mean = 1e-9;
@@ -194,37 +194,18 @@ static nv_edges edges(const nv_part *part)
     return (nv_edges){0};
 }
 
-/* One draw's own uniform numbers, as a generator for GSL. */
-typedef struct {
-    nv_stream stream;
-    int64_t index;
-} source;
-
-static double next_uniform(void *state)
-{
-    source *self = state;
-    return nv_random_uniform(self->stream, self->index++);
-}
-
-static unsigned long next_bits(void *state)
-{
-    return (unsigned long)(next_uniform(state) * 0x1p32);
-}
-
-/* A Poisson count with a gamma mean. One too large for GSL is normal, to well within its sd. */
+/* A Poisson count with a gamma mean. */
 static void observe(const nv_family *family, const double *component, nv_stream stream,
                     int64_t first, int64_t count, double *points)
 {
     (void)family;
-    static const gsl_rng_type type = {"natvi", UINT32_MAX, 0, 0, NULL, next_bits, next_uniform};
     const double m = component[0];
     const double r = m / fmax(1 / (m * component[1] * component[1]) - 1, 1e-12);
     for (int64_t i = 0; i < count; i++) {
-        source own = {stream, (first + i) * (INT64_C(1) << 24)};
-        const double mean = m * nv_mean_chi_square_quantile(2 * r, next_uniform(&own));
-        points[i] = mean < 1e9
-                        ? gsl_ran_poisson(&(gsl_rng){&type, &own}, mean)
-                        : round(mean + sqrt(mean) * gsl_cdf_ugaussian_Pinv(next_uniform(&own)));
+        nv_generator_state state;
+        const gsl_rng own = nv_generator(stream, first + i, &state);
+        const double mean = m * nv_mean_chi_square_quantile(2 * r, gsl_rng_uniform(&own));
+        points[i] = nv_poisson_draw(&own, mean);
     }
 }
 

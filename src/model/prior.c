@@ -6,6 +6,7 @@
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_sf_gamma.h>
+#include <stdio.h>
 
 enum {
     MOST_ARGUMENTS = 3
@@ -26,18 +27,24 @@ typedef enum {
     CAUCHY,
     EXPONENTIAL,
     GAMMA,
+    BETA,
+    LKJ,
+    LKJ_CORR,
     FORMS
 } form;
 
-static const char *const names[] = {"flat",   "normal",      "student-t",
-                                    "cauchy", "exponential", "gamma"};
+static const char *const names[] = {"flat",  "normal", "student-t", "cauchy",  "exponential",
+                                    "gamma", "beta",   "lkj",       "lkj-corr"};
 static const char *const usages[] = {"flat",
                                      "normal(mean, scale)",
                                      "student-t(dof, location, scale)",
                                      "cauchy(location, scale)",
                                      "exponential(rate)",
-                                     "gamma(shape, rate)"};
-static const int argument_counts[] = {0, 2, 3, 2, 1, 2};
+                                     "gamma(shape, rate)",
+                                     "beta(a, b)",
+                                     "lkj(shape)",
+                                     "lkj_corr(shape)"};
+static const int argument_counts[] = {0, 2, 3, 2, 1, 2, 2, 1, 1};
 
 static double mass_above_zero(const nv_prior *prior)
 {
@@ -55,7 +62,13 @@ nv_prior nv_prior_normalise(nv_prior prior)
         prior.constant = gsl_sf_lngamma(prior.shape) + prior.shape * log(prior.scale);
         return prior;
     }
-    prior.constant = log(prior.scale) + (prior.positive ? log(mass_above_zero(&prior)) : 0);
+    if (prior.family == NV_PRIOR_BETA || prior.family == NV_PRIOR_LKJ) {
+        prior.constant = prior.family == NV_PRIOR_BETA ? gsl_sf_lnbeta(prior.shape, prior.scale)
+                                                       : gsl_sf_lnbeta(prior.shape, 0.5);
+        return prior;
+    }
+    const bool truncated = prior.transform == NV_POSITIVE;
+    prior.constant = log(prior.scale) + (truncated ? log(mass_above_zero(&prior)) : 0);
     if (prior.family == NV_PRIOR_NORMAL)
         prior.constant += NV_HALF_LOG_TWO_PI;
     else
@@ -96,7 +109,15 @@ static bool read_arguments(const char *text, int count, double *arguments)
     return *skip_blanks(text) == '\0';
 }
 
-static nv_prior from_arguments(form written, const double *a)
+static nv_prior flat(nv_transform transform)
+{
+    nv_prior prior = {NV_PRIOR_FLAT, .shape = 1, .scale = 1};
+    if (transform == NV_UNIT || transform == NV_CORRELATION)
+        prior.family = transform == NV_UNIT ? NV_PRIOR_BETA : NV_PRIOR_LKJ;
+    return prior;
+}
+
+static nv_prior from_arguments(form written, nv_transform transform, const double *a)
 {
     switch (written) {
     case NORMAL:
@@ -109,20 +130,46 @@ static nv_prior from_arguments(form written, const double *a)
         return (nv_prior){NV_PRIOR_GAMMA, .shape = 1, .scale = 1 / a[0]};
     case GAMMA:
         return (nv_prior){NV_PRIOR_GAMMA, .shape = a[0], .scale = 1 / a[1]};
+    case BETA:
+        return (nv_prior){NV_PRIOR_BETA, .shape = a[0], .scale = a[1]};
+    case LKJ:
+    case LKJ_CORR:
+        return (nv_prior){NV_PRIOR_LKJ, .shape = a[0], .scale = 1};
     default:
-        return (nv_prior){NV_PRIOR_FLAT, .shape = 1, .scale = 1};
+        return flat(transform);
     }
+}
+
+/* Why the family does not suit the parameter, or NULL. */
+static const char *mismatch(const nv_prior *prior)
+{
+    const bool confined = prior->family == NV_PRIOR_BETA || prior->family == NV_PRIOR_LKJ;
+    if (prior->transform == NV_UNIT && prior->family != NV_PRIOR_BETA)
+        return "this parameter is a probability; use flat or beta";
+    if (prior->transform == NV_CORRELATION && prior->family != NV_PRIOR_LKJ)
+        return "these are correlations; use flat or lkj";
+    if (prior->transform == NV_POSITIVE && confined)
+        return "this parameter has no upper bound; use flat, normal, student-t, cauchy, "
+               "exponential or gamma";
+    if (prior->transform == NV_IDENTITY && (confined || prior->family == NV_PRIOR_GAMMA))
+        return "this parameter can be negative; use flat, normal, student-t or cauchy";
+    return NULL;
+}
+
+static bool is_shape(double shape)
+{
+    return shape >= SMALLEST_SHAPE && shape <= LARGEST_SHAPE;
 }
 
 /* What is wrong with the prior's numbers, or NULL. */
 static const char *fault(const nv_prior *prior)
 {
-    if (prior->family == NV_PRIOR_GAMMA && !prior->positive)
-        return "this parameter can be negative; use flat, normal, student-t or cauchy";
+    if (mismatch(prior))
+        return mismatch(prior);
+    if (!is_shape(prior->shape) || (prior->family == NV_PRIOR_BETA && !is_shape(prior->scale)))
+        return "a shape or dof must be positive, from 1e-8 to 1e12";
     if (!(prior->scale >= 1 / LARGEST_NUMBER && prior->scale <= LARGEST_NUMBER))
         return "a scale or rate must be positive, from 1e-120 to 1e120";
-    if (!(prior->shape >= SMALLEST_SHAPE && prior->shape <= LARGEST_SHAPE))
-        return "a shape or dof must be positive, from 1e-8 to 1e12";
     if (!(fabs(prior->location) <= LARGEST_NUMBER))
         return "a location must be from -1e120 to 1e120";
     if (!isfinite(nv_prior_normalise(*prior).constant))
@@ -130,7 +177,8 @@ static const char *fault(const nv_prior *prior)
     return NULL;
 }
 
-natvi_status nv_prior_parse(const char *text, bool positive, nv_prior *prior, natvi_error *error)
+natvi_status nv_prior_parse(const char *text, nv_transform transform, nv_prior *prior,
+                            natvi_error *error)
 {
     text = skip_blanks(text);
     const size_t length = strcspn(text, "( \t\n");
@@ -141,20 +189,48 @@ natvi_status nv_prior_parse(const char *text, bool positive, nv_prior *prior, na
         char name[40] = {0};
         memcpy(name, text, length < sizeof name ? length : 0);
         return NV_FAIL(error, NATVI_BAD_INPUT, "'%s' is not a known prior; %s", nv_show(text).text,
-                       nv_suggest(name, names, FORMS).text);
+                       nv_suggest(name, names, LKJ_CORR).text);
     }
     double arguments[MOST_ARGUMENTS] = {0};
     if (!read_arguments(skip_blanks(text + length), argument_counts[written], arguments))
         return NV_FAIL(error, NATVI_BAD_INPUT, "cannot read '%s'; write %s%s", nv_show(text).text,
                        usages[written],
                        strchr(text, '(') && !strchr(text, ')') ? ", in quotes if inside { }" : "");
-    nv_prior read = from_arguments(written, arguments);
-    read.positive = positive;
+    nv_prior read = from_arguments(written, transform, arguments);
+    read.transform = transform;
     const char *reason = fault(&read);
     if (reason)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s: %s", nv_show(text).text, reason);
     *prior = nv_prior_normalise(read);
     return NATVI_OK;
+}
+
+static form form_of(const nv_prior *prior)
+{
+    static const form forms[] = {FLAT, NORMAL, STUDENT_T, GAMMA, BETA, LKJ};
+    const form general = forms[prior->family];
+    if (prior->shape == 1 && (general == STUDENT_T || general == GAMMA))
+        return general == GAMMA ? EXPONENTIAL : CAUCHY;
+    return general;
+}
+
+nv_prior_text nv_prior_show(const nv_prior *prior)
+{
+    const form written = form_of(prior);
+    const bool located = written == NORMAL || written == STUDENT_T || written == CAUCHY;
+    const double last = prior->family == NV_PRIOR_GAMMA ? 1 / prior->scale : prior->scale;
+    nv_prior_text shown = {"flat"};
+    const size_t size = sizeof shown.text;
+    if (argument_counts[written] == 1)
+        (void)snprintf(shown.text, size, "%s(%.3g)", names[written],
+                       written == LKJ ? prior->shape : last);
+    else if (argument_counts[written] == 2)
+        (void)snprintf(shown.text, size, "%s(%.6g, %.3g)", names[written],
+                       located ? prior->location : prior->shape, last);
+    else if (written == STUDENT_T)
+        (void)snprintf(shown.text, size, "%s(%.3g, %.6g, %.3g)", names[written], prior->shape,
+                       prior->location, last);
+    return shown;
 }
 
 /* Minus the log density at x, without the constant; not for a gamma. */
@@ -170,11 +246,36 @@ static nv_jet natural_loss(const nv_prior *prior, double x)
                     weight * inverse * (nu - z * z) / (nu + z * z)};
 }
 
+static nv_jet beta_loss(const nv_prior *prior, double w)
+{
+    const double a = prior->shape;
+    const double b = prior->scale;
+    const double up = nv_logistic(w);
+    const double down = nv_logistic(-w);
+    return (nv_jet){a * nv_softplus(-w) + b * nv_softplus(w) + prior->constant, b * up - a * down,
+                    (a + b) * up * down};
+}
+
+/* 2 s log cosh w + log B(s, 1/2) */
+static nv_jet lkj_loss(const nv_prior *prior, double w)
+{
+    const double power = 2 * prior->shape;
+    const double log_cosh =
+        fabs(w) < 1 ? log1p(sinh(w) * sinh(w)) / 2 : nv_softplus(2 * w) - w - M_LN2;
+    return (nv_jet){power * log_cosh + prior->constant, power * tanh(w),
+                    power * exp(-2 * log_cosh)};
+}
+
 nv_jet nv_prior_loss(const nv_prior *prior, double w)
 {
+    const bool positive = prior->transform == NV_POSITIVE;
     if (prior->family == NV_PRIOR_FLAT)
-        return prior->positive ? (nv_jet){-w, -1, 0} : (nv_jet){0};
-    if (!prior->positive) {
+        return positive ? (nv_jet){-w, -1, 0} : (nv_jet){0};
+    if (prior->family == NV_PRIOR_BETA)
+        return beta_loss(prior, w);
+    if (prior->family == NV_PRIOR_LKJ)
+        return lkj_loss(prior, w);
+    if (!positive) {
         const nv_jet f = natural_loss(prior, w);
         return (nv_jet){f.value + prior->constant, f.first, f.second};
     }
@@ -199,9 +300,15 @@ static double truncated_peak(const nv_prior *prior)
 
 void nv_prior_locate(const nv_prior *prior, double *centre, double *spread)
 {
-    if (!prior->positive) {
+    if (prior->transform == NV_IDENTITY) {
         *centre = prior->location;
         *spread = prior->scale;
+    } else if (prior->family == NV_PRIOR_BETA) {
+        *centre = log(prior->shape / prior->scale);
+        *spread = nv_at_most(sqrt(1 / prior->shape + 1 / prior->scale), WIDEST_LOG_SPREAD);
+    } else if (prior->family == NV_PRIOR_LKJ) {
+        *centre = 0;
+        *spread = nv_at_most(1 / sqrt(2 * prior->shape), WIDEST_LOG_SPREAD);
     } else if (prior->family == NV_PRIOR_GAMMA) {
         *centre = log(prior->shape * prior->scale);
         *spread = nv_at_most(1 / sqrt(prior->shape), WIDEST_LOG_SPREAD);
@@ -214,9 +321,10 @@ void nv_prior_locate(const nv_prior *prior, double *centre, double *spread)
 
 bool nv_prior_is_convex(const nv_prior *prior)
 {
+    const bool positive = prior->transform == NV_POSITIVE;
     if (prior->family == NV_PRIOR_STUDENT_T)
-        return prior->positive && prior->location == 0;
-    return prior->family != NV_PRIOR_NORMAL || !prior->positive || prior->location <= 0;
+        return positive && prior->location == 0;
+    return prior->family != NV_PRIOR_NORMAL || !positive || prior->location <= 0;
 }
 
 uint64_t nv_prior_hash(uint64_t seed, const nv_prior *prior)

@@ -11,7 +11,7 @@ import quadrature
 from marginals import HEAVY_KURTOSIS, LEVELS, Marginal, moments
 from scipy import optimize, special
 
-DEFAULT_WIDTH = 2.5  # of the default priors, as docs/models.md gives them
+DEFAULT_WIDTH = 2.5  # of the default priors, as docs/regression.md gives them
 BATCH = 2000  # points whose matrices are held at once
 
 

@@ -182,6 +182,7 @@ def test_the_reference_has_just_the_keys_that_are_accepted(natvi):
 
 
 ELSEWHERE = {
+    "glm": ("regression.md", "Regression"),
     "network": ("networks.md", "The model"),
     "plugin": ("plugins.md", "Plugins"),
     "stan": ("plugins.md", "Stan programs"),

@@ -9,10 +9,11 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     nv_arena arena = {0};
     const char *text = nv_text_copy(&arena, nv_span_of(text_of(&arena, data, size)));
-    for (int positive = 0; positive < 2; positive++) {
+    const nv_transform transforms[] = {NV_IDENTITY, NV_POSITIVE, NV_UNIT, NV_CORRELATION};
+    for (size_t i = 0; i < sizeof transforms / sizeof *transforms; i++) {
         natvi_error error = {0};
         nv_prior prior;
-        if (accepted(&arena, nv_prior_parse(text, positive, &prior, &error), &error))
+        if (accepted(&arena, nv_prior_parse(text, transforms[i], &prior, &error), &error))
             REQUIRE(isfinite(prior.constant));
     }
     nv_arena_release(&arena);

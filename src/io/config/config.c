@@ -37,7 +37,7 @@ natvi_status nv_config_allow(const nv_config *mapping, const char *const *allowe
     for (const nv_config *child = mapping ? mapping->first : NULL; child; child = child->next) {
         if (allowed[nv_name_index(allowed, child->key)])
             continue;
-        if (strpbrk(child->key, ":="))
+        if (strcspn(child->key, ":=") < strcspn(child->key, "["))
             return NV_REJECT(mapping, child->key, error,
                              "unknown key; write `key: value`, with a space after the colon");
         return NV_REJECT(mapping, child->key, error, "unknown key; %s",

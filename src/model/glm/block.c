@@ -17,6 +17,12 @@ void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm)
     const bool cached = blocks * NV_GLM_ROWS * q <= CACHED_NUMBERS;
     glm->points = nv_min(cached ? CACHED_POINTS : NV_GLM_POINTS,
                          nv_max(FEWEST_POINTS, MOST_ROOTS / nv_max(glm->design.groups, 1)));
+    glm->gathered = nv_observations_allocate(arena, NV_GLM_ROWS, q, glm->design.groups > 0);
+    glm->gathered.weight = glm->design.rows.weight ? NV_NEW(arena, double, NV_GLM_ROWS) : NULL;
+    glm->gathered.trials = glm->design.rows.trials ? NV_NEW(arena, double, NV_GLM_ROWS) : NULL;
+    glm->mixed = NV_NEW(arena, double, (glm->m * NV_GLM_ROWS));
+    glm->first = NV_NEW(arena, double, glm->m);
+    glm->second = NV_NEW(arena, double, (glm->m * glm->m));
     glm->columns = cached ? NV_NEW(arena, double, blocks *q *NV_GLM_STRIDE) : NULL;
     for (int64_t i = 0; i < rows->count && glm->columns; i++)
         for (int64_t k = 0; k < q; k++)
@@ -35,6 +41,10 @@ static nv_observations gather(const nv_observations *source, const int64_t *pick
         into.offset[i] = source->offset[picks[i]];
         if (source->group)
             into.group[i] = source->group[picks[i]];
+        if (source->weight)
+            into.weight[i] = source->weight[picks[i]];
+        if (source->trials)
+            into.trials[i] = source->trials[picks[i]];
     }
     return into;
 }
@@ -47,6 +57,10 @@ static nv_observations slice(nv_observations rows, int64_t first, int64_t count)
     rows.offset += first;
     if (rows.group)
         rows.group += first;
+    if (rows.weight)
+        rows.weight += first;
+    if (rows.trials)
+        rows.trials += first;
     return rows;
 }
 

@@ -6,37 +6,34 @@
 
 #include <stdlib.h>
 
-void nv_counts_clear(nv_counts *counts)
-{
-    *counts = (nv_counts){.large = counts->large, .repeats = counts->repeats};
-}
-
-void nv_counts_add(nv_counts *counts, double y)
+void nv_counts_add(nv_counts *counts, double y, double weight)
 {
     for (int k = 0; k < NV_SMALL_COUNT; k++)
-        counts->above[k] += y > k;
-    if (y > NV_SMALL_COUNT) {
-        counts->large[counts->large_count] = y;
-        counts->repeats[counts->large_count++] = 1;
-    }
+        counts->above[k] += y > k ? weight : 0;
+    if (y > NV_SMALL_COUNT)
+        counts->large[counts->large_count++] = (nv_large_count){y, weight};
 }
 
-static int compare(const void *a, const void *b)
+/* The weights break ties, so that their sums do not depend on how qsort does. */
+static int compare(const void *left, const void *right)
 {
-    const double x = *(const double *)a;
-    const double y = *(const double *)b;
-    return (x > y) - (x < y);
+    const nv_large_count *a = left;
+    const nv_large_count *b = right;
+    if (a->y != b->y)
+        return a->y < b->y ? -1 : 1;
+    return (a->weight > b->weight) - (a->weight < b->weight);
 }
 
 void nv_counts_merge(nv_counts *counts)
 {
-    qsort(counts->large, (size_t)counts->large_count, sizeof *counts->large, compare);
+    nv_large_count *large = counts->large;
+    qsort(large, (size_t)counts->large_count, sizeof *large, compare);
     int64_t distinct = 0;
     for (int64_t i = 0; i < counts->large_count; i++) {
-        if (distinct > 0 && counts->large[i] == counts->large[distinct - 1])
-            counts->repeats[distinct - 1]++;
+        if (distinct > 0 && large[i].y == large[distinct - 1].y)
+            large[distinct - 1].weight += large[i].weight;
         else
-            counts->large[distinct++] = counts->large[i];
+            large[distinct++] = large[i];
     }
     counts->large_count = distinct;
 }
@@ -83,18 +80,17 @@ NV_VECTORISED nv_jet nv_counts_loss(const nv_counts *counts, double d)
     }
     const double c = phi + NV_SMALL_COUNT;
     const double e = 1 + NV_SMALL_COUNT;
-    const double *large = counts->large;
-    const double *repeats = counts->repeats;
+    const nv_large_count *large = counts->large;
 #pragma omp simd reduction(+ : value, first, second)
     for (int64_t i = 0; i < counts->large_count; i++) {
-        const double a = phi + large[i];
-        const double b = 1 + large[i];
-        const double excess = (large[i] - NV_SMALL_COUNT) / c;
+        const double a = phi + large[i].y;
+        const double b = 1 + large[i].y;
+        const double excess = (large[i].y - NV_SMALL_COUNT) / c;
         const double log_a_c = nv_log1p(excess);
-        value += repeats[i] * ((e - 0.5) * log(a / e) - (b - 0.5) * nv_log1p((phi - 1) / b) -
-                               (c - 0.5) * log_a_c + tail(b) + tail(c) - tail(a) - tail(e));
-        first -= repeats[i] * (log_a_c + digamma_tail(c) - digamma_tail(a));
-        second += repeats[i] * (excess / a + trigamma_tail(c) - trigamma_tail(a));
+        value += large[i].weight * ((e - 0.5) * log(a / e) - (b - 0.5) * nv_log1p((phi - 1) / b) -
+                                    (c - 0.5) * log_a_c + tail(b) + tail(c) - tail(a) - tail(e));
+        first -= large[i].weight * (log_a_c + digamma_tail(c) - digamma_tail(a));
+        second += large[i].weight * (excess / a + trigamma_tail(c) - trigamma_tail(a));
     }
     return (nv_jet){value, phi * first, phi * (first + phi * second)};
 }

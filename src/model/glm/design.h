@@ -19,6 +19,11 @@ typedef struct {
     double *trials; /* n, for a response of successes; or NULL */
 } nv_observations;
 
+static inline double nv_row_weight(const nv_observations *rows, int64_t i)
+{
+    return rows->weight ? rows->weight[i] : 1;
+}
+
 /* The random effects that a formula gives one grouping factor, from all of its terms. */
 typedef struct {
     const char *name;                /* as in "g" or "g:h" */
@@ -101,14 +106,15 @@ nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t
                                          bool grouped);
 
 /* Reduces a least-squares problem by a QR factorisation to q + 1 rows, with an upper triangular x,
- * whose sum of squared residuals is the design's for any coefficients. The last has x = 0, so its
- * y^2 is the least sum. If the design has groups, the residuals are those about each group's own
- * mean. Collective over the design's sub-communicator.
+ * whose unweighted sum of squared residuals is the design's for any coefficients. The last has x =
+ * 0, so its y^2 is the least sum. If the design has groups, the residuals are those about each
+ * group's own mean. Collective over the design's sub-communicator.
  */
 natvi_status nv_least_squares_reduce(nv_arena *arena, const nv_design *design,
                                      nv_observations *reduced, natvi_error *error);
 
-/* Each group's means of x and of y - offset, in J x (q + 1) zeros. Collective in the same way. */
+/* Each group's weighted means of x and of y - offset, in J x (q + 1) zeros. Collective in the same
+ * way. */
 natvi_status nv_group_means(const nv_design *design, double *means, natvi_error *error);
 
 #endif

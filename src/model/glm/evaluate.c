@@ -5,6 +5,18 @@
 
 _Static_assert(NV_GLM_ROWS <= NV_LONGEST_STRIP, "a block is one strip");
 
+/* Of the design's rows picks[i], or i if `picks` is NULL, for i < count. */
+void nv_glm_tally(const nv_glm *glm, const int64_t *picks, int64_t count, nv_tally *tally)
+{
+    const nv_observations *rows = &glm->design.rows;
+    nv_tally_clear(tally);
+    for (int64_t i = 0; i < count; i++) {
+        const int64_t row = picks ? picks[i] : i;
+        nv_tally_add(tally, glm->likelihood, rows->y[row], rows->trials ? rows->trials[row] : 1,
+                     nv_row_weight(rows, row));
+    }
+}
+
 /* Narrows a minibatch to this rank's rows. */
 static natvi_status keep_own(const nv_glm *glm, int64_t *own, nv_glm_selection *selection,
                              natvi_error *error)
@@ -39,8 +51,7 @@ static natvi_status select_rows(nv_glm *glm, const nv_batch *batch, nv_glm_selec
                                     scale,         &glm->mini_tally, design->subcomm};
     if (design->subcomm)
         NV_TRY(keep_own(glm, glm->picks[batch->hessian_weights != NULL], selection, error));
-    nv_likelihood_tally(glm->likelihood, selection->count, design->rows.y, selection->picks,
-                        &glm->mini_tally);
+    nv_glm_tally(glm, selection->picks, selection->count, &glm->mini_tally);
     return NATVI_OK;
 }
 
@@ -52,6 +63,21 @@ static void add_term(nv_glm *glm, const nv_glm_point *point, int64_t k, double s
         point->gradient[k] += scale * term.first;
     if (point->weight != 0)
         glm->hessian.diagonal[k] += point->weight * scale * term.second;
+}
+
+/* Likewise a term of d, whose derivatives are in the working space. */
+static void add_own_term(nv_glm *glm, const nv_glm_point *point, double scale, double value)
+{
+    const int64_t m = glm->m;
+    *point->value += scale * value;
+    for (int64_t a = 0; a < m && point->gradient; a++)
+        point->gradient[glm->d_at + a] += scale * glm->first[a];
+    const double weight = point->weight * scale;
+    for (int64_t a = 0; a < m && point->weight != 0; a++) {
+        glm->hessian.diagonal[glm->d_at + a] += weight * glm->second[a * m + a];
+        for (int64_t b = a + 1; b < m; b++)
+            glm->hessian.d_border[a * glm->p + glm->d_at + b] += weight * glm->second[a * m + b];
+    }
 }
 
 NV_VECTORISED static void add_normal_priors(nv_glm *glm, const nv_glm_point *point)
@@ -71,6 +97,30 @@ NV_VECTORISED static void add_normal_priors(nv_glm *glm, const nv_glm_point *poi
         nv_axpy(q, point->weight, precisions, glm->hessian.diagonal);
 }
 
+static void add_priors(nv_glm *glm, const nv_glm_point *point)
+{
+    add_normal_priors(glm, point);
+    for (int64_t k = 0; k < glm->w_at; k++)
+        if (k >= glm->q || glm->priors[k].family != NV_PRIOR_NORMAL)
+            add_term(glm, point, k, 1, nv_prior_loss(&glm->priors[k], point->w[k]));
+}
+
+void nv_glm_begin_sums(nv_glm *glm, const nv_glm_selection *selection, const nv_glm_point *point)
+{
+    *point->value = selection->scale * selection->tally->constant;
+    const bool priors = nv_subcomm_leads(selection->subcomm);
+    if (point->gradient)
+        nv_fill(priors ? glm->w_at : glm->p, 0, point->gradient);
+    if (priors)
+        add_priors(glm, point);
+    for (int a = 0; a < NV_MOST_AUXILIARIES; a++) {
+        const nv_auxiliary *auxiliary = &glm->likelihood->auxiliaries[a];
+        if (auxiliary->shared)
+            add_term(glm, point, glm->d_at + a, selection->scale,
+                     auxiliary->shared(selection->tally, point->w[glm->d_at + a]));
+    }
+}
+
 /* Starts the sums of point s with every term that does not involve eta. */
 static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
                                 const nv_batch *part, int64_t s)
@@ -80,51 +130,48 @@ static nv_glm_point begin_point(nv_glm *glm, const nv_glm_selection *selection,
                           .gradient = part->gradients ? part->gradients + s * glm->p : NULL,
                           .weight = part->hessian_weights ? part->hessian_weights[s] : 0,
                           .roots = glm->roots + s * glm->design.groups};
-    *point.value = selection->scale * selection->tally->constant;
-    const bool priors = nv_subcomm_leads(selection->subcomm);
-    if (point.gradient)
-        nv_fill(priors ? glm->w_at : glm->p, 0, point.gradient);
-    if (priors)
-        add_normal_priors(glm, &point);
-    for (int64_t k = 0; k < glm->w_at && priors; k++)
-        if (k >= glm->q || glm->priors[k].family != NV_PRIOR_NORMAL)
-            add_term(glm, &point, k, 1, nv_prior_loss(&glm->priors[k], point.w[k]));
-    if (glm->likelihood->shared)
-        add_term(glm, &point, glm->d_at, selection->scale,
-                 glm->likelihood->shared(selection->tally, point.w[glm->d_at]));
+    nv_glm_begin_sums(glm, selection, &point);
     if (glm->design.groups > 0)
-        nv_glm_add_effect_priors(glm, &point, priors);
+        nv_glm_add_effect_priors(glm, &point, nv_subcomm_leads(selection->subcomm));
     return point;
+}
+
+nv_strip nv_glm_strip(nv_glm *glm, const nv_observations *rows, const double *w, nv_order order,
+                      double *eta)
+{
+    return (nv_strip){.count = rows->count,
+                      .y = rows->y,
+                      .offset = rows->offset,
+                      .weight = rows->weight,
+                      .trials = rows->trials,
+                      .m = glm->m,
+                      .d = w + glm->d_at,
+                      .order = order,
+                      .eta = eta,
+                      .curvature = glm->curvature,
+                      .mixed = glm->mixed,
+                      .first = glm->first,
+                      .second = glm->second};
 }
 
 /* `eta` holds x . theta for the block's rows, and is left holding the slopes. */
 static void add_strip(nv_glm *glm, const nv_glm_block *block, const nv_glm_point *point,
                       double *eta)
 {
-    const bool dispersed = glm->likelihood->dispersion != NULL;
     const nv_order first_order = point->gradient ? NV_SLOPES : NV_VALUES;
-    const nv_strip strip = {.count = block->rows.count,
-                            .y = block->rows.y,
-                            .offset = block->rows.offset,
-                            .d = dispersed ? point->w[glm->d_at] : 0,
-                            .order = point->weight != 0 ? NV_CURVATURES : first_order,
-                            .eta = eta,
-                            .curvature = glm->curvature,
-                            .mixed = glm->mixed};
+    const nv_order order = point->weight != 0 ? NV_CURVATURES : first_order;
+    const nv_strip strip = nv_glm_strip(glm, &block->rows, point->w, order, eta);
     if (block->runs > 0)
         nv_glm_add_effects(glm, block, point, eta);
-    const nv_jet sum = glm->likelihood->strip(&strip);
-    if (dispersed)
-        add_term(glm, point, glm->d_at, block->scale, sum);
-    else
-        *point->value += block->scale * sum.value;
+    add_own_term(glm, point, block->scale, glm->likelihood->strip(&strip));
     if (block->runs > 0 && point->gradient)
         nv_glm_add_effect_derivatives(glm, block, point, &strip);
     if (strip.order == NV_CURVATURES) {
         const double weight = point->weight * block->scale;
         nv_axpy(strip.count, weight, strip.curvature, glm->hessian.curvature + block->first);
-        if (dispersed)
-            nv_axpy(strip.count, weight, strip.mixed, glm->hessian.by_d + block->first);
+        for (int64_t a = 0; a < glm->m; a++)
+            nv_axpy(strip.count, weight, strip.mixed + a * strip.count,
+                    glm->hessian.by_d + a * glm->room + block->first);
     }
 }
 

@@ -8,7 +8,7 @@
 #include <string.h>
 
 enum {
-    MOST_VARIABLES = 5,
+    MOST_VARIABLES = 4 + NV_MOST_AUXILIARIES,
     SPARE_COLUMNS = 6 /* numbers a row besides the predictors, while the table is read */
 };
 
@@ -18,8 +18,8 @@ static natvi_status refuse_synonyms(const nv_config *config, natvi_error *error)
     static const struct {
         const char *words[4], *advice;
     } synonyms[] = {
-        {{"binomial", "logistic", "logit"},
-         "for logistic regression write 'bernoulli', with a row of 0 or 1 for each trial"},
+        {{"logistic", "logit"},
+         "for logistic regression write 'bernoulli', or 'binomial' if a row has several trials"},
         {{"normal"}, "for normal errors write 'gaussian'"}};
     const char *text = "";
     NV_TRY(nv_config_text(config, "likelihood", &text, error));
@@ -30,26 +30,42 @@ static natvi_status refuse_synonyms(const nv_config *config, natvi_error *error)
     return NATVI_OK;
 }
 
-static natvi_status read_likelihood(const nv_config *config, nv_glm *glm, natvi_error *error)
+static natvi_status read_likelihood(nv_arena *arena, const nv_config *config, nv_glm *glm,
+                                    natvi_error *error)
 {
-    const char *names[NV_LIKELIHOODS + 1] = {0};
-    for (int k = 0; k < NV_LIKELIHOODS; k++)
-        names[k] = nv_likelihoods[k].name;
+    int count = 0;
+    while (nv_likelihoods[count])
+        count++;
+    const char **names = NV_NEW(arena, const char *, count + 1);
+    NV_TRY(nv_arena_check(arena, error));
+    for (int k = 0; k < count; k++)
+        names[k] = nv_likelihoods[k]->name;
     int choice = 0;
     NV_TRY(nv_config_require(config, "likelihood", error));
     NV_TRY(refuse_synonyms(config, error));
     NV_TRY(nv_config_choice(config, "likelihood", names, &choice, error));
-    glm->likelihood = &nv_likelihoods[choice];
+    glm->likelihood = nv_likelihoods[choice];
     return NATVI_OK;
 }
 
 static void place_coordinates(nv_glm *glm)
 {
     glm->q = glm->design.rows.width;
+    for (int a = 0; a < NV_MOST_AUXILIARIES; a++)
+        glm->m += nv_auxiliary_size(glm->likelihood, a, glm->design.categories);
     glm->d_at = glm->q;
-    glm->t_at = glm->d_at + (glm->likelihood->dispersion != NULL);
+    glm->t_at = glm->d_at + glm->m;
     glm->w_at = glm->t_at + (glm->design.groups > 0);
     glm->p = glm->w_at + glm->design.groups;
+}
+
+static nv_variable auxiliary_variable(const nv_glm *glm, int a)
+{
+    const nv_auxiliary *auxiliary = &glm->likelihood->auxiliaries[a];
+    return (nv_variable){auxiliary->name, glm->d_at + a,
+                         nv_auxiliary_size(glm->likelihood, a, glm->design.categories),
+                         .axis = auxiliary->transform == NV_ORDERED ? "cutpoint" : NULL,
+                         .transform = auxiliary->transform};
 }
 
 static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layout,
@@ -61,7 +77,8 @@ static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layou
         {"intercept", 0, beta_at, .transform = NV_IDENTITY},
         {"beta", beta_at, glm->q - beta_at, .axis = "predictor",
          .labels = design->labels + beta_at},
-        {glm->likelihood->dispersion, glm->d_at, glm->t_at - glm->d_at, .transform = NV_POSITIVE},
+        auxiliary_variable(glm, 0),
+        auxiliary_variable(glm, 1),
         {"tau", glm->t_at, glm->w_at - glm->t_at, .transform = NV_POSITIVE},
         {"u", glm->w_at, design->groups, .axis = "level", .labels = design->group_labels,
          .transform = NV_SHRUNK, .partner = glm->t_at, .information = glm->information,
@@ -77,9 +94,8 @@ static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layou
 
 static nv_tally allocate_tally(nv_arena *arena, const nv_glm *glm)
 {
-    const int64_t room = nv_likelihood_needs_counts(glm->likelihood) ? glm->room : 0;
-    return (nv_tally){
-        .counts = {.large = NV_NEW(arena, double, room), .repeats = NV_NEW(arena, double, room)}};
+    const int64_t room = glm->likelihood->tallies_counts ? glm->room : 0;
+    return (nv_tally){.counts.large = NV_NEW(arena, nv_large_count, room)};
 }
 
 static void list_normal_priors(nv_glm *glm)
@@ -106,7 +122,6 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
         glm->picks[i] = NV_NEW(arena, int64_t, glm->room);
     glm->tile = NV_NEW(arena, double, glm->points *NV_GLM_ROWS);
     glm->roots = NV_NEW(arena, double, (glm->points * groups));
-    glm->gathered = nv_observations_allocate(arena, NV_GLM_ROWS, glm->q, groups > 0);
     glm->tally = allocate_tally(arena, glm);
     glm->mini_tally = allocate_tally(arena, glm);
     glm->prior_means = NV_NEW(arena, double, glm->q);
@@ -114,9 +129,9 @@ static natvi_status prepare(nv_arena *arena, nv_glm *glm, nv_model *model, natvi
     model->hessian = nv_glm_hessian_create(arena, glm);
     NV_TRY(nv_arena_check(arena, error));
     list_normal_priors(glm);
-    nv_likelihood_tally(glm->likelihood, rows->count, rows->y, NULL, &glm->tally);
+    nv_glm_tally(glm, NULL, rows->count, &glm->tally);
     if (glm->reduced.count > 0)
-        glm->tally.rows = (double)glm->design.total;
+        glm->tally.rows = glm->total_weight;
     nv_counts_merge(&glm->tally.counts);
     for (int64_t i = 0; glm->likelihood->origin && i < rows->count; i++)
         rows->offset[i] -= glm->likelihood->origin(rows->y[i]);
@@ -130,8 +145,8 @@ static double widest_start(const nv_glm *glm, const nv_glm_survey *survey, int64
         return survey->spread / nv_usable_scale(glm->design.columns[k].largest, 1);
     if (k >= glm->w_at)
         return 1;
-    const int64_t evidence = k < glm->t_at ? glm->design.total : glm->design.groups;
-    return 1 / sqrt(2 * (double)evidence + 4);
+    const double evidence = k < glm->t_at ? glm->total_weight : (double)glm->design.groups;
+    return 1 / sqrt(2 * evidence + 4);
 }
 
 /* The model with an intercept alone, and the conditional standard deviations there. */
@@ -144,8 +159,7 @@ static natvi_status choose_start(nv_arena *arena, const nv_glm_survey *survey, n
     NV_TRY(nv_arena_check(arena, error));
     if (glm->design.intercept)
         mean[0] = survey->centre;
-    if (glm->likelihood->link == NV_LINK_IDENTITY)
-        mean[glm->d_at] = log(survey->spread);
+    nv_copy(glm->m, survey->start, mean + glm->d_at);
     if (glm->design.groups > 0)
         mean[glm->t_at] = log(survey->spread / 2);
     double value = 0;
@@ -185,7 +199,7 @@ static natvi_status refuse_distant_predictors(const nv_config *config, const nv_
  * loss, and for least squares, where the best coefficients do not depend on sigma. */
 static void classify(const nv_glm *glm, const nv_glm_survey *survey, nv_model *model)
 {
-    bool proper = glm->likelihood->link != NV_LINK_IDENTITY || survey->noisy;
+    bool proper = survey->bounded;
     bool convex = true;
     bool flat_coefficients = true;
     for (int64_t k = 0; k < glm->w_at; k++) {
@@ -195,16 +209,16 @@ static void classify(const nv_glm *glm, const nv_glm_survey *survey, nv_model *m
         flat_coefficients &= flat || k >= glm->q;
     }
     model->proper = proper || survey->well_determined;
-    model->unimodal =
-        convex && (glm->p == glm->q || (survey->well_determined && flat_coefficients));
+    model->unimodal = convex && ((glm->likelihood->convex && glm->p == glm->t_at) ||
+                                 (survey->well_determined && flat_coefficients));
 }
 
 /* The row itself, its terms in the Hessian, and what the tallies keep of it. */
 static double row_bytes(const nv_glm *glm)
 {
-    const int64_t numbers = glm->q + 3 + (glm->likelihood->dispersion != NULL) +
-                            (glm->design.groups > 0 ? 4 : 0) +
-                            (nv_likelihood_needs_counts(glm->likelihood) ? 4 : 0);
+    const int64_t numbers = glm->q + 3 + glm->m + (glm->design.rows.weight != NULL) +
+                            (glm->design.rows.trials != NULL) + (glm->design.groups > 0 ? 4 : 0) +
+                            (glm->likelihood->tallies_counts ? 4 : 0);
     return (double)numbers * sizeof(double);
 }
 
@@ -233,9 +247,13 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(nv_config_allow(config, keys, error));
     nv_glm *glm = model->state = NV_NEW(arena, nv_glm, 1);
     NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(read_likelihood(config, glm, error));
+    NV_TRY(read_likelihood(arena, config, glm, error));
     NV_TRY(
         nv_design_read(arena, config, glm->likelihood, model->portion, log, &glm->design, error));
+    if (glm->likelihood->response == NV_SUCCESSES && !glm->design.rows.trials)
+        return NV_REJECT(config, "likelihood", error,
+                         "'binomial' needs each row's number of trials, as in `formula: y | "
+                         "trials(n) ~ x`; for a response of 0 or 1 write 'bernoulli'");
     place_coordinates(glm);
     if (glm->p == 0)
         return NV_REJECT(config, "predictors", error,
@@ -243,9 +261,9 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     nv_glm_survey survey;
     NV_TRY(nv_glm_survey_data(arena, glm, &survey, error));
     describe(glm, config, model);
-    NV_TRY(nv_glm_read_priors(arena, config, log, &survey, glm, &model->settings_hash, error));
-    classify(glm, &survey, model);
     NV_TRY(lay_out(arena, glm, &model->layout, error));
+    NV_TRY(nv_glm_read_priors(arena, config, log, &survey, model, error));
+    classify(glm, &survey, model);
     NV_TRY(prepare(arena, glm, model, error));
     NV_TRY(choose_start(arena, &survey, model, error));
     NV_TRY(nv_glm_hessian_review(glm, error));

@@ -1,7 +1,7 @@
 /* What the files of the generalised linear model share.
  *
  * The linear predictor is eta_i = x_i . theta + offset_i + u_{group i}. The coordinates are the q
- * coefficients theta; d = log sigma or log phi, if the likelihood has one; and with groups,
+ * coefficients theta; the m of the likelihood's own parameters, d; and with groups,
  * t = log tau and a w_j for each, where u_j = w_j tau / sqrt(1 + I_j tau^2). */
 #ifndef NATVI_MODEL_GLM_GLM_H
 #define NATVI_MODEL_GLM_GLM_H
@@ -48,15 +48,16 @@ typedef struct {
 } nv_glm_point;
 
 /* A weighted sum of Hessians: x^T diag(curvature) x among the coefficients, plus `diagonal`, plus
- * `cross` and the two borders with their mirror images. Its size does not depend on the points. */
+ * `cross` and the borders with their mirror images. Its size does not depend on the points. */
 typedef struct {
     nv_glm_selection selection;
     double *curvature; /* for each selected row */
     double *diagonal;  /* p */
     double *cross;     /* the later coordinates against the coefficients, (p - q) x q */
-    double *d_border;  /* row d, to the right of the diagonal, p */
+    double *d_border;  /* the rows of d, to the right of the diagonal, m x p */
     double *t_border;  /* row t, likewise */
-    /* For each selected row: the multiples of its x that `cross` gets at d, at t and at its w_j. */
+    /* For each selected row: the multiples of its x that `cross` gets at each d in turn (`room`
+     * apart), at t and at its w_j. */
     double *by_d, *by_t, *by_w;
     double *gram; /* x^T diag(curvature) x, q x q; NULL if that is too large */
     bool gram_ready;
@@ -70,12 +71,15 @@ typedef struct {
     nv_observations reduced; /* stands in for all the rows, if its count is not 0 */
     nv_tally tally;          /* of all the rows */
     double *columns;         /* each block's, if all the rows fit in cache; or NULL */
-    int64_t p, q;
+    int64_t p, q, m;
     int64_t d_at, t_at, w_at; /* coordinates, if the model has them; w_at is p without groups */
     nv_prior *priors;         /* of the coordinates before w_at */
     /* The coefficients' normal priors, q each, with precision 0 for another kind. */
-    double *prior_means, *prior_precisions, prior_constant;
-    double *information; /* I_j, J */
+    double *prior_means, *prior_precisions;
+    double prior_constant; /* theirs, and that of the cutpoints' order */
+    double total_weight;   /* of the rows, on all ranks */
+    double *group_weights; /* likewise, J */
+    double *information;   /* I_j, J */
     nv_glm_hessian hessian;
 
     /* Working space. */
@@ -87,27 +91,42 @@ typedef struct {
     int64_t room;             /* the most rows in a selection */
     int64_t *picks[2]; /* with a sub-communicator: this rank's rows of a minibatch, and of the
                           Hessian's */
-    double curvature[NV_GLM_ROWS], mixed[NV_GLM_ROWS];
+    double curvature[NV_GLM_ROWS], *mixed, *first, *second; /* of a strip */
 } nv_glm;
+
+/* Whether an intercept, or cutpoints, can shift every eta. */
+static inline bool nv_glm_is_centred(const nv_glm *glm)
+{
+    return glm->design.intercept || glm->likelihood->shifts_with_eta;
+}
 
 /* Rough facts about the data, from which the defaults come. */
 typedef struct {
     double centre;          /* the intercept that gives the mean response */
     double spread;          /* a typical change in eta */
     double signal_to_noise; /* the spread over the residuals' sd if Gaussian, otherwise 1 */
-    bool noisy;             /* no coefficients and effects fit a Gaussian response exactly */
+    double start[NV_MOST_CUTPOINTS]; /* of d */
+    bool bounded;           /* the likelihood is: it is discrete, or Gaussian with no exact fit */
     bool well_determined;   /* a Gaussian response with no groups, and a unique least-squares fit */
     nv_observations within; /* the reduced rows about their groups' means; or a count of 0 */
 } nv_glm_survey;
 
-/* survey.c. Also sets `information`, and `reduced` where it can. */
+/* survey.c. Also sets `information`, the sums of weights, and `reduced` where it can. */
 natvi_status nv_glm_survey_data(nv_arena *arena, nv_glm *glm, nv_glm_survey *survey,
                                 natvi_error *error);
 
-/* priors.c. Sets `priors`, and adds those that the input gives to *hash. */
+/* defaults.c. The prior of coordinate k, which is one of the variable's. */
+nv_prior nv_glm_default_prior(const nv_glm *glm, const nv_glm_survey *survey,
+                              const nv_layout *layout, const nv_variable *variable, int64_t k);
+void nv_glm_note_default_coefficients(const nv_glm *glm, const nv_glm_survey *survey, nv_log *log);
+/* The grouping whose sds or correlations a variable before w_at holds; or NULL. */
+const nv_grouping *nv_glm_grouping_of(const nv_glm *glm, const nv_layout *layout,
+                                      const nv_variable *variable);
+
+/* priors.c. Sets `priors` from the model's layout, and adds those that the input gives to its
+ * settings_hash. */
 natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log *log,
-                                const nv_glm_survey *survey, nv_glm *glm, uint64_t *hash,
-                                natvi_error *error);
+                                const nv_glm_survey *survey, nv_model *model, natvi_error *error);
 /* Sets the model's prior_mean and prior_scale. A flat prior has the start, and the default's scale.
  */
 natvi_status nv_glm_locate_priors(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
@@ -120,9 +139,17 @@ natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv
                                 natvi_error *error);
 
 /* evaluate.c */
+void nv_glm_tally(const nv_glm *glm, const int64_t *picks, int64_t count, nv_tally *tally);
+/* Sets the point's value, and its gradient before w_at, to the terms of the priors there and of the
+ * tally; and adds to the Hessian likewise. */
+void nv_glm_begin_sums(nv_glm *glm, const nv_glm_selection *selection, const nv_glm_point *point);
+/* The strip of these rows, with the model's working space for what comes out. */
+nv_strip nv_glm_strip(nv_glm *glm, const nv_observations *rows, const double *w, nv_order order,
+                      double *eta);
 natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error *error);
 
-/* block.c. Sets `points` and `columns`; a failure to allocate marks the arena. */
+/* block.c. Sets `points`, `columns` and the working space of a block; a failure to allocate marks
+ * the arena. */
 void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm);
 /* A minibatch's block lasts until the next call. */
 void nv_glm_take_block(nv_glm *glm, const nv_glm_selection *selection, int64_t first,

@@ -91,19 +91,22 @@ static void add_run_hessian(nv_glm *glm, const nv_glm_block *block, int run,
     const double s = point->tau * point->roots[j];
     const double u_t = point->w[at] * s * rho;
     double curvature = 0;
-    double mixed = 0;
     for (int i = block->run_start[run]; i < block->run_start[run + 1]; i++) {
         const double c = strip->curvature[i];
         curvature += c;
-        mixed += strip->mixed[i];
         h->by_w[block->first + i] += weight * s * c;
         h->by_t[block->first + i] += weight * u_t * c;
     }
     h->diagonal[at] += weight * curvature * s * s;
     h->diagonal[glm->t_at] += weight * u_t * (curvature * u_t + slope * (3 * rho - 2));
     h->t_border[at] += weight * s * (curvature * u_t + slope * rho);
-    h->d_border[at] += weight * mixed * s;
-    h->d_border[glm->t_at] += weight * mixed * u_t;
+    for (int64_t a = 0; a < glm->m; a++) {
+        double mixed = 0;
+        for (int i = block->run_start[run]; i < block->run_start[run + 1]; i++)
+            mixed += strip->mixed[a * strip->count + i];
+        h->d_border[a * glm->p + at] += weight * mixed * s;
+        h->d_border[a * glm->p + glm->t_at] += weight * mixed * u_t;
+    }
 }
 
 void nv_glm_add_effect_derivatives(nv_glm *glm, const nv_glm_block *block,

@@ -22,11 +22,11 @@ void nv_glm_hessian_begin(nv_glm *glm, const nv_glm_selection *selection)
     h->gram_ready = false;
     nv_fill(selection->count, 0, h->curvature);
     nv_fill(glm->p, 0, h->diagonal);
-    nv_fill(glm->p, 0, h->d_border);
+    nv_fill(glm->m * glm->p, 0, h->d_border);
     nv_fill(glm->p, 0, h->t_border);
     nv_fill((glm->p - glm->q) * glm->q, 0, h->cross);
-    if (glm->likelihood->dispersion)
-        nv_fill(selection->count, 0, h->by_d);
+    for (int64_t a = 0; a < glm->m; a++)
+        nv_fill(selection->count, 0, h->by_d + a * glm->room);
     if (glm->design.groups > 0) {
         nv_fill(selection->count, 0, h->by_t);
         nv_fill(selection->count, 0, h->by_w);
@@ -52,8 +52,8 @@ void nv_glm_hessian_end(nv_glm *glm)
     nv_glm_block block;
     for (int64_t first = 0; glm->p > glm->q && first < h->selection.count; first += NV_GLM_ROWS) {
         nv_glm_take_block(glm, &h->selection, first, &block);
-        if (glm->likelihood->dispersion)
-            add_cross(glm, &block, 0, block.rows.count, h->by_d, glm->d_at);
+        for (int64_t a = 0; a < glm->m; a++)
+            add_cross(glm, &block, 0, block.rows.count, h->by_d + a * glm->room, glm->d_at + a);
         if (block.runs > 0)
             add_cross(glm, &block, 0, block.rows.count, h->by_t, glm->t_at);
         for (int run = 0; run < block.runs; run++)
@@ -108,11 +108,10 @@ NV_VECTORISED static void apply_sparse(const nv_glm *glm, const double *vector, 
     const nv_glm_hessian *h = &glm->hessian;
     for (int64_t k = 0; k < glm->p; k++)
         product[k] += h->diagonal[k] * vector[k];
-    if (glm->design.groups == 0)
-        return;
-    if (glm->likelihood->dispersion)
-        apply_border(glm->p, glm->d_at, h->d_border, vector, product);
-    apply_border(glm->p, glm->t_at, h->t_border, vector, product);
+    for (int64_t a = 0; a < glm->m && glm->d_at + a + 1 < glm->p; a++)
+        apply_border(glm->p, glm->d_at + a, h->d_border + a * glm->p, vector, product);
+    if (glm->design.groups > 0)
+        apply_border(glm->p, glm->t_at, h->t_border, vector, product);
 }
 
 /* With a sub-communicator each rank holds the terms of its own rows. An operator adds to what all
@@ -185,8 +184,8 @@ static void add_dense(void *context, double *matrix)
         else
             add_mirrored(p, k, 0, q, h->cross + (k - q) * q, matrix);
     }
-    if (glm->design.groups > 0 && glm->likelihood->dispersion)
-        add_mirrored(p, glm->d_at, glm->d_at + 1, p, h->d_border, matrix);
+    for (int64_t a = 0; a < glm->m; a++)
+        add_mirrored(p, glm->d_at + a, glm->d_at + a + 1, p, h->d_border + a * p, matrix);
     if (glm->design.groups > 0)
         add_mirrored(p, glm->t_at, glm->t_at + 1, p, h->t_border, matrix);
     nv_subcomm_sum(h->selection.subcomm, p * p, matrix);
@@ -232,9 +231,9 @@ nv_operator nv_glm_hessian_create(nv_arena *arena, nv_glm *glm)
     h->curvature = NV_NEW(arena, double, n);
     h->diagonal = NV_NEW(arena, double, glm->p);
     h->cross = NV_NEW(arena, double, (glm->p - q) * q);
-    h->d_border = NV_NEW(arena, double, glm->p);
+    h->d_border = NV_NEW(arena, double, (glm->m * glm->p));
     h->t_border = NV_NEW(arena, double, glm->p);
-    h->by_d = NV_NEW(arena, double, glm->likelihood->dispersion ? n : 0);
+    h->by_d = NV_NEW(arena, double, (glm->m * n));
     h->by_t = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
     h->by_w = NV_NEW(arena, double, glm->design.groups > 0 ? n : 0);
     if (q > WIDEST_GRAM)

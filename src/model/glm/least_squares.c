@@ -1,5 +1,6 @@
-/* Blocks of [x, y - offset] are folded into one triangle R by Householder reflections. Unlike
- * x^T x, R keeps the residuals accurate when the response is huge beside its noise. */
+/* Blocks of [x, y - offset], with each row times the root of its weight, are folded into one
+ * triangle R by Householder reflections. Unlike x^T x, R keeps the residuals accurate when the
+ * response is huge beside its noise. */
 #include "model/glm/design.h"
 
 #include "base/linear.h"
@@ -37,8 +38,35 @@ static void find_centre(const nv_observations *rows, int64_t first, int64_t end,
         centre[k] = entry(rows, first, k) + centre[k] / (double)(end - first);
 }
 
+/* Adds to each group's centre the weighted mean of its rows' deviations from it. */
+static natvi_status move_centres(const nv_design *design, double *centres, natvi_error *error)
+{
+    const nv_observations *rows = &design->rows;
+    const int64_t m = rows->width + 1;
+    nv_arena scratch NV_SCOPED = {0};
+    double *sums = NV_NEW(&scratch, double, (design->groups * (m + 1)));
+    NV_TRY(nv_arena_check(&scratch, error));
+    for (int64_t i = 0; i < rows->count; i++) {
+        const int64_t j = rows->group[i];
+        for (int64_t k = 0; k < m; k++)
+            sums[j * (m + 1) + k] += rows->weight[i] * (entry(rows, i, k) - centres[j * m + k]);
+        sums[j * (m + 1) + m] += rows->weight[i];
+    }
+    NV_TRY(nv_subcomm_total(design->subcomm, design->groups * (m + 1), sums, error));
+    for (int64_t j = 0; j < design->groups; j++) {
+        const double *sum = sums + j * (m + 1);
+        for (int64_t k = 0; k < m && sum[m] > 0; k++)
+            centres[j * m + k] += sum[k] / sum[m];
+    }
+    return NATVI_OK;
+}
+
 natvi_status nv_group_means(const nv_design *design, double *means, natvi_error *error)
 {
+    if (design->rows.weight && design->groups > 0) {
+        NV_TRY(move_centres(design, means, error));
+        return move_centres(design, means, error); /* by what the first move lost to rounding */
+    }
     const int64_t m = design->rows.width + 1;
     const int64_t *start = design->group_start;
     for (int64_t j = 0; j < design->groups; j++)
@@ -57,10 +85,12 @@ static void absorb(int64_t m, int64_t count, int64_t triangular, const folding *
 static void fold(const nv_observations *rows, int64_t first, int64_t count, const folding *f)
 {
     const int64_t m = rows->width + 1;
-    for (int64_t i = first; i < first + count; i++)
+    for (int64_t i = first; i < first + count; i++) {
+        const double root = sqrt(nv_row_weight(rows, i));
         for (int64_t k = 0; k < m; k++)
             f->block[k * count + i - first] =
-                entry(rows, i, k) - (rows->group ? f->centres[rows->group[i] * m + k] : 0);
+                root * (entry(rows, i, k) - (rows->group ? f->centres[rows->group[i] * m + k] : 0));
+    }
     absorb(m, count, 0, f);
 }
 

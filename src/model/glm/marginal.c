@@ -3,7 +3,9 @@
  * A rotation turns the residuals of a group of m rows into sqrt(m) times their mean, of variance
  * sigma^2 + m tau^2, and m - 1 contrasts, of variance sigma^2. All are independent. So they fall
  * into strata of one variance, as in the analysis of variance: one for each size of group, and one
- * for the contrasts. A QR factorisation reduces each to at most q + 1 rows. */
+ * for the contrasts. A QR factorisation reduces each to at most q + 1 rows.
+ *
+ * With weights the same holds, for m their sum, which need not be whole. */
 #include "model/glm/glm.h"
 
 #include <stdlib.h>
@@ -102,7 +104,7 @@ static void complete(nv_model *model, int64_t count, double *points)
         for (int64_t j = 0; j < glm->design.groups; j++) {
             const double *mean = self->means + j * (q + 1);
             const double residual = mean[q] - nv_dot(q, mean, w);
-            const double size = nv_design_group_size(&glm->design, j);
+            const double size = glm->group_weights[j];
             const double sd = sqrt(sigma * sigma + size * tau * tau);
             const double standard = (size * tau * (residual / sd) + sigma * effects[j]) / sd;
             effects[j] = standard * sqrt(1 + glm->information[j] * tau * tau);
@@ -136,14 +138,13 @@ static int64_t run_length(const member *members, int64_t count)
     return length;
 }
 
-static void append(marginal *self, double size, int64_t count, const nv_observations *rows)
+static void append(marginal *self, double size, double count, const nv_observations *rows)
 {
     const int64_t first = self->rows.count;
     nv_copy(rows->count * rows->width, rows->x, self->rows.x + first * rows->width);
     nv_copy(rows->count, rows->y, self->rows.y + first);
     self->rows.count += rows->count;
-    self->strata[self->stratum_count++] =
-        (stratum){log(size), (double)count, first, self->rows.count};
+    self->strata[self->stratum_count++] = (stratum){log(size), count, first, self->rows.count};
 }
 
 /* The stratum of `count` groups of one size. Every rank does the same sums. */
@@ -162,7 +163,7 @@ static natvi_status append_means(nv_arena *scratch, marginal *self, const member
     nv_observations rows = means.rows;
     if (count > q + 1)
         NV_TRY(nv_least_squares_reduce(scratch, &means, &rows, error));
-    append(self, members->size, count, &rows);
+    append(self, members->size, (double)count, &rows);
     return NATVI_OK;
 }
 
@@ -188,19 +189,19 @@ static natvi_status stratify(nv_arena *arena, nv_arena *scratch, nv_observations
 {
     const nv_design *design = &self->glm->design;
     const int64_t groups = design->groups;
-    const int64_t contrasts = design->total - groups;
-    if (contrasts > 0 && within.count == 0)
+    const bool contrasts = design->total > groups || design->rows.weight;
+    if (contrasts && within.count == 0)
         NV_TRY(nv_least_squares_reduce(scratch, design, &within, error));
     NV_TRY(nv_group_means(design, self->means, error));
     member *members = NV_NEW(scratch, member, groups);
     NV_TRY(nv_arena_check(scratch, error));
     for (int64_t j = 0; j < groups; j++)
-        members[j] = (member){nv_design_group_size(design, j), j};
+        members[j] = (member){self->glm->group_weights[j], j};
     qsort(members, (size_t)groups, sizeof *members, by_size);
     allocate_strata(arena, self, members);
     NV_TRY(nv_arena_check(arena, error));
-    if (contrasts > 0)
-        append(self, 0, contrasts, &within);
+    if (contrasts)
+        append(self, 0, self->glm->total_weight - (double)groups, &within);
     for (int64_t j = 0, length = 0; j < groups; j += length) {
         length = run_length(members + j, groups - j);
         NV_TRY(append_means(scratch, self, members + j, length, error));
@@ -210,7 +211,7 @@ static natvi_status stratify(nv_arena *arena, nv_arena *scratch, nv_observations
 
 bool nv_glm_has_marginal(const nv_glm *glm)
 {
-    return glm->likelihood->link == NV_LINK_IDENTITY && glm->design.groups > 0 && glm->q <= WIDEST;
+    return glm->likelihood->least_squares && glm->design.groups > 0 && glm->q <= WIDEST;
 }
 
 natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,

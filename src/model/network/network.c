@@ -165,7 +165,7 @@ static natvi_status read_priors(const nv_config *config, network *self, natvi_er
 {
     const char *text = "normal(0, 1)";
     NV_TRY(nv_config_text(config, "prior", &text, error));
-    if (nv_prior_parse(text, false, &self->prior, error) != NATVI_OK)
+    if (nv_prior_parse(text, NV_IDENTITY, &self->prior, error) != NATVI_OK)
         return NV_REJECT(config, "prior", error, "%s", error->message);
     if (self->prior.family != NV_PRIOR_NORMAL || self->prior.location != 0)
         return NV_REJECT(config, "prior", error, "a network's prior is normal(0, s)");
@@ -173,7 +173,7 @@ static natvi_status read_priors(const nv_config *config, network *self, natvi_er
         return NV_REJECT(config, "sigma", error,
                          "only likelihood gaussian has it; remove this key");
     self->sigma_prior = nv_prior_normalise((nv_prior){.family = NV_PRIOR_GAMMA,
-                                                      .positive = true,
+                                                      .transform = NV_POSITIVE,
                                                       .shape = 1,
                                                       .scale = self->samples.response_scale});
     return nv_config_positive(config, "sigma", &self->sigma, error);

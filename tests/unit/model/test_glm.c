@@ -136,9 +136,9 @@ static void gamma_functions_match_their_products(void)
     const int values[] = {0, 1, 15, 16, 17, 18, 100, 20000};
     for (size_t i = 0; i < sizeof values / sizeof *values; i++)
         for (int d = -30; d <= 30; d += 3) {
-            nv_counts counts = {.large = (double[2]){0}, .repeats = (double[2]){0}};
-            nv_counts_add(&counts, values[i]);
-            nv_counts_add(&counts, values[i]);
+            nv_counts counts = {.large = (nv_large_count[2]){{0}}};
+            nv_counts_add(&counts, values[i], 0.5);
+            nv_counts_add(&counts, values[i], 1.5);
             nv_counts_merge(&counts);
             const nv_jet actual = nv_counts_loss(&counts, d);
             const nv_jet expected = count_by_its_factors(values[i], expl(d));

@@ -222,7 +222,8 @@ static void constant_predictors_are_pointed_out(void)
 
 static void other_names_of_likelihoods_lead_to_the_right_one(void)
 {
-    CHECK_REFUSED(GLM "likelihood: binomial", "'bernoulli'");
+    test_file("data.csv", "y,x\n1,2\n0,5\n");
+    CHECK_REFUSED(GLM "likelihood: binomial", "trials");
     CHECK_REFUSED(GLM "likelihood: Logistic", "'bernoulli'");
     CHECK_REFUSED(GLM "likelihood: logit", "'bernoulli'");
     CHECK_REFUSED(GLM "likelihood: normal", "'gaussian'");

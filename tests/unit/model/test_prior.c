@@ -4,30 +4,31 @@
 
 #include <gsl/gsl_randist.h>
 
-static nv_prior parse(const char *text, bool positive)
+static nv_prior parse(const char *text, nv_transform transform)
 {
     nv_prior prior = {0};
-    CHECK_OK(nv_prior_parse(text, positive, &prior, test_error));
+    CHECK_OK(nv_prior_parse(text, transform, &prior, test_error));
     return prior;
 }
 
-static double density(const char *text, bool positive, double w)
+static double density(const char *text, nv_transform transform, double w)
 {
-    const nv_prior prior = parse(text, positive);
+    const nv_prior prior = parse(text, transform);
     return exp(-nv_prior_loss(&prior, w).value);
 }
 
 static void densities_match_gsl(void)
 {
-    CHECK_CLOSE(density("normal(1, 2)", false, -0.4), gsl_ran_gaussian_pdf(1.4, 2), 1e-14);
-    CHECK_CLOSE(density("cauchy(1, 2)", false, -0.4), gsl_ran_cauchy_pdf(1.4, 2), 1e-14);
-    CHECK_CLOSE(density("student-t(3, 1, 2)", false, -0.4), gsl_ran_tdist_pdf(0.7, 3) / 2, 1e-14);
-    CHECK_CLOSE(density("exponential(4)", true, log(0.3)), 0.3 * gsl_ran_exponential_pdf(0.3, 0.25),
+    CHECK_CLOSE(density("normal(1, 2)", NV_IDENTITY, -0.4), gsl_ran_gaussian_pdf(1.4, 2), 1e-14);
+    CHECK_CLOSE(density("cauchy(1, 2)", NV_IDENTITY, -0.4), gsl_ran_cauchy_pdf(1.4, 2), 1e-14);
+    CHECK_CLOSE(density("student-t(3, 1, 2)", NV_IDENTITY, -0.4), gsl_ran_tdist_pdf(0.7, 3) / 2,
                 1e-14);
-    CHECK_CLOSE(density("gamma(2.5, 4)", true, log(0.3)), 0.3 * gsl_ran_gamma_pdf(0.3, 2.5, 0.25),
-                1e-14);
-    CHECK_CLOSE(density("flat", false, 3), 1, 0);
-    CHECK_CLOSE(density("flat", true, log(0.3)), 0.3, 1e-15);
+    CHECK_CLOSE(density("exponential(4)", NV_POSITIVE, log(0.3)),
+                0.3 * gsl_ran_exponential_pdf(0.3, 0.25), 1e-14);
+    CHECK_CLOSE(density("gamma(2.5, 4)", NV_POSITIVE, log(0.3)),
+                0.3 * gsl_ran_gamma_pdf(0.3, 2.5, 0.25), 1e-14);
+    CHECK_CLOSE(density("flat", NV_IDENTITY, 3), 1, 0);
+    CHECK_CLOSE(density("flat", NV_POSITIVE, log(0.3)), 0.3, 1e-15);
 }
 
 static const char *const proper[] = {"normal(0, 1)",       "normal(2, 0.7)",       "normal(-9, 1)",
@@ -43,12 +44,12 @@ enum {
 static void priors_integrate_to_one(void)
 {
     for (int i = 0; i < PROPER + TWO_SIDED; i++) {
-        const nv_prior prior = parse(proper[i % PROPER], i < PROPER);
+        const nv_prior prior = parse(proper[i % PROPER], i < PROPER ? NV_POSITIVE : NV_IDENTITY);
         double sum = 0;
         for (int k = -6000; k <= 6000; k++) {
             const double v = k / 100.0;
-            sum += prior.positive ? exp(-nv_prior_loss(&prior, v).value)
-                                  : exp(-nv_prior_loss(&prior, sinh(v)).value) * cosh(v);
+            sum += i < PROPER ? exp(-nv_prior_loss(&prior, v).value)
+                              : exp(-nv_prior_loss(&prior, sinh(v)).value) * cosh(v);
         }
         CHECK_CLOSE(sum / 100, 1, 1e-9);
     }
@@ -57,7 +58,7 @@ static void priors_integrate_to_one(void)
 static void derivatives_and_convexity_hold(void)
 {
     for (int i = 0; i < PROPER + TWO_SIDED; i++) {
-        const nv_prior prior = parse(proper[i % PROPER], i < PROPER);
+        const nv_prior prior = parse(proper[i % PROPER], i < PROPER ? NV_POSITIVE : NV_IDENTITY);
         for (int w = -4; w <= 4; w++) {
             const nv_jet at = nv_prior_loss(&prior, w);
             const nv_jet above = nv_prior_loss(&prior, w + 1e-5);
@@ -71,8 +72,8 @@ static void derivatives_and_convexity_hold(void)
 
 static void spelling_is_forgiving(void)
 {
-    const nv_prior plain = parse("student-t(3, 0, 2.5)", false);
-    const nv_prior loose = parse(" Student_T ( 3,0 , 25e-1 ) ", false);
+    const nv_prior plain = parse("student-t(3, 0, 2.5)", NV_IDENTITY);
+    const nv_prior loose = parse(" Student_T ( 3,0 , 25e-1 ) ", NV_IDENTITY);
     CU_ASSERT(nv_prior_hash(0, &plain) == nv_prior_hash(0, &loose));
 }
 
@@ -95,7 +96,7 @@ static void mistakes_are_explained(void)
                                     {"student-t(-1, 0, 1)", "must be positive"}};
     nv_prior prior;
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
-        CHECK_FAILS(nv_prior_parse(cases[i][0], true, &prior, test_error), NATVI_BAD_INPUT,
+        CHECK_FAILS(nv_prior_parse(cases[i][0], NV_POSITIVE, &prior, test_error), NATVI_BAD_INPUT,
                     cases[i][1]);
 }
 
@@ -113,7 +114,7 @@ static void extreme_numbers_are_taken_or_refused(void)
                                      : nv_format(test_arena, "student-t(%s, %s%s, %s)", a,
                                                  form ? "-" : "", b, sizes[i / n / n % n]);
         nv_prior prior = {0};
-        const natvi_status status = nv_prior_parse(text, true, &prior, test_error);
+        const natvi_status status = nv_prior_parse(text, NV_POSITIVE, &prior, test_error);
         CU_ASSERT(status == NATVI_BAD_INPUT || isfinite(prior.constant));
     }
 }
@@ -129,7 +130,7 @@ static void long_texts_are_not_cut_inside_a_character(void)
                                     {nv_format(test_arena, "normal(0,%1200s-1)", ""), "positive"}};
     for (int c = 0; c < 3; c++) {
         nv_prior prior;
-        CHECK_FAILS(nv_prior_parse(cases[c][0], false, &prior, test_error), NATVI_BAD_INPUT,
+        CHECK_FAILS(nv_prior_parse(cases[c][0], NV_IDENTITY, &prior, test_error), NATVI_BAD_INPUT,
                     cases[c][1]);
         for (const char *at = test_error->message; *at; at++)
             CU_ASSERT((at[0] == '\xC3') == (at[1] == '\xA9'));
