@@ -142,6 +142,7 @@ static natvi_status open_table(reader *r, nv_log *log, natvi_error *error)
     r->columns = chosen.places;
     r->data->columns = chosen.count;
     r->data->names = chosen.names;
+    nv_warn_of_totals(r->table, r->columns, chosen.count, log);
     NV_TRY(nv_handle_missing(r->config, r->table, NULL, r->columns, r->data->columns, log, error));
     r->ranked = ranked;
     r->data->rows = nv_table_rows(r->table);

@@ -1,7 +1,7 @@
 /* A text table. Names and labels must be UTF-8, numbers finite and codes in range. */
 #include "fuzz.h"
 
-#include "io/table/table.h"
+#include "model/data/columns.h"
 
 #include <math.h>
 #include <unistd.h>
@@ -18,12 +18,15 @@ static void read_column(nv_arena *arena, const nv_table *table, int64_t column)
         for (int64_t i = 0; i < rows; i++)
             REQUIRE(isfinite(values[i]));
     nv_levels levels;
-    if (accepted(arena, nv_table_levels(table, column, arena, &levels, &error), &error))
+    if (accepted(arena, nv_table_levels(table, column, arena, &levels, &error), &error)) {
+        if (nv_table_is_text(table, column))
+            nv_levels_order_by_value(arena, rows, &levels);
         for (int64_t i = 0; i < rows; i++)
             REQUIRE(levels.codes[i] < levels.count &&
                     is_utf8(arena, levels.labels[levels.codes[i]]));
-    else
+    } else {
         REQUIRE(strstr(error.message, "missing"));
+    }
 }
 
 static void read_table(nv_arena *arena, const char *path)
@@ -34,6 +37,10 @@ static void read_table(nv_arena *arena, const char *path)
         return;
     int64_t column = 0;
     int64_t dropped = 0;
+    const int64_t ends[] = {0, nv_table_columns(table) - 1};
+    accepted(arena, nv_table_accept_dates(table, NULL, &error), &error);
+    nv_warn_of_totals(table, ends, 2, NULL);
+    nv_warn_of_identifiers(table, ends, 2, NULL);
     accepted(arena, nv_table_find(table, "y", &column, &error), &error);
     read_column(arena, table, column);
     accepted(arena, nv_table_drop_missing(table, &column, 1, &dropped, &error), &error);

@@ -56,6 +56,11 @@ static inline const nv_word *nv_cell_word(const nv_words *words, double cell)
     return bits >> 48 == 0x7FF8 ? &words->words[bits & ((UINT64_C(1) << 48) - 1)] : NULL;
 }
 
+typedef struct {
+    const double *cells;
+    const nv_words *words;
+} nv_cells;
+
 /* A column read as categories. */
 typedef struct {
     int64_t count;
@@ -67,5 +72,10 @@ typedef struct {
  * from their indices into levels. */
 natvi_status nv_levels_sort(nv_arena *arena, const nv_words *distinct, int64_t rows, int64_t *codes,
                             nv_levels *levels, natvi_error *error);
+
+/* Puts levels that are ranges (<25, 25-34, 35+) or dates in order of value, with any other words
+ * after them. The new labels and codes live in `arena`, and a failure marks it. False, with nothing
+ * changed, for other levels, and for ranges that overlap. */
+bool nv_levels_order_by_value(nv_arena *arena, int64_t rows, nv_levels *levels);
 
 #endif

@@ -4,40 +4,14 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "io/hdf5/hdf5.h"
-#include "io/table/source.h"
+#include "io/table/view.h"
+#include "io/text/number.h"
+#include "io/text/range.h"
 #include "parallel/collective.h"
 
 #include <inttypes.h>
 #include <math.h>
 #include <stdio.h>
-
-enum {
-    MOST_AMOUNTS = 20
-};
-
-struct nv_table {
-    nv_arena *arena;
-    nv_arena *scratch; /* holds one column at a time */
-    nv_table_source source;
-    nv_subcomm *subcomm;
-    int64_t first;    /* of this rank's rows in the source */
-    int64_t rows;     /* in use */
-    int64_t *kept;    /* rows: the source's row for each, in order; or NULL while all are in use */
-    int64_t sparsest; /* the column with the most gaps, when rows were last dropped */
-    bool offers_dropping;
-    bool *declared_text; /* for each column; or NULL */
-};
-
-/* A column's cells in the rows that are in use. */
-typedef struct {
-    const double *cells;
-    const nv_words *words;
-    const char *doubt;
-    int64_t numbers;
-    int64_t others; /* numbers besides 0 and 1 */
-    int64_t kinds[NV_WORD_KINDS];
-    bool is_text; /* this and the counts are of all the sub-communicator's rows */
-} view;
 
 bool nv_table_measure(const char *source, int64_t *rows, int64_t *columns)
 {
@@ -190,37 +164,19 @@ int64_t nv_table_source_rows(const nv_table *table)
     return table->source.rows;
 }
 
-/* A few amounts that recur, such as 36 months and 60 months, are categories. Many are measurements
- * that were saved with their unit. */
-static natvi_status find_measurements(const nv_table *table, const view *v, bool *found,
-                                      natvi_error *error)
+static natvi_status read_slice(const nv_table *table, nv_slice *slice, natvi_error *error)
 {
-    if (v->kinds[NV_WORD_QUANTITY] == 0)
-        return NATVI_OK;
-    nv_words distinct = {.arena = table->scratch};
-    const int64_t most = nv_min(MOST_AMOUNTS, nv_max(2, v->kinds[NV_WORD_QUANTITY] / 2));
-    for (int64_t i = 0; i < table->rows && distinct.count <= most; i++) {
-        const nv_word *word = nv_cell_word(v->words, v->cells[i]);
-        if (word && word->kind == NV_WORD_QUANTITY)
-            nv_words_add(&distinct, word->text);
-    }
-    NV_TRY(nv_words_unite(table->subcomm, &distinct, 0, NULL, error));
-    *found = distinct.count > most;
-    return NATVI_OK;
+    nv_arena *scratch = slice->scratch;
+    slice->cells = NV_NEW(scratch, double, slice->count);
+    slice->words = NV_NEW(scratch, nv_words, 1);
+    NV_TRY(nv_arena_check(scratch, error));
+    slice->words->arena = scratch;
+    if (slice->count > 0)
+        NV_TRY(table->source.read(table->source.state, slice, error));
+    return nv_arena_check(scratch, error);
 }
 
-/* Labels must outnumber numbers. Among flags they must be more than a slip: over 1 in 50. */
-static bool holds_text(const view *v, bool has_measurements)
-{
-    const int64_t *kinds = v->kinds;
-    int64_t labels = kinds[NV_WORD_LABEL] + kinds[NV_WORD_LETTER] + kinds[NV_WORD_NUMBER];
-    int64_t numbers = v->numbers + kinds[NV_WORD_DECORATED];
-    *(has_measurements ? &numbers : &labels) += kinds[NV_WORD_QUANTITY];
-    return labels > numbers &&
-           (labels >= kinds[NV_WORD_FLAG] || labels > nv_max(1, kinds[NV_WORD_FLAG] / 50));
-}
-
-static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt, view *v,
+static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt, nv_view *v,
                               natvi_error *error)
 {
     nv_arena *scratch = table->scratch;
@@ -230,14 +186,8 @@ static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt,
         slice.first = source_row(table, 0);
         slice.count = source_row(table, table->rows - 1) + 1 - slice.first;
     }
-    slice.cells = NV_NEW(scratch, double, slice.count);
-    slice.words = NV_NEW(scratch, nv_words, 1);
-    NV_TRY(nv_arena_check(scratch, error));
-    slice.words->arena = scratch;
-    if (slice.count > 0)
-        NV_TRY(table->source.read(table->source.state, &slice, error));
-    NV_TRY(nv_arena_check(scratch, error));
-    *v = (view){.cells = slice.cells, .words = slice.words, .doubt = slice.doubt};
+    NV_TRY(read_slice(table, &slice, error));
+    *v = (nv_view){.cells = slice.cells, .words = slice.words, .doubt = slice.doubt};
     for (int64_t i = 0; i < table->rows; i++) {
         const double cell = slice.cells[i] = slice.cells[source_row(table, i) - slice.first];
         const nv_word *word = nv_cell_word(v->words, cell);
@@ -249,15 +199,12 @@ static natvi_status fill_view(const nv_table *table, int64_t column, bool spelt,
     NV_TRY(nv_subcomm_count(table->subcomm, NV_WORD_KINDS, v->kinds, NULL, error));
     NV_TRY(nv_subcomm_count(table->subcomm, 1, &v->numbers, NULL, error));
     NV_TRY(nv_subcomm_count(table->subcomm, 1, &v->others, NULL, error));
-    bool has_measurements = false;
-    NV_TRY(find_measurements(table, v, &has_measurements, error));
-    v->is_text = holds_text(v, has_measurements);
-    v->is_text |= table->declared_text && table->declared_text[column];
-    return NATVI_OK;
+    v->declared = table->declared_text && table->declared_text[column];
+    return nv_view_find_text(table, v, error);
 }
 
 /* The view lasts until the next one is loaded. */
-static natvi_status load(const nv_table *table, int64_t column, bool spelt, view *v,
+static natvi_status load(const nv_table *table, int64_t column, bool spelt, nv_view *v,
                          natvi_error *error)
 {
     const natvi_status own = fill_view(table, column, spelt, v, error);
@@ -265,7 +212,7 @@ static natvi_status load(const nv_table *table, int64_t column, bool spelt, view
     return own;
 }
 
-static bool is_missing(const view *v, const nv_word *word)
+static bool is_missing(const nv_view *v, const nv_word *word)
 {
     return word &&
            (word->kind == NV_WORD_MISSING || (word->kind == NV_WORD_PLACEHOLDER && !v->is_text));
@@ -277,7 +224,7 @@ natvi_status nv_table_drop_missing(nv_table *table, const int64_t *columns, int6
     int64_t *kept = NV_NEW(table->arena, int64_t, table->rows); /* first, 1 for a row to drop */
     NV_TRY(nv_arena_check(table->arena, error));
     for (int64_t j = 0, most = -1; j < count; j++) {
-        view v;
+        nv_view v;
         NV_TRY(load(table, columns[j], false, &v, error));
         const int64_t gaps =
             v.kinds[NV_WORD_MISSING] + (v.is_text ? 0 : v.kinds[NV_WORD_PLACEHOLDER]);
@@ -315,14 +262,30 @@ void nv_table_offer_dropping(nv_table *table)
     table->offers_dropping = true;
 }
 
-bool nv_table_is_text(const nv_table *table, int64_t column)
+natvi_status nv_table_accept_dates(nv_table *table, nv_log *log, natvi_error *error)
+{
+    table->log = log;
+    table->dated = NV_NEW(table->arena, bool, table->source.columns);
+    return nv_arena_check(table->arena, error);
+}
+
+nv_column_kind nv_table_kind(const nv_table *table, int64_t column)
 {
     const nv_table_source *source = &table->source;
+    nv_column_kind kind = NV_COLUMN_NUMBERS;
     if (source->is_numeric && source->is_numeric(source->state, column))
-        return false;
-    view v;
+        return kind;
+    nv_view v;
     natvi_error later; /* reading the column's numbers fails in the same way */
-    return load(table, column, false, &v, &later) == NATVI_OK && v.is_text;
+    if (load(table, column, false, &v, &later) == NATVI_OK)
+        (void)nv_subcomm_agree(table->subcomm, nv_view_kind(table, &v, &kind, &later), &later);
+    return kind;
+}
+
+bool nv_table_is_text(const nv_table *table, int64_t column)
+{
+    const nv_column_kind kind = nv_table_kind(table, column);
+    return kind == NV_COLUMN_WORDS || kind == NV_COLUMN_RANGES;
 }
 
 void nv_table_declare_text(nv_table *table, int64_t column)
@@ -338,14 +301,14 @@ bool nv_table_is_logical(const nv_table *table, int64_t column)
     const nv_table_source *source = &table->source;
     if (source->is_numeric && source->is_numeric(source->state, column))
         return false;
-    view v;
+    nv_view v;
     natvi_error later; /* reading the column's numbers fails in the same way */
     return load(table, column, false, &v, &later) == NATVI_OK && v.kinds[NV_WORD_FLAG] > 0 &&
            v.numbers + v.kinds[NV_WORD_NUMBER] == 0;
 }
 
-static natvi_status reject_word(const nv_table *table, int64_t row, int64_t column, const view *v,
-                                const nv_word *word, natvi_error *error)
+static natvi_status reject_word(const nv_table *table, int64_t row, int64_t column,
+                                const nv_view *v, const nv_word *word, natvi_error *error)
 {
     const nv_excerpt shown = nv_show(word->text.start);
     if (is_missing(v, word))
@@ -354,6 +317,12 @@ static natvi_status reject_word(const nv_table *table, int64_t row, int64_t colu
                               word->text.length > 0 ? shown.text : "empty",
                               table->offers_dropping ? "set `missing: drop` to leave out such rows"
                                                      : "remove the row");
+    if (!v->is_text && nv_range_parse(word->text, &(nv_bounds){0}))
+        return NV_REJECT_CELL(table, row, column, error,
+                              "'%s' is a bound or a range, where numbers are expected; replace it "
+                              "by a number, write NA, or "
+                              "if the column holds categories start each with a letter",
+                              shown.text);
     if (word->kind == NV_WORD_DECORATED || word->kind == NV_WORD_QUANTITY)
         return NV_REJECT_CELL(
             table, row, column, error,
@@ -366,13 +335,39 @@ static natvi_status reject_word(const nv_table *table, int64_t row, int64_t colu
                                        "holds categories start each with a letter");
 }
 
+static natvi_status read_days(const nv_table *table, int64_t column, const nv_view *v,
+                              nv_dates dates, double *values, int64_t stride, natvi_error *error)
+{
+    for (int64_t i = 0; i < table->rows; i++) {
+        const nv_word *word = nv_cell_word(v->words, v->cells[i]);
+        if (is_missing(v, word))
+            return reject_word(table, i, column, v, word, error);
+        const char *fault = nv_dates_read(dates, word, &values[i * stride]);
+        if (fault)
+            return NV_REJECT_CELL(
+                table, i, column, error, "'%s' %s",
+                (word ? nv_show(word->text.start) : nv_number_show(v->cells[i], false)).text,
+                fault);
+    }
+    if (!table->dated[column])
+        nv_note(table->log,
+                "the column '%s' holds dates%s, which are read as days since 1970-01-01",
+                nv_show(nv_table_name(table, column)).text, nv_dates_order(dates));
+    table->dated[column] = true;
+    return NATVI_OK;
+}
+
 static natvi_status read_numbers(const nv_table *table, int64_t column, bool gaps, double *values,
                                  int64_t stride, natvi_error *error)
 {
-    view v;
+    nv_view v;
     NV_TRY(load(table, column, false, &v, error));
     if (v.doubt)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s", v.doubt);
+    nv_dates dates;
+    NV_TRY(nv_view_find_dates(table, &v, &dates, error));
+    if (dates.found && !gaps)
+        return read_days(table, column, &v, dates, values, stride, error);
     for (int64_t i = 0; i < table->rows; i++) {
         const nv_word *word = nv_cell_word(v.words, v.cells[i]);
         if (gaps && is_missing(&v, word)) {
@@ -407,7 +402,7 @@ natvi_status nv_table_numbers_with_gaps(const nv_table *table, int64_t column, d
 natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *arena,
                              nv_levels *levels, natvi_error *error)
 {
-    view v;
+    nv_view v;
     NV_TRY(load(table, column, false, &v, error));
     for (int64_t i = 0; i < table->rows; i++)
         if (is_missing(&v, nv_cell_word(v.words, v.cells[i])))
@@ -423,8 +418,19 @@ natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *ar
     return nv_levels_sort(arena, &distinct, table->rows, codes, levels, error);
 }
 
-static nv_place place_in(const nv_table_source *source, int64_t row, int64_t column)
+nv_cells nv_table_source_cells(const nv_table *table, int64_t column, nv_range rows,
+                               nv_arena *arena)
 {
+    nv_slice slice = {.column = column, .first = rows.first, .count = rows.count, .scratch = arena};
+    natvi_error unused;
+    if (read_slice(table, &slice, &unused) != NATVI_OK)
+        return (nv_cells){0};
+    return (nv_cells){slice.cells, slice.words};
+}
+
+nv_place nv_table_source_place(const nv_table *table, int64_t row, int64_t column)
+{
+    const nv_table_source *source = &table->source;
     nv_place place;
     const nv_excerpt name = nv_show(source->names[column]);
     if (source->line)
@@ -442,12 +448,12 @@ natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t co
     double negated = row < table->rows ? -(double)source_row(table, row) : -INFINITY;
     NV_TRY(nv_subcomm_agree(table->subcomm, NATVI_OK, error));
     nv_subcomm_maximum(table->subcomm, 1, &negated);
-    *place = place_in(&table->source, (int64_t)-negated, column);
+    *place = nv_table_source_place(table, (int64_t)-negated, column);
     return NATVI_OK;
 }
 
 void nv_table_locate(const nv_table *table, int64_t row, int64_t column, natvi_error *error)
 {
     nv_error_set(error, NATVI_BAD_INPUT, "%s: %s",
-                 place_in(&table->source, source_row(table, row), column).text, error->message);
+                 nv_table_source_place(table, source_row(table, row), column).text, error->message);
 }

@@ -4,6 +4,7 @@
 #ifndef NATVI_IO_TABLE_TABLE_H
 #define NATVI_IO_TABLE_TABLE_H
 
+#include "base/log.h"
 #include "io/table/cell.h"
 #include "parallel/subcomm.h"
 
@@ -54,8 +55,20 @@ const char *nv_table_sparsest(const nv_table *table);
 /* Has the error at a missing value suggest `missing: drop`, which not every model takes. */
 void nv_table_offer_dropping(nv_table *table);
 
-/* Whether a column holds categories. One of numbers with a few stray words does not, so that
- * nv_table_numbers() reports the first of them. */
+/* From now on a column of dates reads as numbers: days since 1970-01-01, in UTC where a time gives
+ * its zone. `log`, which may be NULL, is told of each such column once. */
+natvi_status nv_table_accept_dates(nv_table *table, nv_log *log, natvi_error *error);
+
+typedef enum {
+    NV_COLUMN_NUMBERS, /* perhaps with stray words, so that nv_table_numbers() reports the first */
+    NV_COLUMN_DATES,   /* where they are accepted, and are not a few that recur */
+    NV_COLUMN_WORDS,   /* categories, mostly words */
+    NV_COLUMN_RANGES   /* categories, mostly numbers and bounds: 1, 2, 3+ */
+} nv_column_kind;
+
+nv_column_kind nv_table_kind(const nv_table *table, int64_t column);
+
+/* Whether a column holds categories. */
 bool nv_table_is_text(const nv_table *table, int64_t column);
 
 /* Has a column count as text, however few labels it holds. A failure marks the table's arena. */
@@ -86,6 +99,13 @@ typedef struct {
  * nv_table_rows(), but one rank must have one. */
 natvi_status nv_table_first_place(const nv_table *table, int64_t row, int64_t column,
                                   nv_place *place, natvi_error *error);
+
+/* Looking at the whole file, whatever has been cut or dropped. None of this is collective. */
+nv_place nv_table_source_place(const nv_table *table, int64_t row, int64_t column);
+
+/* The cells of some of its rows, in `arena`. They have no `cells` if they cannot be read. */
+nv_cells nv_table_source_cells(const nv_table *table, int64_t column, nv_range rows,
+                               nv_arena *arena);
 
 /* Rejects a cell for a reason that the caller gives: "data.csv:12: column y: <reason>". Has the
  * value NATVI_BAD_INPUT. */

@@ -1,18 +1,24 @@
 #include "io/text/text.h"
 
+#include "base/memory.h"
+#include "io/text/gzip.h"
+
 #include <errno.h>
 #include <iconv.h>
 #include <inttypes.h>
 #include <stdio.h>
 
 enum {
-    CHUNK = 1 << 16
+    CHUNK = 1 << 16,
+    /* A gzipped file may expand to this part of the memory. A table can take 8 times its text. */
+    MEMORY_PARTS = 16
 };
 
 struct nv_text {
     nv_arena *arena;
     const char *name;
     FILE *file;
+    nv_gzip *gzip;             /* expands the file; or NULL */
     const char *wide_encoding; /* UTF-16 or UTF-32, or NULL */
     iconv_t converter;         /* from wide_encoding */
     char raw[CHUNK];
@@ -118,6 +124,8 @@ static natvi_status unreadable(const char *name, natvi_error *error)
 
 static natvi_status read_raw(nv_text *text, natvi_error *error)
 {
+    if (text->gzip)
+        return nv_gzip_read(text->gzip, text->raw, CHUNK, &text->raw_count, error);
     if (text->file)
         text->raw_count +=
             fread(text->raw + text->raw_count, 1, CHUNK - text->raw_count, text->file);
@@ -127,7 +135,8 @@ static natvi_status read_raw(nv_text *text, natvi_error *error)
 static natvi_status refuse_binary(const nv_text *text, natvi_error *error)
 {
     static const char *const formats[][2] = {
-        {"\x1F\x8B", "compressed by gzip; unpack it"},
+        {"\x1F\x8B", "compressed by gzip twice; unpack it"},
+        {"BZh91AY", "compressed by bzip2; unpack it"},
         {"\xFD\x37zXZ", "compressed by xz; unpack it"},
         {"\x28\xB5\x2F\xFD", "compressed by zstd; unpack it"},
         {"PK\x03\x04", "a spreadsheet or a zip archive; save the sheet as CSV, or unpack it"},
@@ -168,6 +177,14 @@ static void close_converter(void *text)
     iconv_close(((nv_text *)text)->converter);
 }
 
+static natvi_status start_expanding(nv_text *text, natvi_error *error)
+{
+    NV_TRY(nv_text_rewind(text, error));
+    NV_TRY(nv_gzip_open(text->arena, text->file, text->name, nv_process_memory(1) / MEMORY_PARTS,
+                        &text->gzip, error));
+    return read_raw(text, error);
+}
+
 /* A NULL `file` is empty. */
 static natvi_status start(nv_arena *arena, FILE *file, const char *name, nv_text **made,
                           natvi_error *error)
@@ -181,6 +198,8 @@ static natvi_status start(nv_arena *arena, FILE *file, const char *name, nv_text
     text->name = name;
     text->file = file;
     NV_TRY(read_raw(text, error));
+    if (nv_span_starts((nv_span){text->raw, (int64_t)text->raw_count}, "\x1F\x8B"))
+        NV_TRY(start_expanding(text, error));
     NV_TRY(refuse_binary(text, error));
     text->wide_encoding = find_wide_encoding((unsigned char *)text->raw, text->raw_count);
     if (!text->wide_encoding)
@@ -312,6 +331,8 @@ natvi_status nv_text_rewind(nv_text *text, natvi_error *error)
     if (text->file && fseek(text->file, 0, SEEK_SET) != 0)
         return NV_FAIL(error, NATVI_BAD_INPUT, "%s cannot be read twice; save it as a plain file",
                        text->name);
+    if (text->gzip)
+        nv_gzip_restart(text->gzip);
     text->raw_count = 0;
     text->pending.length = 0;
     text->after_return = false;

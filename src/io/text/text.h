@@ -2,7 +2,7 @@
  *
  * UTF-16 and UTF-32 are known by their byte-order mark, or by where their zero bytes fall. In
  * other files, what is not UTF-8 is read as Windows-1252, which extends Latin-1; but a line that
- * looks like another code page is refused. */
+ * looks like another code page is refused. A gzipped file is known by its first bytes. */
 #ifndef NATVI_IO_TEXT_TEXT_H
 #define NATVI_IO_TEXT_TEXT_H
 

@@ -2,6 +2,12 @@
 
 #include <inttypes.h>
 
+enum {
+    SPREADSHEET_ROWS = 1 << 20,
+    LAST_ROWS = 1000,
+    MOST_SHOWN = 12 /* levels in a note */
+};
+
 natvi_status nv_open_data(nv_arena *arena, const nv_config *config, nv_table **table,
                           natvi_error *error)
 {
@@ -84,4 +90,27 @@ natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_subc
         nv_note(log, "dropped %" PRId64 " of %" PRId64 " rows for missing values", dropped,
                 dropped + kept);
     return NATVI_OK;
+}
+
+nv_range nv_reviewed_rows(const nv_table *table)
+{
+    const int64_t rows = nv_table_source_rows(table);
+    return rows <= SPREADSHEET_ROWS ? (nv_range){0, rows} : (nv_range){rows - LAST_ROWS, LAST_ROWS};
+}
+
+natvi_status nv_order_levels(nv_arena *arena, const nv_config *config, const nv_table *table,
+                             int64_t column, nv_levels *levels, nv_log *log, natvi_error *error)
+{
+    if (!nv_config_has(config, "formula") && nv_table_kind(table, column) == NV_COLUMN_WORDS)
+        return NATVI_OK;
+    if (!nv_levels_order_by_value(arena, nv_table_rows(table), levels))
+        return nv_arena_check(arena, error);
+    const char *list = "";
+    for (int64_t k = 0; k < levels->count && k < MOST_SHOWN; k++)
+        list =
+            nv_format(arena, "%s%s'%s'", list, k > 0 ? ", " : "", nv_show(levels->labels[k]).text);
+    nv_note(log, "the column '%s' is read as %" PRId64 " categories, in order of value: %s%s",
+            nv_show(nv_table_name(table, column)).text, levels->count, list,
+            levels->count > MOST_SHOWN ? ", ..." : "");
+    return nv_arena_check(arena, error);
 }

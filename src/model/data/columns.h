@@ -40,6 +40,23 @@ natvi_status nv_handle_missing(const nv_config *config, nv_table *table, nv_subc
                                const int64_t *columns, int64_t count, nv_log *log,
                                natvi_error *error);
 
+/* Warns of rows that sum up others: totals, subtotals and means. `columns` are those that the model
+ * uses. Not collective; every rank finds the same. */
+void nv_warn_of_totals(const nv_table *table, const int64_t *columns, int64_t count, nv_log *log);
+
+/* Likewise, of row numbers and identifiers among predictors that the user did not list. */
+void nv_warn_of_identifiers(const nv_table *table, const int64_t *predictors, int64_t count,
+                            nv_log *log);
+
+/* The rows of the file that those two look at: all that a spreadsheet can hold, or else its end. */
+nv_range nv_reviewed_rows(const nv_table *table);
+
+/* Puts a column's `levels` in order of value if they are ranges or dates, and says so. Without a
+ * formula, a column of NV_COLUMN_WORDS keeps its order, on which released names depend. Collective
+ * as nv_table_kind() is. */
+natvi_status nv_order_levels(nv_arena *arena, const nv_config *config, const nv_table *table,
+                             int64_t column, nv_levels *levels, nv_log *log, natvi_error *error);
+
 typedef struct {
     const nv_table *table;
     nv_subcomm *subcomm; /* the table's */

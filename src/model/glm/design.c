@@ -96,6 +96,8 @@ static natvi_status choose_columns(reader *r, natvi_error *error)
     if (nv_config_has(r->config, "predictors"))
         return find_predictors(r, listed, count, error);
     take_other_columns(r);
+    nv_warn_of_identifiers(r->table, r->columns + FIRST_PREDICTOR, r->roles - FIRST_PREDICTOR,
+                           r->log);
     return NATVI_OK;
 }
 
@@ -107,6 +109,7 @@ static natvi_status handle_missing(reader *r, natvi_error *error)
     for (int64_t role = 0; role < r->roles; role++)
         if (r->columns[role] != NV_NO_COLUMN)
             used[count++] = r->columns[role];
+    nv_warn_of_totals(r->table, used, count, r->log);
     return nv_handle_missing(r->config, r->table, r->subcomm, used, count, r->log, error);
 }
 
@@ -134,6 +137,8 @@ static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
                              "the text column '%s' has %" PRId64 " levels, and the limit is %d; "
                              "make it the `group`, or list the predictors without it",
                              nv_show(r->names[role]).text, levels->count, MOST_LEVELS);
+        NV_TRY(nv_order_levels(r->scratch, r->config, r->table, r->columns[role], levels, r->log,
+                               error));
         *width += levels->count - 1;
         nv_note(r->log,
                 "the predictor '%s' is text, so it becomes an indicator for each level but the "
@@ -336,6 +341,7 @@ natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(nv_open_data(r.scratch, config, &r.table, error));
     NV_TRY(nv_table_cut(r.table, portion, error));
+    NV_TRY(nv_table_accept_dates(r.table, log, error));
     if (r.subcomm && nv_table_is_parsed(r.table))
         nv_note(log, "every rank parses all of a text file before it keeps its own rows; from an "
                      "HDF5 file it would read only those");

@@ -2,13 +2,18 @@
 #include "harness.h"
 
 #include "base/random.h"
+#include "io/text/date.h"
+#include "io/text/gzip.h"
 #include "io/text/number.h"
+#include "io/text/range.h"
 #include "io/text/text.h"
 
 #include <locale.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
+#include <zlib.h>
 
 #define BYTES(literal) ((nv_span){(literal), sizeof(literal) - 1})
 
@@ -173,6 +178,137 @@ static void excerpts_end_between_characters(void)
     CU_ASSERT_STRING_EQUAL(shown.text, nv_format(test_arena, "a %073d...", 0));
 }
 
+static void add_member(nv_buffer *file, nv_span text)
+{
+    z_stream stream = {.next_in = (Bytef *)text.start, .avail_in = (uInt)text.length};
+    CU_ASSERT_EQUAL(deflateInit2(&stream, 6, Z_DEFLATED, 31, 8, Z_DEFAULT_STRATEGY), Z_OK);
+    stream.avail_out = (uInt)deflateBound(&stream, stream.avail_in);
+    char *packed = NV_NEW(test_arena, char, stream.avail_out);
+    stream.next_out = (Bytef *)packed;
+    CU_ASSERT_EQUAL(deflate(&stream, Z_FINISH), Z_STREAM_END);
+    nv_buffer_add(file, (nv_span){packed, (int64_t)stream.total_out});
+    deflateEnd(&stream);
+}
+
+static void gzipped_text(void)
+{
+    nv_buffer file = {.arena = test_arena};
+    add_member(&file, BYTES("\xEF\xBB\xBFone\r\ntw"));
+    const int64_t first = file.length;
+    add_member(&file, BYTES("o\nthree"));
+    check_lines(nv_buffer_span(&file), "one|two|three|");
+    nv_buffer lines;
+    for (int64_t length = 2; length < file.length; length++)
+        if (length != first)
+            CHECK_FAILS(read_lines((nv_span){file.bytes, length}, &lines), NATVI_BAD_INPUT,
+                        "cut short");
+    const int64_t places[] = {first - 6, first, first + 13}; /* a sum, a header, some data */
+    for (int k = 0; k < 3; k++) {
+        file.bytes[places[k]] ^= 4;
+        CHECK_FAILS(read_lines(nv_buffer_span(&file), &lines), NATVI_BAD_INPUT, "gzip, and is");
+        file.bytes[places[k]] ^= 4;
+    }
+    nv_buffer_add(&file, BYTES("\0\0\0"));
+    check_lines(nv_buffer_span(&file), "one|two|three|");
+}
+
+static void gzip_has_a_limit(void)
+{
+    nv_buffer packed = {.arena = test_arena};
+    add_member(&packed, (nv_span){NV_NEW(test_arena, char, 1 << 18), 1 << 18});
+    FILE *file = fmemopen(packed.bytes, (size_t)packed.length, "r");
+    nv_gzip *gzip = NULL;
+    CHECK_OK(nv_gzip_open(test_arena, file, "t", 1 << 18, &gzip, test_error));
+    CHECK_FAILS(nv_gzip_open(test_arena, file, "t", 2e5, &gzip, test_error), NATVI_BAD_INPUT,
+                "expands to over 0.0002 GB");
+    (void)fclose(file);
+}
+
+static void dates_agree_with_the_c_library(void)
+{
+    int wrong = 0;
+    for (time_t seconds = -4000000000; seconds < 8000000000; seconds += 1000003) {
+        struct tm parts;
+        char text[40];
+        (void)strftime(text, sizeof text, "%Y-%m-%dT%H:%M:%SZ", gmtime_r(&seconds, &parts));
+        nv_date date;
+        wrong += !nv_date_parse(nv_span_of(text), &date) ||
+                 fabs(86400 * date.days[0] - (double)seconds) > 1e-3;
+    }
+    CU_ASSERT_EQUAL(wrong, 0);
+}
+
+static void dates_in_their_usual_forms(void)
+{
+    static const struct {
+        const char *text;
+        double day_first, month_first; /* after 2024-02-01, which is day 19754 */
+    } forms[] = {{"2024-02-01", 0, 0},
+                 {"2024/2/1", 0, 0},
+                 {"2024-02", 0, 0},
+                 {"Feb 2024", 0, 0},
+                 {"01/02/2024", 0, -30},
+                 {"29-02-2024", 28, NAN},
+                 {"2/29/2024", NAN, 28},
+                 {"1.2.2024", 0, NAN},
+                 {"1 Feb 2024", 0, 0},
+                 {"01-FEB-2024", 0, 0},
+                 {"01feb2024", 0, 0},
+                 {"February 2nd, 2024", 1, 1},
+                 {"Thu, 1 Feb 2024 06:00:00 GMT", 0.25, 0.25},
+                 {"2024-02-01 06:00", 0.25, 0.25},
+                 {"2024-02-01T07:30:00.000+01:30", 0.25, 0.25},
+                 {"2024-02-01T00:00:00-0600", 0.25, 0.25},
+                 {"2/2/2024 6:00 PM", 1.75, 1.75},
+                 {"2/2/2024 12:00:00 AM", 1, 1}};
+    nv_date date;
+    for (size_t i = 0; i < sizeof forms / sizeof *forms; i++) {
+        CU_ASSERT(nv_date_parse(nv_span_of(forms[i].text), &date) && !date.short_year);
+        CU_ASSERT_STRING_EQUAL(
+            nv_format(test_arena, "%g %g", date.days[0] - 19754, date.days[1] - 19754),
+            nv_format(test_arena, "%g %g", forms[i].day_first, forms[i].month_first));
+    }
+    CU_ASSERT(nv_date_parse(nv_span_of("01-Feb-24"), &date) && date.short_year);
+    static const char *const others[] = {
+        "2023-02-29",  "2024-13-01",       "10.2.10",     "25-34", "1990-1999",
+        "2024-02-01x", "2024-02-01 25:00", "555-12-2024", "March", "May 12",
+        "12:30:00",    "2024-02/01",       "1 2 2024",    NULL};
+    for (const char *const *text = others; *text; text++)
+        CU_ASSERT(!nv_date_parse(nv_span_of(*text), &date));
+}
+
+static void ranges(void)
+{
+    static const struct {
+        const char *text;
+        double low, high;
+    } forms[] = {{"3+", 3, INFINITY},
+                 {"<25", -INFINITY, 25},
+                 {">= 6.5", 6.5, INFINITY},
+                 {"\u226465", -INFINITY, 65},
+                 {"25-34", 25, 34},
+                 {"25 \u2013 34 years", 25, 34},
+                 {"-5 to -1", -5, -1},
+                 {"Under 5", -INFINITY, 5},
+                 {"65 years and over", 65, INFINITY},
+                 {"2 or fewer", -INFINITY, 2},
+                 {"(0,1e+03]", 0, 1000},
+                 {"[5, inf)", 5, INFINITY},
+                 {"$10,000-$19,999", 1e4, 19999},
+                 {"10-20k", 1e4, 2e4},
+                 {"1-1.5l", 1, 1.5},
+                 {"5-10km", 5, 10},
+                 {"10%-<20%", 10, 20}};
+    nv_bounds bounds;
+    for (size_t i = 0; i < sizeof forms / sizeof *forms; i++)
+        CU_ASSERT(nv_range_parse(nv_span_of(forms[i].text), &bounds) &&
+                  bounds.low == forms[i].low && bounds.high == forms[i].high);
+    static const char *const others[] = {"",  "3",   "-3", "5 mg", "3-1",     "2024-01-02", "1-2-3",
+                                         "<", "(5)", "(,", "1+1",  "about 5", NULL};
+    for (const char *const *text = others; *text; text++)
+        CU_ASSERT(!nv_range_parse(nv_span_of(*text), &bounds));
+}
+
 int main(void)
 {
     return run_suite("text", (const test_case[]){TEST(every_encoding_gives_utf8),
@@ -182,6 +318,11 @@ int main(void)
                                                  TEST(numbers_round_as_strtod_does),
                                                  TEST(numbers_ignore_the_locale),
                                                  TEST(durations),
+                                                 TEST(gzipped_text),
+                                                 TEST(gzip_has_a_limit),
+                                                 TEST(dates_agree_with_the_c_library),
+                                                 TEST(dates_in_their_usual_forms),
+                                                 TEST(ranges),
                                                  TEST(suggestions),
                                                  TEST(excerpts_end_between_characters),
                                                  {0}});
