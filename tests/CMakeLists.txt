@@ -80,6 +80,10 @@ target_link_options(structure_triangle PRIVATE -Wl,--wrap=nv_tiles_suit)
 add_executable(convergence e2e/convergence.c)
 target_link_libraries(convergence PRIVATE natvi_core)
 
+# What e2e/test_formulas.py compares with R.
+add_executable(designs e2e/designs.c)
+target_link_libraries(designs PRIVATE natvi_core)
+
 # What e2e/test_resuming.py stops and resumes at every step.
 add_executable(short_jobs e2e/short_jobs.c)
 target_link_libraries(short_jobs PRIVATE natvi_core)

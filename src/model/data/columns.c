@@ -58,7 +58,8 @@ natvi_status nv_choose_columns(nv_arena *arena, const nv_config *config, const n
 
 natvi_status nv_blame_predictor(const nv_config *config, natvi_status status, natvi_error *error)
 {
-    if (status == NATVI_BAD_INPUT && !nv_config_has(config, "predictors"))
+    if (status == NATVI_BAD_INPUT && !nv_config_has(config, "predictors") &&
+        !nv_config_has(config, "formula"))
         nv_error_set(
             error, status,
             "%s. If it is not meant as a predictor, list those that are in model.predictors",

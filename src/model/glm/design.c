@@ -1,42 +1,19 @@
-#include "model/glm/design.h"
+/* Reading a design: its terms, its rows, and the columns of x. */
+#include "model/glm/design_reader.h"
 
 #include "base/hash.h"
 #include "base/linear.h"
-#include "io/text/number.h"
-#include "model/data/columns.h"
 
 #include <inttypes.h>
+#include <unistd.h>
 
-enum {
-    MOST_LEVELS = 1000 /* of a text predictor */
-};
-
-#define LARGEST_COUNT 0x1p53
-#define LARGEST_ENTRY 1e100
-
-/* Where each column's index is kept. */
-enum {
-    RESPONSE,
-    OFFSET,
-    GROUP,
-    FIRST_PREDICTOR
-};
-
+/* The columns that the model uses, each once. */
 typedef struct {
-    nv_arena *arena;   /* the model's */
-    nv_arena *scratch; /* owns the rest */
-    const nv_config *config;
-    nv_log *log;
-    nv_table *table;
-    nv_subcomm *subcomm;
-    int64_t hashed;     /* the place of this rank's next column among all ranks' numbers */
-    int64_t roles;      /* FIRST_PREDICTOR and the number of predictors */
-    int64_t *columns;   /* in the table, or NV_NO_COLUMN: roles */
-    const char **names; /* of the predictors, as the user wrote them: roles */
-    nv_levels *levels;  /* of the text predictors: roles */
-    int64_t *position;  /* of each of the table's rows in the design, n */
-    double *values;     /* the column in hand, n */
-} reader;
+    const nv_frame *frame;
+    bool *used; /* for each of the table's */
+    int64_t *columns;
+    int64_t count;
+} column_set;
 
 nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t width,
                                          bool grouped)
@@ -49,231 +26,189 @@ nv_observations nv_observations_allocate(nv_arena *arena, int64_t count, int64_t
     return rows;
 }
 
-static natvi_status find_predictors(reader *r, const char *const *listed, int64_t count,
-                                    natvi_error *error)
+static natvi_status use_column(void *context, nv_expression *name, natvi_error *error)
 {
-    bool *taken = NV_NEW(r->scratch, bool, nv_table_columns(r->table));
-    NV_TRY(nv_arena_check(r->scratch, error));
-    for (int64_t k = 0; k < count; k++, r->roles++) {
-        r->names[r->roles] = listed[k];
-        NV_TRY(nv_find_column(r->config, "predictors", r->table, listed[k], &r->columns[r->roles],
-                              error));
-        const int64_t column = r->columns[r->roles];
-        if (column == r->columns[RESPONSE] || taken[column])
-            return NV_REJECT(r->config, "predictors", error, "'%s' is %s; remove it from the list",
-                             listed[k], taken[column] ? "repeated" : "the response");
-        taken[column] = true;
-    }
+    column_set *set = context;
+    if (name->column == NV_NO_COLUMN)
+        NV_TRY(nv_table_find(set->frame->table, name->text, &name->column, error));
+    if (!set->used[name->column])
+        set->columns[set->count++] = name->column;
+    set->used[name->column] = true;
     return NATVI_OK;
 }
 
-static void take_other_columns(reader *r)
+/* Only the terms that the user did not name have no position. */
+static void warn_of_identifiers(nv_design_reader *r)
 {
-    for (int64_t c = 0; c < nv_table_columns(r->table); c++)
-        if (c != r->columns[RESPONSE] && c != r->columns[OFFSET] && c != r->columns[GROUP]) {
-            r->names[r->roles] = nv_table_name(r->table, c);
-            r->columns[r->roles++] = c;
-        }
-}
-
-static natvi_status choose_columns(reader *r, natvi_error *error)
-{
-    static const char *const keys[] = {"response", "offset", "group"};
-    const char *const *listed = NULL;
+    const nv_terms *fixed = &r->formula.fixed;
+    int64_t *columns = NV_NEW(r->frame.arena, int64_t, fixed->count);
     int64_t count = 0;
-    NV_TRY(nv_config_texts(r->config, "predictors", &listed, &count, error));
-    const int64_t most = FIRST_PREDICTOR + nv_max(count, nv_table_columns(r->table));
-    r->columns = NV_NEW(r->scratch, int64_t, most);
-    r->names = NV_NEW(r->scratch, const char *, most);
-    r->levels = NV_NEW(r->scratch, nv_levels, most);
-    NV_TRY(nv_arena_check(r->scratch, error));
-    for (r->roles = 0; r->roles < FIRST_PREDICTOR; r->roles++) {
-        NV_TRY(nv_choose_column(r->config, keys[r->roles], r->table, &r->columns[r->roles], error));
-        if (r->roles != RESPONSE && r->columns[r->roles] == r->columns[RESPONSE])
-            return NV_REJECT(r->config, keys[r->roles], error,
-                             "this is the response; name another column");
-    }
-    if (nv_config_has(r->config, "predictors"))
-        return find_predictors(r, listed, count, error);
-    take_other_columns(r);
-    nv_warn_of_identifiers(r->table, r->columns + FIRST_PREDICTOR, r->roles - FIRST_PREDICTOR,
-                           r->log);
-    return NATVI_OK;
+    for (int64_t t = 0; columns && r->formula.dot && t < fixed->count; t++)
+        if (fixed->terms[t].order == 1 && fixed->terms[t].variables[0]->position == 0)
+            columns[count++] = fixed->terms[t].variables[0]->column;
+    if (count > 0)
+        nv_warn_of_identifiers(r->frame.table, columns, count, r->frame.log);
 }
 
-static natvi_status handle_missing(reader *r, natvi_error *error)
+/* A new table's rows are wanted even where they lack a response. */
+static natvi_status handle_missing(nv_design_reader *r, natvi_error *error)
 {
-    int64_t *used = NV_NEW(r->scratch, int64_t, r->roles);
-    NV_TRY(nv_arena_check(r->scratch, error));
-    int64_t count = 0;
-    for (int64_t role = 0; role < r->roles; role++)
-        if (r->columns[role] != NV_NO_COLUMN)
-            used[count++] = r->columns[role];
-    nv_warn_of_totals(r->table, used, count, r->log);
-    return nv_handle_missing(r->config, r->table, r->subcomm, used, count, r->log, error);
+    nv_frame *frame = &r->frame;
+    const int64_t most = nv_table_columns(frame->table);
+    column_set set = {frame, NV_NEW(frame->arena, bool, most), NV_NEW(frame->arena, int64_t, most),
+                      0};
+    NV_TRY(nv_arena_check(frame->arena, error));
+    nv_expression *left[] = {r->formula.response, r->formula.trials, r->formula.weights};
+    for (int i = 0; i < 3 && !frame->recalled; i++)
+        if (left[i])
+            NV_TRY(nv_expression_visit(left[i], use_column, &set, error));
+    NV_TRY(nv_formula_visit(&r->formula, use_column, &set, error));
+    if (frame->recalled && (set.count == 0 || !nv_config_has(frame->config, "missing")))
+        return NATVI_OK;
+    if (!frame->recalled)
+        nv_warn_of_totals(frame->table, set.columns, set.count, frame->log);
+    return nv_handle_missing(frame->config, frame->table, frame->subcomm, set.columns, set.count,
+                             frame->log, error);
 }
 
-static natvi_status review_labels(reader *r, int64_t role, const nv_levels *levels,
-                                  natvi_error *error)
+void nv_design_hash(nv_design_reader *r, const void *column)
 {
-    const nv_labelled column = {r->table, r->subcomm, r->columns[role], levels, role != GROUP};
-    return nv_labels_review(r->scratch, &column, r->log, error);
+    if (column)
+        r->design->hash += nv_hash_words(r->hashed, r->design->rows.count, column);
+    r->hashed += r->design->total;
 }
 
-/* Reads the text predictors' levels, and adds the predictors' columns of x to *width. */
-static natvi_status read_levels(reader *r, int64_t *width, natvi_error *error)
+void nv_design_store(nv_design_reader *r, const double *values, double *to, int64_t stride)
 {
-    for (int64_t role = FIRST_PREDICTOR; role < r->roles; role++) {
-        if (!nv_table_is_text(r->table, r->columns[role])) {
-            ++*width;
-            continue;
-        }
-        nv_levels *levels = &r->levels[role];
-        const natvi_status status =
-            nv_table_levels(r->table, r->columns[role], r->scratch, levels, error);
-        NV_TRY(nv_blame_predictor(r->config, status, error));
-        if (levels->count > MOST_LEVELS)
-            return NV_REJECT(r->config, "predictors", error,
-                             "the text column '%s' has %" PRId64 " levels, and the limit is %d; "
-                             "make it the `group`, or list the predictors without it",
-                             nv_show(r->names[role]).text, levels->count, MOST_LEVELS);
-        NV_TRY(nv_order_levels(r->scratch, r->config, r->table, r->columns[role], levels, r->log,
-                               error));
-        *width += levels->count - 1;
-        nv_note(r->log,
-                "the predictor '%s' is text, so it becomes an indicator for each level but the "
-                "baseline '%s': %" PRId64 " in all",
-                nv_show(r->names[role]).text, nv_show(levels->labels[0]).text, levels->count - 1);
-        NV_TRY(review_labels(r, role, levels, error));
-    }
-    return NATVI_OK;
-}
-
-static void add_to_hash(reader *r, nv_design *design, const void *column)
-{
-    design->hash += nv_hash_words(r->hashed, design->rows.count, column);
-    r->hashed += design->total;
+    for (int64_t i = 0, n = r->design->rows.count; i < n; i++)
+        to[(r->position ? r->position[i] : i) * stride] = values[i];
+    nv_design_hash(r, values);
 }
 
 /* A counting sort, which makes a block of rows touch few groups. */
-static natvi_status sort_by_group(reader *r, nv_design *design, natvi_error *error)
+static natvi_status sort_by_group(nv_design_reader *r, const nv_levels *levels, natvi_error *error)
 {
-    nv_levels levels;
-    NV_TRY(nv_table_levels(r->table, r->columns[GROUP], r->arena, &levels, error));
-    NV_TRY(review_labels(r, GROUP, &levels, error));
-    int64_t *start = NV_NEW(r->arena, int64_t, levels.count + 1);
+    const int64_t n = r->design->rows.count;
+    int64_t *start = r->design->group_start = NV_NEW(r->arena, int64_t, levels->count + 1);
+    r->position = NV_NEW(r->frame.arena, int64_t, n);
     NV_TRY(nv_arena_check(r->arena, error));
-    const int64_t n = design->rows.count;
+    NV_TRY(nv_arena_check(r->frame.arena, error));
     for (int64_t i = 0; i < n; i++)
-        r->position[i] = start[levels.codes[i] + 1]++;
-    for (int64_t j = 0; j < levels.count; j++)
+        r->position[i] = start[levels->codes[i] + 1]++;
+    for (int64_t j = 0; j < levels->count; j++)
         start[j + 1] += start[j];
-    for (int64_t i = 0; i < n; i++) {
-        r->position[i] += start[levels.codes[i]];
-        design->rows.group[r->position[i]] = levels.codes[i];
-    }
-    design->groups = levels.count;
-    design->group_labels = levels.labels;
-    design->group_start = start;
-    add_to_hash(r, design, levels.codes);
-    return NATVI_OK;
-}
-
-static natvi_status read_numbers(reader *r, int64_t role, natvi_error *error)
-{
-    NV_TRY(nv_table_numbers(r->table, r->columns[role], r->values, 1, error));
-    for (int64_t i = 0, n = nv_table_rows(r->table); i < n; i++) {
-        r->values[i] += 0.0; /* so that -0 has the hash of 0 */
-        if (fabs(r->values[i]) > LARGEST_ENTRY)
-            return NV_REJECT_CELL(r->table, i, r->columns[role], error,
-                                  "this number is beyond 1e100; rescale the column");
-    }
-    return NATVI_OK;
-}
-
-/* Stores the column in hand. */
-static void store(reader *r, nv_design *design, double *to, int64_t stride)
-{
-    const int64_t n = design->rows.count;
     for (int64_t i = 0; i < n; i++)
-        to[r->position[i] * stride] = r->values[i];
-    add_to_hash(r, design, r->values);
+        r->position[i] += start[levels->codes[i]];
+    return NATVI_OK;
 }
 
-static void store_predictor(reader *r, nv_design *design, int64_t k, const char *label)
+static natvi_status read_group(nv_design_reader *r, natvi_error *error)
 {
-    store(r, design, design->rows.x + k, design->rows.width);
-    design->columns[k] = nv_moments_of(design->rows.count, r->values);
-    design->labels[k] = label;
-}
-
-static natvi_status read_predictors(reader *r, nv_design *design, natvi_error *error)
-{
-    const int64_t n = design->rows.count;
-    int64_t k = 0;
-    if (design->intercept) {
-        nv_fill(n, 1, r->values);
-        store_predictor(r, design, k++, "intercept");
-    }
-    for (int64_t role = FIRST_PREDICTOR; role < r->roles; role++) {
-        const nv_levels *levels = &r->levels[role];
-        if (levels->count == 0) {
-            NV_TRY(nv_blame_predictor(r->config, read_numbers(r, role, error), error));
-            store_predictor(r, design, k++, nv_format(r->arena, "%s", r->names[role]));
-        }
-        for (int64_t level = 1; level < levels->count; level++) {
-            for (int64_t i = 0; i < n; i++)
-                r->values[i] = levels->codes[i] == level;
-            store_predictor(r, design, k++,
-                            nv_format(r->arena, "%s=%s", r->names[role], levels->labels[level]));
-        }
-    }
+    nv_design *design = r->design;
+    const nv_covariate *group = NULL;
+    NV_TRY(nv_frame_grouping(&r->frame, &(nv_term){1, .variables = {r->formula.group}}, &group,
+                             error));
+    if (!r->frame.recalled)
+        NV_TRY(sort_by_group(r, &group->levels, error));
+    for (int64_t i = 0; i < design->rows.count; i++)
+        design->rows.group[r->position ? r->position[i] : i] = group->levels.codes[i];
+    design->groups = group->levels.count;
+    design->unseen_groups = group->unseen;
+    design->group_labels = nv_design_keep_labels(r, group);
+    nv_design_hash(r, group->levels.codes);
     return nv_arena_check(r->arena, error);
 }
 
-static natvi_status read_response(reader *r, const nv_likelihood *likelihood, nv_design *design,
-                                  natvi_error *error)
+const char *const *nv_design_keep_labels(nv_design_reader *r, const nv_covariate *factor)
 {
-    NV_TRY(read_numbers(r, RESPONSE, error));
-    const bool binary = likelihood->link == NV_LINK_LOGIT;
-    for (int64_t i = 0; likelihood->link != NV_LINK_IDENTITY && i < design->rows.count; i++) {
-        const double y = r->values[i];
-        if (y < 0 || y > (binary ? 1 : LARGEST_COUNT) || y != floor(y))
-            return NV_REJECT_CELL(r->table, i, r->columns[RESPONSE], error,
-                                  "a %s response must be %s, not %s; recode it, or choose another "
-                                  "likelihood",
-                                  likelihood->name, binary ? "0 or 1" : "a count (0, 1, 2, ...)",
-                                  nv_number_show(y, false).text);
-    }
-    store(r, design, design->rows.y, 1);
+    const int64_t count = factor->levels.count + factor->unseen;
+    const char **labels = NV_NEW(r->arena, const char *, count);
+    for (int64_t j = 0; labels && j < count; j++)
+        labels[j] = nv_span_copy(r->arena, nv_span_of(factor->levels.labels[j]));
+    return labels;
+}
+
+void nv_design_take_column(void *context, const char *label, const double *values)
+{
+    nv_design_matrix *m = context;
+    nv_design_reader *r = m->reader;
+    if (m->entries)
+        nv_design_store(r, values, m->entries + m->filled, m->width);
+    m->moments[m->filled] = nv_moments_of(r->design->rows.count, values);
+    m->labels[m->filled++] = nv_span_copy(r->arena, nv_span_of(label));
+}
+
+/* Finds the widths of x and of each z, and refuses them before they are allocated. */
+static natvi_status plan_columns(nv_design_reader *r, double *width, natvi_error *error)
+{
+    const nv_config *config = r->frame.config;
+    nv_terms *fixed = &r->formula.fixed;
+    const bool has_constant = fixed->intercept || !r->formula.whole || r->kind == NV_RANKED;
+    r->design->intercept = fixed->intercept = fixed->intercept && r->kind != NV_RANKED;
+    NV_TRY(nv_frame_code(&r->frame, fixed, has_constant, width, error));
+    if (!r->formula.whole)
+        return NATVI_OK;
+    if (*width > NV_MOST_FIXED_COLUMNS)
+        return NV_REJECT(config, "formula", error,
+                         "the fixed terms have %.0f columns, and the limit is %d; make a factor "
+                         "with many levels a grouping factor, as in (1 | g)",
+                         *width, NV_MOST_FIXED_COLUMNS);
+    NV_TRY(nv_design_plan_groupings(r, error));
+    double numbers = *width;
+    for (int g = 0; g < r->design->grouping_count; g++)
+        numbers += r->design->groupings[g].width;
+    const double bytes = numbers * (double)r->design->rows.count * sizeof(double);
+    const double memory = (double)sysconf(_SC_PHYS_PAGES) * (double)sysconf(_SC_PAGESIZE);
+    if (memory > 0 && bytes > memory / 2)
+        return NV_REJECT(config, "formula", error,
+                         "its %.0f columns would take %.3g GB on a rank, which is over half of the "
+                         "machine's memory; use fewer terms, or more nodes with parallel.split: "
+                         "rows",
+                         numbers, bytes / 1e9);
     return NATVI_OK;
 }
 
-static natvi_status read_rows(reader *r, const nv_likelihood *likelihood, nv_design *design,
-                              natvi_error *error)
+static natvi_status place_rows(nv_design_reader *r, natvi_error *error)
 {
-    const int64_t n = nv_table_rows(r->table);
-    design->total = n;
-    NV_TRY(nv_subcomm_count(r->subcomm, 1, &design->total, &r->hashed, error));
-    int64_t width = design->intercept;
-    NV_TRY(read_levels(r, &width, error));
-    design->rows = nv_observations_allocate(r->arena, n, width, r->columns[GROUP] != NV_NO_COLUMN);
-    design->labels = NV_NEW(r->arena, const char *, width);
-    design->columns = NV_NEW(r->arena, nv_moments, width);
-    r->position = NV_NEW(r->scratch, int64_t, n);
-    r->values = NV_NEW(r->scratch, double, n);
+    nv_design *design = r->design;
+    const int64_t n = design->total = design->rows.count = nv_table_rows(r->frame.table);
+    NV_TRY(nv_subcomm_count(design->subcomm, 1, &design->total, &r->hashed, error));
+    double width = 0;
+    NV_TRY(plan_columns(r, &width, error));
+    design->rows = nv_observations_allocate(r->arena, n, (int64_t)width, r->formula.group != NULL);
+    design->labels = NV_NEW(r->arena, const char *, design->rows.width);
+    design->columns = NV_NEW(r->arena, nv_moments, design->rows.width);
+    design->file_row = NV_NEW(r->arena, int32_t, n);
+    r->values = NV_NEW(r->frame.arena, double, n);
     NV_TRY(nv_arena_check(r->arena, error));
-    NV_TRY(nv_arena_check(r->scratch, error));
+    NV_TRY(nv_arena_check(r->frame.arena, error));
+    if (r->formula.group)
+        NV_TRY(read_group(r, error));
     for (int64_t i = 0; i < n; i++)
-        r->position[i] = i;
-    if (design->rows.group)
-        NV_TRY(sort_by_group(r, design, error));
-    NV_TRY(read_response(r, likelihood, design, error));
-    if (r->columns[OFFSET] != NV_NO_COLUMN) {
-        NV_TRY(read_numbers(r, OFFSET, error));
-        store(r, design, design->rows.offset, 1);
+        design->file_row[r->position ? r->position[i] : i] =
+            (int32_t)nv_table_source_row(r->frame.table, i);
+    design->file_rows = nv_table_source_rows(r->frame.table);
+    return NATVI_OK;
+}
+
+/* The order of the columns in the hash is that of the first release. */
+static natvi_status read_rows(nv_design_reader *r, natvi_error *error)
+{
+    nv_design *design = r->design;
+    NV_TRY(handle_missing(r, error));
+    NV_TRY(place_rows(r, error));
+    NV_TRY(nv_design_read_response(r, error));
+    design->has_offset = r->formula.offset != NULL;
+    if (design->has_offset) {
+        NV_TRY(nv_frame_numbers(&r->frame, r->formula.offset, r->values, error));
+        nv_design_store(r, r->values, design->rows.offset, 1);
     }
-    return read_predictors(r, design, error);
+    nv_design_matrix x = {r, design->rows.width, design->rows.x, design->labels, design->columns,
+                          0};
+    NV_TRY(nv_frame_columns(&r->frame, &r->formula.fixed, nv_design_take_column, &x, error));
+    NV_TRY(nv_design_read_groupings(r, error));
+    NV_TRY(nv_arena_check(r->frame.arena, error));
+    return nv_arena_check(r->arena, error);
 }
 
 /* Turns this rank's summaries into those of all rows, and places its own among them. */
@@ -294,24 +229,11 @@ static natvi_status pool_rows(nv_arena *arena, nv_design *design, natvi_error *e
         design->whole_start[j + 1] += design->whole_start[j];
     NV_TRY(nv_subcomm_count(design->subcomm, 1, (int64_t *)&design->hash, NULL, error));
     const int64_t all[] = {0, design->rows.count};
+    for (int g = 0; g < design->grouping_count; g++)
+        NV_TRY(nv_pool_moments((nv_pool){design->subcomm, 1, design->groupings[g].width, all},
+                               design->groupings[g].columns, error));
     return nv_pool_moments((nv_pool){design->subcomm, 1, design->rows.width, all}, design->columns,
                            error);
-}
-
-static void warn_of_constants(nv_design *design, nv_log *log)
-{
-    int64_t first = 0;
-    for (int64_t k = 1; design->intercept && k < design->rows.width; k++)
-        if (design->columns[k].sd == 0 && design->constants++ == 0)
-            first = k;
-    if (design->constants > 0)
-        nv_warn(log,
-                "the predictor '%s' is %s in every row, so the data cannot tell its effect from "
-                "the intercept; list the predictors without it",
-                nv_show(design->labels[first]).text,
-                nv_number_show(design->columns[first].mean, false).text);
-    if (design->constants > 1)
-        nv_warn(log, "%" PRId64 " predictors are constant in all", design->constants);
 }
 
 int64_t nv_design_find(const nv_design *design, int64_t row)
@@ -325,31 +247,84 @@ int64_t nv_design_find(const nv_design *design, int64_t row)
     return own >= design->group_start[j] && own < design->group_start[j + 1] ? own : -1;
 }
 
+static const char *const response_kinds[] = {[NV_ANY_NUMBER] = "number",
+                                             [NV_POSITIVE_NUMBER] = "positive",
+                                             [NV_ZERO_OR_ONE] = "binary",
+                                             [NV_COUNT] = "count",
+                                             [NV_SUCCESSES] = "successes",
+                                             [NV_RANKED] = "ranked",
+                                             NULL};
+
+static natvi_status write_recipe(nv_design_reader *r, natvi_error *error)
+{
+    nv_buffer yaml = {.arena = r->frame.arena};
+    nv_recipe_write(&yaml, &r->formula, &r->frame);
+    r->design->recipe = nv_format(r->arena, "likelihood: %s\nresponse_kind: %s\n%s", r->likelihood,
+                                  response_kinds[r->kind], nv_buffer_span(&yaml).start);
+    NV_TRY(nv_arena_check(r->frame.arena, error));
+    return nv_arena_check(r->arena, error);
+}
+
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
                             nv_design *design, natvi_error *error)
 {
-    *design = (nv_design){.subcomm = portion.subcomm, .intercept = true};
-    NV_TRY(nv_config_require(config, "data", error));
-    NV_TRY(nv_config_require(config, "response", error));
-    NV_TRY(nv_config_flag(config, "intercept", &design->intercept, error));
-    reader r = {.arena = arena,
-                .scratch = nv_arena_child(arena),
-                .config = config,
-                .log = log,
-                .subcomm = portion.subcomm};
-    NV_TRY(nv_arena_check(arena, error));
-    NV_TRY(nv_open_data(r.scratch, config, &r.table, error));
-    NV_TRY(nv_table_cut(r.table, portion, error));
-    NV_TRY(nv_table_accept_dates(r.table, log, error));
-    if (r.subcomm && nv_table_is_parsed(r.table))
+    *design = (nv_design){.subcomm = portion.subcomm};
+    nv_arena scratch NV_SCOPED = {0};
+    nv_design_reader r = {
+        arena, design, likelihood->name, likelihood->response,
+        .frame = {&scratch, NULL, portion.subcomm, log, config, .partial = portion.most_rows > 0}};
+    NV_TRY(nv_open_data(&scratch, config, &r.frame.table, error));
+    NV_TRY(nv_table_cut(r.frame.table, portion, error));
+    NV_TRY(nv_table_accept_dates(r.frame.table, log, error));
+    if (portion.subcomm && nv_table_is_parsed(r.frame.table))
         nv_note(log, "every rank parses all of a text file before it keeps its own rows; from an "
                      "HDF5 file it would read only those");
-    NV_TRY(choose_columns(&r, error));
-    NV_TRY(handle_missing(&r, error));
-    NV_TRY(read_rows(&r, likelihood, design, error));
-    nv_arena_release(r.scratch);
+    NV_TRY(nv_formula_read(&scratch, config, r.frame.table, &r.formula, error));
+    NV_TRY(nv_design_review_terms(&r, error));
+    warn_of_identifiers(&r);
+    NV_TRY(read_rows(&r, error));
+    NV_TRY(write_recipe(&r, error));
+    nv_arena_release(&scratch);
     NV_TRY(pool_rows(arena, design, error));
-    warn_of_constants(design, log);
-    return NATVI_OK;
+    return nv_design_review_columns(design, config, log, error);
+}
+
+const char *nv_design_recipe(nv_arena *arena, const nv_design *design)
+{
+    return nv_span_copy(arena, nv_span_of(design->recipe));
+}
+
+natvi_status nv_design_read_new(nv_arena *arena, const char *recipe, nv_table *table, nv_log *log,
+                                nv_design *design, natvi_error *error)
+{
+    *design = (nv_design){.recipe = nv_span_copy(arena, nv_span_of(recipe))};
+    nv_arena scratch NV_SCOPED = {0};
+    nv_config *config = NULL;
+    NV_TRY(nv_config_parse(&scratch, recipe, "the stored design", &config, error));
+    nv_design_reader r = {arena, design, "", .frame = {&scratch, table, NULL, log, config}};
+    int kind = 0;
+    NV_TRY(nv_config_text(config, "likelihood", &r.likelihood, error));
+    NV_TRY(nv_config_choice(config, "response_kind", response_kinds, &kind, error));
+    r.kind = (nv_response_kind)kind;
+    NV_TRY(nv_formula_read(&scratch, config, NULL, &r.formula, error));
+    NV_TRY(nv_table_accept_dates(table, log, error));
+    NV_TRY(nv_recipe_recall(&r.frame, error));
+    return read_rows(&r, error);
+}
+
+int64_t nv_design_count_columns(const nv_config *config, const char *source)
+{
+    nv_arena scratch NV_SCOPED = {0};
+    nv_table *table = NULL;
+    nv_formula formula;
+    natvi_error later; /* reading the design fails in the same way */
+    if (nv_table_open(&scratch, source, &table, &later) != NATVI_OK ||
+        nv_formula_read(&scratch, config, table, &formula, &later) != NATVI_OK)
+        return 0;
+    int64_t count = formula.fixed.count + (formula.trials != NULL) + (formula.weights != NULL);
+    for (const nv_random_term *t = formula.random; t && t < formula.random + formula.random_count;
+         t++)
+        count += t->effects.intercept + t->effects.count + t->grouping.order;
+    return count;
 }

@@ -61,12 +61,12 @@ typedef struct {
     int64_t unseen_groups; /* like a grouping's `unseen` */
     const char *response;  /* as in "y" or "log(y)" */
     bool has_offset;
-    int32_t *file_row; /* n: each row's place among the table's rows, from 0 */
-    int64_t file_rows; /* in the table, with those that were dropped */
-    const struct nv_recipe *recipe;
+    int32_t *file_row;  /* n: each row's place among the table's rows, from 0 */
+    int64_t file_rows;  /* in the table, with those that were dropped */
+    const char *recipe; /* see nv_design_recipe() */
 } nv_design;
 
-/* Reads the keys data, response, predictors, intercept, offset, group and missing. Collective
+/* Reads the keys data, missing and categories, and those of nv_formula_read(). Collective
  * over the portion's sub-communicator, in the way of nv_subcomm_agree(). */
 natvi_status nv_design_read(nv_arena *arena, const nv_config *config,
                             const nv_likelihood *likelihood, nv_portion portion, nv_log *log,
@@ -82,6 +82,10 @@ const char *nv_design_recipe(nv_arena *arena, const nv_design *design);
  * give them. With the fit's `missing: drop`, rows with a gap in a predictor are left out. */
 natvi_status nv_design_read_new(nv_arena *arena, const char *recipe, nv_table *table, nv_log *log,
                                 nv_design *design, natvi_error *error);
+
+/* Roughly how many numbers the terms need for a row of the HDF5 table `source`, with each variable
+ * taken for a number; or 0 if the input is at fault. It reads no cells. */
+int64_t nv_design_count_columns(const nv_config *config, const char *source);
 
 /* This rank's row for row `row` of the whole design, or -1 if another rank has it. */
 int64_t nv_design_find(const nv_design *design, int64_t row);

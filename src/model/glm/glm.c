@@ -222,7 +222,7 @@ static double row_bytes(const nv_glm *glm)
     return (double)numbers * sizeof(double);
 }
 
-static void describe(const nv_glm *glm, const nv_config *config, nv_model *model)
+static void describe(const nv_glm *glm, nv_model *model)
 {
     const nv_likelihood *likelihood = glm->likelihood;
     const int64_t rows = glm->reduced.count > 0 ? glm->reduced.count : glm->design.total;
@@ -232,8 +232,7 @@ static void describe(const nv_glm *glm, const nv_config *config, nv_model *model
     model->row_bytes = row_bytes(glm);
     model->cost = (double)rows * (2 * (double)glm->q + likelihood->cost) + 30 * (double)glm->p;
     model->data_hash = glm->design.hash;
-    const bool terms[] = {glm->design.intercept, glm->design.groups > 0,
-                          nv_config_has(config, "offset")};
+    const bool terms[] = {glm->design.intercept, glm->design.groups > 0, glm->design.has_offset};
     model->settings_hash = nv_hash(0, likelihood->name, strlen(likelihood->name));
     model->settings_hash = nv_hash(model->settings_hash, terms, sizeof terms);
 }
@@ -241,26 +240,23 @@ static void describe(const nv_glm *glm, const nv_config *config, nv_model *model
 static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log, nv_model *model,
                            natvi_error *error)
 {
-    static const char *const keys[] = {"kind",       "likelihood", "data",   "response",
-                                       "predictors", "intercept",  "offset", "group",
-                                       "missing",    "prior",      NULL};
+    static const char *const keys[] = {"kind",       "likelihood", "data",    "response",
+                                       "predictors", "intercept",  "offset",  "group",
+                                       "missing",    "prior",      "formula", "trials",
+                                       "weights",    "categories", NULL};
     NV_TRY(nv_config_allow(config, keys, error));
     nv_glm *glm = model->state = NV_NEW(arena, nv_glm, 1);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(read_likelihood(arena, config, glm, error));
     NV_TRY(
         nv_design_read(arena, config, glm->likelihood, model->portion, log, &glm->design, error));
-    if (glm->likelihood->response == NV_SUCCESSES && !glm->design.rows.trials)
-        return NV_REJECT(config, "likelihood", error,
-                         "'binomial' needs each row's number of trials, as in `formula: y | "
-                         "trials(n) ~ x`; for a response of 0 or 1 write 'bernoulli'");
     place_coordinates(glm);
     if (glm->p == 0)
         return NV_REJECT(config, "predictors", error,
                          "the model has no parameters; add a predictor or the intercept");
     nv_glm_survey survey;
     NV_TRY(nv_glm_survey_data(arena, glm, &survey, error));
-    describe(glm, config, model);
+    describe(glm, model);
     NV_TRY(lay_out(arena, glm, &model->layout, error));
     NV_TRY(nv_glm_read_priors(arena, config, log, &survey, model, error));
     classify(glm, &survey, model);
@@ -285,6 +281,8 @@ static nv_data_size measure(const nv_config *config)
         !nv_table_measure(source, &rows, &columns) ||
         nv_config_texts(config, "predictors", &listed, &columns, &later) != NATVI_OK)
         return (nv_data_size){0};
+    if (nv_config_has(config, "formula"))
+        columns = nv_design_count_columns(config, source);
     return (nv_data_size){rows, (double)(columns + SPARE_COLUMNS) * sizeof(double)};
 }
 
