@@ -2,8 +2,8 @@ include(dependencies.cmake)
 
 # Each folder uses only those before it.
 set(sources)
-foreach(layer base parallel io structure manifold model family solve sample fit train mle minimize
-              posterior report job)
+foreach(layer base parallel io structure manifold solve effects model family sample fit train mle
+              minimize posterior report job)
   file(GLOB_RECURSE layer_sources CONFIGURE_DEPENDS ${layer}/*.c)
   list(APPEND sources ${layer_sources})
 endforeach()

@@ -1,5 +1,6 @@
 #include "job/checkpoint.h"
 
+#include "effects/standardisation.h"
 #include "base/hash.h"
 #include "base/trace.h"
 #include "fit/step/step.h"
@@ -282,24 +283,46 @@ natvi_status nv_checkpoint_write(nv_fit *fit, const char *path, bool afresh, nat
     return status;
 }
 
+/* Leaves `stored` without a family if the checkpoint has no description. */
+static natvi_status read_description(nv_arena *arena, const nv_fit *fit, const nv_store *store,
+                                     const char *path, natvi_result *stored, natvi_error *error)
+{
+    nv_store_array array = {NV_DESCRIPTION, 1, .row = only_row};
+    if (nv_store_get_columns(store, NV_DESCRIPTION, &array.columns, error) != NATVI_OK)
+        return NATVI_OK;
+    array.context = NV_NEW(arena, double, array.columns);
+    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
+    NV_TRY(nv_store_get_array(store, &array, error));
+    const nv_netcdf_reader outer = {.arena = arena, .path = path};
+    return nv_agree(fit->everyone,
+                    nv_snapshot_read(&outer, array.context, array.columns, stored, error), error);
+}
+
+/* The checkpoint's coordinates stand, so it does not matter how this run would standardise. */
+static natvi_status adopt_standardisation(nv_fit *fit, const nv_store *store, const char *path,
+                                          natvi_error *error)
+{
+    nv_standardisation *own = fit->model->layout.standardisation;
+    natvi_result stored = {0};
+    if (own)
+        NV_TRY(read_description(fit->arena, fit, store, path, &stored, error));
+    if (stored.layout.standardisation && stored.layout.dimension == fit->model->layout.dimension)
+        *own = *stored.layout.standardisation;
+    return NATVI_OK;
+}
+
 /* Where the input leaves the choice to the fit, the checkpoint's own structure stands. One without
  * a description, or of another problem, is left to compare_traits(). */
 static natvi_status adopt_structure(nv_arena *arena, nv_fit *fit, const nv_store *store,
                                     const char *path, natvi_error *error)
 {
     const nv_structure_spec *planned = &fit->family.structure->spec;
-    nv_store_array array = {NV_DESCRIPTION, 1, .row = only_row};
     natvi_result stored = {0};
     const bool free = fit->options.any_structure && !fit->family.structure->subcomm;
-    if ((!free && fit->options.choice == NV_CHOOSE_NOTHING && !fit->options.stencil) ||
-        nv_store_get_columns(store, NV_DESCRIPTION, &array.columns, error) != NATVI_OK)
+    if (free || fit->options.choice != NV_CHOOSE_NOTHING || fit->options.stencil)
+        NV_TRY(read_description(arena, fit, store, path, &stored, error));
+    if (!stored.family.kind)
         return NATVI_OK;
-    array.context = NV_NEW(arena, double, array.columns);
-    NV_TRY(nv_agree(fit->everyone, nv_arena_check(arena, error), error));
-    NV_TRY(nv_store_get_array(store, &array, error));
-    const nv_netcdf_reader outer = {.arena = arena, .path = path};
-    NV_TRY(nv_agree(fit->everyone,
-                    nv_snapshot_read(&outer, array.context, array.columns, &stored, error), error));
     const nv_structure_spec *spec = &stored.family.structure->spec;
     const bool allowed = free ? spec->kronecker.count == 0 : spec->name == planned->name;
     if (!allowed || stored.family.kind != fit->family.kind ||
@@ -414,6 +437,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
                        path, version, FORMAT_VERSION);
     NV_TRY(adopt_structure(arena, fit, store, path, error));
     NV_TRY(nv_agree(fit->everyone, compare_traits(arena, fit, store, path, error), error));
+    NV_TRY(adopt_standardisation(fit, store, path, error));
     NV_TRY(read_state(arena, fit, store, version, path, error));
     double count = 0;
     NV_TRY(nv_store_get_number(store, "components", &count, error));

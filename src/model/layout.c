@@ -1,5 +1,6 @@
 #include "model/layout.h"
 
+#include "effects/standardisation.h"
 #include "model/scalar.h"
 
 #include <inttypes.h>
@@ -49,7 +50,7 @@ int64_t nv_label_count(const nv_variable *variable)
     int64_t count = variable->axes > 0 ? 0 : variable->count;
     for (int a = 0; a < variable->axes; a++)
         count += variable->shape[a];
-    return variable->labels ? count : 0;
+    return count;
 }
 
 /* `point` is already on the natural scale before this element. */
@@ -87,9 +88,12 @@ NV_VECTORISED static void unshrink(int64_t count, double scale, const double *in
 
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
 {
+    if (layout->standardisation)
+        nv_standardisation_constrain(layout->standardisation, count, points);
     for (int v = 0; v < layout->variable_count; v++) {
         const nv_variable *variable = &layout->variables[v];
-        for (int64_t s = 0; s < count && variable->transform != NV_IDENTITY; s++) {
+        const bool done = variable->transform == NV_IDENTITY || variable->transform == NV_STANDARDISED;
+        for (int64_t s = 0; s < count && !done; s++) {
             double *point = points + s * layout->dimension;
             if (variable->transform == NV_DEFINITE)
                 nv_definite_constrain(nv_definite_side(variable->count), point + variable->offset);
@@ -130,6 +134,10 @@ int nv_layout_name(const nv_layout *layout, int64_t coordinate, char *name, size
     const int64_t element = coordinate - variable->offset;
     if (!variable->axis)
         return snprintf(name, size, "%s", variable->name);
+    if (variable->labels && variable->axes > 0)
+        return snprintf(name, size, "%s[%s,%s]", variable->name,
+                        variable->labels[element / variable->shape[1]],
+                        variable->labels[variable->shape[0] + element % variable->shape[1]]);
     if (variable->labels)
         return snprintf(name, size, "%s[%s]", variable->name, variable->labels[element]);
     return snprintf(name, size, "%s[%s]", variable->name, indices_of(variable, element).text);
@@ -153,11 +161,27 @@ static int64_t find_numbered(const nv_variable *variable, const char *text, size
     return element;
 }
 
+/* The element whose two labels, with a comma between, are the `length` bytes at `text`, or -1. */
+static int64_t find_effect(const nv_variable *variable, const char *text, size_t length)
+{
+    for (int64_t i = 0; i < variable->count; i++) {
+        const char *level = variable->labels[i / variable->shape[1]];
+        const char *effect = variable->labels[variable->shape[0] + i % variable->shape[1]];
+        const size_t comma = strlen(level);
+        if (comma + 1 + strlen(effect) == length && !strncmp(level, text, comma) &&
+            text[comma] == ',' && !strncmp(effect, text + comma + 1, length - comma - 1))
+            return i;
+    }
+    return -1;
+}
+
 /* The element whose label is the `length` bytes at `label`, or -1. */
 static int64_t find_element(const nv_variable *variable, const char *label, size_t length)
 {
     if (!variable->labels)
         return find_numbered(variable, label, length);
+    if (variable->axes > 0)
+        return find_effect(variable, label, length);
     for (int64_t i = 0; i < variable->count; i++)
         if (strlen(variable->labels[i]) == length && !strncmp(variable->labels[i], label, length))
             return i;

@@ -46,7 +46,8 @@ typedef struct {
     bool local;                /* one for each group or row, so not for a dense block */
     double lower, upper;       /* for NV_BOUNDED */
     /* With two or more axes, their number and lengths; otherwise zeros. The last axis is the
-     * fastest, and they are named `axis`_0, `axis`_1, ... Any labels are each axis's in turn. */
+     * fastest, and they are named `axis`_0, `axis`_1, ... Only random effects have labels as
+     * well: their levels' and then their effects', for the axes `axis` and `axis`_effect. */
     int axes;
     int64_t shape[NV_MOST_AXES];
 } nv_variable;
@@ -59,7 +60,7 @@ typedef struct {
     int variable_count;
     const nv_variable *variables;
     const nv_external *external; /* or NULL, when the variables' own transforms are the map */
-    /* Or NULL. It comes before the variables' transforms; see model/effects/standardisation.h. */
+    /* Or NULL. It comes before the variables' transforms; see effects/standardisation.h. */
     nv_standardisation *standardisation;
 } nv_layout;
 
@@ -100,7 +101,7 @@ void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, con
 /* Writes the lengths of any variable's axes, and returns how many it has. */
 int nv_variable_shape(const nv_variable *variable, int64_t *shape);
 
-/* How many labels it has. */
+/* How many labels it has, if it has any. */
 int64_t nv_label_count(const nv_variable *variable);
 
 /* Takes count x p points to the natural scale, in place. Not for an external map. */

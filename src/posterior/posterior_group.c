@@ -43,11 +43,11 @@ static bool same_axis(const nv_variable *a, const nv_variable *b)
     return true;
 }
 
-/* The first variable that is indexed just as variable v is. */
-static int first_on_axis(const nv_layout *layout, int v)
+/* The first variable that is indexed just as `wanted` is; or v, if none before it is. */
+static int first_on_axis(const nv_layout *layout, const nv_variable *wanted, int v)
 {
     int first = 0;
-    while (first < v && !same_axis(&layout->variables[first], &layout->variables[v]))
+    while (first < v && !same_axis(&layout->variables[first], wanted))
         first++;
     return first;
 }
@@ -79,15 +79,19 @@ static hid_t create_axis(nv_netcdf *file, hid_t group, const char *name,
                : nv_netcdf_numbered(file, group, name, variable->count, 1);
 }
 
-/* The dimensions of a variable with several axes, which it shares with no other. */
-static void create_axes(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_variable *variable,
-                        const char **taken, int64_t *used, hid_t *dimensions)
+/* Axis a of a variable, as a variable of its own. */
+static nv_variable axis_of(nv_arena *arena, const nv_variable *variable, int a)
 {
-    for (int a = 0; a < variable->axes; a++, ++*used) {
-        const char *wanted = nv_format(arena, "%s_%d", variable->axis, a);
-        taken[*used] = nv_netcdf_name(arena, wanted, taken, *used);
-        dimensions[a] = nv_netcdf_numbered(file, group, taken[*used], variable->shape[a], 1);
+    if (variable->axes == 0)
+        return *variable;
+    nv_variable axis = {.count = variable->shape[a]};
+    if (variable->labels) {
+        axis.axis = nv_format(arena, a == 0 ? "%s" : "%s_effect", variable->axis);
+        axis.labels = variable->labels + a * variable->shape[0];
+    } else {
+        axis.axis = nv_format(arena, "%s_%d", variable->axis, a);
     }
+    return axis;
 }
 
 natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const char *name,
@@ -108,13 +112,15 @@ natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const c
         const nv_variable *variable = &layout->variables[v];
         int64_t shape[NV_MOST_AXES];
         const int rank = nv_variable_shape(variable, shape);
-        const int owner = rank == 1 ? first_on_axis(layout, v) : v;
-        if (rank == 1 && owner == v) {
-            taken[used] = nv_netcdf_name(arena, variable->axis, taken, used);
-            axes[v] = create_axis(file, id, taken[used++], variable);
+        for (int a = 0; a < rank; a++) {
+            const nv_variable axis = axis_of(arena, variable, a);
+            const int owner = first_on_axis(layout, &axis, v);
+            if (owner == v) {
+                taken[used] = nv_netcdf_name(arena, axis.axis, taken, used);
+                axes[v] = create_axis(file, id, taken[used++], &axis);
+            }
+            dimensions[2 + a] = axes[owner];
         }
-        dimensions[2] = axes[owner];
-        create_axes(arena, file, id, variable, taken, &used, dimensions + 2);
         arrays[v] =
             nv_netcdf_variable(file, id, group->names[v], H5T_NATIVE_DOUBLE, 2 + rank, dimensions);
         if (strcmp(group->names[v], variable->name) != 0)

@@ -10,18 +10,18 @@ void nv_elimination_write(nv_netcdf *file, hid_t group, int64_t p, const nv_elim
                      nv_netcdf_dimension(file, group, "entry", self->starts[p]), self->rows);
 }
 
-natvi_status nv_elimination_read(const nv_netcdf_reader *file, int64_t p, nv_elimination *self,
+natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p, nv_elimination *self,
                                  natvi_error *error)
 {
-    static const char starts_path[] = "/approximation/column_starts";
+    const char *paths[] = {nv_format(file->arena, "%s/order", group),
+                           nv_format(file->arena, "%s/column_starts", group),
+                           nv_format(file->arena, "%s/entry_rows", group)};
     int64_t counts[] = {p, p + 1, -1};
     void *arrays[3] = {0};
-    NV_TRY(nv_netcdf_get_vector(file, "/approximation/order", H5T_NATIVE_INT64, counts, arrays,
-                                error));
-    NV_TRY(
-        nv_netcdf_get_vector(file, starts_path, H5T_NATIVE_INT64, counts + 1, arrays + 1, error));
-    NV_TRY(nv_netcdf_get_vector(file, "/approximation/entry_rows", H5T_NATIVE_INT32, counts + 2,
-                                arrays + 2, error));
+    NV_TRY(nv_arena_check(file->arena, error));
+    for (int i = 0; i < 3; i++)
+        NV_TRY(nv_netcdf_get_vector(file, paths[i], i < 2 ? H5T_NATIVE_INT64 : H5T_NATIVE_INT32,
+                                    counts + i, arrays + i, error));
     *self = (nv_elimination){arrays[0], arrays[1], arrays[2]};
-    return self->starts[p] == counts[2] ? NATVI_OK : NV_DAMAGED(file, starts_path, error);
+    return self->starts[p] == counts[2] ? NATVI_OK : NV_DAMAGED(file, paths[1], error);
 }

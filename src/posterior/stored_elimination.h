@@ -1,4 +1,4 @@
-/* The pattern of a sparse factor, in the group /approximation. */
+/* The pattern of a sparse factor. */
 #ifndef NATVI_POSTERIOR_STORED_ELIMINATION_H
 #define NATVI_POSTERIOR_STORED_ELIMINATION_H
 
@@ -8,8 +8,8 @@
 
 void nv_elimination_write(nv_netcdf *file, hid_t group, int64_t p, const nv_elimination *self);
 
-/* Checks only the lengths; nv_structure_create() does the rest. */
-natvi_status nv_elimination_read(const nv_netcdf_reader *file, int64_t p, nv_elimination *self,
+/* Checks only the lengths. */
+natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p, nv_elimination *self,
                                  natvi_error *error);
 
 #endif

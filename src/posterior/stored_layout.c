@@ -1,6 +1,7 @@
 #include "posterior/stored_layout.h"
 
 #include "base/linear.h"
+#include "posterior/stored_standardisation.h"
 
 #include <math.h>
 
@@ -100,7 +101,7 @@ static void append(nv_buffer *buffer, const void *items, int64_t count, size_t s
 
 static void pack(const nv_variable *variable, nv_buffer *packed)
 {
-    for (int64_t i = 0; variable->labels && i < variable->count; i++)
+    for (int64_t i = 0; variable->labels && i < nv_label_count(variable); i++)
         append(&packed[LABELS], variable->labels[i], 1, strlen(variable->labels[i]) + 1);
     if (variable->transform == NV_SHRUNK && variable->count > 0)
         append(&packed[INFORMATION], variable->information, variable->count, sizeof(double));
@@ -122,6 +123,8 @@ void nv_layout_write(nv_arena *arena, nv_netcdf *file, hid_t group, const nv_lay
         const hid_t axis = nv_netcdf_dimension(file, group, extra_axes[kind], length);
         nv_netcdf_vector(file, group, extras[kind], extra_type(kind), axis, packed[kind].bytes);
     }
+    if (layout->standardisation)
+        nv_standardisation_write(file, layout->standardisation);
 }
 
 static natvi_status read_table(const nv_netcdf_reader *file, int64_t *count, table *rows,
@@ -183,11 +186,12 @@ static natvi_status read_labels(const nv_netcdf_reader *file, const int64_t *lab
     for (int v = 0; v < count; v++) {
         if (!labelled[v])
             continue;
-        if (variables[v].count > end - at)
+        const int64_t label_count = nv_label_count(&variables[v]);
+        if (label_count > end - at || variables[v].axes > 2)
             return NV_DAMAGED(file, extras[LABELS], error);
-        const char **labels = NV_NEW(file->arena, const char *, variables[v].count);
+        const char **labels = NV_NEW(file->arena, const char *, label_count);
         NV_TRY(nv_arena_check(file->arena, error));
-        for (int64_t i = 0; i < variables[v].count; i++) {
+        for (int64_t i = 0; i < label_count; i++) {
             const char *nul = memchr(at, 0, (size_t)(end - at));
             if (!nul)
                 return NV_DAMAGED(file, extras[LABELS], error);
@@ -254,6 +258,9 @@ natvi_status nv_layout_read(const nv_netcdf_reader *file, nv_layout *layout, con
     if (layout->dimension == 0 || variables[count - 1].transform == NV_PART)
         return NV_DAMAGED(file, "the table of variables", error);
     *arrays = rows.texts[ARRAY];
+    NV_TRY(read_numbers(file, layout->variable_count, variables, error));
     NV_TRY(read_labels(file, rows.numbers[LABELLED], layout->variable_count, variables, error));
-    return read_numbers(file, layout->variable_count, variables, error);
+    if (!nv_layout_has(layout, NV_STANDARDISED))
+        return NATVI_OK;
+    return nv_standardisation_read(file, layout->dimension, &layout->standardisation, error);
 }

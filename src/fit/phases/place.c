@@ -3,7 +3,7 @@
 #include "fit/phases/phases.h"
 #include "fit/phases/resolution.h"
 #include "fit/step/step.h"
-#include "solve/compass.h"
+#include "fit/phases/compass.h"
 
 #include <math.h>
 

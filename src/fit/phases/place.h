@@ -13,7 +13,7 @@ double nv_place_component(nv_fit *fit, const double *mean, const double *scales,
 /* Not collective. The same, without shrinking. */
 void nv_place_exactly(nv_fit *fit, const double *mean, const double *scales, double *record);
 
-/* Not collective. Whether a component may be placed by solve/compass.h. */
+/* Not collective. Whether a component may be placed by fit/phases/compass.h. */
 bool nv_may_descend(const nv_fit *fit);
 
 /* Collective. Makes a mixture of `count` components, on the `places` rows of `centres` in turn. */

@@ -3,7 +3,7 @@
 #include "family/standard.h"
 #include "fit/phases/place.h"
 #include "parallel/collective.h"
-#include "solve/compass.h"
+#include "fit/phases/compass.h"
 
 #include <math.h>
 

@@ -62,6 +62,10 @@ static natvi_status make_objective(nv_arena *arena, const nv_sections *in, nv_lo
     plan->loaded = nv_now();
     NV_TRY(nv_plan_continuous(in, plan, error));
     const nv_layout *layout = &plan->model->layout;
+    if (layout->standardisation)
+        return NV_REJECT(in->root, "task", error,
+                         "a formula's random effects have no useful mode, since the joint density "
+                         "grows as their scale shrinks; use task: vi");
     for (int v = 0; v < layout->variable_count && !jacobian; v++)
         if (layout->variables[v].transform == NV_SHRUNK)
             nv_warn(log,

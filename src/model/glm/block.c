@@ -1,4 +1,4 @@
-#include "model/glm/glm.h"
+#include "model/glm/groupings.h"
 
 enum {
     MOST_ROOTS = 1 << 21, /* points x groups in working space */
@@ -23,6 +23,8 @@ void nv_glm_prepare_blocks(nv_arena *arena, nv_glm *glm)
     glm->mixed = NV_NEW(arena, double, (glm->m * NV_GLM_ROWS));
     glm->first = NV_NEW(arena, double, glm->m);
     glm->second = NV_NEW(arena, double, (glm->m * glm->m));
+    if (glm->effects)
+        glm->points = NV_LANES;
     glm->columns = cached ? NV_NEW(arena, double, blocks *q *NV_GLM_STRIDE) : NULL;
     for (int64_t i = 0; i < rows->count && glm->columns; i++)
         for (int64_t k = 0; k < q; k++)

@@ -1,7 +1,7 @@
 /* A batch is cut into tiles of points by rows that stay in cache. One matrix product fills a tile
  * with linear predictors, the likelihood turns them into slopes in place, and a second product
  * adds those to the gradients. */
-#include "model/glm/glm.h"
+#include "model/glm/groupings.h"
 
 _Static_assert(NV_GLM_ROWS <= NV_LONGEST_STRIP, "a block is one strip");
 
@@ -180,15 +180,23 @@ static void evaluate_part(nv_glm *glm, const nv_glm_selection *selection, const 
     nv_glm_point points[NV_GLM_POINTS];
     for (int64_t s = 0; s < part->count; s++)
         points[s] = begin_point(glm, selection, part, s);
+    if (glm->effects)
+        nv_glm_take_groupings(glm, part);
     nv_glm_block block;
     for (int64_t first = 0; first < selection->count; first += NV_GLM_ROWS) {
         nv_glm_take_block(glm, selection, first, &block);
         nv_glm_predict(glm, &block, part->count, part->points);
+        if (glm->effects)
+            nv_glm_predict_groupings(glm, selection, &block, part->count);
         for (int64_t s = 0; s < part->count; s++)
             add_strip(glm, &block, &points[s], glm->tile + s * NV_GLM_ROWS);
         if (part->gradients)
             nv_glm_project(glm, &block, part->count, block.scale, part->gradients);
+        if (part->gradients && glm->effects)
+            nv_glm_project_groupings(glm, selection, &block, part->count);
     }
+    if (part->gradients && glm->effects)
+        nv_glm_put_grouping_gradients(glm, selection->scale, part);
 }
 
 natvi_status nv_glm_evaluate(nv_model *model, const nv_batch *batch, natvi_error *error)

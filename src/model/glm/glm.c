@@ -2,7 +2,7 @@
 #include "model/glm/glm.h"
 
 #include "base/hash.h"
-#include "model/model.h"
+#include "model/glm/groupings.h"
 
 #include <float.h>
 #include <string.h>
@@ -48,7 +48,7 @@ static natvi_status read_likelihood(nv_arena *arena, const nv_config *config, nv
     return NATVI_OK;
 }
 
-static void place_coordinates(nv_glm *glm)
+static void place_coordinates(nv_arena *arena, nv_glm *glm)
 {
     glm->q = glm->design.rows.width;
     for (int a = 0; a < NV_MOST_AUXILIARIES; a++)
@@ -57,6 +57,8 @@ static void place_coordinates(nv_glm *glm)
     glm->t_at = glm->d_at + glm->m;
     glm->w_at = glm->t_at + (glm->design.groups > 0);
     glm->p = glm->w_at + glm->design.groups;
+    if (glm->design.grouping_count > 0)
+        nv_glm_place_groupings(arena, glm);
 }
 
 static nv_variable auxiliary_variable(const nv_glm *glm, int a)
@@ -83,13 +85,14 @@ static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layou
         {"u", glm->w_at, design->groups, .axis = "level", .labels = design->group_labels,
          .transform = NV_SHRUNK, .partner = glm->t_at, .information = glm->information,
          .local = true}};
-    nv_variable *present = NV_NEW(arena, nv_variable, MOST_VARIABLES);
+    nv_variable *present = NV_NEW(arena, nv_variable, MOST_VARIABLES + 3 * design->grouping_count);
     NV_TRY(nv_arena_check(arena, error));
     *layout = (nv_layout){.dimension = glm->p, .variables = present};
     for (int v = 0; v < MOST_VARIABLES; v++)
-        if (all[v].count > 0)
+        if (all[v].count > 0 && !(glm->effects && all[v].offset >= glm->t_at))
             present[layout->variable_count++] = all[v];
-    return NATVI_OK;
+    layout->variable_count += nv_glm_name_groupings(arena, glm, present + layout->variable_count);
+    return nv_arena_check(arena, error);
 }
 
 static nv_tally allocate_tally(nv_arena *arena, const nv_glm *glm)
@@ -250,7 +253,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     NV_TRY(read_likelihood(arena, config, glm, error));
     NV_TRY(
         nv_design_read(arena, config, glm->likelihood, model->portion, log, &glm->design, error));
-    place_coordinates(glm);
+    place_coordinates(arena, glm);
+    NV_TRY(nv_arena_check(arena, error));
     if (glm->p == 0)
         return NV_REJECT(config, "predictors", error,
                          "the model has no parameters; add a predictor or the intercept");
@@ -266,6 +270,8 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     model->stiff_hessian = glm->hessian.stiff;
     NV_TRY(refuse_distant_predictors(config, &survey, model, error));
     NV_TRY(nv_glm_locate_priors(arena, &survey, model, error));
+    if (glm->effects)
+        return nv_glm_standardise(arena, &survey, log, model, error);
     return nv_glm_has_marginal(glm) ? nv_glm_marginalise(arena, &survey, model, error) : NATVI_OK;
 }
 
@@ -286,19 +292,26 @@ static nv_data_size measure(const nv_config *config)
     return (nv_data_size){rows, (double)(columns + SPARE_COLUMNS) * sizeof(double)};
 }
 
-/* Groups' effects meet only the other parameters. */
+/* Groups' effects meet only the other parameters, unless they are standardised. */
 static bool couplings(const nv_model *model, nv_arena *arena, nv_pairs *pairs)
 {
     const nv_layout *layout = &model->layout;
     const nv_variable *last = layout->variables + layout->variable_count - 1;
-    for (int64_t i = 0; last->local && i < layout->dimension; i++)
+    const bool known = last->transform == NV_SHRUNK;
+    for (int64_t i = 0; known && i < layout->dimension; i++)
         for (int64_t j = 0; j < nv_min(i, last->offset); j++)
             nv_pairs_add(arena, pairs, i, j);
-    return last->local;
+    return known;
+}
+
+static natvi_status evaluate(nv_model *model, const nv_batch *batch, natvi_error *error)
+{
+    const nv_glm *glm = model->state;
+    return (glm->effects ? nv_glm_evaluate_standardised : nv_glm_evaluate)(model, batch, error);
 }
 
 const nv_model_kind nv_glm_model = {.name = "glm",
                                     .create = create,
-                                    .evaluate = nv_glm_evaluate,
+                                    .evaluate = evaluate,
                                     .measure = measure,
                                     .couplings = couplings};

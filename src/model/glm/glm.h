@@ -2,7 +2,8 @@
  *
  * The linear predictor is eta_i = x_i . theta + offset_i + u_{group i}. The coordinates are the q
  * coefficients theta; the m of the likelihood's own parameters, d; and with groups,
- * t = log tau and a w_j for each, where u_j = w_j tau / sqrt(1 + I_j tau^2). */
+ * t = log tau and a w_j for each, where u_j = w_j tau / sqrt(1 + I_j tau^2). A formula's
+ * groupings have their variances in the place of t, and then their effects: see groupings.h. */
 #ifndef NATVI_MODEL_GLM_GLM_H
 #define NATVI_MODEL_GLM_GLM_H
 
@@ -65,6 +66,8 @@ typedef struct {
     double *scaled; /* NV_GLM_ROWS x q */
 } nv_glm_hessian;
 
+typedef struct nv_glm_effects nv_glm_effects;
+
 typedef struct {
     const nv_likelihood *likelihood;
     nv_design design;
@@ -76,10 +79,11 @@ typedef struct {
     nv_prior *priors;         /* of the coordinates before w_at */
     /* The coefficients' normal priors, q each, with precision 0 for another kind. */
     double *prior_means, *prior_precisions;
-    double prior_constant; /* theirs, and that of the cutpoints' order */
-    double total_weight;   /* of the rows, on all ranks */
-    double *group_weights; /* likewise, J */
-    double *information;   /* I_j, J */
+    double prior_constant;   /* theirs, and that of the cutpoints' order */
+    double total_weight;     /* of the rows, on all ranks */
+    double *group_weights;   /* likewise, J */
+    double *information;     /* I_j, J */
+    nv_glm_effects *effects; /* of a formula's groupings, or NULL */
     nv_glm_hessian hessian;
 
     /* Working space. */

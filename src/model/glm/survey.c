@@ -98,7 +98,7 @@ static natvi_status survey_by_least_squares(nv_arena *arena, nv_arena *scratch, 
     const double n = glm->total_weight;
     const int64_t q = glm->q;
     const int64_t spare = design->total - q - design->groups;
-    const bool stands_in = glm->likelihood->least_squares && design->groups == 0 && spare > 0;
+    const bool stands_in = glm->likelihood->least_squares && glm->p == glm->t_at && spare > 0;
     nv_moments response;
     NV_TRY(response_moments(scratch, design, &response, error));
     survey->centre = response.mean;
@@ -112,7 +112,7 @@ static natvi_status survey_by_least_squares(nv_arena *arena, nv_arena *scratch, 
         const double spare_weight = (double)spare * (n / (double)design->total);
         if (noisy)
             sigma = nv_usable_scale(fabs(reduced.y[q]) / sqrt(spare_weight), sigma);
-        survey->bounded = noisy && glm->likelihood->least_squares;
+        survey->bounded = noisy && glm->likelihood->least_squares && !glm->effects;
     }
     for (int64_t j = 0; j < design->groups; j++)
         glm->information[j] = glm->group_weights[j] / (sigma * sigma);
@@ -122,7 +122,7 @@ static natvi_status survey_by_least_squares(nv_arena *arena, nv_arena *scratch, 
     if (!stands_in)
         return NATVI_OK;
     glm->reduced = reduced;
-    survey->well_determined = survey->bounded && n > (double)q + 1 && design->grouping_count == 0;
+    survey->well_determined = survey->bounded && n > (double)q + 1;
     for (int64_t k = 0; k < q; k++)
         survey->well_determined &= stands_out(reduced.x[k * q + k], design->columns[k], n);
     return NATVI_OK;

@@ -78,19 +78,34 @@ static natvi_status read_elimination(nv_arena *arena, const cholmod_factor *fact
     return NATVI_OK;
 }
 
-/* Minimum degree is tried first, and nested dissection too where that leaves much fill. */
-natvi_status nv_eliminate(nv_arena *arena, const nv_sparse_matrix *pattern, double most,
+static natvi_status analyse(nv_arena *arena, const nv_sparse_matrix *pattern, bool reorder, double most,
                           nv_elimination *elimination, natvi_error *error)
 {
     solver self __attribute__((cleanup(close_solver))) = {0};
     *elimination = (nv_elimination){0};
     NV_TRY(open_solver(&self, pattern, error));
-    self.common.nmethods = 0;
+    self.common.nmethods = !reorder;
+    self.common.postorder = reorder;
+    if (!reorder)
+        self.common.method[0].ordering = CHOLMOD_NATURAL;
     self.common.supernodal = CHOLMOD_SUPERNODAL;
     self.factor = cholmod_l_analyze(self.matrix, &self.common);
     NV_TRY(check(&self, error));
     return self.common.lnz > most ? NATVI_OK
                                   : read_elimination(arena, self.factor, elimination, error);
+}
+
+/* Minimum degree is tried first, and nested dissection too where that leaves much fill. */
+natvi_status nv_eliminate(nv_arena *arena, const nv_sparse_matrix *pattern, double most,
+                          nv_elimination *elimination, natvi_error *error)
+{
+    return analyse(arena, pattern, true, most, elimination, error);
+}
+
+natvi_status nv_eliminate_in_order(nv_arena *arena, const nv_sparse_matrix *pattern, double most,
+                                   nv_elimination *elimination, natvi_error *error)
+{
+    return analyse(arena, pattern, false, most, elimination, error);
 }
 
 /* Entries that CHOLMOD has and the structure lacks are zeros. Both have their rows in order. */

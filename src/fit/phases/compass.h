@@ -1,8 +1,8 @@
 /* A descent on l from values alone, a coordinate at a time. It needs no common scale, and is not
  * misled where l is exponential, flat or rejected; but it is rough, and only finds a place for a
  * fit to begin. Nothing here is collective. */
-#ifndef NATVI_SOLVE_COMPASS_H
-#define NATVI_SOLVE_COMPASS_H
+#ifndef NATVI_FIT_PHASES_COMPASS_H
+#define NATVI_FIT_PHASES_COMPASS_H
 
 #include "model/target.h"
 

@@ -1,4 +1,4 @@
-#include "solve/compass.h"
+#include "fit/phases/compass.h"
 
 #include <math.h>
 

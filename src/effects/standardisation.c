@@ -1,0 +1,271 @@
+#include "effects/standardisation.h"
+
+/* The place in the order of effect a of level j. */
+NV_INLINE int64_t effect(const nv_standardisation *self, const nv_effect_term *term, int64_t j, int64_t a)
+{
+    return self->position[term->effects_at + j * term->stride + a];
+}
+
+static bool find_positions(const nv_standardisation *self)
+{
+    for (int64_t i = 0; i < self->dimension; i++)
+        self->position[i] = -1;
+    for (int64_t j = 0; j < self->size; j++) {
+        const int64_t i = self->pattern.order[j];
+        if (i < 0 || i >= self->dimension || self->position[i] >= 0)
+            return false;
+        self->position[i] = j;
+    }
+    return true;
+}
+
+static bool lies_within(int64_t first, int64_t count, int64_t p)
+{
+    return first >= 0 && first <= p - count;
+}
+
+static bool is_sound(const nv_effect_term *term, int64_t p)
+{
+    const int64_t k = term->width;
+    return k >= 1 && k <= term->stride && term->stride <= NV_MOST_EFFECTS && term->levels >= 1 &&
+           term->levels <= p && lies_within(term->sd_at, k, p) &&
+           lies_within(term->cor_at, k * (k - 1) / 2, p) &&
+           lies_within(term->effects_at, (term->levels - 1) * term->stride + k, p);
+}
+
+/* Returns the end of the term's places, or NULL if the pattern lacks one. */
+static int32_t *find_places(const nv_standardisation *self, const nv_effect_term *term, int32_t *place)
+{
+    for (int64_t n = 0; n < term->levels * term->width; n++) {
+        const int64_t row = effect(self, term, n / term->width, n % term->width);
+        for (int64_t a = 0; a <= n % term->width; a++) {
+            const int64_t column = effect(self, term, n / term->width, a);
+            if (nv_min(row, column) < 0)
+                return NULL;
+            *place = (int32_t)nv_lane_factor_find(&self->factor, row, column);
+            if (*place++ < 0)
+                return NULL;
+        }
+    }
+    return place;
+}
+
+static bool prepare_terms(nv_arena *arena, nv_standardisation *self)
+{
+    int64_t places = 0;
+    for (int64_t t = 0; t < self->term_count; t++) {
+        const nv_effect_term *term = &self->terms[t];
+        if (!is_sound(term, self->dimension))
+            return false;
+        places += term->levels * term->width * (term->width + 1) / 2;
+        if (places > self->pattern.starts[self->size])
+            return false;
+        self->covariances[t] =
+            nv_covariance_allocate(arena, term->width, term->sd_at, term->cor_at);
+    }
+    int32_t *place = self->places = NV_NEW(arena, int32_t, places);
+    for (int64_t t = 0; t < self->term_count && place; t++)
+        place = find_places(self, &self->terms[t], place);
+    return place && !arena->failed;
+}
+
+bool nv_standardisation_prepare(nv_arena *arena, nv_standardisation *self)
+{
+    const int64_t m = self->size;
+    self->position = NV_NEW(arena, int64_t, self->dimension);
+    self->covariances = NV_NEW(arena, nv_covariance, self->term_count);
+    self->scale = NV_NEW(arena, nv_lanes, 1);
+    self->offsets = NV_NEW(arena, nv_lanes, m);
+    self->means = NV_NEW(arena, nv_lanes, m);
+    self->by_w = NV_NEW(arena, nv_lanes, m);
+    self->by_linear = NV_NEW(arena, nv_lanes, m);
+    return !arena->failed && lies_within(self->dispersion_at, 1, self->dimension) &&
+           find_positions(self) && nv_lane_factor_create(arena, m, &self->pattern, &self->factor) &&
+           prepare_terms(arena, self);
+}
+
+void nv_standardisation_allocate(nv_arena *arena, nv_standardisation *self)
+{
+    self->information = NV_NEW(arena, double, self->pattern.starts[self->size]);
+    self->centre = NV_NEW(arena, double, self->size);
+    self->linear = NV_NEW(arena, double, self->size);
+    self->prior_precision = NV_NEW(arena, double, self->size);
+    self->prior_linear = NV_NEW(arena, double, self->size);
+}
+
+/* Sets L and `means`. */
+NV_VECTORISED static void factorise(const nv_standardisation *self, int64_t count,
+                                    const double *points)
+{
+    nv_lanes *entries = self->factor.entries;
+    nv_lanes scale;
+    nv_lanes_load(count, points + self->dispersion_at, self->dimension, &scale);
+    for (int l = 0; l < NV_LANES; l++)
+        scale[l] = self->power == 0 ? 1 : exp(self->power * scale[l]);
+    *self->scale = scale;
+    for (int64_t n = 0; n < self->pattern.starts[self->size]; n++)
+        entries[n] = scale * self->information[n];
+    for (int64_t j = 0; j < self->size; j++) {
+        entries[self->pattern.starts[j]] += self->prior_precision[j];
+        self->means[j] = scale * self->linear[j] + self->prior_linear[j];
+    }
+    const int32_t *place = self->places;
+    for (int64_t t = 0; t < self->term_count; t++) {
+        const nv_covariance *covariance = &self->covariances[t];
+        const int64_t k = covariance->width;
+        nv_covariance_set(covariance, count, points, self->dimension);
+        for (int64_t j = 0; j < self->terms[t].levels; j++)
+            for (int64_t b = 0; b < k; b++)
+                for (int64_t a = 0; a <= b; a++)
+                    entries[*place++] += covariance->precision[b * k + a];
+    }
+    nv_lane_factorise(&self->factor);
+    nv_lane_solve(&self->factor, self->means);
+}
+
+NV_VECTORISED void nv_unstandardise(const nv_standardisation *self, int64_t count, double *points)
+{
+    const int64_t *order = self->pattern.order;
+    factorise(self, count, points);
+    for (int64_t j = 0; j < self->size; j++) {
+        nv_lanes w;
+        nv_lanes_load(count, points + order[j], self->dimension, &w);
+        self->offsets[j] = w + self->means[j];
+    }
+    nv_lane_solve_transposed(&self->factor, self->offsets);
+    for (int64_t j = 0; j < self->size; j++) {
+        const nv_lanes x = self->offsets[j] + self->centre[j];
+        nv_lanes_store(count, &x, points + order[j], self->dimension);
+    }
+}
+
+void nv_standardise(const nv_standardisation *self, int64_t count, double *points)
+{
+    const int64_t *order = self->pattern.order;
+    factorise(self, count, points);
+    for (int64_t j = 0; j < self->size; j++) {
+        nv_lanes_load(count, points + order[j], self->dimension, &self->offsets[j]);
+        self->offsets[j] -= self->centre[j];
+    }
+    nv_lane_multiply_transposed(&self->factor, self->offsets);
+    for (int64_t j = 0; j < self->size; j++) {
+        const nv_lanes w = self->offsets[j] - self->means[j];
+        nv_lanes_store(count, &w, points + order[j], self->dimension);
+    }
+}
+
+/* Adds a term's density to the loss, and its slope to `by_w`. An effect's centre is 0. Leaves half
+ * the sum of the effects' outer products as the adjoint of the precision. */
+NV_VECTORISED static void add_effect_priors(const nv_standardisation *self, int64_t t,
+                                            nv_lanes *loss)
+{
+    const nv_effect_term *term = &self->terms[t];
+    const nv_covariance *covariance = &self->covariances[t];
+    const int64_t k = term->width;
+    for (int64_t b = 0; b < k; b++) {
+        for (int64_t a = 0; a < k; a++) {
+            const nv_lanes precision = covariance->precision[b * k + a];
+            nv_lanes sum = {0};
+            for (int64_t j = 0; j < term->levels; j++) {
+                const nv_lanes other = self->offsets[effect(self, term, j, a)];
+                sum += other * self->offsets[effect(self, term, j, b)];
+                self->by_w[effect(self, term, j, b)] += precision * other;
+            }
+            covariance->adjoint[b * k + a] = sum / 2;
+            *loss += precision * sum / 2;
+        }
+    }
+    *loss += (double)(term->levels * k) * log(2 * M_PI) / 2;
+    nv_covariance_add_log_determinant(covariance, (double)term->levels, loss);
+}
+
+/* Turns `by_w` from the derivative in x into that in w, and finds those in Q and the linear term.
+ */
+NV_VECTORISED static void reverse_solves(const nv_standardisation *self)
+{
+    const nv_lane_factor *factor = &self->factor;
+    nv_lane_solve(factor, self->by_w);
+    for (int64_t j = 0; j < self->size; j++)
+        self->by_linear[j] = self->by_w[j];
+    nv_lane_solve_transposed(factor, self->by_linear);
+    for (int64_t j = 0; j < self->size; j++) {
+        const nv_lanes by_w = self->by_w[j];
+        const nv_lanes mean = self->means[j];
+        for (int64_t n = factor->starts[j], end = factor->starts[j + 1]; n < end; n++)
+            factor->adjoints[n] =
+                -self->offsets[factor->rows[n]] * by_w - self->by_linear[factor->rows[n]] * mean;
+        factor->adjoints[factor->starts[j]] += factor->inverses[j];
+    }
+    nv_lane_factor_reverse(factor);
+}
+
+NV_VECTORISED static void add_variance_gradients(const nv_standardisation *self, int64_t count,
+                                                 double *gradients)
+{
+    const nv_lanes *adjoints = self->factor.adjoints;
+    const int32_t *place = self->places;
+    for (int64_t t = 0; t < self->term_count; t++) {
+        const nv_covariance *covariance = &self->covariances[t];
+        const int64_t k = covariance->width;
+        const int64_t levels = self->terms[t].levels;
+        const int64_t triangle = k * (k + 1) / 2;
+        for (int64_t b = 0; b < k; b++) {
+            for (int64_t a = 0; a <= b; a++) {
+                nv_lanes sum = {0};
+                for (int64_t j = 0; j < levels; j++)
+                    sum += adjoints[place[j * triangle + b * (b + 1) / 2 + a]];
+                covariance->adjoint[b * k + a] += sum / 2;
+                covariance->adjoint[a * k + b] += sum / 2;
+            }
+        }
+        place += levels * triangle;
+        nv_covariance_add_gradients(covariance, (double)levels, count, gradients, self->dimension);
+    }
+}
+
+NV_VECTORISED static void add_dispersion_gradient(const nv_standardisation *self, int64_t count,
+                                                  double *gradients)
+{
+    nv_lanes sum = {0};
+    for (int64_t n = 0; n < self->pattern.starts[self->size]; n++)
+        sum += self->factor.adjoints[n] * self->information[n];
+    for (int64_t j = 0; j < self->size; j++)
+        sum += self->by_linear[j] * self->linear[j];
+    sum *= *self->scale * self->power;
+    nv_lanes_add(count, &sum, gradients + self->dispersion_at, self->dimension);
+}
+
+NV_VECTORISED void nv_standardise_loss(const nv_standardisation *self, int64_t count,
+                                       double *values, double *gradients)
+{
+    const int64_t *order = self->pattern.order;
+    nv_lanes loss = {0};
+    for (int64_t j = 0; j < self->size; j++) {
+        self->by_w[j] = (nv_lanes){0};
+        if (gradients)
+            nv_lanes_load(count, gradients + order[j], self->dimension, &self->by_w[j]);
+    }
+    for (int64_t t = 0; t < self->term_count; t++)
+        add_effect_priors(self, t, &loss);
+    nv_lane_add_log_determinant(&self->factor, &loss);
+    nv_lanes_add(count, &loss, values, 1);
+    if (!gradients)
+        return;
+    reverse_solves(self);
+    for (int64_t j = 0; j < self->size; j++)
+        nv_lanes_store(count, &self->by_w[j], gradients + order[j], self->dimension);
+    add_variance_gradients(self, count, gradients);
+    if (self->power != 0)
+        add_dispersion_gradient(self, count, gradients);
+}
+
+void nv_standardisation_constrain(const nv_standardisation *self, int64_t count, double *points)
+{
+    for (int64_t first = 0; first < count; first += NV_LANES) {
+        const int64_t part = nv_min(NV_LANES, count - first);
+        double *own = points + first * self->dimension;
+        nv_unstandardise(self, part, own);
+        for (int64_t t = 0; t < self->term_count; t++)
+            nv_covariance_put_correlations(&self->covariances[t], part, own, self->dimension);
+    }
+}

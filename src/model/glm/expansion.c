@@ -1,0 +1,124 @@
+/* The sparse Hessian [X Z]^T diag(curvature) [X Z] of the rows, within the parts. */
+#include "model/glm/groupings.h"
+
+/* With it the factorisation survives rounding, however nearly the columns repeat each other. */
+#define JITTER 1e-12
+#define LEAST_PRECISION 1e-8 /* of a prior, in a coefficient's usual scale */
+
+static double z_of(const nv_grouping *grouping, int64_t row, int64_t a)
+{
+    return grouping->z ? grouping->z[row * grouping->width + a] : 1;
+}
+
+static int64_t place_of(const nv_glm *glm, int g, int64_t row)
+{
+    const nv_grouping *grouping = &glm->design.groupings[g];
+    return glm->effects->place[g] + (int64_t)grouping->level[row] * grouping->width;
+}
+
+/* Adds `multiple` times the row's coefficients' columns from `first` on, to the end of a column. */
+NV_INLINE void add_fixed(const nv_glm *glm, int64_t row, int64_t first, double multiple,
+                         double *end)
+{
+    const double *x = glm->design.rows.x + row * glm->q;
+    double *sums = end - glm->effects->fixed;
+#pragma omp simd
+    for (int64_t k = first; k < glm->q; k++)
+        sums[k] += multiple * x[k];
+    if (glm->effects->fixed > glm->q)
+        sums[glm->q] -= multiple;
+}
+
+/* The column of effect a of grouping g. */
+NV_INLINE void add_effect(const nv_glm *glm, int64_t row, int g, int64_t a, double multiple)
+{
+    const nv_glm_effects *self = glm->effects;
+    const int count = glm->design.grouping_count;
+    const int64_t column = place_of(glm, g, row) + a;
+    for (int h = 0; h < count; h++) {
+        const nv_grouping *other = &glm->design.groupings[h];
+        if (self->part[h] != self->part[g] || self->place[h] < self->place[g])
+            continue;
+        const int64_t first = h == g ? a : 0;
+        double *sums = self->map.information + nv_lane_factor_find(&self->map.factor, column,
+                                                                   place_of(glm, h, row) + first);
+        for (int64_t b = first; b < other->width; b++)
+            sums[b - first] += multiple * z_of(other, row, b);
+    }
+    if (self->part[g] == self->part[count])
+        add_fixed(glm, row, 0, multiple,
+                  self->map.information + self->map.pattern.starts[column + 1]);
+}
+
+NV_VECTORISED static void add_row(const nv_glm *glm, int64_t row, double curvature)
+{
+    const nv_glm_effects *self = glm->effects;
+    const int count = glm->design.grouping_count;
+    for (int g = 0; g < count; g++)
+        for (int64_t a = 0; a < glm->design.groupings[g].width; a++)
+            add_effect(glm, row, g, a, curvature * z_of(&glm->design.groupings[g], row, a));
+    const int64_t *starts = self->map.pattern.starts + self->place[count];
+    for (int64_t k = 0; k < self->fixed; k++) {
+        const double x = k < glm->q ? glm->design.rows.x[row * glm->q + k] : -1;
+        if (!self->dense)
+            self->map.information[starts[k]] += curvature * x * x;
+        else if (x != 0)
+            add_fixed(glm, row, k, curvature * x, self->map.information + starts[k + 1]);
+    }
+}
+
+/* A heavy-tailed prior stands in as the normal about its centre that has its slope here. */
+static void expand_prior(const nv_glm *glm, const nv_glm_survey *survey, int64_t k, double value,
+                         int64_t place)
+{
+    const nv_standardisation *map = &glm->effects->map;
+    const nv_jet loss = k < glm->q ? nv_prior_loss(&glm->priors[k], value) : (nv_jet){0};
+    const double secant = k < glm->q ? loss.first / (value - glm->priors[k].location) : 0;
+    const double size = k < glm->q ? nv_usable_scale(glm->design.columns[k].largest, 1) : 1;
+    const double least = LEAST_PRECISION * pow(size / survey->spread, 2);
+    map->centre[place] = value;
+    map->prior_precision[place] = fmax(isfinite(secant) ? secant : loss.second, least);
+    map->prior_linear[place] = -loss.first;
+}
+
+/* The likelihood's slope at the centre, from that at the point. */
+static void set_linear(const nv_standardisation *map, const double *point, const double *gradient)
+{
+    const nv_elimination *pattern = &map->pattern;
+    for (int64_t j = 0; j < map->size; j++)
+        map->linear[j] = -gradient[pattern->order[j]] - map->prior_linear[j];
+    for (int64_t j = 0; j < map->size; j++) {
+        const double offset = point[pattern->order[j]] - map->centre[j];
+        map->information[pattern->starts[j]] *= 1 + JITTER;
+        for (int64_t n = pattern->starts[j]; n < pattern->starts[j + 1]; n++) {
+            const int64_t i = pattern->rows[n];
+            map->linear[i] += map->information[n] * offset;
+            if (i > j)
+                map->linear[j] += map->information[n] * (point[pattern->order[i]] - map->centre[i]);
+        }
+    }
+}
+
+natvi_status nv_glm_expand(nv_model *model, const nv_glm_survey *survey, const double *point,
+                           natvi_error *error)
+{
+    nv_glm *glm = model->state;
+    const nv_standardisation *map = &glm->effects->map;
+    const int64_t entries = map->pattern.starts[map->size];
+    double *gradient = glm->effects->points;
+    double value = 0;
+    const double weight = 1;
+    const nv_batch batch = {1, point, &value, gradient, .hessian_weights = &weight};
+    NV_TRY(nv_glm_evaluate(model, &batch, error));
+    nv_fill(entries, 0, map->information);
+    for (int64_t i = 0; i < glm->design.rows.count; i++)
+        add_row(glm, i, fmax(glm->hessian.curvature[i], 0));
+    NV_TRY(nv_subcomm_total(glm->design.subcomm, entries, map->information, error));
+    for (int64_t k = 0; k < glm->effects->fixed; k++)
+        expand_prior(glm, survey, k, point[k], map->position[k]);
+    set_linear(map, point, gradient);
+    const double scale = exp(-map->power * point[map->dispersion_at]);
+    nv_scale(entries, scale, map->information);
+    nv_scale(map->size, scale, map->linear);
+    return NATVI_OK;
+}
