@@ -356,7 +356,8 @@ void nv_netcdf_list_attribute(nv_netcdf *file, hid_t object, const char *name, i
                               const char *const *texts)
 {
     nv_arena work = {0};
-    put_attribute(file, object, name, file->text_type, list_space(count),
-                  as_utf8(&work, count, texts));
+    /* R's ncdf4 fails on an empty list of strings, but not on one of numbers. */
+    put_attribute(file, object, name, count > 0 ? file->text_type : H5T_NATIVE_DOUBLE,
+                  list_space(count), as_utf8(&work, count, texts));
     release_work(file, &work);
 }

@@ -239,7 +239,8 @@ natvi_status nv_netcdf_get_list(const nv_netcdf_reader *file, const char *group,
     nv_arena work NV_SCOPED = begin();
     const hid_t attribute = open_attribute(&work, file, group, name, count);
     const hid_t type = nv_h5_own(&work, H5Aget_type(attribute));
-    char **found = *count >= 0 && is_text(type) ? NV_NEW(&work, char *, *count) : NULL;
+    char **found =
+        *count == 0 || (*count > 0 && is_text(type)) ? NV_NEW(&work, char *, *count) : NULL;
     const bool read = found && (*count == 0 || H5Aread(attribute, type, found) >= 0);
     if (read)
         *texts = adopt(file->arena, *count, found);
