@@ -1,7 +1,8 @@
 #include "effects/standardisation.h"
 
 /* The place in the order of effect a of level j. */
-NV_INLINE int64_t effect(const nv_standardisation *self, const nv_effect_term *term, int64_t j, int64_t a)
+NV_INLINE int64_t effect(const nv_standardisation *self, const nv_effect_term *term, int64_t j,
+                         int64_t a)
 {
     return self->position[term->effects_at + j * term->stride + a];
 }
@@ -34,7 +35,8 @@ static bool is_sound(const nv_effect_term *term, int64_t p)
 }
 
 /* Returns the end of the term's places, or NULL if the pattern lacks one. */
-static int32_t *find_places(const nv_standardisation *self, const nv_effect_term *term, int32_t *place)
+static int32_t *find_places(const nv_standardisation *self, const nv_effect_term *term,
+                            int32_t *place)
 {
     for (int64_t n = 0; n < term->levels * term->width; n++) {
         const int64_t row = effect(self, term, n / term->width, n % term->width);
@@ -154,27 +156,34 @@ void nv_standardise(const nv_standardisation *self, int64_t count, double *point
     }
 }
 
-/* Adds a term's density to the loss, and its slope to `by_w`. An effect's centre is 0. Leaves half
- * the sum of the effects' outer products as the adjoint of the precision. */
+/* Adds a term's density to the loss, and its slope to `by_w`. An effect's centre is 0. The density
+ * is a sum of squares, which no rounding makes negative. Leaves half the sum of the effects' outer
+ * products as the adjoint of the precision. */
 NV_VECTORISED static void add_effect_priors(const nv_standardisation *self, int64_t t,
                                             nv_lanes *loss)
 {
     const nv_effect_term *term = &self->terms[t];
     const nv_covariance *covariance = &self->covariances[t];
     const int64_t k = term->width;
-    for (int64_t b = 0; b < k; b++) {
-        for (int64_t a = 0; a < k; a++) {
-            const nv_lanes precision = covariance->precision[b * k + a];
-            nv_lanes sum = {0};
-            for (int64_t j = 0; j < term->levels; j++) {
-                const nv_lanes other = self->offsets[effect(self, term, j, a)];
-                sum += other * self->offsets[effect(self, term, j, b)];
-                self->by_w[effect(self, term, j, b)] += precision * other;
-            }
-            covariance->adjoint[b * k + a] = sum / 2;
-            *loss += precision * sum / 2;
+    nv_lanes squares = {0};
+    for (int64_t n = 0; n < k * k; n++)
+        covariance->adjoint[n] = (nv_lanes){0};
+    for (int64_t j = 0; j < term->levels; j++) {
+        const int64_t *places = self->position + term->effects_at + j * term->stride;
+        for (int64_t b = 0; b < k; b++) {
+            const nv_lanes *row = covariance->inverse + b * k;
+            const nv_lanes half = self->offsets[places[b]] / 2;
+            nv_lanes whitened = {0};
+            for (int64_t a = 0; a <= b; a++)
+                whitened += row[a] * self->offsets[places[a]];
+            squares += whitened * whitened;
+            for (int64_t a = 0; a <= b; a++)
+                self->by_w[places[a]] += row[a] * whitened;
+            for (int64_t a = 0; a < k; a++)
+                covariance->adjoint[b * k + a] += half * self->offsets[places[a]];
         }
     }
+    *loss += squares / 2;
     *loss += (double)(term->levels * k) * log(2 * M_PI) / 2;
     nv_covariance_add_log_determinant(covariance, (double)term->levels, loss);
 }

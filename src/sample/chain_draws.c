@@ -7,6 +7,7 @@
 
 enum {
     FIGURES = 5,
+    BATCH = 8, /* of rows that go to the natural scale together */
     BALANCED_NUMBERS = 1 << 23,
     FEWEST_FOR_QUANTILES = 100 /* draws: with fewer, a normal's quantiles are nearer the truth */
 };
@@ -34,16 +35,18 @@ static void find_centre(const nv_ensemble *self, double *centre)
     nv_layout_constrain(&self->metric.target->model->layout, 1, centre);
 }
 
-/* Adds a row's natural values less the centre to `sums`, and then their squares. */
-static void add_row(const nv_ensemble *self, int64_t c, int64_t row, const double *centre,
-                    double *point, double *sums)
+/* Adds the points' natural values less the centre to `sums`, and then their squares. */
+static void add_rows(const nv_ensemble *self, int64_t count, const double *centre, double *points,
+                     double *sums)
 {
     const nv_layout *layout = &self->metric.target->model->layout;
-    complete(self, c, row, point);
-    nv_layout_constrain(layout, 1, point);
-    for (int64_t j = 0; j < layout->dimension; j++) {
-        sums[j] += point[j] - centre[j];
-        sums[layout->dimension + j] += (point[j] - centre[j]) * (point[j] - centre[j]);
+    const int64_t p = layout->dimension;
+    nv_layout_constrain(layout, count, points);
+    for (const double *point = points; point < points + count * p; point += p) {
+        for (int64_t j = 0; j < p; j++) {
+            sums[j] += point[j] - centre[j];
+            sums[p + j] += (point[j] - centre[j]) * (point[j] - centre[j]);
+        }
     }
 }
 
@@ -66,7 +69,7 @@ static int64_t row_of(const thinning *self, int64_t chain, int64_t offset, int64
 }
 
 /* `sums` is chains x choices x 2 p: of each parameter less its centre, and of the squares. */
-static void sum_choices(const thinning *self, double *centre, double *point, double *sums)
+static void sum_choices(const thinning *self, double *centre, double *points, double *sums)
 {
     const nv_ensemble *ensemble = self->ensemble;
     const nv_layout *layout = &ensemble->metric.target->model->layout;
@@ -76,8 +79,13 @@ static void sum_choices(const thinning *self, double *centre, double *point, dou
         const int64_t c = n / self->choices;
         const int64_t chain = ensemble->mine.first + c;
         double *own = sums + (ensemble->mine.first * self->choices + n) * 2 * p;
-        for (int64_t i = 0; i < share_of(self, chain); i++)
-            add_row(ensemble, c, row_of(self, chain, n % self->choices, i), centre, point, own);
+        for (int64_t first = 0; first < share_of(self, chain); first += BATCH) {
+            const int64_t count = nv_min(BATCH, share_of(self, chain) - first);
+            for (int64_t i = 0; i < count; i++)
+                complete(ensemble, c, row_of(self, chain, n % self->choices, first + i),
+                         points + i * p);
+            add_rows(ensemble, count, centre, points, own);
+        }
     }
     nv_sum(ensemble->metric.target->world, ensemble->sizes.chains * self->choices * 2 * p, sums);
 }
@@ -135,7 +143,7 @@ static natvi_status choose_offsets(const thinning *self, natvi_error *error)
         self->total < chains)
         return NATVI_OK;
     nv_arena arena NV_SCOPED = {0};
-    double *work = NV_NEW(&arena, double, 2 * p);
+    double *work = NV_NEW(&arena, double, (1 + BATCH) * p);
     double *sums = NV_NEW(&arena, double, chains * self->choices * 2 * p);
     NV_TRY(nv_agree(everyone, nv_arena_check(&arena, error), error));
     sum_choices(self, work, work + p, sums);
@@ -224,8 +232,10 @@ static void complete_moments(const nv_ensemble *self, int64_t recorded, double *
     double *centre = moments + 2 * p;
     double *point = moments + 3 * p;
     find_centre(self, centre);
-    for (int64_t i = 0; i < self->mine.count * length; i++)
-        add_row(self, i / length, i % length, centre, point, moments);
+    for (int64_t i = 0; i < self->mine.count * length; i++) {
+        complete(self, i / length, i % length, point);
+        add_rows(self, 1, centre, point, moments);
+    }
     nv_sum(self->metric.target->world, 2 * p, moments);
     nv_scale(2 * p, 1 / count, moments);
     for (int64_t j = 0; j < p; j++) {

@@ -155,29 +155,35 @@ static double watched_value(const nv_metric *metric, const double *natural, int6
     return external->bounded[2 * i + (offset > 0)] ? tanh(offset) : offset;
 }
 
-/* Makes a point of chain c, with l there, its row number `recorded`, counted from 1. */
-static void record(const nv_ensemble *self, int64_t c, const double *point, double value,
-                   int64_t recorded)
+/* Makes each chain's visit, or if that is -1 its place, its row number `recorded`, counted from 1.
+ * They go to the natural scale as one batch. */
+static void record(const nv_ensemble *self, int64_t visit, int64_t recorded)
 {
+    const nv_chains *chains = &self->sampler.chains;
     const int64_t p = self->metric.dimension;
-    double *place = self->work;
-    nv_copy(p, point, place);
-    place[p] = value + nv_warp_apply(&self->metric.warp, place);
-    double *row = nv_history_next(&self->kept, c, recorded);
-    if (row)
-        nv_copy(p + 1, place, row);
-    nv_layout_constrain(&self->metric.model->layout, 1, place);
-    row = nv_history_next(&self->watched, c, recorded);
-    for (int64_t i = 0; row && i < self->watched.width; i++)
-        row[i] = watched_value(&self->metric, place, self->columns[i]);
-    add_moments(p, recorded, place, self->moments + c * 2 * p);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double *point = visit < 0 ? chains->points + c * p : nv_chain_visit(chains, c, visit);
+        double *place = self->work + c * p;
+        nv_copy(p, point, place);
+        place[p] =
+            (visit < 0 ? chains->values[c] : point[p]) + nv_warp_apply(&self->metric.warp, place);
+        double *row = nv_history_next(&self->kept, c, recorded);
+        if (row)
+            nv_copy(p + 1, place, row);
+    }
+    nv_layout_constrain(&self->metric.model->layout, chains->count, self->work);
+    for (int64_t c = 0; c < chains->count; c++) {
+        const double *place = self->work + c * p;
+        double *row = nv_history_next(&self->watched, c, recorded);
+        for (int64_t i = 0; row && i < self->watched.width; i++)
+            row[i] = watched_value(&self->metric, place, self->columns[i]);
+        add_moments(p, recorded, place, self->moments + c * 2 * p);
+    }
 }
 
 /* Move j of the block's transition i: a jump, or the last. */
 static void move(nv_ensemble *self, const nv_transitions *block, int64_t i, int64_t j)
 {
-    const nv_chains *chains = &self->sampler.chains;
-    const int64_t p = self->metric.dimension;
     const nv_stream stream = {self->seed, NV_RANDOM_CHAINS,
                               (block->first + i) * (NV_MOST_JUMPS + 1) + j, self->mine.first};
     const bool last = j == block->jumps;
@@ -188,12 +194,10 @@ static void move(nv_ensemble *self, const nv_transitions *block, int64_t i, int6
     const int64_t row =
         block->recorded + i * nv_transition_rows(&self->metric, block->jumps) + j + 1;
     const bool visits = last && self->metric.smooth;
-    for (int64_t c = 0; c < chains->count; c++) {
-        if (!visits)
-            record(self, c, chains->points + c * p, chains->values[c], row);
-        for (int64_t v = 0; visits && v < NV_VISITS; v++)
-            record(self, c, nv_chain_visit(chains, c, v), nv_chain_visit(chains, c, v)[p], row + v);
-    }
+    if (!visits)
+        record(self, -1, row);
+    for (int64_t v = 0; visits && v < NV_VISITS; v++)
+        record(self, v, row + v);
 }
 
 natvi_status nv_ensemble_advance(nv_ensemble *self, nv_transitions block, nv_move_tally *tally,
