@@ -1,5 +1,6 @@
 /* A walker stops as soon as it is at a known mode, or no ridge separates it from one, so only the
- * first to reach a basin pay for the whole descent.
+ * first to reach a basin pay for the whole descent. After its first lap it descends a smoothed l,
+ * since in a hierarchy l itself leads far from any mass, down a funnel or along a curved valley.
  *
  * Where ranks outnumber a wave's starts, several waves run at once. Those after one that changes
  * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
@@ -12,13 +13,27 @@
 
 enum {
     WAVE = 16,
-    LAP = 30, /* steps between looks for ridges */
+    LAP = 30,     /* evaluations between looks for ridges */
+    HORIZON = 20, /* laps: a walker stops if, at its pace, so many would leave it without mass */
     MOST_MODES = 256,
     MOST_NUMBERS = 1 << 25, /* in the walkers of a wave, and in the modes */
-    MOST_WEIGHED = 512,     /* parameters: the gradients then cost about as much as a descent */
     PROBES = 5,
-    ENDS = 3,
-    NECK = -2 /* in place of a basin */
+    LIGHT = -2 /* in place of a basin */
+};
+
+/* The columns of `ends`. */
+enum {
+    HEIGHT,
+    HOLDER,
+    EVALUATIONS,
+    ENDING,
+    ENDS
+};
+
+enum {
+    AT_REST,
+    TOO_SLOW,
+    CUT_OFF
 };
 
 static const double ridge = 1;             /* nats: chains cross a lower one with ease */
@@ -72,17 +87,17 @@ static double wall_height(const nv_modes *self)
     return self->count > 0 ? wall * (double)self->metric.dimension : INFINITY;
 }
 
-static void flatten(const nv_modes *self, double *value, double *gradient)
+static void flatten(const nv_modes *self, int64_t size, double *value, double *gradient)
 {
     const double height = wall_height(self);
     const double excess = self->count > 0 ? (*value - self->values[0]) / height : 0;
     if (!(excess > 1))
         return;
     *value = self->values[0] + height * (1 + log(excess));
-    nv_scale(self->metric.dimension, 1 / excess, gradient);
+    nv_scale(size, 1 / excess, gradient);
 }
 
-/* l at a walker. */
+/* The objective at a walker. */
 static double unflatten(const nv_modes *self, double value)
 {
     const double height = wall_height(self);
@@ -104,7 +119,28 @@ static void evaluate(void *context, int64_t count, const double *z, double *valu
         if (isfinite(values[s]))
             difference_values(self, z + s * p, values[s], gradients + s * p);
     for (int64_t s = 0; s < count; s++)
-        flatten(self, values + s, gradients + s * p);
+        flatten(self, p, values + s, gradients + s * p);
+}
+
+static void evaluate_smoothed(void *context, int64_t count, const double *z, double *values,
+                              double *gradients)
+{
+    const nv_modes *self = context;
+    const int64_t size = self->metric.dimension + 1;
+    for (int64_t s = 0; s < count; s++) {
+        values[s] = nv_smoothed(&self->smoothing, z + s * size, gradients + s * size);
+        flatten(self, size, values + s, gradients + s * size);
+    }
+}
+
+static bool is_smoothed(const nv_modes *self)
+{
+    return self->descent.evaluate == evaluate_smoothed;
+}
+
+static int64_t evaluations_in_a_step(const nv_modes *self)
+{
+    return is_smoothed(self) ? 2 : 1;
 }
 
 natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_target *target,
@@ -121,16 +157,17 @@ natvi_status nv_modes_create(nv_arena *arena, const nv_mixture *mixture, nv_targ
     self->wave = nv_max(2, nv_min(WAVE, MOST_NUMBERS / (NV_WALKER_VECTORS * p)));
     self->width = self->wave * nv_max(1, mixture->grid.ranks / self->wave);
     self->mine = nv_share(self->width, mixture->grid.ranks, mixture->grid.rank);
-    self->descent = nv_descent_allocate(arena, p, self->mine.count);
-    self->descent.evaluate = evaluate;
+    self->descent = nv_descent_allocate(arena, p + 1, self->mine.count);
     self->descent.context = self;
     self->ends = NV_NEW(arena, double, ENDS * self->width);
     self->marks = NV_NEW(arena, double, self->mine.count);
+    self->paces = NV_NEW(arena, double, self->mine.count);
     self->whitened = NV_NEW(arena, double, self->capacity *p);
     self->probes = NV_NEW(arena, double, self->capacity *p);
     self->probe_values = NV_NEW(arena, double, self->capacity);
     self->work = NV_NEW(arena, double, (self->mine.count + 1) * p);
-    if (self->metric.smooth && p <= MOST_WEIGHED && !target->shares_points)
+    self->smoothing = nv_smoothing_allocate(arena, &self->metric, reference(self));
+    if (self->metric.smooth && !target->shares_points)
         self->weighing = NV_NEW(arena, double, nv_laplace_work(p));
     *modes = self;
     return nv_agree(target->everyone, nv_arena_check(arena, error), error);
@@ -255,19 +292,88 @@ static void launch(const nv_modes *self, int64_t start, nv_walker *walker)
         scatter_like_prior(self, fraction, walker->point);
     else
         scatter_like_modes(self, walker->point);
+    walker->dimension = p;
     nv_walker_launch(walker);
 }
 
-/* Returns whether any walker goes on. One that has joined a known mode loses its value. High above
- * the modes there is no ridge to see, whichever basin a walker is in. */
-static bool run_lap(nv_modes *self)
+/* Whether places can be judged by their mass beside the fit's. */
+static bool weighs(const nv_modes *self)
+{
+    return self->fitted && self->weighing;
+}
+
+/* Nats of mass below the fit's, at which a place has none. Its estimates are rough. */
+static double margin(const nv_modes *self)
+{
+    return 20 + (double)self->metric.dimension / 2;
+}
+
+static void begin_smoothing(nv_modes *self)
+{
+    self->descent.evaluate = evaluate_smoothed;
+    for (nv_walker *w = self->descent.walkers; w < self->descent.walkers + self->mine.count; w++) {
+        w->active &= !isnan(w->value);
+        if (!w->active)
+            continue;
+        nv_smoothing_start(&self->smoothing, unflatten(self, w->value), w->point);
+        w->dimension = self->metric.dimension + 1;
+        nv_walker_launch(w);
+    }
+}
+
+static double *end_of(const nv_modes *self, int64_t i)
+{
+    return self->ends + ENDS * (self->mine.first + i);
+}
+
+/* Whether walker i should go on, after `done` evaluations. The smoothed l of the fit itself is
+ * about p / 2 above l at its mean. */
+static bool goes_on(const nv_modes *self, int64_t i, int64_t done)
+{
+    const nv_walker *walker = &self->descent.walkers[i];
+    const double fall = self->marks[i] - walker->value;
+    const double gap =
+        walker->value - self->at_mean - (double)self->metric.dimension / 2 - margin(self);
+    double *pace = self->paces + i;
+    *pace = done > 3 * (int64_t)LAP ? (*pace + fall) / 2 : fall;
+    if (!walker->active || !(fall > least_progress))
+        return false;
+    const bool slow = is_smoothed(self) && done > 3 * (int64_t)LAP && HORIZON * *pace < gap;
+    end_of(self, i)[ENDING] = slow ? TOO_SLOW : CUT_OFF;
+    if (slow || done >= evaluations_in_a_step(self) * self->most_steps)
+        return false;
+    end_of(self, i)[ENDING] = AT_REST;
+    return true;
+}
+
+/* One that has joined a known mode loses its value. High above the modes there is no ridge to see,
+ * whichever basin a walker is in. */
+static void review(const nv_modes *self, int64_t i, int64_t done)
+{
+    nv_walker *walker = &self->descent.walkers[i];
+    double *height = end_of(self, i) + HEIGHT;
+    walker->active = goes_on(self, i, done);
+    place(self, 1, walker->point, self->work);
+    *height = unflatten(self, walker->value);
+    if (is_smoothed(self))
+        nv_metric_evaluate(&self->metric, 1, self->work, height, NULL);
+    if ((!walker->active || *height <= highest_worth_keeping(self)) &&
+        basin_of(self, self->work, *height) >= 0) {
+        walker->active = false;
+        walker->value = NAN;
+    }
+}
+
+/* Returns whether any walker goes on. */
+static bool run_lap(nv_modes *self, int64_t lap)
 {
     nv_walker *walkers = self->descent.walkers;
+    const int64_t each = evaluations_in_a_step(self);
     for (int64_t i = 0; i < self->mine.count; i++)
         self->marks[i] = walkers[i].active ? fmin(walkers[i].value, INFINITY) : NAN;
-    for (int64_t step = 0, active = 1; step < LAP && active > 0; step++) {
+    for (int64_t done = 0, active = 1; done < LAP && active > 0; done += each) {
         for (int64_t i = 0; i < self->mine.count; i++) {
-            self->ends[ENDS * (self->mine.first + i) + 2] += walkers[i].active;
+            end_of(self, i)[EVALUATIONS] += (double)(walkers[i].active * each);
             if (walkers[i].active && !isnan(walkers[i].value) &&
                 is_at_a_mode(self, walkers[i].point)) {
                 walkers[i].active = false;
@@ -278,19 +384,11 @@ static bool run_lap(nv_modes *self)
     }
     bool going = false;
     for (int64_t i = 0; i < self->mine.count; i++) {
-        nv_walker *walker = &walkers[i];
-        if (isnan(self->marks[i]) || isnan(walker->value)) {
-            walker->active = false;
-            continue;
-        }
-        walker->active &= self->marks[i] - walker->value > least_progress;
-        place(self, 1, walker->point, self->work);
-        if ((!walker->active || walker->value <= highest_worth_keeping(self)) &&
-            basin_of(self, self->work, unflatten(self, walker->value)) >= 0) {
-            walker->active = false;
-            walker->value = NAN;
-        }
-        going |= walker->active;
+        if (isnan(self->marks[i]) || isnan(walkers[i].value))
+            walkers[i].active = false;
+        else
+            review(self, i, (lap + 1) * LAP);
+        going |= walkers[i].active;
     }
     return going;
 }
@@ -311,15 +409,19 @@ static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_int
         if (self->mine.first + i < count)
             launch(self, first + self->mine.first + i, &walkers[i]);
     }
+    self->descent.evaluate = evaluate;
     bool going = true;
-    for (int64_t steps = 0; steps < self->most_steps && nv_any(world, going); steps += LAP) {
+    for (int64_t lap = 0; nv_any(world, going); lap++) {
         NV_TRY(nv_check_interrupt(interrupt, error));
-        going = going && run_lap(self);
+        if (lap == 1 && weighs(self))
+            begin_smoothing(self);
+        going = going && run_lap(self, lap);
     }
     for (int64_t i = 0; i < self->mine.count; i++) {
-        double *end = self->ends + ENDS * (self->mine.first + i);
-        end[0] = isfinite(walkers[i].value) ? unflatten(self, walkers[i].value) : 0;
-        end[1] = isfinite(walkers[i].value) ? 1 + rank : 0;
+        double *end = end_of(self, i);
+        const bool held = isfinite(walkers[i].value) && isfinite(end[HEIGHT]);
+        end[HEIGHT] = held ? end[HEIGHT] : 0;
+        end[HOLDER] = held ? 1 + rank : 0;
     }
     nv_sum(world, ENDS * count, self->ends);
     return NATVI_OK;
@@ -340,16 +442,15 @@ static void drop_shallow_modes(nv_modes *self)
 }
 
 /* The neck of a funnel is a mode that may be far higher than the fit's, and yet too narrow to hold
- * any mass. */
-static bool is_neck(const nv_modes *self, const double *point, double value)
+ * any mass. A walker that was cut off is taken to be on its way to the fit's height, at least. */
+static bool is_light(const nv_modes *self, const double *point, const double *end)
 {
-    const double margin = 20 + (double)self->metric.dimension / 2;
-    if (!self->fitted || !self->weighing)
+    if (!weighs(self) || !isfinite(self->at_mean))
         return false;
-    double at_mean = 0;
-    nv_metric_evaluate(&self->metric, 1, reference(self), &at_mean, NULL);
-    const double volume = nv_laplace_volume(&self->metric, point, self->weighing);
-    return isfinite(at_mean) && volume + fmax(at_mean - value, 0) < -margin;
+    const double rise = self->at_mean - end[HEIGHT];
+    const double volume =
+        nv_laplace_volume(&self->metric, point, self->smoothing.signs, self->weighing);
+    return volume + (end[ENDING] == CUT_OFF ? fmax(rise, 0) : rise) < -margin(self);
 }
 
 /* Takes in where one walker stopped, and returns whether that changed the modes. */
@@ -358,27 +459,28 @@ static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result
     MPI_Comm world = self->metric.target->world;
     const int64_t p = self->metric.dimension;
     const double *end = self->ends + ENDS * walker;
-    const int holder = (int)end[1] - 1;
-    const bool shallow = holder >= 0 && !covered && end[0] > highest_worth_keeping(self);
+    const int holder = (int)end[HOLDER] - 1;
+    const bool shallow = holder >= 0 && !covered && end[HEIGHT] > highest_worth_keeping(self);
     int rank = 0;
     MPI_Comm_rank(world, &rank);
-    result->evaluations += (int64_t)end[2] * (self->metric.smooth ? 1 : 1 + p);
-    result->shallow += shallow;
+    result->evaluations += (int64_t)end[EVALUATIONS] * (self->metric.smooth ? 1 : 1 + p);
+    result->shallow += shallow && end[ENDING] != TOO_SLOW;
     if (holder < 0 || self->count == self->capacity || shallow)
         return false;
     if (holder == rank)
         place(self, 1, self->descent.walkers[walker - self->mine.first].point, self->work);
     nv_broadcast(world, holder, p, self->work);
-    int64_t basin = rank == 0 ? basin_of(self, self->work, end[0]) : 0;
-    if (basin < 0 && !covered && is_neck(self, self->work, end[0]))
-        basin = NECK;
+    int64_t basin = rank == 0 ? basin_of(self, self->work, end[HEIGHT]) : 0;
+    if (basin < 0 && !covered && is_light(self, self->work, end))
+        basin = LIGHT;
     MPI_Bcast(&basin, 1, MPI_INT64_T, 0, world);
-    if (basin == NECK || (basin >= 0 && self->values[basin] <= end[0]))
+    result->shallow += basin == LIGHT && end[ENDING] == AT_REST && end[HEIGHT] > self->at_mean;
+    if (basin == LIGHT || (basin >= 0 && self->values[basin] <= end[HEIGHT]))
         return false;
     basin = basin >= 0 ? basin : self->count++;
     self->covered = covered ? self->count : self->covered;
     nv_copy(p, self->work, self->points + basin * p);
-    self->values[basin] = end[0];
+    self->values[basin] = end[HEIGHT];
     drop_shallow_modes(self);
     return true;
 }
@@ -390,6 +492,12 @@ natvi_status nv_modes_search(nv_modes *self, int64_t first, int64_t count, nv_in
     const bool means = first < self->metric.count;
     count = means ? nv_min(self->metric.count - first, self->wave)
                   : nv_min((count + self->wave - 1) / self->wave * self->wave, self->width);
+    nv_smoothing_draw(&self->smoothing, self->stream);
+    if (weighs(self)) {
+        if (self->mine.first == 0)
+            nv_metric_evaluate(&self->metric, 1, reference(self), &self->at_mean, NULL);
+        nv_broadcast(target->world, 0, 1, &self->at_mean);
+    }
     NV_TRY(descend(self, first, count, interrupt, error));
     *result = (nv_wave_result){0};
     for (bool changed = false;

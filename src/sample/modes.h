@@ -4,7 +4,7 @@
 #define NATVI_SAMPLE_MODES_H
 
 #include "base/interrupt.h"
-#include "sample/metric.h"
+#include "sample/smoothing.h"
 #include "solve/descent.h"
 
 typedef struct {
@@ -22,8 +22,12 @@ typedef struct {
     int64_t wave, width; /* the starts between decisions, and those that can run at once */
     nv_range mine;       /* of the latter */
     nv_descent descent;
-    double *ends;  /* width x 3: each walker's last value, 1 + its rank, and its evaluations */
+    nv_smoothing smoothing;
+    double at_mean; /* l at the reference's */
+    /* width x 4: l at each walker, 1 + its rank, its evaluations, and why it stopped */
+    double *ends;
     double *marks; /* mine.count: each one's value at the start of a lap */
+    double *paces; /* and its fall in a lap, of late */
     double *whitened, *probes, *probe_values, *work;
     double *weighing; /* for nv_laplace_volume(); or NULL if modes are not weighed */
 } nv_modes;
