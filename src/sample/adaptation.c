@@ -9,6 +9,10 @@ enum {
     EXAMPLE_NUMBERS = 1 << 20
 };
 
+/* Of the gain. A warp that fits no worse is taken, since it has seen more of its drivers' tails,
+ * which count for little in the misfit. */
+static const double least_renewal = 0.98;
+
 /* Evenly spaced rows of each chain, in quarters. The quarters that come last, and so are held out,
  * are of all times and all chains: only one chain may have seen a tail, and not for long. */
 static natvi_status gather_examples(nv_arena *arena, const nv_ensemble *self, int64_t recorded,
@@ -104,11 +108,11 @@ natvi_status nv_ensemble_learn(nv_ensemble *self, int64_t recorded, double least
         return NATVI_OK;
     if (warp->numbers)
         NV_TRY(learn_warp(self, recorded, &gain, error));
-    const bool renewed = gain >= least_gain;
+    const bool renewed = warp->numbers && gain >= least_renewal;
     if (warp->numbers && !renewed)
         nv_copy(nv_warp_size(warp->dimension), warp->numbers, self->next_warp.numbers);
     const double scale_change = measure_scales(self, recorded, renewed);
-    *change = renewed ? INFINITY : scale_change;
+    *change = gain >= least_gain ? INFINITY : scale_change;
     return NATVI_OK;
 }
 

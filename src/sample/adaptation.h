@@ -4,10 +4,10 @@
 
 #include "sample/ensemble.h"
 
-/* Collective. Sets `next_warp` from some of the rows and the gradients there, if that lowers their
- * misfit by `least_gain` or more; otherwise to the present warp. Sets `next_scales` to the spreads
- * under it. `change` is the largest factor between those and `scales` that is not chance, or
- * infinite for a new warp. */
+/* Collective. Sets `next_warp` from some of the rows and the gradients there, unless the present
+ * one fits them better. Sets `next_scales` to the spreads under it. `change` is the largest factor
+ * between those and `scales` that is not chance; or infinite, if the misfit falls by `least_gain`.
+ */
 natvi_status nv_ensemble_learn(nv_ensemble *self, int64_t recorded, double least_gain,
                                double *change, natvi_error *error);
 

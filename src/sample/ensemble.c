@@ -181,7 +181,8 @@ static void move(nv_ensemble *self, const nv_transitions *block, int64_t i, int6
     const nv_stream stream = {self->seed, NV_RANDOM_CHAINS,
                               (block->first + i) * (NV_MOST_JUMPS + 1) + j, self->mine.first};
     const bool last = j == block->jumps;
-    const unsigned jump = NV_INDEPENDENT_JUMP | (j % 2 ? NV_RADIAL_MOVE : 0U);
+    const unsigned jump =
+        NV_INDEPENDENT_JUMP | (j % 2 && block->radial_jumps ? NV_RADIAL_MOVE : 0U);
     nv_sampler_move(&self->sampler, stream, last ? block->moves | NV_LOCAL_MOVE : jump);
     if (block->recorded < 0)
         return;

@@ -50,8 +50,9 @@ typedef struct {
     int64_t first, count; /* among all of the run's */
     int64_t recorded;     /* rows before the first; or -1 if these are not to be */
     double step;
-    int64_t jumps;  /* at most NV_MOST_JUMPS */
-    unsigned moves; /* that follow them, besides a local one */
+    int64_t jumps;     /* at most NV_MOST_JUMPS */
+    unsigned moves;    /* that follow them, besides a local one */
+    bool radial_jumps; /* every other jump comes with a radial move */
 } nv_transitions;
 
 #define NV_MOST_JUMPS 15

@@ -20,7 +20,7 @@ enum {
     POWERS = 5
 };
 
-static const double least_gain = 1.02; /* of a layer */
+static const double least_gain = 1.003; /* of a layer */
 static const double most_widening = 1.3;
 /* For each tail of a driver. A larger one could put a tail that the examples lack out of reach. */
 static const double powers[POWERS] = {0.3, 0.5, 0.75, 1, 1.25};
@@ -45,6 +45,7 @@ typedef struct {
     double *first, *second;                 /* count x p each */
     double *sums;                           /* (TERMS + TERMS^2) x p */
     double *variances, *precisions, *tried; /* p each */
+    double *best;                           /* a layer */
 } learner;
 
 static design allocate_design(nv_arena *arena, int64_t count)
@@ -264,19 +265,6 @@ static void step_scales(const learner *self, nv_layer *layer)
         scales[i] = fmin(fmax(scales[i], -most_scale), most_scale);
 }
 
-/* The diagonal of the precision only sizes steps, so that of some random gradients will do. */
-static void describe_gaussian(const learner *self)
-{
-    const int64_t p = self->p;
-    const nv_structure *structure = self->family->structure;
-    structure->ops->variances(structure, self->component + p, self->variances);
-    nv_random_normals((nv_stream){0}, 0, self->taught * p, self->first);
-    nv_component_act(self->family, self->component, NV_B, self->taught, self->first);
-    for (int64_t n = 0; n < self->taught * p; n += p)
-        for (int64_t i = 0; i < p; i++)
-            self->precisions[i] += self->first[n + i] * self->first[n + i] / (double)self->taught;
-}
-
 /* Makes the layer that would come next, and returns the misfit under it. */
 static double try_driver(const learner *self, int64_t driver)
 {
@@ -291,31 +279,44 @@ static double try_driver(const learner *self, int64_t driver)
     return misfit(self, &self->next);
 }
 
-/* A coordinate that a funnel scales can mimic its driver, and no later layer would undo that. */
-static int64_t choose_first_driver(const learner *self)
+/* Tries so many drivers for the next layer, and returns the least misfit, or NaN if none is left.
+ * The layer is then that driver's, and the others may be tried again. */
+static double try_drivers(const learner *self, int rivals)
 {
+    const int64_t size = nv_layer_size(self->p);
+    nv_layer *layer = nv_warp_layer(self->warp, nv_warp_depth(self->warp));
     int64_t drivers[RIVALS];
-    double scores[RIVALS];
-    for (int i = 0; i < RIVALS; i++) {
-        drivers[i] = choose_driver(self);
-        scores[i] = -try_driver(self, drivers[i]);
+    int count = 0;
+    double least = NAN;
+    for (; count < rivals; count++) {
+        drivers[count] = choose_driver(self);
+        if (self->tried[drivers[count]] != 0)
+            break;
+        const double found = try_driver(self, drivers[count]);
+        if (found >= least)
+            continue;
+        least = found;
+        nv_copy(size, &layer->driver, self->best);
     }
-    nv_fill(self->p, 0, self->tried);
-    return drivers[nv_argmax(RIVALS, scores)];
+    if (count <= 1)
+        return least;
+    nv_copy(size, self->best, &layer->driver);
+    for (int i = 0; i < count; i++)
+        self->tried[drivers[i]] = drivers[i] == (int64_t)layer->driver;
+    undo_examples(self, layer);
+    return least;
 }
 
-/* Sets the factor by which each lowers the misfit. */
+/* Sets the factor by which each lowers the misfit. The first driver has rivals: a coordinate that a
+ * funnel scales can mimic it, and no later layer would undo that. */
 static void add_layers(learner *self, double *gains)
 {
     const nv_warp *warp = self->warp;
     double least = misfit(self, &self->now);
-    int64_t failures = 0;
     warp->numbers[0] = 0;
-    for (int64_t driver = choose_first_driver(self);
-         self->tried[driver] == 0 && nv_warp_depth(warp) < NV_WARP_LAYERS &&
-         failures < MOST_FAILURES;
-         driver = choose_driver(self)) {
-        const double found = try_driver(self, driver);
+    for (int failures = 0, rivals = RIVALS;
+         nv_warp_depth(warp) < NV_WARP_LAYERS && failures < MOST_FAILURES; rivals = 1) {
+        const double found = try_drivers(self, rivals);
         if (!(found * least_gain < least)) {
             failures++;
             continue;
@@ -370,9 +371,12 @@ natvi_status nv_fit_warp(const nv_metric *metric, nv_examples examples, const nv
         .sums = NV_NEW(&arena, double, (TERMS + PRODUCTS) * p),
         .variances = NV_NEW(&arena, double, p),
         .precisions = NV_NEW(&arena, double, p),
-        .tried = NV_NEW(&arena, double, p)};
+        .tried = NV_NEW(&arena, double, p),
+        .best = NV_NEW(&arena, double, nv_layer_size(p))};
     NV_TRY(nv_arena_check(&arena, error));
-    describe_gaussian(&self);
+    const nv_structure *structure = metric->family.structure;
+    structure->ops->variances(structure, self.component + p, self.variances);
+    structure->ops->precisions(structure, self.component + p, self.precisions);
     copy_examples(p, &examples, &self.now);
     double gains[NV_WARP_LAYERS] = {0};
     add_layers(&self, gains);

@@ -1,5 +1,6 @@
-/* The chains tune their step, and then record until they have mixed. If they have far to go, and
- * their draws show a better warp or other spreads than q's, they take those and begin again. */
+/* The chains tune their step, and then record until they have mixed. While they have far to go,
+ * they learn a warp and other spreads than q's from their draws. If those are much better, they
+ * begin again. */
 #include "fit/phases/refine.h"
 
 #include "fit/phases/budget.h"
@@ -11,11 +12,14 @@
 
 static const struct {
     int64_t tuning;      /* transitions; all chains share the step, so a few measure it well */
+    int64_t retuning;    /* of those, after new moves that keep the draws */
     double useful_jumps; /* the share of independent jumps that is taken; a jump is cheap */
-    double good_jumps;   /* with this share, jumps are the cheapest draws, */
-    int64_t jumps;       /* and so many of them cost about half as much as a trajectory */
+    double good_jumps;   /* with this share, jumps are the cheapest draws */
+    double fair_jumps;   /* and with this they pay, once the chains have learnt the spreads */
+    int64_t jumps;       /* so many of them cost about half as much as a trajectory */
     int64_t first_look, least_look; /* transitions: to measure the spreads; and for any R-hat */
     double scale_change, far;       /* a factor, and how many times as long a way, to begin again */
+    double near;                    /* times as long: with less to go, learning does not pay */
     double warp_gain;               /* in the misfit, likewise */
     int64_t most_rounds;
     double least_growth, most_growth; /* of the length between looks, whose forecast is rough */
@@ -25,13 +29,16 @@ static const struct {
     int64_t fair_trial;      /* transitions, of which to take that share at least */
     double block;            /* operations between chances to stop */
 } limits = {.tuning = 8,
+            .retuning = 3,
             .useful_jumps = 0.05,
-            .good_jumps = 0.5,
+            .good_jumps = 0.6,
+            .fair_jumps = 0.15,
             .jumps = 8,
             .first_look = 16,
             .least_look = 8,
             .scale_change = 1.3,
             .far = 4,
+            .near = 1.7,
             .warp_gain = 1.15,
             .most_rounds = 5,
             .least_growth = 1.1,
@@ -47,14 +54,24 @@ static bool is_tuning(const nv_refinement *self)
     return self->tuned < limits.tuning;
 }
 
+static double share_taken(const nv_refinement *self)
+{
+    return self->jumps_taken / self->jumps;
+}
+
+/* Once the chains record, the jumps' tally stays, since it decides the rows of a transition. */
 static void tune(nv_refinement *self, const nv_block_statistics *block)
 {
     const double gain = fmin(1, 3 / (double)++self->tuned);
     self->step *= pow(block->step_correction, gain);
+    if (self->recorded > 0)
+        return;
     self->jumps += block->tally.jumps;
     self->jumps_taken += block->tally.jumps_taken;
-    if (!is_tuning(self))
-        self->goal = limits.first_look << self->rounds++;
+    if (is_tuning(self))
+        return;
+    self->goal = limits.first_look << self->rounds++;
+    self->goal /= share_taken(self) >= limits.good_jumps ? 2 : 1;
 }
 
 static double draws_of(const nv_refinement *self)
@@ -85,6 +102,12 @@ static bool may_begin_again(const nv_refinement *self, const nv_block_statistics
            left > 4 * (double)self->evaluations;
 }
 
+/* Whether enough is left to do for better moves to repay their examples. */
+static bool is_worth_learning(const nv_refinement *self, const nv_block_statistics *block)
+{
+    return shortfall(self, block) > limits.near && (double)self->evaluations < block->budget;
+}
+
 static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
 {
     const double needed = shortfall(self, block);
@@ -108,6 +131,7 @@ static nv_decision judge(nv_refinement *self, const nv_block_statistics *block)
                               ? (double)block->draws / draws
                               : fmin(fmax(needed, limits.least_growth), limits.most_growth);
     self->goal = (int64_t)ceil((double)self->recorded * growth);
+    self->tuned -= block->learnt ? limits.retuning : 0;
     return NV_RUNNING;
 }
 
@@ -164,15 +188,33 @@ static natvi_status prepare(nv_fit *fit, const nv_refinement *self, natvi_error 
     return NATVI_OK;
 }
 
+static int64_t jumps_in_a_transition(const nv_refinement *self, const nv_metric *metric)
+{
+    const bool learnt = self->rounds > 1;
+    if (is_tuning(self))
+        return 0;
+    if (self->recorded > 0)
+        return self->rows - nv_transition_rows(metric, 0);
+    if (share_taken(self) >= limits.good_jumps)
+        return learnt ? NV_MOST_JUMPS : limits.jumps;
+    return learnt && share_taken(self) >= limits.fair_jumps ? limits.jumps : 0;
+}
+
 static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)
 {
     const nv_ensemble *ensemble = fit->work;
-    const double taken = is_tuning(self) ? limits.useful_jumps : self->jumps_taken / self->jumps;
+    const double taken = is_tuning(self) ? limits.useful_jumps : share_taken(self);
     const unsigned moves = NV_RADIAL_MOVE |
                            (taken >= limits.useful_jumps ? NV_INDEPENDENT_JUMP : 0U) |
                            (ensemble->metric.modes > 1 ? NV_MODE_JUMP : 0U);
-    const int64_t jumps = taken >= limits.good_jumps ? limits.jumps : 0;
-    nv_transitions block = {self->transitions, 1, -1, self->step, jumps, moves};
+    const int64_t jumps = jumps_in_a_transition(self, &ensemble->metric);
+    nv_transitions block = {self->transitions,
+                            1,
+                            -1,
+                            self->step,
+                            jumps,
+                            moves,
+                            .radial_jumps = taken >= limits.good_jumps};
     if (is_tuning(self))
         return block;
     const double each = (double)self->evaluations / (double)self->transitions;
@@ -215,7 +257,8 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     nv_refinement after = *self;
     take_in(&after, found);
     NV_TRY(nv_measure_mixing(ensemble, nv_recorded_rows(&after), &found->mixing, error));
-    if (!may_begin_again(&after, found))
+    found->learnt = may_begin_again(&after, found) || is_worth_learning(&after, found);
+    if (!found->learnt)
         return NATVI_OK;
     NV_TRY(nv_ensemble_learn(ensemble, nv_recorded_rows(&after), limits.warp_gain,
                              &found->scale_change, error));
@@ -229,7 +272,7 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
     (void)error;
     const nv_refinement *self = state;
     const nv_block_statistics *block = statistics;
-    if (self->tuned == 0)
+    if (block->learnt && decision == NV_RUNNING)
         nv_ensemble_adapt(fit->work);
     /* The chains' answer owes nothing to how far the fit had got. */
     if (decision == NV_CONVERGED && fit->state.ending == NV_STALLED)

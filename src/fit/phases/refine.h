@@ -30,6 +30,7 @@ typedef struct {
     double step_correction;
     /* If the block reached the goal: */
     nv_mixing mixing;
+    bool learnt;         /* there are new moves to take */
     double scale_change; /* see nv_ensemble_learn() */
 
     double budget, effective; /* what the input allows, and asks for */

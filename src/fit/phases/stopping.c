@@ -35,6 +35,7 @@ static const struct {
     double restart_gap;                   /* a closer fit is not stuck */
     int64_t handover_window;              /* iterations */
     double handover_share;                /* of the gap */
+    double metric_cost;                   /* of the chains': what their metric is worth */
     double early_cost;                    /* of the chains': a cheaper fit may as well finish */
     double early_gap, early_share;        /* nats, too many for importance weights; and of those */
     double settled_gap, settled_for_each; /* with a larger gap, q may be crossing a saddle */
@@ -71,6 +72,7 @@ static const struct {
             .restart_gap = 0.25,
             .handover_window = 4,
             .handover_share = 0.1,
+            .metric_cost = 0.2,
             .early_cost = 0.05,
             .early_gap = 0.12,
             .early_share = 0.5,
@@ -224,13 +226,22 @@ double nv_stage_draws(const nv_stage *stage)
     return draws * (double)stage->components;
 }
 
-/* Chains need only a rough fit. One that has cost more than they will, and whose ELBO moves by
- * little beside the KL that it cannot remove, is good enough for them. */
+/* Whether q may end up as no more than the metric of chains. */
+static bool may_be_metric(const nv_stage *stage)
+{
+    return stage->open_ended && stage->automatic && !stage->slow && !stage->minibatches &&
+           isfinite(stage->chain_draws) && stage->last.barrier == 0;
+}
+
+/* Chains need only a rough fit. One whose ELBO moves by little beside the KL that it cannot remove
+ * is good enough for them. If q is wanted for itself, it must also have cost more than they will.
+ */
 static bool can_hand_over(const nv_stage *stage)
 {
     const int64_t window = stage->length / 4;
+    const bool only_metric = may_be_metric(stage) && stage->last.gap > limits.settled_gap;
     if (isinf(stage->chain_draws) || window < limits.handover_window || stage->last.kept < 0.25 ||
-        nv_stage_draws(stage) < stage->chain_draws)
+        nv_stage_draws(stage) < (only_metric ? limits.metric_cost : 1) * stage->chain_draws)
         return false;
     const double rise =
         average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
@@ -242,15 +253,8 @@ static bool review_is_due(const nv_stage *stage)
     return stage->length > limits.flat_every && stage->length % limits.flat_every == 0;
 }
 
-/* Whether q may end up as no more than the metric of chains. */
-static bool may_be_metric(const nv_stage *stage)
-{
-    return stage->open_ended && stage->automatic && !stage->slow && !stage->minibatches &&
-           isfinite(stage->chain_draws) && stage->last.barrier == 0;
-}
-
 /* Once it is plain that the weights will not be used, the chains' own warp does more for them than
- * further steps would. A few draws can make either iteration's gap spike. It waits for a review,
+ * further steps would. A few draws can make either iteration's gap spike. It calls for a review,
  * which would show an improper posterior. */
 static bool can_hand_over_early(const nv_stopping *before, const nv_stage *stage)
 {
@@ -258,8 +262,8 @@ static bool can_hand_over_early(const nv_stopping *before, const nv_stage *stage
     const double gap = fmin(before->gap, stage->last.gap);
     const double signal = fmin(before->signal, stage->last.signal);
     const double most_gap = limits.settled_gap + limits.settled_for_each * (double)stage->dimension;
-    if (!may_be_metric(stage) || !review_is_due(stage) || stage->flat || gap > most_gap ||
-        gap - fmax(signal, 0) < limits.early_gap ||
+    if (!may_be_metric(stage) || stage->length < 2 * limits.flat_every || stage->flat ||
+        gap > most_gap || gap - fmax(signal, 0) < limits.early_gap ||
         nv_stage_draws(stage) < limits.early_cost * stage->chain_draws)
         return false;
     const double rise =
@@ -311,7 +315,8 @@ static nv_decision judge(nv_stopping *self, const nv_stage *stage)
 
 bool nv_stopping_reviews(const nv_stopping *self, const nv_stage *stage)
 {
-    return review_is_due(stage) || self->calm + 1 >= limits.calm;
+    return review_is_due(stage) || self->calm + 1 >= limits.calm ||
+           can_hand_over_early(self, stage);
 }
 
 /* At each doubling of the length, and when the rule is about to be met. */
