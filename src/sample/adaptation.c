@@ -97,15 +97,11 @@ static double measure_scales(nv_ensemble *self, int64_t recorded, bool afresh)
     return exp(largest);
 }
 
-/* Several modes would each want their own. */
 natvi_status nv_ensemble_learn(nv_ensemble *self, int64_t recorded, double least_gain,
                                double *change, natvi_error *error)
 {
     const nv_warp *warp = &self->metric.warp;
     double gain = 1;
-    *change = 1;
-    if (self->metric.modes > 1)
-        return NATVI_OK;
     if (warp->numbers)
         NV_TRY(learn_warp(self, recorded, &gain, error));
     const bool renewed = warp->numbers && gain >= least_renewal;

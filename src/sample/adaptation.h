@@ -4,6 +4,12 @@
 
 #include "sample/ensemble.h"
 
+/* Several modes would each want their own warp and scales. */
+static inline bool nv_ensemble_can_learn(const nv_ensemble *self)
+{
+    return self->metric.modes == 1;
+}
+
 /* Collective. Sets `next_warp` from some of the rows and the gradients there, unless the present
  * one fits them better. Sets `next_scales` to the spreads under it. `change` is the largest factor
  * between those and `scales` that is not chance; or infinite, if the misfit falls by `least_gain`.

@@ -221,13 +221,21 @@ static bool is_at_a_mode(const nv_modes *self, const double *z)
     return false;
 }
 
+/* Whether places can be judged by their mass beside the fit's. */
+static bool weighs(const nv_modes *self)
+{
+    return self->fitted && self->weighing;
+}
+
 /* To hold any mass, a mode this far below the best would have to be 150 times as wide in every
- * direction. Rugged models have hundreds of them. */
+ * direction. Rugged models have hundreds of them. A mean may have descended into a neck, whose
+ * height says nothing of the mass that the fit has found. */
 static double highest_worth_keeping(const nv_modes *self)
 {
     double best = INFINITY;
     for (int64_t m = 0; m < self->count; m++)
-        best = fmin(best, self->values[m]);
+        best = fmin(best, m < self->covered && weighs(self) ? fmax(self->values[m], self->at_mean)
+                                                            : self->values[m]);
     return best + 10 + 5 * (double)self->metric.dimension;
 }
 
@@ -294,12 +302,6 @@ static void launch(const nv_modes *self, int64_t start, nv_walker *walker)
         scatter_like_modes(self, walker->point);
     walker->dimension = p;
     nv_walker_launch(walker);
-}
-
-/* Whether places can be judged by their mass beside the fit's. */
-static bool weighs(const nv_modes *self)
-{
-    return self->fitted && self->weighing;
 }
 
 /* Nats of mass below the fit's, at which a place has none. Its estimates are rough. */
@@ -494,7 +496,8 @@ natvi_status nv_modes_search(nv_modes *self, int64_t first, int64_t count, nv_in
                   : nv_min((count + self->wave - 1) / self->wave * self->wave, self->width);
     nv_smoothing_draw(&self->smoothing, self->stream);
     if (weighs(self)) {
-        if (self->mine.first == 0)
+        /* Once for each wave, so that the count does not depend on the ranks. */
+        if (self->mine.count > 0 && self->mine.first % self->wave == 0)
             nv_metric_evaluate(&self->metric, 1, reference(self), &self->at_mean, NULL);
         nv_broadcast(target->world, 0, 1, &self->at_mean);
     }

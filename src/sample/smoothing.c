@@ -1,5 +1,8 @@
-/* Down a funnel that scales n coordinates, l falls by n nats for each that log t must, and the
- * entropy falls by p. So a descent climbs out of it, towards where the posterior is wide. */
+/* With the pair's mean of l, it adds p ((t^2 - 1) / 4 - 3/2 log t). That is least at t = 1 where
+ * the posterior is the component, as the ELBO's p log t would be, but differs in two ways.
+ * - Down a funnel that scales n coordinates, l falls by n nats for each that log t must. So the
+ *   whole rises even if n is nearly p, and a descent climbs out.
+ * - Where l is flat, t stays below sqrt(3). A wider pair would pass over modes. */
 #include "sample/smoothing.h"
 
 #include <math.h>
@@ -7,9 +10,6 @@
 enum {
     MOST_SHRINKS = 16
 };
-
-/* Of t. A wider pair would pass over modes that are as far apart as the component is wide. */
-static const double widest = 1.5;
 
 nv_smoothing nv_smoothing_allocate(nv_arena *arena, const nv_metric *metric,
                                    const double *component)
@@ -25,10 +25,10 @@ void nv_smoothing_draw(const nv_smoothing *self, nv_stream stream)
         self->signs[i] = nv_random_uniform(stream, i) < 0.5 ? -1 : 1;
 }
 
-/* The last coordinate is this times the logit of t / widest, so that its curvature is about 1. */
+/* The last coordinate is this times log t, so that its curvature is about 1. */
 static double unit_of(int64_t p)
 {
-    return sqrt(2 * (double)p);
+    return sqrt(3 * (double)p);
 }
 
 static double mean_over_pair(const nv_smoothing *self, const double *point, double t,
@@ -55,14 +55,14 @@ void nv_smoothing_start(const nv_smoothing *self, double value, double *point)
             break;
         t /= fmin(sqrt(excess), 10);
     }
-    point[p] = -unit_of(p) * log(widest / t - 1);
+    point[p] = unit_of(p) * log(t);
 }
 
 double nv_smoothed(const nv_smoothing *self, const double *point, double *gradient)
 {
     const int64_t p = self->metric->dimension;
     const double *g = self->gradients;
-    const double t = widest / (1 + exp(-point[p] / unit_of(p)));
+    const double t = exp(point[p] / unit_of(p));
     const double value = mean_over_pair(self, point, t, self->gradients);
     nv_component_act(&self->metric->family, self->component, NV_B_INVERSE, 2, self->gradients);
     double outwards = 0;
@@ -70,6 +70,6 @@ double nv_smoothed(const nv_smoothing *self, const double *point, double *gradie
         gradient[i] = (g[i] + g[p + i]) / 2;
         outwards += self->signs[i] * (g[i] - g[p + i]) / 2;
     }
-    gradient[p] = (t * outwards - (double)p) * (1 - t / widest) / unit_of(p);
-    return value - (double)p * log(t);
+    gradient[p] = (t * outwards + (double)p * (t * t - 3) / 2) / unit_of(p);
+    return value + (double)p * ((t * t - 1) / 4 - 1.5 * log(t));
 }

@@ -1,6 +1,6 @@
-/* An objective whose minima are places of mass, where those of l may be the necks of funnels: the
- * negative ELBO of a Gaussian that has a component's shape and a size t, at one fixed antithetic
- * pair of draws. Nothing here is collective.
+/* An objective whose minima are places of mass, where those of l may be the necks of funnels:
+ * nearly the negative ELBO of a Gaussian that has a component's shape and a size t, at one fixed
+ * antithetic pair of draws. Nothing here is collective.
  *
  * A point has p + 1 coordinates: the Gaussian's mean, whitened by the component, and one for t. */
 #ifndef NATVI_SAMPLE_SMOOTHING_H

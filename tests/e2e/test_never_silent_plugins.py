@@ -53,6 +53,16 @@ def test_a_start_between_mirror_modes(natvi):
     assert_exact(natvi.fit(misleading("loadings")), exact)
 
 
+@pytest.mark.parametrize("form", ["centred", "scaled"])
+def test_mirror_modes_of_a_hierarchy(natvi, form):
+    """Descents of the density itself end in funnels, far from either mode."""
+    y = np.random.default_rng(3).normal(4, 0.8, 100)
+    job = misleading(f"{form}-groups", y=y.tolist())
+    summary = natvi.fit({**job, "output": {"effective": 100, "draws": 400}})
+    assert summary["components"] == 2 and not summary["warnings"]
+    assert summary["parameters"]["x[1]"]["sd"] == pytest.approx(np.sqrt(y.mean()), rel=0.05)
+
+
 def test_a_curved_ridge(natvi):
     square = stats.ncx2(1, 0.5**2, scale=1.5)
     exact = {"x[1]": Marginal(0.5, 1), "x[2]": Marginal(square.mean(), np.hypot(square.std(), 0.4))}

@@ -9,6 +9,7 @@
 #define MOST_VARIABLES 3
 #define MODES 4
 #define LARGE 20000
+#define GROUPS 100
 
 typedef struct {
     const double *y;
@@ -175,6 +176,34 @@ static double wide_base(observations data, const double *x, double *gradient)
     return value;
 }
 
+/* y[j] ~ N(effect j, 0.5^2), and the effects are N(x[0]^2, exp(x[1])^2), so x[0] has mirror modes.
+ * The other parameters are the effects, or if not centred their standardised values. */
+static double hierarchy(observations data, const double *x, double *gradient, int centred)
+{
+    const double mean = x[0] * x[0];
+    const double sd = exp(x[1]);
+    double value = normal(x[0], 0, 5, &gradient[0]) + normal(x[1], 0, 3, &gradient[1]);
+    for (int64_t j = 0; j < GROUPS && j < data.count; j++) {
+        const double z = centred ? (x[2 + j] - mean) / sd : x[2 + j];
+        double pull = 0;
+        value += normal(mean + sd * z, data.y[j], 0.5, &pull) - z * z / 2 - (centred ? x[1] : 0);
+        gradient[0] += 2 * x[0] * (centred ? z / sd : pull);
+        gradient[1] += centred ? z * z - 1 : pull * sd * z;
+        gradient[2 + j] += centred ? pull - z / sd : pull * sd - z;
+    }
+    return value;
+}
+
+static double centred_groups(observations data, const double *x, double *gradient)
+{
+    return hierarchy(data, x, gradient, 1);
+}
+
+static double scaled_groups(observations data, const double *x, double *gradient)
+{
+    return hierarchy(data, x, gradient, 0);
+}
+
 static const target targets[] = {
     {"spectral-line",
      spectral_line,
@@ -194,6 +223,8 @@ static const target targets[] = {
      level_shift,
      {{.name = "level", .shape = {2}}, {.name = "change", .flags = BOUNDED, .upper = 60}}},
     {"wide-base", wide_base, {{.name = "x", .shape = {3}}}},
+    {"centred-groups", centred_groups, {{.name = "x", .shape = {2 + GROUPS}}}},
+    {"scaled-groups", scaled_groups, {{.name = "x", .shape = {2 + GROUPS}}}},
     {"four-modes", four_modes, {{.name = "x", .shape = {LARGE}}}},
 };
 

@@ -257,7 +257,7 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     nv_refinement after = *self;
     take_in(&after, found);
     NV_TRY(nv_measure_mixing(ensemble, nv_recorded_rows(&after), &found->mixing, error));
-    found->learnt = may_begin_again(&after, found) || is_worth_learning(&after, found);
+    found->learnt = nv_ensemble_can_learn(ensemble) && is_worth_learning(&after, found);
     if (!found->learnt)
         return NATVI_OK;
     NV_TRY(nv_ensemble_learn(ensemble, nv_recorded_rows(&after), limits.warp_gain,

@@ -35,6 +35,7 @@ static const struct {
     double restart_gap;                   /* a closer fit is not stuck */
     int64_t handover_window;              /* iterations */
     double handover_share;                /* of the gap */
+    double hopeless_gap;                  /* nats: no family or growth would close it */
     double metric_cost;                   /* of the chains': what their metric is worth */
     double early_cost;                    /* of the chains': a cheaper fit may as well finish */
     double early_gap, early_share;        /* nats, too many for importance weights; and of those */
@@ -72,6 +73,7 @@ static const struct {
             .restart_gap = 0.25,
             .handover_window = 4,
             .handover_share = 0.1,
+            .hopeless_gap = 20,
             .metric_cost = 0.2,
             .early_cost = 0.05,
             .early_gap = 0.12,
@@ -239,7 +241,7 @@ static bool may_be_metric(const nv_stage *stage)
 static bool can_hand_over(const nv_stage *stage)
 {
     const int64_t window = stage->length / 4;
-    const bool only_metric = may_be_metric(stage) && stage->last.gap > limits.settled_gap;
+    const bool only_metric = may_be_metric(stage) && stage->last.gap > limits.hopeless_gap;
     if (isinf(stage->chain_draws) || window < limits.handover_window || stage->last.kept < 0.25 ||
         nv_stage_draws(stage) < (only_metric ? limits.metric_cost : 1) * stage->chain_draws)
         return false;

@@ -156,12 +156,19 @@ static void gap_of_a_saddle(int64_t i, nv_stage *stage)
     leave_gap(stage, 5);
 }
 
+static void hopeless_gap(int64_t i, nv_stage *stage)
+{
+    (void)i;
+    leave_gap(stage, 50);
+}
+
 static void a_fit_that_will_only_be_a_metric_ends_early(void)
 {
     const nv_stage open = {.chain_draws = 6400, .open_ended = true};
     CU_ASSERT(ends(open, moderate_gap, NV_CONVERGED, 20));
     CU_ASSERT(follow(&nv_converge_phase, open, gap_for_weights).length > 100);
     CU_ASSERT(follow(&nv_converge_phase, open, gap_of_a_saddle).length > 100);
+    CU_ASSERT(ends(open, hopeless_gap, NV_CONVERGED, 22));
     CU_ASSERT(follow(&nv_converge_phase, (nv_stage){.chain_draws = 6400}, moderate_gap).length >
               100);
 }

@@ -165,6 +165,28 @@ static void beginning_again_keeps_only_the_costs_and_the_step(void)
     CU_ASSERT(state.goal == 2 * first.goal);
 }
 
+static void slightly_better_moves_keep_the_draws(void)
+{
+    nv_refinement state = {.sizes.chains = CHAINS, .tuned = 8, .rounds = 1, .goal = 16, .step = 1};
+    nv_block_statistics block = {16,
+                                 1,
+                                 16 * (int64_t)COST,
+                                 {.jumps = CHAINS, .jumps_taken = 4},
+                                 .step_correction = 0.5,
+                                 .mixing = {1, 10, INFINITY, 0},
+                                 .learnt = true,
+                                 .scale_change = 1.1,
+                                 .budget = 1e9,
+                                 .effective = 1000};
+    CU_ASSERT(nv_refine_phase.decide(&state, &block) == NV_RUNNING && state.tuned < 8);
+    const nv_refinement judged = state;
+    block.transitions = 1;
+    while (state.tuned < 8)
+        CU_ASSERT(nv_refine_phase.decide(&state, &block) == NV_RUNNING);
+    CU_ASSERT(state.step < 0.5 && state.recorded == 16 && state.rounds == 1);
+    CU_ASSERT(state.goal == judged.goal && state.jumps == judged.jumps);
+}
+
 static void chains_are_judged_where_the_budget_ends(void)
 {
     nv_refinement state;
@@ -196,6 +218,7 @@ int main(void)
                                TEST(a_spread_that_never_settles_is_given_up),
                                TEST(slow_chains_begin_again_with_new_scales),
                                TEST(beginning_again_keeps_only_the_costs_and_the_step),
+                               TEST(slightly_better_moves_keep_the_draws),
                                TEST(chains_are_judged_where_the_budget_ends),
                                TEST(only_many_divergences_stop_the_chains),
                                {0}};

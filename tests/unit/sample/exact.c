@@ -3,7 +3,7 @@
 #include <string.h>
 
 enum {
-    LARGEST = 16 /* p */
+    LARGEST = 600 /* p */
 };
 
 /* The loss of the coordinates after the first, if they are standard normal about `centre`. Adds

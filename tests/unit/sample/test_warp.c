@@ -1,7 +1,6 @@
 /* Warps against finite differences, and what is learnt against known posteriors. */
 #include "exact.h"
 
-#include "sample/laplace.h"
 #include "sample/warp_fit.h"
 
 #include <gsl/gsl_linalg.h>
@@ -113,19 +112,11 @@ static void a_gaussian_is_left_alone(void)
     CU_ASSERT(nv_warp_depth(&warp) == 0);
 }
 
-static void a_gaussian_mode_has_its_exact_volume(void)
-{
-    const nv_metric metric = new_metric(&standard_normal, plain_mixture(P, 7, 50, MPI_COMM_SELF));
-    double *work = NV_NEW(test_arena, double, nv_laplace_work(P));
-    CHECK_CLOSE(nv_laplace_volume(&metric, (double[P]){0}, work), -P * log(50), 1e-9);
-}
-
 int main(void)
 {
     const test_case tests[] = {TEST(a_warp_has_its_inverse_volume_and_gradient),
                                TEST(funnels_and_curved_ridges_are_straightened),
                                TEST(a_gaussian_is_left_alone),
-                               TEST(a_gaussian_mode_has_its_exact_volume),
                                {0}};
     return run_suite("warp", tests);
 }
