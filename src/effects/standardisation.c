@@ -1,12 +1,5 @@
 #include "effects/standardisation.h"
 
-/* The place in the order of effect a of level j. */
-NV_INLINE int64_t effect(const nv_standardisation *self, const nv_effect_term *term, int64_t j,
-                         int64_t a)
-{
-    return self->position[term->effects_at + j * term->stride + a];
-}
-
 static bool find_positions(const nv_standardisation *self)
 {
     for (int64_t i = 0; i < self->dimension; i++)
@@ -39,9 +32,10 @@ static int32_t *find_places(const nv_standardisation *self, const nv_effect_term
                             int32_t *place)
 {
     for (int64_t n = 0; n < term->levels * term->width; n++) {
-        const int64_t row = effect(self, term, n / term->width, n % term->width);
+        const int64_t *level = self->position + term->effects_at + n / term->width * term->stride;
+        const int64_t row = level[n % term->width];
         for (int64_t a = 0; a <= n % term->width; a++) {
-            const int64_t column = effect(self, term, n / term->width, a);
+            const int64_t column = level[a];
             if (nv_min(row, column) < 0)
                 return NULL;
             *place = (int32_t)nv_lane_factor_find(&self->factor, row, column);
@@ -96,12 +90,12 @@ void nv_standardisation_allocate(nv_arena *arena, nv_standardisation *self)
 }
 
 /* Sets L and `means`. */
-NV_VECTORISED static void factorise(const nv_standardisation *self, int64_t count,
+NV_VECTORISED static void factorise(const nv_standardisation *self, int64_t count, int64_t p,
                                     const double *points)
 {
     nv_lanes *entries = self->factor.entries;
     nv_lanes scale;
-    nv_lanes_load(count, points + self->dispersion_at, self->dimension, &scale);
+    nv_lanes_load(count, points + self->dispersion_at, p, &scale);
     for (int l = 0; l < NV_LANES; l++)
         scale[l] = self->power == 0 ? 1 : exp(self->power * scale[l]);
     *self->scale = scale;
@@ -115,7 +109,7 @@ NV_VECTORISED static void factorise(const nv_standardisation *self, int64_t coun
     for (int64_t t = 0; t < self->term_count; t++) {
         const nv_covariance *covariance = &self->covariances[t];
         const int64_t k = covariance->width;
-        nv_covariance_set(covariance, count, points, self->dimension);
+        nv_covariance_set(covariance, count, points, p);
         for (int64_t j = 0; j < self->terms[t].levels; j++)
             for (int64_t b = 0; b < k; b++)
                 for (int64_t a = 0; a <= b; a++)
@@ -125,34 +119,37 @@ NV_VECTORISED static void factorise(const nv_standardisation *self, int64_t coun
     nv_lane_solve(&self->factor, self->means);
 }
 
-NV_VECTORISED void nv_unstandardise(const nv_standardisation *self, int64_t count, double *points)
+NV_VECTORISED void nv_unstandardise(const nv_standardisation *self, int64_t count, int64_t p,
+                                    double *points)
 {
     const int64_t *order = self->pattern.order;
-    factorise(self, count, points);
+    factorise(self, count, p, points);
     for (int64_t j = 0; j < self->size; j++) {
-        nv_lanes w;
-        nv_lanes_load(count, points + order[j], self->dimension, &w);
+        nv_lanes w = {0};
+        if (order[j] < p)
+            nv_lanes_load(count, points + order[j], p, &w);
         self->offsets[j] = w + self->means[j];
     }
     nv_lane_solve_transposed(&self->factor, self->offsets);
     for (int64_t j = 0; j < self->size; j++) {
         const nv_lanes x = self->offsets[j] + self->centre[j];
-        nv_lanes_store(count, &x, points + order[j], self->dimension);
+        if (order[j] < p)
+            nv_lanes_store(count, &x, points + order[j], p);
     }
 }
 
-void nv_standardise(const nv_standardisation *self, int64_t count, double *points)
+void nv_standardise(const nv_standardisation *self, int64_t count, int64_t p, double *points)
 {
     const int64_t *order = self->pattern.order;
-    factorise(self, count, points);
+    factorise(self, count, p, points);
     for (int64_t j = 0; j < self->size; j++) {
-        nv_lanes_load(count, points + order[j], self->dimension, &self->offsets[j]);
+        nv_lanes_load(count, points + order[j], p, &self->offsets[j]);
         self->offsets[j] -= self->centre[j];
     }
     nv_lane_multiply_transposed(&self->factor, self->offsets);
     for (int64_t j = 0; j < self->size; j++) {
         const nv_lanes w = self->offsets[j] - self->means[j];
-        nv_lanes_store(count, &w, points + order[j], self->dimension);
+        nv_lanes_store(count, &w, points + order[j], p);
     }
 }
 
@@ -209,7 +206,7 @@ NV_VECTORISED static void reverse_solves(const nv_standardisation *self)
 }
 
 NV_VECTORISED static void add_variance_gradients(const nv_standardisation *self, int64_t count,
-                                                 double *gradients)
+                                                 int64_t p, double *gradients)
 {
     const nv_lanes *adjoints = self->factor.adjoints;
     const int32_t *place = self->places;
@@ -228,12 +225,12 @@ NV_VECTORISED static void add_variance_gradients(const nv_standardisation *self,
             }
         }
         place += levels * triangle;
-        nv_covariance_add_gradients(covariance, (double)levels, count, gradients, self->dimension);
+        nv_covariance_add_gradients(covariance, (double)levels, count, gradients, p);
     }
 }
 
 NV_VECTORISED static void add_dispersion_gradient(const nv_standardisation *self, int64_t count,
-                                                  double *gradients)
+                                                  int64_t p, double *gradients)
 {
     nv_lanes sum = {0};
     for (int64_t n = 0; n < self->pattern.starts[self->size]; n++)
@@ -241,18 +238,19 @@ NV_VECTORISED static void add_dispersion_gradient(const nv_standardisation *self
     for (int64_t j = 0; j < self->size; j++)
         sum += self->by_linear[j] * self->linear[j];
     sum *= *self->scale * self->power;
-    nv_lanes_add(count, &sum, gradients + self->dispersion_at, self->dimension);
+    nv_lanes_add(count, &sum, gradients + self->dispersion_at, p);
 }
 
-NV_VECTORISED void nv_standardise_loss(const nv_standardisation *self, int64_t count,
-                                       double *values, double *gradients)
+NV_VECTORISED void nv_standardise_loss(const nv_standardisation *self, int64_t count, int64_t p,
+                                       const nv_lanes *slopes, double *values, double *gradients)
 {
     const int64_t *order = self->pattern.order;
     nv_lanes loss = {0};
     for (int64_t j = 0; j < self->size; j++) {
-        self->by_w[j] = (nv_lanes){0};
-        if (gradients)
-            nv_lanes_load(count, gradients + order[j], self->dimension, &self->by_w[j]);
+        nv_lanes given = {0};
+        if (gradients && order[j] < p)
+            nv_lanes_load(count, gradients + order[j], p, &given);
+        self->by_w[j] = slopes ? given + slopes[j] : given;
     }
     for (int64_t t = 0; t < self->term_count; t++)
         add_effect_priors(self, t, &loss);
@@ -262,19 +260,21 @@ NV_VECTORISED void nv_standardise_loss(const nv_standardisation *self, int64_t c
         return;
     reverse_solves(self);
     for (int64_t j = 0; j < self->size; j++)
-        nv_lanes_store(count, &self->by_w[j], gradients + order[j], self->dimension);
-    add_variance_gradients(self, count, gradients);
+        if (order[j] < p)
+            nv_lanes_store(count, &self->by_w[j], gradients + order[j], p);
+    add_variance_gradients(self, count, p, gradients);
     if (self->power != 0)
-        add_dispersion_gradient(self, count, gradients);
+        add_dispersion_gradient(self, count, p, gradients);
 }
 
-void nv_standardisation_constrain(const nv_standardisation *self, int64_t count, double *points)
+void nv_standardisation_constrain(const nv_standardisation *self, int64_t count, int64_t p,
+                                  double *points)
 {
     for (int64_t first = 0; first < count; first += NV_LANES) {
         const int64_t part = nv_min(NV_LANES, count - first);
-        double *own = points + first * self->dimension;
-        nv_unstandardise(self, part, own);
+        double *own = points + first * p;
+        nv_unstandardise(self, part, p, own);
         for (int64_t t = 0; t < self->term_count; t++)
-            nv_covariance_put_correlations(&self->covariances[t], part, own, self->dimension);
+            nv_covariance_put_correlations(&self->covariances[t], part, own, p);
     }
 }

@@ -54,16 +54,19 @@ bool nv_standardisation_prepare(nv_arena *arena, nv_standardisation *self);
 /* Then gives a new one zeros for G and the four vectors. A failure marks the arena. */
 void nv_standardisation_allocate(nv_arena *arena, nv_standardisation *self);
 
-/* These three take from 1 to NV_LANES points, and the first two work in place: w to x, and back. */
-void nv_unstandardise(const nv_standardisation *self, int64_t count, double *points);
-void nv_standardise(const nv_standardisation *self, int64_t count, double *points);
+/* These three take from 1 to NV_LANES points, and the first two work in place: w to x, and back.
+ * A point has p coordinates. On the way to x it may end before the effects, whose w is then 0. */
+void nv_unstandardise(const nv_standardisation *self, int64_t count, int64_t p, double *points);
+void nv_standardise(const nv_standardisation *self, int64_t count, int64_t p, double *points);
 
 /* After nv_unstandardise(), makes a loss in x the loss in w: adds minus the log density of the
- * effects given their covariances, and the Jacobian. `gradients` may be NULL. */
-void nv_standardise_loss(const nv_standardisation *self, int64_t count, double *values,
-                         double *gradients);
+ * effects given their covariances, and the Jacobian. `gradients` may be NULL. So may `slopes`,
+ * which are more of the gradient in x, in the pattern's order. */
+void nv_standardise_loss(const nv_standardisation *self, int64_t count, int64_t p,
+                         const nv_lanes *slopes, double *values, double *gradients);
 
 /* Takes any number of points to x, and their partial correlations to correlations. */
-void nv_standardisation_constrain(const nv_standardisation *self, int64_t count, double *points);
+void nv_standardisation_constrain(const nv_standardisation *self, int64_t count, int64_t p,
+                                  double *points);
 
 #endif

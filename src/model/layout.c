@@ -89,10 +89,11 @@ NV_VECTORISED static void unshrink(int64_t count, double scale, const double *in
 void nv_layout_constrain(const nv_layout *layout, int64_t count, double *points)
 {
     if (layout->standardisation)
-        nv_standardisation_constrain(layout->standardisation, count, points);
+        nv_standardisation_constrain(layout->standardisation, count, layout->dimension, points);
     for (int v = 0; v < layout->variable_count; v++) {
         const nv_variable *variable = &layout->variables[v];
-        const bool done = variable->transform == NV_IDENTITY || variable->transform == NV_STANDARDISED;
+        const bool done =
+            variable->transform == NV_IDENTITY || variable->transform == NV_STANDARDISED;
         for (int64_t s = 0; s < count && !done; s++) {
             double *point = points + s * layout->dimension;
             if (variable->transform == NV_DEFINITE)

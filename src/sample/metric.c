@@ -191,6 +191,6 @@ void nv_metric_complete(const nv_metric *self, const nv_stream *stream, int64_t 
         else
             nv_fill(rest, 0, whole + s * p + self->dimension);
     }
-    if (rest > 0)
+    if (self->model->kind->complete)
         self->model->kind->complete(self->model, count, whole);
 }

@@ -187,13 +187,13 @@ static void evaluate_part(nv_glm *glm, const nv_glm_selection *selection, const 
         nv_glm_take_block(glm, selection, first, &block);
         nv_glm_predict(glm, &block, part->count, part->points);
         if (glm->effects)
-            nv_glm_predict_groupings(glm, selection, &block, part->count);
+            nv_glm_predict_groupings(glm, selection, &block);
         for (int64_t s = 0; s < part->count; s++)
             add_strip(glm, &block, &points[s], glm->tile + s * NV_GLM_ROWS);
         if (part->gradients)
             nv_glm_project(glm, &block, part->count, block.scale, part->gradients);
         if (part->gradients && glm->effects)
-            nv_glm_project_groupings(glm, selection, &block, part->count);
+            nv_glm_project_groupings(glm, selection, &block);
     }
     if (part->gradients && glm->effects)
         nv_glm_put_grouping_gradients(glm, selection->scale, part);

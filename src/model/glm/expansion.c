@@ -1,4 +1,4 @@
-/* The sparse Hessian [X Z]^T diag(curvature) [X Z] of the rows, within the parts. */
+/* The exact sparse Hessian of the rows, and with it the loss's expansion to second order. */
 #include "model/glm/groupings.h"
 
 /* With it the factorisation survives rounding, however nearly the columns repeat each other. */
@@ -30,41 +30,50 @@ NV_INLINE void add_fixed(const nv_glm *glm, int64_t row, int64_t first, double m
 }
 
 /* The column of effect a of grouping g. */
-NV_INLINE void add_effect(const nv_glm *glm, int64_t row, int g, int64_t a, double multiple)
+NV_INLINE void add_effect(const nv_glm *glm, int64_t row, int g, int64_t a, double multiple,
+                          const nv_glm_information *to)
 {
     const nv_glm_effects *self = glm->effects;
     const int count = glm->design.grouping_count;
     const int64_t column = place_of(glm, g, row) + a;
     for (int h = 0; h < count; h++) {
         const nv_grouping *other = &glm->design.groupings[h];
-        if (self->part[h] != self->part[g] || self->place[h] < self->place[g])
+        if ((self->part[h] != self->part[g] && !to->whole) || self->place[h] < self->place[g])
             continue;
         const int64_t first = h == g ? a : 0;
-        double *sums = self->map.information + nv_lane_factor_find(&self->map.factor, column,
-                                                                   place_of(glm, h, row) + first);
+        double *sums = to->values + nv_seek(to->rows, to->starts[column], to->starts[column + 1],
+                                            place_of(glm, h, row) + first);
         for (int64_t b = first; b < other->width; b++)
             sums[b - first] += multiple * z_of(other, row, b);
     }
-    if (self->part[g] == self->part[count])
-        add_fixed(glm, row, 0, multiple,
-                  self->map.information + self->map.pattern.starts[column + 1]);
+    if (self->part[g] == self->part[count] || to->whole)
+        add_fixed(glm, row, 0, multiple, to->values + to->starts[column + 1]);
 }
 
-NV_VECTORISED static void add_row(const nv_glm *glm, int64_t row, double curvature)
+NV_VECTORISED static void add_row(const nv_glm *glm, int64_t row, double curvature,
+                                  const nv_glm_information *to)
 {
     const nv_glm_effects *self = glm->effects;
     const int count = glm->design.grouping_count;
     for (int g = 0; g < count; g++)
         for (int64_t a = 0; a < glm->design.groupings[g].width; a++)
-            add_effect(glm, row, g, a, curvature * z_of(&glm->design.groupings[g], row, a));
-    const int64_t *starts = self->map.pattern.starts + self->place[count];
+            add_effect(glm, row, g, a, curvature * z_of(&glm->design.groupings[g], row, a), to);
+    const int64_t *starts = to->starts + self->place[count];
     for (int64_t k = 0; k < self->fixed; k++) {
         const double x = k < glm->q ? glm->design.rows.x[row * glm->q + k] : -1;
         if (!self->dense)
-            self->map.information[starts[k]] += curvature * x * x;
+            to->values[starts[k]] += curvature * x * x;
         else if (x != 0)
-            add_fixed(glm, row, k, curvature * x, self->map.information + starts[k + 1]);
+            add_fixed(glm, row, k, curvature * x, to->values + starts[k + 1]);
     }
+}
+
+void nv_glm_sum_information(const nv_glm *glm, const double *curvatures,
+                            const nv_glm_information *sums)
+{
+    nv_fill(sums->starts[glm->effects->map.size], 0, sums->values);
+    for (int64_t i = 0; i < glm->design.rows.count; i++)
+        add_row(glm, i, curvatures ? fmax(curvatures[i], 0) : 1, sums);
 }
 
 /* A heavy-tailed prior stands in as the normal about its centre that has its slope here. */
@@ -110,9 +119,8 @@ natvi_status nv_glm_expand(nv_model *model, const nv_glm_survey *survey, const d
     const double weight = 1;
     const nv_batch batch = {1, point, &value, gradient, .hessian_weights = &weight};
     NV_TRY(nv_glm_evaluate(model, &batch, error));
-    nv_fill(entries, 0, map->information);
-    for (int64_t i = 0; i < glm->design.rows.count; i++)
-        add_row(glm, i, fmax(glm->hessian.curvature[i], 0));
+    const nv_glm_information information = nv_glm_map_information(glm->effects);
+    nv_glm_sum_information(glm, glm->hessian.curvature, &information);
     NV_TRY(nv_subcomm_total(glm->design.subcomm, entries, map->information, error));
     for (int64_t k = 0; k < glm->effects->fixed; k++)
         expand_prior(glm, survey, k, point[k], map->position[k]);

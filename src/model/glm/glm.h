@@ -141,6 +141,9 @@ natvi_status nv_glm_locate_priors(nv_arena *arena, const nv_glm_survey *survey, 
 bool nv_glm_has_marginal(const nv_glm *glm);
 natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
                                 natvi_error *error);
+/* The model of all but the effects, with the hints of the whole one. */
+nv_model nv_glm_marginal_model(const nv_model *model, const nv_model_kind *kind, void *state,
+                               double cost);
 
 /* evaluate.c */
 void nv_glm_tally(const nv_glm *glm, const int64_t *picks, int64_t count, nv_tally *tally);

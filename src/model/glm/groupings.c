@@ -52,6 +52,14 @@ void nv_glm_place_groupings(nv_arena *arena, nv_glm *glm)
     self->points = NV_NEW(arena, double, (NV_LANES * glm->p));
 }
 
+double nv_glm_grouping_cost(const nv_design *design)
+{
+    double effects = 0;
+    for (int g = 0; g < design->grouping_count; g++)
+        effects += design->groupings[g].width;
+    return 4 * effects * (double)design->total;
+}
+
 static nv_variable name_correlations(nv_arena *arena, const nv_grouping *grouping, int64_t offset)
 {
     const char **labels = NV_NEW(arena, const char *, pair_count(grouping));
@@ -113,57 +121,60 @@ NV_VECTORISED void nv_glm_take_groupings(const nv_glm *glm, const nv_batch *part
     }
 }
 
-/* Between a block's rows and one grouping's effects: rows += Z effects, or effects += Z^T rows. */
-NV_INLINE void multiply(const nv_grouping *grouping, const int64_t *picks, int64_t first,
-                        int64_t count, bool transposed, nv_lanes *rows, nv_lanes *effects)
+/* Between a block's rows and the effects: rows = Z effects, or effects += Z^T rows. Taking a row's
+ * groupings together hides the wait for a level that the last row has just changed. */
+NV_INLINE void multiply(const nv_glm *glm, const nv_glm_selection *selection,
+                        const nv_glm_block *block, bool transposed, nv_lanes *rows)
 {
-    const int64_t k = grouping->width;
-    const int32_t *levels = grouping->level;
-    const double *z = grouping->z;
-    for (int64_t i = 0; i < count && !z; i++) {
-        nv_lanes *effect = effects + levels[picks ? picks[first + i] : first + i];
-        *(transposed ? effect : rows + i) += transposed ? rows[i] : *effect;
-    }
-    for (int64_t i = 0; i < count && z; i++) {
-        const int64_t row = picks ? picks[first + i] : first + i;
-        for (int64_t a = 0; a < k; a++) {
-            nv_lanes *effect = effects + levels[row] * k + a;
-            *(transposed ? effect : rows + i) += z[row * k + a] * (transposed ? rows[i] : *effect);
+    const nv_grouping *groupings = glm->design.groupings;
+    const int count = glm->design.grouping_count;
+    const int64_t *first = glm->effects->first;
+    nv_lanes *all = transposed ? glm->effects->sums : glm->effects->effects;
+    for (int64_t i = 0, n = block->rows.count, w_at = glm->w_at; i < n; i++) {
+        const int64_t row =
+            selection->picks ? selection->picks[block->first + i] : block->first + i;
+        nv_lanes eta = transposed ? rows[i] : (nv_lanes){0};
+        for (int g = 0; g < count; g++) {
+            const int64_t k = groupings[g].width;
+            const double *z = groupings[g].z;
+            nv_lanes *effects = all + (first[g] - w_at + groupings[g].level[row] * k);
+            if (!z)
+                *(transposed ? effects : &eta) += transposed ? eta : *effects;
+            for (int64_t a = 0; z && a < k; a++)
+                *(transposed ? effects + a : &eta) +=
+                    z[row * k + a] * (transposed ? eta : effects[a]);
         }
+        rows[i] = eta;
     }
 }
 
+/* The tile has a row for every lane, and those of spare lanes are never used. */
 NV_VECTORISED void nv_glm_predict_groupings(const nv_glm *glm, const nv_glm_selection *selection,
-                                            const nv_glm_block *block, int64_t count)
+                                            const nv_glm_block *block)
 {
-    const nv_glm_effects *self = glm->effects;
-    const int64_t n = block->rows.count;
     nv_lanes rows[NV_GLM_ROWS];
-    for (int64_t i = 0; i < n; i++)
-        rows[i] = (nv_lanes){0};
-    for (int g = 0; g < glm->design.grouping_count; g++)
-        multiply(&glm->design.groupings[g], selection->picks, block->first, n, false, rows,
-                 self->effects + self->first[g] - glm->w_at);
     const double *numbers = (const double *)rows;
-    for (int64_t l = 0; l < count; l++) {
-        double *eta = glm->tile + l * NV_GLM_ROWS;
+    double *tile = glm->tile;
+    multiply(glm, selection, block, false, rows);
 #pragma omp simd
-        for (int64_t i = 0; i < n; i++)
-            eta[i] += numbers[i * NV_LANES + l];
-    }
+    for (int64_t i = 0; i < block->rows.count; i++)
+#pragma GCC unroll 8
+        for (int64_t l = 0; l < NV_LANES; l++)
+            tile[l * NV_GLM_ROWS + i] += numbers[i * NV_LANES + l];
 }
 
 NV_VECTORISED void nv_glm_project_groupings(const nv_glm *glm, const nv_glm_selection *selection,
-                                            const nv_glm_block *block, int64_t count)
+                                            const nv_glm_block *block)
 {
-    const nv_glm_effects *self = glm->effects;
-    const int64_t n = block->rows.count;
     nv_lanes rows[NV_GLM_ROWS];
-    for (int64_t i = 0; i < n; i++)
-        nv_lanes_load(count, glm->tile + i, NV_GLM_ROWS, rows + i);
-    for (int g = 0; g < glm->design.grouping_count; g++)
-        multiply(&glm->design.groupings[g], selection->picks, block->first, n, true, rows,
-                 self->sums + self->first[g] - glm->w_at);
+    double *numbers = (double *)rows;
+    const double *tile = glm->tile;
+#pragma omp simd
+    for (int64_t i = 0; i < block->rows.count; i++)
+#pragma GCC unroll 8
+        for (int64_t l = 0; l < NV_LANES; l++)
+            numbers[i * NV_LANES + l] = tile[l * NV_GLM_ROWS + i];
+    multiply(glm, selection, block, true, rows);
 }
 
 NV_VECTORISED void nv_glm_put_grouping_gradients(const nv_glm *glm, double scale,

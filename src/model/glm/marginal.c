@@ -214,6 +214,24 @@ bool nv_glm_has_marginal(const nv_glm *glm)
     return glm->likelihood->least_squares && glm->design.groups > 0 && glm->q <= WIDEST;
 }
 
+nv_model nv_glm_marginal_model(const nv_model *model, const nv_model_kind *kind, void *state,
+                               double cost)
+{
+    nv_layout layout = model->layout;
+    while (layout.variables[layout.variable_count - 1].local)
+        layout.dimension = layout.variables[--layout.variable_count].offset;
+    return (nv_model){.kind = kind,
+                      .state = state,
+                      .layout = layout,
+                      .has_gradient = true,
+                      .cost = cost,
+                      .proper = model->proper,
+                      .start_mean = model->start_mean,
+                      .start_scale = model->start_scale,
+                      .prior_mean = model->prior_mean,
+                      .prior_scale = model->prior_scale};
+}
+
 natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv_model *model,
                                 natvi_error *error)
 {
@@ -225,18 +243,9 @@ natvi_status nv_glm_marginalise(nv_arena *arena, const nv_glm_survey *survey, nv
     *self = (marginal){.glm = glm, .means = means};
     NV_TRY(stratify(arena, scratch, survey->within, self, error));
     nv_arena_release(scratch);
-    self->model = (nv_model){.kind = &marginal_kind,
-                             .state = self,
-                             .layout = {glm->w_at, model->layout.variable_count - 1,
-                                        .variables = model->layout.variables},
-                             .has_gradient = true,
-                             .cost = (double)(self->rows.count * (2 * glm->q + 4) +
-                                              60 * self->stratum_count + 30 * glm->w_at),
-                             .proper = model->proper,
-                             .start_mean = model->start_mean,
-                             .start_scale = model->start_scale,
-                             .prior_mean = model->prior_mean,
-                             .prior_scale = model->prior_scale};
+    const int64_t cost =
+        self->rows.count * (2 * glm->q + 4) + 60 * self->stratum_count + 30 * glm->w_at;
+    self->model = nv_glm_marginal_model(model, &marginal_kind, self, (double)cost);
     model->marginal = &self->model;
     return NATVI_OK;
 }

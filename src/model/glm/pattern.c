@@ -5,7 +5,7 @@
 
 static const struct {
     double for_each_row, anyway; /* multiplications in a factorisation */
-} budget = {.for_each_row = 24, .anyway = 1e5};
+} budget = {.for_each_row = 4, .anyway = 5e4};
 
 typedef struct {
     bool affordable;
@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     nv_arena *scratch;
     const nv_design *design;
-    nv_glm_effects *effects;
+    const nv_glm_effects *effects;
     int count;         /* of groupings, G, and also the index of the coefficients */
     int *by_size;      /* G: the groupings, largest first */
     meeting *meetings; /* G x G, for the larger and then the smaller */
@@ -69,20 +69,36 @@ static natvi_status share_pairs(nv_arena *arena, nv_subcomm *subcomm, nv_pairs *
     return nv_arena_check(arena, error);
 }
 
-/* One rank's rows bound the cost from below, so a hopeless pair is never shared. */
-static natvi_status find_meeting(const chooser *self, const nv_grouping *large,
-                                 const nv_grouping *small, meeting *found, natvi_error *error)
+/* Which levels share one of this rank's rows: the large factor's come first. */
+static natvi_status tabulate(nv_arena *arena, const nv_design *design, const nv_grouping *large,
+                             const nv_grouping *small, nv_sparse_matrix *met, natvi_error *error)
 {
-    const int64_t n = self->design->rows.count;
-    nv_arena arena NV_SCOPED = {0};
-    nv_pairs rows = {n, n, NV_NEW(&arena, int32_t, 2 * n)};
-    nv_sparse_matrix met;
-    NV_TRY(nv_arena_check(&arena, error));
+    const int64_t n = design->rows.count;
+    nv_arena scratch NV_SCOPED = {0};
+    const nv_pairs rows = {n, n, NV_NEW(&scratch, int32_t, 2 * n)};
+    NV_TRY(nv_arena_check(&scratch, error));
     for (int64_t i = 0; i < n; i++) {
         rows.places[2 * i] = large->level[i];
         rows.places[2 * i + 1] = (int32_t)large->levels + small->level[i];
     }
-    NV_TRY(nv_sparse_from_pairs(&arena, large->levels + small->levels, &rows, &met, error));
+    return nv_sparse_from_pairs(arena, large->levels + small->levels, &rows, met, error);
+}
+
+static void list_levels(nv_arena *arena, const nv_sparse_matrix *met, int64_t levels,
+                        nv_pairs *pairs)
+{
+    for (int64_t j = 0; j < levels; j++)
+        for (int64_t e = met->starts[j] + 1; e < met->starts[j + 1]; e++)
+            nv_pairs_add(arena, pairs, j, met->columns[e] - levels);
+}
+
+/* One rank's rows bound the cost from below, so a hopeless pair is never shared. */
+static natvi_status find_meeting(const chooser *self, const nv_grouping *large,
+                                 const nv_grouping *small, meeting *found, natvi_error *error)
+{
+    nv_arena arena NV_SCOPED = {0};
+    nv_sparse_matrix met;
+    NV_TRY(tabulate(&arena, self->design, large, small, &met, error));
     double updates = 0;
     for (int64_t j = 0; j < large->levels; j++)
         updates += large->width * pow((double)((nv_row_length(&met, j) - 1) * small->width), 2) / 2;
@@ -90,9 +106,7 @@ static natvi_status find_meeting(const chooser *self, const nv_grouping *large,
     found->affordable = nv_subcomm_all(self->design->subcomm, updates <= self->allowed);
     if (!found->affordable)
         return NATVI_OK;
-    for (int64_t j = 0; j < large->levels; j++)
-        for (int64_t e = met.starts[j] + 1; e < met.starts[j + 1]; e++)
-            nv_pairs_add(self->scratch, &found->levels, j, met.columns[e] - large->levels);
+    list_levels(self->scratch, &met, large->levels, &found->levels);
     NV_TRY(nv_arena_check(self->scratch, error));
     return share_pairs(self->scratch, self->design->subcomm, &found->levels, error);
 }
@@ -110,25 +124,29 @@ static nv_range level_of(const chooser *self, int g, int64_t level)
     return (nv_range){self->effects->place[g] + level * k, k};
 }
 
-static void list_pairs(nv_arena *arena, const chooser *self, nv_pairs *pairs)
+static natvi_status find_pattern(nv_arena *arena, const chooser *self, const int *part,
+                                 nv_sparse_matrix *pattern, natvi_error *error)
 {
-    const int *part = self->effects->part;
+    nv_arena scratch NV_SCOPED = {0};
+    nv_pairs pairs = {0};
     const nv_range fixed = {self->effects->place[self->count], self->effects->fixed};
     if (self->effects->dense)
-        add_block(arena, pairs, fixed, fixed);
+        add_block(&scratch, &pairs, fixed, fixed);
     for (int g = 0; g < self->count; g++) {
         for (int64_t j = 0; j < self->design->groupings[g].levels; j++) {
-            add_block(arena, pairs, level_of(self, g, j), level_of(self, g, j));
+            add_block(&scratch, &pairs, level_of(self, g, j), level_of(self, g, j));
             if (part[g] == part[self->count])
-                add_block(arena, pairs, fixed, level_of(self, g, j));
+                add_block(&scratch, &pairs, fixed, level_of(self, g, j));
         }
         for (int h = 0; h < self->count; h++) {
             const nv_pairs *met = &self->meetings[g * self->count + h].levels;
             for (int64_t n = 0; n < met->count && part[g] == part[h]; n++)
-                add_block(arena, pairs, level_of(self, h, met->places[2 * n + 1]),
+                add_block(&scratch, &pairs, level_of(self, h, met->places[2 * n + 1]),
                           level_of(self, g, met->places[2 * n]));
         }
     }
+    NV_TRY(nv_arena_check(&scratch, error));
+    return nv_sparse_from_pairs(arena, self->effects->map.size, &pairs, pattern, error);
 }
 
 /* The factor's pattern for the present parts; or zeros, if it has over `most` entries. */
@@ -136,11 +154,8 @@ static natvi_status eliminate(nv_arena *arena, const chooser *self, double most,
                               nv_elimination *elimination, natvi_error *error)
 {
     nv_arena scratch NV_SCOPED = {0};
-    nv_pairs pairs = {0};
     nv_sparse_matrix pattern;
-    list_pairs(&scratch, self, &pairs);
-    NV_TRY(nv_arena_check(&scratch, error));
-    NV_TRY(nv_sparse_from_pairs(&scratch, self->effects->map.size, &pairs, &pattern, error));
+    NV_TRY(find_pattern(&scratch, self, self->effects->part, &pattern, error));
     return nv_eliminate_in_order(arena, &pattern, most, elimination, error);
 }
 
@@ -237,4 +252,46 @@ natvi_status nv_glm_choose_pattern(nv_arena *arena, nv_glm *glm, nv_log *log, na
         return NATVI_OK;
     NV_TRY(nv_arena_check(arena, error));
     return NV_FAIL(error, NATVI_BAD_INPUT, "the random effects are too many; give a level fewer");
+}
+
+static natvi_status take_lower_triangle(nv_arena *arena, const nv_sparse_matrix *matrix,
+                                        nv_glm_information *triangle, natvi_error *error)
+{
+    const int64_t entries = (matrix->starts[matrix->side] + matrix->side) / 2;
+    int64_t *starts = NV_NEW(arena, int64_t, matrix->side + 1);
+    int32_t *rows = NV_NEW(arena, int32_t, entries);
+    *triangle = (nv_glm_information){starts, rows, NV_NEW(arena, double, entries), .whole = true};
+    NV_TRY(nv_arena_check(arena, error));
+    for (int64_t j = 0; j < matrix->side; j++) {
+        starts[j + 1] = starts[j];
+        for (int64_t n = matrix->starts[j]; n < matrix->starts[j + 1]; n++)
+            if (matrix->columns[n] >= j)
+                rows[starts[j + 1]++] = matrix->columns[n];
+    }
+    return NATVI_OK;
+}
+
+natvi_status nv_glm_whole_pattern(nv_arena *arena, const nv_glm *glm, nv_glm_information *pattern,
+                                  natvi_error *error)
+{
+    nv_arena scratch NV_SCOPED = {0};
+    const nv_grouping *groupings = glm->design.groupings;
+    const int count = glm->design.grouping_count;
+    const chooser self = {&scratch, &glm->design, glm->effects, count,
+                          .meetings = NV_NEW(&scratch, meeting, ((int64_t)count * count))};
+    const int *one_part = NV_NEW(&scratch, int, count + 1);
+    nv_sparse_matrix matrix;
+    NV_TRY(nv_arena_check(&scratch, error));
+    for (int n = 0; n < count * count; n++) {
+        const int g = n / count;
+        const int h = n % count;
+        if (glm->effects->place[g] >= glm->effects->place[h])
+            continue;
+        nv_arena table NV_SCOPED = {0};
+        NV_TRY(tabulate(&table, &glm->design, &groupings[g], &groupings[h], &matrix, error));
+        list_levels(&scratch, &matrix, groupings[g].levels, &self.meetings[n].levels);
+    }
+    NV_TRY(nv_arena_check(&scratch, error));
+    NV_TRY(find_pattern(&scratch, &self, one_part, &matrix, error));
+    return take_lower_triangle(arena, &matrix, pattern, error);
 }

@@ -18,15 +18,20 @@ static const struct {
 natvi_status nv_glm_evaluate_standardised(nv_model *model, const nv_batch *batch,
                                           natvi_error *error)
 {
-    const nv_glm *glm = model->state;
+    nv_glm *glm = model->state;
     const nv_glm_effects *self = glm->effects;
+    const int64_t p = model->layout.dimension;
     for (int64_t first = 0; first < batch->count; first += NV_LANES) {
-        nv_batch part = nv_batch_part(batch, glm->p, first, NV_LANES);
-        nv_copy(part.count * glm->p, part.points, self->points);
-        nv_unstandardise(&self->map, part.count, self->points);
+        nv_batch part = nv_batch_part(batch, p, first, NV_LANES);
+        const nv_lanes *slopes = NULL;
+        nv_copy(part.count * p, part.points, self->points);
+        nv_unstandardise(&self->map, part.count, p, self->points);
         part.points = self->points;
-        NV_TRY(nv_glm_evaluate(model, &part, error));
-        nv_standardise_loss(&self->map, part.count, part.values, part.gradients);
+        if (self->quadratic && !part.rows)
+            slopes = nv_glm_evaluate_quadratic(glm, p, &part);
+        else
+            NV_TRY(nv_glm_evaluate(model, &part, error));
+        nv_standardise_loss(&self->map, part.count, p, slopes, part.values, part.gradients);
     }
     return NATVI_OK;
 }
@@ -63,7 +68,7 @@ static natvi_status step_newton(search *self, double *before, natvi_error *error
     const nv_standardisation *map = &self->glm->effects->map;
     const int64_t p = map->dimension;
     double values[NV_LANES];
-    nv_standardise(map, 1, self->origin);
+    nv_standardise(map, 1, p, self->origin);
     for (int64_t l = 0; l < NV_LANES; l++)
         for (int64_t i = 0; i < p; i++)
             self->points[l * p + i] = self->origin[i] * (map->position[i] < 0 ? 1 : 1 - shares[l]);
@@ -109,7 +114,7 @@ static natvi_status find_mode(search *self, const nv_glm_survey *survey, natvi_e
         }
         if (!(before - after > limits.settled) || round == limits.rounds)
             return NATVI_OK;
-        nv_unstandardise(&self->glm->effects->map, 1, self->origin);
+        nv_unstandardise(&self->glm->effects->map, 1, self->glm->p, self->origin);
     }
 }
 
@@ -141,10 +146,10 @@ static void locate_priors(const search *self, double *mean, double *scale)
     const nv_standardisation *map = &glm->effects->map;
     double *point = self->points;
     nv_copy(glm->p, self->origin, point);
-    nv_unstandardise(map, 1, point);
+    nv_unstandardise(map, 1, glm->p, point);
     for (int64_t k = 0; k < glm->q; k++)
         point[k] = glm->priors[k].family == NV_PRIOR_STUDENT_T ? mean[k] : point[k];
-    nv_standardise(map, 1, point);
+    nv_standardise(map, 1, glm->p, point);
     for (int64_t j = 0; j < map->size; j++) {
         mean[map->pattern.order[j]] = point[map->pattern.order[j]];
         scale[map->pattern.order[j]] = 1;
@@ -192,6 +197,6 @@ natvi_status nv_glm_standardise(nv_arena *arena, const nv_glm_survey *survey, nv
     model->prior_scale = prior_scale;
     model->hessian = (nv_operator){0};
     model->layout.standardisation = map;
-    model->cost += 2 * (double)map->factor.updates + 40 * (double)map->size;
-    return NATVI_OK;
+    model->cost += nv_glm_map_cost(glm->effects) + nv_glm_grouping_cost(&glm->design);
+    return nv_glm_use_quadratic(arena, model, error);
 }
