@@ -4,15 +4,19 @@
 #include <ctype.h>
 #include <string.h>
 
-/* They may quote users' text, which must not steer a terminal. */
+/* It may quote users' text, which must not steer a terminal. */
+void cli_warn(const char *text)
+{
+    fputs("warning: ", stderr);
+    for (const char *at = text; *at; at++)
+        fputc(iscntrl((unsigned char)*at) ? ' ' : *at, stderr);
+    fputc('\n', stderr);
+}
+
 void cli_repeat_warnings(const natvi_result *result)
 {
-    for (int i = 0; natvi_result_warning(result, i); i++) {
-        fputs("warning: ", stderr);
-        for (const char *at = natvi_result_warning(result, i); *at; at++)
-            fputc(iscntrl((unsigned char)*at) ? ' ' : *at, stderr);
-        fputc('\n', stderr);
-    }
+    for (int i = 0; natvi_result_warning(result, i); i++)
+        cli_warn(natvi_result_warning(result, i));
 }
 
 bool cli_is_corrected(const natvi_result *result)

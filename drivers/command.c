@@ -7,9 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-const cli_command *const cli_commands[] = {
-    &run_command, &check_command, &summary_command, &export_command, &draw_command, &report_command,
-    NULL};
+const cli_command *const cli_commands[] = {&run_command,     &check_command,   &summary_command,
+                                           &export_command,  &draw_command,    &report_command,
+                                           &predict_command, &compare_command, NULL};
 
 natvi_status cli_refuse(natvi_error *error, const char *format, ...)
 {
@@ -77,6 +77,28 @@ const char *cli_value(const cli_line *line, const char *name, int index)
     return NULL;
 }
 
+const char *cli_file(const cli_line *line, int index)
+{
+    for (cursor at = start_of(line); advance(&at);)
+        if (at.is_file && index-- == 0)
+            return at.word;
+    return NULL;
+}
+
+natvi_status cli_format(const cli_line *line, natvi_format *format, natvi_error *error)
+{
+    const char *name = cli_value(line, "--format", 0);
+    if (!name || strcmp(name, "table") == 0)
+        *format = NATVI_FORMAT_TABLE;
+    else if (strcmp(name, "csv") == 0)
+        *format = NATVI_FORMAT_CSV;
+    else if (strcmp(name, "json") == 0)
+        *format = NATVI_FORMAT_JSON;
+    else
+        return cli_refuse(error, "--format takes table, csv or json, not \"%s\"", name);
+    return NATVI_OK;
+}
+
 natvi_status cli_number(const cli_line *line, const char *name, int64_t least, int64_t most,
                         int64_t *number, natvi_error *error)
 {
@@ -123,10 +145,10 @@ static natvi_status refuse_second_file(const cursor *at, const cli_line *line, n
 static natvi_status accept_word(const cursor *at, cli_line *line, natvi_error *error)
 {
     const cli_option *option = at->option;
-    if (at->is_file && line->file)
+    if (at->is_file && line->file && !line->command->several)
         return refuse_second_file(at, line, error);
     if (at->is_file) {
-        line->file = at->word;
+        line->file = line->file ? line->file : at->word;
         return NATVI_OK;
     }
     /* -force is a slip for --force, and -output for --output: it does not mean -o utput. */
@@ -163,7 +185,7 @@ static natvi_status parse_options(cli_line *line, natvi_error *error)
                           command->file);
     for (const cli_option *option = command->options; option->name; option++)
         if (option->required && !cli_value(line, option->name, 0))
-            return cli_refuse(error, "%s needs -%c %s (%s)", command->name, option->letter,
+            return cli_refuse(error, "%s needs %s %s (%s)", command->name, cli_spell(option).text,
                               option->value, option->help);
     return NATVI_OK;
 }

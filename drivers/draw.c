@@ -1,9 +1,6 @@
 /* natvi draw */
 #include "command.h"
 
-/* The same range as the input's seed. */
-#define LARGEST_SEED ((INT64_C(1) << 53) - 1)
-
 /* A fitted distribution's draws are new data, and have nothing to be corrected towards. */
 static void print_caveats(const natvi_result *result)
 {
@@ -27,7 +24,7 @@ static natvi_status draw(const cli_line *line, natvi_error *error)
     natvi_result *result = NULL;
     natvi_status status = cli_number(line, "--draws", 1, INT32_MAX, &count, error);
     if (status == NATVI_OK)
-        status = cli_number(line, "--seed", 0, LARGEST_SEED, &seed, error);
+        status = cli_number(line, "--seed", 0, CLI_LARGEST_SEED, &seed, error);
     if (status == NATVI_OK)
         status = natvi_result_open(line->file, &result, error);
     if (status == NATVI_OK && library)

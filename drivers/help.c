@@ -26,6 +26,14 @@ static void describe_program(FILE *stream)
           stream);
 }
 
+cli_spelling cli_spell(const cli_option *option)
+{
+    cli_spelling spelling = {{'-', option->letter}};
+    if (!option->letter)
+        (void)snprintf(spelling.text, sizeof spelling.text, "%s", option->name);
+    return spelling;
+}
+
 static void describe_option(const cli_option *option, FILE *stream)
 {
     int width =
@@ -40,7 +48,7 @@ static void describe_command(const cli_command *command, FILE *stream)
             command->name, command->file);
     for (const cli_option *option = command->options; option->name; option++)
         if (option->required)
-            fprintf(stream, " -%c %s", option->letter, option->value);
+            fprintf(stream, " %s %s", cli_spell(option).text, option->value);
     fputs(" [OPTION]...\n\nOptions:\n", stream);
     for (const cli_option *option = command->options; option->name; option++)
         describe_option(option, stream);

@@ -1,26 +1,11 @@
 /* natvi summary */
 #include "command.h"
 
-#include <string.h>
-
-static natvi_status read_format(const char *name, natvi_format *format, natvi_error *error)
-{
-    if (!name || strcmp(name, "table") == 0)
-        *format = NATVI_FORMAT_TABLE;
-    else if (strcmp(name, "csv") == 0)
-        *format = NATVI_FORMAT_CSV;
-    else if (strcmp(name, "json") == 0)
-        *format = NATVI_FORMAT_JSON;
-    else
-        return cli_refuse(error, "--format takes table, csv or json, not \"%s\"", name);
-    return NATVI_OK;
-}
-
 static natvi_status summarise(const cli_line *line, natvi_error *error)
 {
     natvi_format format = NATVI_FORMAT_TABLE;
     natvi_result *result = NULL;
-    natvi_status status = read_format(cli_value(line, "--format", 0), &format, error);
+    natvi_status status = cli_format(line, &format, error);
     if (status == NATVI_OK)
         status = natvi_result_open(line->file, &result, error);
     if (status == NATVI_OK)

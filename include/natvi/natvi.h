@@ -164,11 +164,44 @@ const char *natvi_result_warning(const natvi_result *result, int index);
 /* Accepts NULL. */
 void natvi_result_close(natvi_result *result);
 
+/* Writes the leave-one-out scores of `count` output files, and their differences from the best.
+ * `data` is NULL unless a regression's table has moved since its run. CSV has no place for
+ * warnings, so they go to `warnings`, unless that is NULL. */
+natvi_status natvi_compare(int count, const char *const *paths, const char *data,
+                           natvi_format format, FILE *stream, FILE *warnings, natvi_error *error);
+
 /* Writes one self-contained web page about `path`: an output file, or a checkpoint, even of a job
  * that is running. `page_path` ends in .html, and is replaced only with NATVI_FORCE in `flags`.
  * No other thread may make or destroy an FFTW plan during the call. */
 natvi_status natvi_report(const char *path, const char *page_path, unsigned flags,
                           natvi_error *error);
+
+/* ---- Predictions: a regression's result, applied to new rows. These need no MPI. ---- */
+
+typedef struct natvi_prediction natvi_prediction;
+
+/* Reads the table `data`. `draws` is how many of the stored draws to use, or 0 for all. The result
+ * must stay open as long as the prediction. On failure *prediction is NULL. */
+natvi_status natvi_result_predict(const natvi_result *result, const char *data, int64_t draws,
+                                  uint64_t seed, natvi_prediction **prediction, natvi_error *error);
+
+int64_t natvi_prediction_row_count(const natvi_prediction *prediction);
+
+/* For `count` rows from `first` on, counted from 0: the expected response at each draw, and a drawn
+ * response. Each is a matrix of rows x draws, in C order, with NaN for a row that was dropped. */
+natvi_status natvi_prediction_draws(natvi_prediction *prediction, int64_t first, int64_t count,
+                                    double *means, double *responses, natvi_error *error);
+
+/* Writes each row's figures, with intervals of probability `level`, to a `path` that ends in .csv;
+ * or the draws to one that ends in .h5. An existing file is replaced only with NATVI_FORCE. */
+natvi_status natvi_prediction_write(natvi_prediction *prediction, double level, const char *path,
+                                    unsigned flags, natvi_error *error);
+
+/* Like natvi_result_warning(): the run's warnings, and then the prediction's own. */
+const char *natvi_prediction_warning(const natvi_prediction *prediction, int index);
+
+/* Accepts NULL. */
+void natvi_prediction_close(natvi_prediction *prediction);
 
 #ifdef __cplusplus
 }

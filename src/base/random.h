@@ -23,9 +23,11 @@ typedef enum {
     NV_RANDOM_TEST,      /* the moves that test the proposals */
     NV_RANDOM_CHAIN_START,
     NV_RANDOM_CHAINS,
-    NV_RANDOM_EFFECTS,   /* the coordinates that chains have integrated out */
-    NV_RANDOM_MEASURE,   /* the cheap start, and probes of the curvature */
-    NV_RANDOM_REGRESSION /* the probes of a head's Newton step */
+    NV_RANDOM_EFFECTS,    /* the coordinates that chains have integrated out */
+    NV_RANDOM_MEASURE,    /* the cheap start, and probes of the curvature */
+    NV_RANDOM_REGRESSION, /* the probes of a head's Newton step */
+    NV_RANDOM_RESPONSES,  /* predictive draws */
+    NV_RANDOM_NEW_LEVELS
 } nv_purpose;
 
 #define NV_LARGEST_SEED ((INT64_C(1) << 53) - 1)

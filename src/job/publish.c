@@ -18,6 +18,44 @@ nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began
     return outcome;
 }
 
+static natvi_status put_draws(nv_output *output, const nv_fit *fit, nv_contents contents,
+                              natvi_error *error)
+{
+    const nv_external *external = fit->model->layout.external;
+    const nv_draws *draws = contents.draws;
+    if (external)
+        NV_TRY(external->seed(external->context, fit->options.seed, error));
+    if (external && contents.pointwise && contents.pointwise->log_likelihood)
+        NV_TRY(nv_output_copy_log_lik(output, error));
+    if (!draws)
+        return NATVI_OK;
+    return nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p, draws->log_q,
+                               error);
+}
+
+/* The ranks that share out the writer's rows help it. `status` is that of the writing so far. */
+static natvi_status put_regression(nv_output *output, const nv_fit *fit, nv_contents contents,
+                                   natvi_status status, natvi_error *error)
+{
+    const nv_model *model = nv_regression_of(fit->model);
+    if (!model || !contents.pointwise)
+        return status;
+    nv_subcomm *subcomm = model->portion.subcomm;
+    if (subcomm ? fit->mixture.grid.rank > 0 : !nv_fit_leads(fit))
+        return status;
+    NV_TRY(nv_subcomm_agree(subcomm, status, error));
+    double count = (double)contents.draws->count;
+    nv_subcomm_align(subcomm, 1, &count);
+    const int64_t chains = fit->options.chains;
+    const nv_regression_draws draws = {model,
+                                       *contents.pointwise,
+                                       fit->options.seed,
+                                       {chains, (int64_t)count / chains},
+                                       contents.draws->points};
+    status = nv_regression_write(output ? nv_output_file(output) : NULL, &draws, error);
+    return nv_subcomm_agree(subcomm, status, error);
+}
+
 /* Rank 0 writes, as the components are broadcast. After a failure it still receives them. */
 static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_contents contents,
                                const nv_predictions *predictions, const nv_outcome *outcome,
@@ -45,14 +83,11 @@ static natvi_status write_file(nv_arena *arena, const nv_fit *fit, nv_contents c
             status =
                 nv_output_put_component(output, k, exp(mixture->log_weights[k]), component, error);
     }
+    if (writer && status == NATVI_OK)
+        status = put_draws(output, fit, contents, error);
+    status = put_regression(output, fit, contents, status, error);
     if (!writer || status != NATVI_OK)
         return status;
-    const nv_external *external = fit->model->layout.external;
-    if (external)
-        NV_TRY(external->seed(external->context, fit->options.seed, error));
-    if (draws)
-        NV_TRY(nv_output_put_draws(output, 0, draws->count, draws->points, draws->log_p,
-                                   draws->log_q, error));
     if (contents.marginals)
         NV_TRY(nv_output_put_marginals(output, contents.marginals, error));
     if (outcome->minimized)

@@ -18,7 +18,8 @@ nv_outcome nv_final_outcome(const nv_fit *fit, const nv_plan *plan, double began
 typedef struct {
     nv_draws *draws;
     const nv_estimates *estimates;
-    double *marginals; /* see nv_output_put_marginals(); or NULL */
+    double *marginals;                    /* see nv_output_put_marginals(); or NULL */
+    const nv_pointwise_groups *pointwise; /* NULL unless the draws are of task vi */
 } nv_contents;
 
 /* Collective. A fit that fell short returns NATVI_NOT_CONVERGED, once the file is written. */

@@ -2,6 +2,7 @@
 
 #include "io/file.h"
 #include "io/store/store.h"
+#include "posterior/outcome.h"
 #include "posterior/print.h"
 
 #include <errno.h>
@@ -30,6 +31,17 @@ natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const 
         return NV_FAIL(error, NATVI_BAD_INPUT,
                        "%s exists; name another file, or replace it with --force", path);
     return NATVI_OK;
+}
+
+void nv_source_write(nv_netcdf *file, const natvi_result *source, const char *draws_from,
+                     uint64_t seed)
+{
+    const hid_t root = nv_netcdf_root(file);
+    nv_versions_write(file);
+    nv_netcdf_text_attribute(file, root, "source", source->file.path);
+    nv_netcdf_text_attribute(file, root, "status", source->outcome.status);
+    nv_netcdf_text_attribute(file, root, NV_DRAWS_FROM, draws_from);
+    nv_netcdf_attribute(file, root, "seed", H5T_NATIVE_INT64, 1, &seed);
 }
 
 natvi_status nv_export_text(nv_arena *arena, const char *path, nv_printer *print, void *context,

@@ -12,6 +12,10 @@ bool nv_export_ends_with(const char *path, const char *ending);
 natvi_status nv_export_claim(nv_arena *arena, const natvi_result *source, const char *path,
                              unsigned flags, natvi_error *error);
 
+/* The root attributes of an HDF5 file of draws that were made from `source`. */
+void nv_source_write(nv_netcdf *file, const natvi_result *source, const char *draws_from,
+                     uint64_t seed);
+
 typedef natvi_status nv_printer(void *context, FILE *stream, natvi_error *error);
 
 /* Has `print` fill a temporary file, in the C locale, and renames that once it is whole. */

@@ -1,7 +1,6 @@
 /* natvi_result_draw(): independent draws from a stored approximation, a block at a time. */
 #include "posterior/draws_csv.h"
 #include "posterior/export.h"
-#include "posterior/outcome.h"
 #include "posterior/posterior_group.h"
 #include "posterior/result.h"
 
@@ -143,13 +142,7 @@ static natvi_status write_hdf5(nv_arena *arena, sampler *draws, const char *path
         NV_TRY(next_block(draws, error));
         NV_TRY(nv_posterior_group_put(&group, draws->first, draws->count, draws->points, error));
     }
-    const hid_t root = nv_netcdf_root(file);
-    nv_versions_write(file);
-    nv_netcdf_text_attribute(file, root, "source", result->file.path);
-    nv_netcdf_text_attribute(file, root, "status", result->outcome.status);
-    nv_netcdf_text_attribute(file, root, NV_DRAWS_FROM,
-                             result->fitted ? "" : NV_FROM_APPROXIMATION);
-    nv_netcdf_attribute(file, root, "seed", H5T_NATIVE_INT64, 1, &draws->seed);
+    nv_source_write(file, result, result->fitted ? "" : NV_FROM_APPROXIMATION, draws->seed);
     return nv_netcdf_commit(file, error);
 }
 

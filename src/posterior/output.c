@@ -31,6 +31,7 @@ struct nv_output {
     bool tabulated;        /* it has /marginals */
     const nv_external *external;
     nv_posterior_group posterior;
+    nv_posterior_group log_lik; /* if it has a file */
     hid_t log_p, log_q;
     hid_t weights, means, variances;
     hid_t slants, deltas, dof; /* if the family has them */
@@ -212,6 +213,21 @@ natvi_status nv_output_put_component(nv_output *output, int64_t index, double we
     return output->file ? nv_netcdf_check(output->file, error) : NATVI_OK;
 }
 
+natvi_status nv_output_copy_log_lik(nv_output *output, natvi_error *error)
+{
+    const nv_layout *all = output->posterior.layout;
+    nv_layout *part = NV_NEW(output->arena, nv_layout, 1);
+    NV_TRY(nv_arena_check(output->arena, error));
+    *part = (nv_layout){all->dimension, 1, .variables = nv_log_lik_of(all)};
+    return nv_posterior_group_create(output->arena, output->file, "log_likelihood", part,
+                                     output->posterior.shape, &output->log_lik, error);
+}
+
+nv_netcdf *nv_output_file(const nv_output *output)
+{
+    return output->file;
+}
+
 static natvi_status put_external(nv_output *output, int64_t first, int64_t count,
                                  const double *points, natvi_error *error)
 {
@@ -227,6 +243,8 @@ static natvi_status put_external(nv_output *output, int64_t first, int64_t count
             external->map(external->context, points + (done + s) * output->family.dimension,
                           block + s * width);
         status = nv_posterior_group_put(&output->posterior, first + done, rows, block, error);
+        if (status == NATVI_OK && output->log_lik.file)
+            status = nv_posterior_group_put(&output->log_lik, first + done, rows, block, error);
     }
     nv_arena_release(&scratch);
     return status;

@@ -69,8 +69,14 @@ natvi_status nv_output_create_fitted(nv_arena *arena, const char *path, const nv
 natvi_status nv_output_put_component(nv_output *output, int64_t index, double weight,
                                      const double *component, natvi_error *error);
 
-/* `points` is count x p on the unconstrained scale, and is overwritten. An external map must have
- * been seeded. Draws are counted through the first chain, then the second, and so on. */
+/* Before any draws are put: has a Stan program's `log_lik` go to /log_likelihood too. */
+natvi_status nv_output_copy_log_lik(nv_output *output, natvi_error *error);
+
+/* For groups that others write. */
+nv_netcdf *nv_output_file(const nv_output *output);
+
+/* `points` is count x p on the unconstrained scale, and is left on the natural one. An external map
+ * must have been seeded. Draws are counted through the first chain, then the second, and so on. */
 natvi_status nv_output_put_draws(nv_output *output, int64_t first, int64_t count, double *points,
                                  const double *log_p, const double *log_q, natvi_error *error);
 

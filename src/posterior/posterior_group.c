@@ -25,8 +25,9 @@ void nv_draws_put(nv_netcdf *file, hid_t array, nv_draws_shape shape, nv_netcdf_
     for (int64_t done = 0; done < rows.count;) {
         const int64_t draw = rows.first + done;
         const int64_t count = nv_min(rows.count - done, shape.length - draw % shape.length);
-        const nv_netcdf_rows part = {1, draw % shape.length, count, rows.stride,
-                                     draw / shape.length};
+        const nv_netcdf_rows part = {1,           draw % shape.length, count,
+                                     rows.stride, draw / shape.length, rows.first_column,
+                                     rows.columns};
         nv_netcdf_put(file, array, part, H5T_NATIVE_DOUBLE, values + done * rows.stride);
         done += count;
     }
@@ -128,6 +129,14 @@ natvi_status nv_posterior_group_create(nv_arena *arena, nv_netcdf *file, const c
     }
     NV_TRY(nv_arena_check(arena, error));
     return nv_netcdf_check(file, error);
+}
+
+const nv_variable *nv_log_lik_of(const nv_layout *layout)
+{
+    for (int v = 0; v < layout->variable_count && nv_layout_is_external(layout); v++)
+        if (strcmp(layout->variables[v].name, "log_lik") == 0)
+            return &layout->variables[v];
+    return NULL;
 }
 
 natvi_status nv_posterior_group_put(const nv_posterior_group *group, int64_t first, int64_t count,

@@ -296,6 +296,22 @@ const char *natvi_result_warning(const natvi_result *result, int index)
     return NULL;
 }
 
+void nv_repeat_warnings(const natvi_result *result, nv_log *log)
+{
+    for (int i = 0; natvi_result_warning(result, i); i++)
+        nv_warn(log, "%s", natvi_result_warning(result, i));
+}
+
+natvi_status nv_set_model_path(nv_arena *arena, nv_config *input, const char *key, const char *path,
+                               natvi_error *error)
+{
+    nv_buffer quoted = {.arena = arena};
+    for (; *path; path++)
+        nv_buffer_add(&quoted, *path == '\'' ? nv_span_of("''") : (nv_span){path, 1});
+    return nv_config_set(
+        input, nv_format(arena, "model.%s='%s'", key, nv_buffer_span(&quoted).start), error);
+}
+
 static void close_result(void *result)
 {
     natvi_result_close(result);

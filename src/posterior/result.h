@@ -3,6 +3,7 @@
 #ifndef NATVI_POSTERIOR_RESULT_H
 #define NATVI_POSTERIOR_RESULT_H
 
+#include "io/config/config.h"
 #include "io/hdf5/netcdf_read.h"
 #include "posterior/output.h"
 
@@ -37,6 +38,12 @@ natvi_status nv_result_read_description(natvi_result *result, natvi_error *error
 natvi_status nv_result_open(nv_arena *arena, const char *path, natvi_result **result,
                             natvi_error *error);
 
+void nv_repeat_warnings(const natvi_result *result, nv_log *log);
+
+/* In a result's parsed input, sets model.<key> to a path, whatever characters it has. */
+natvi_status nv_set_model_path(nv_arena *arena, nv_config *input, const char *key, const char *path,
+                               natvi_error *error);
+
 /* `component` has room for family.size numbers. Its weight is weights[index]. */
 natvi_status nv_result_component(const natvi_result *result, int64_t index, double *component,
                                  natvi_error *error);
@@ -56,5 +63,10 @@ natvi_status nv_result_moments(const natvi_result *result, int64_t first, int64_
  * chain after chain. */
 natvi_status nv_result_draws(const natvi_result *result, int variable, int64_t first, int64_t count,
                              double *values, natvi_error *error);
+
+/* Whole draws, on the natural scale: `count` of them, spread evenly over all. `values` is count x
+ * layout.dimension. */
+natvi_status nv_result_spread_draws(const natvi_result *result, int64_t count, double *values,
+                                    natvi_error *error);
 
 #endif

@@ -5,17 +5,6 @@
 #include "io/text/span.h"
 #include "model/model.h"
 
-/* Sets model.<key> to a path, whatever characters it has. */
-static natvi_status set_path(nv_arena *arena, nv_config *input, const char *key, const char *path,
-                             natvi_error *error)
-{
-    nv_buffer quoted = {.arena = arena};
-    for (; *path; path++)
-        nv_buffer_add(&quoted, *path == '\'' ? nv_span_of("''") : (nv_span){path, 1});
-    return nv_config_set(
-        input, nv_format(arena, "model.%s='%s'", key, nv_buffer_span(&quoted).start), error);
-}
-
 static bool same_variables(const nv_layout *a, const nv_layout *b)
 {
     bool same = a->variable_count == b->variable_count;
@@ -36,9 +25,9 @@ static natvi_status rebuild_model(natvi_result *result, const char *library, con
     const nv_config *mapping = NULL;
     NV_TRY(nv_config_parse(arena, result->outcome.input, result->file.path, &input, error));
     NV_TRY(nv_config_set(input, "model.kind=stan", error));
-    NV_TRY(set_path(arena, input, "library", library, error));
+    NV_TRY(nv_set_model_path(arena, input, "library", library, error));
     if (data)
-        NV_TRY(set_path(arena, input, "data", data, error));
+        NV_TRY(nv_set_model_path(arena, input, "data", data, error));
     NV_TRY(nv_config_mapping(input, "model", &mapping, error));
     return nv_model_create(arena, mapping, NULL, model, error);
 }

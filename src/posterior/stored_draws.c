@@ -48,15 +48,26 @@ static natvi_status read_block(reader *self, double *points, natvi_error *error)
     return NATVI_OK;
 }
 
+natvi_status nv_result_spread_draws(const natvi_result *result, int64_t count, double *values,
+                                    natvi_error *error)
+{
+    nv_arena arena NV_SCOPED = {0};
+    const int64_t p = result->layout.dimension;
+    reader draws = reader_of(&arena, result);
+    double *block = NV_NEW(&arena, double, (draws.rows * p));
+    NV_TRY(nv_arena_check(&arena, error));
+    for (int64_t s = 0; s < count; s++) {
+        const int64_t draw = s * result->draws / count;
+        while (draws_read(&draws) <= draw)
+            NV_TRY(read_block(&draws, block, error));
+        nv_copy(p, block + (draw - draws.first) * p, values + s * p);
+    }
+    return NATVI_OK;
+}
+
 natvi_status natvi_result_stored_draws(natvi_result *result, double *values, natvi_error *error)
 {
-    nv_arena arena = {0};
-    reader draws = reader_of(&arena, result);
-    natvi_status status = nv_arena_check(&arena, error);
-    while (status == NATVI_OK && draws_read(&draws) < result->draws)
-        status = read_block(&draws, values + draws_read(&draws) * result->layout.dimension, error);
-    nv_arena_release(&arena);
-    return status;
+    return nv_result_spread_draws(result, result->draws, values, error);
 }
 
 typedef struct {

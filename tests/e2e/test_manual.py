@@ -136,12 +136,14 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_page_on_the_api_has_every_function():
-    function = r"\bnatvi_(?:job_\w+|result_\w+|report|version)\b"
+    function = r"\bnatvi_(?:job_\w+|result_\w+|prediction_\w+|report|compare|version)\b"
     declared = re.findall(function, (ROOT / "include" / "natvi" / "natvi.h").read_text())
     assert set(re.findall(function, (DOCS / "api.md").read_text())) == set(declared)
 
 
-@pytest.mark.parametrize("command", ["run", "check", "summary", "export", "draw", "report"])
+@pytest.mark.parametrize(
+    "command", ["run", "check", "summary", "export", "draw", "report", "predict", "compare"]
+)
 def test_the_reference_has_every_option(natvi, command):
     (row,) = re.findall(rf"^\| `natvi {command} .*", (DOCS / "input.md").read_text(), re.M)
     listed = set(re.findall(r"(?<![\w-])--?[a-z]+", row)) | {"--help"}

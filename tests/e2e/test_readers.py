@@ -92,7 +92,8 @@ def test_xarray_reads_every_group(fitted, engine):
     summary = fitted.summary()
     with xarray.open_datatree(fitted / "out.h5", engine=engine) as tree:
         tree.load()
-    assert set(tree.children) == {"posterior", "sample_stats", "approximation", "trace"}
+    of_rows = {"regression", "fitted", "log_likelihood", "posterior_predictive", "observed_data"}
+    assert set(tree.children) == {"posterior", "sample_stats", "approximation", "trace", *of_rows}
     assert tree.attrs["elbo"] == summary["elbo"]
     assert tree["trace"].sizes["iteration"] == summary["iterations"]
     beta, u = tree["posterior/beta"], tree["posterior/u"]

@@ -11,6 +11,7 @@
  *     generated quantities { complex z = to_complex(sigma, uniform_rng(0, 1)); }
  *
  * The generated quantities throw where y > 5 and m[2, 3] > 25. The log evidence is 0, to 1e-3.
+ * Where y is 0.5 they are instead `vector[2] log_lik`, which holds z's parts.
  * Every message is counted, and a model aborts at its end if one was not freed. */
 #include <math.h>
 #include <stdbool.h>
@@ -24,6 +25,8 @@ enum {
     P = 8,
     NATURAL = 9
 };
+
+#define FIRST_NAMES "sigma,share.1,share.2,m.1.1,m.2.1,m.1.2,m.2.2,m.1.3,m.2.3,variance,"
 
 const int bs_major_version = 2;
 
@@ -70,10 +73,9 @@ int bs_param_num(const double *y, bool transformed, bool generated)
 
 const char *bs_param_names(const double *y, bool transformed, bool generated)
 {
-    (void)y;
     if (!transformed || !generated)
         abort();
-    return "sigma,share.1,share.2,m.1.1,m.2.1,m.1.2,m.2.2,m.1.3,m.2.3,variance,z.real,z.imag";
+    return *y == 0.5 ? FIRST_NAMES "log_lik.1,log_lik.2" : FIRST_NAMES "z.real,z.imag";
 }
 
 int bs_param_unc_num(const double *y)

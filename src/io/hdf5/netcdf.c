@@ -306,6 +306,10 @@ void nv_netcdf_put(nv_netcdf *file, hid_t variable, nv_netcdf_rows rows, hid_t t
     }
     start[rows.axis] = (hsize_t)rows.first;
     count[rows.axis] = (hsize_t)rows.count;
+    if (rows.columns > 0) {
+        start[rows.axis + 1] = (hsize_t)rows.first_column;
+        count[rows.axis + 1] = (hsize_t)rows.columns;
+    }
     hsize_t used[2] = {(hsize_t)rows.count, 1};
     for (int axis = rows.axis + 1; axis < rank; axis++)
         used[1] *= count[axis];

@@ -57,6 +57,7 @@ typedef struct {
     int64_t first, count;
     int64_t stride; /* elements from one index to the next in memory; 0 if they are packed */
     int64_t outer;
+    int64_t first_column, columns; /* a part of the next axis; or zeros for all of it */
 } nv_netcdf_rows;
 
 /* `type` is that of `values`, which are converted to the variable's. A NULL file takes nothing. */

@@ -90,6 +90,13 @@ natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *erro
     return NATVI_OK;
 }
 
+void nv_table_window(nv_table *table, nv_range rows)
+{
+    table->first = rows.first;
+    table->rows = rows.count;
+    table->kept = NULL;
+}
+
 bool nv_table_is_parsed(const nv_table *table)
 {
     return table->source.line != NULL;

@@ -29,6 +29,9 @@ typedef struct {
  * column by all the sub-communicator's rows. */
 natvi_status nv_table_cut(nv_table *table, nv_portion portion, natvi_error *error);
 
+/* Without a sub-communicator, at any time: only these of the source's rows are then in use. */
+void nv_table_window(nv_table *table, nv_range rows);
+
 /* Whether the whole file was parsed when it was opened. */
 bool nv_table_is_parsed(const nv_table *table);
 

@@ -42,7 +42,7 @@ static const section_keys sections[SECTIONS] = {
     [PARALLEL] = {"under parallel", WORDS("groups", "split")},
     [CHECKPOINT] = {"under checkpoint", WORDS("every")},
     [OUTPUT] = {"under output", WORDS("file", "draws", "resample", "refine", "effective", "chains",
-                                      "max_evaluations")}};
+                                      "max_evaluations", "log_likelihood", "predictive")}};
 
 /* No two sections share a key, except that `kind` is the model's too. */
 static natvi_status check_section(const nv_config *mapping, int own, natvi_error *error)

@@ -3,6 +3,7 @@
 #define NATVI_JOB_PLAN_PLAN_H
 
 #include "fit/loop/fit.h"
+#include "posterior/regression.h"
 
 /* A NULL-ended list of keys or of choices. */
 #define WORDS(...) ((const char *const[]){__VA_ARGS__, NULL})
@@ -77,6 +78,7 @@ struct nv_plan {
     nv_portion portion; /* of the model's rows */
     nv_structure whole; /* the structure as it is on one rank */
 
+    nv_pointwise_groups pointwise;
     bool exact_marginals;      /* too few draws are stored for a summary */
     double time_limit;         /* seconds, or 0 */
     double checkpoint_seconds; /* one of these two is 0 */
@@ -120,6 +122,10 @@ natvi_status nv_plan_start(nv_arena *arena, const nv_config *init, nv_plan *plan
 /* The part for the estimator `mean`, once there is a model; see nv_view_curved() for `probes`. */
 natvi_status nv_plan_mean(nv_arena *arena, const nv_sections *in, int64_t probes, nv_plan *plan,
                           natvi_error *error);
+
+/* The part that sets `pointwise`, once there is a model and a count of draws. */
+natvi_status nv_plan_pointwise(const nv_config *output, nv_log *log, nv_plan *plan,
+                               natvi_error *error);
 
 /* Refuses a model with binary parameters, which only their own family can fit. */
 natvi_status nv_plan_continuous(const nv_sections *in, const nv_plan *plan, natvi_error *error);

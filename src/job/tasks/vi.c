@@ -194,6 +194,7 @@ static natvi_status read_plan(nv_arena *arena, const nv_sections *in, nv_log *lo
     NV_TRY(suit_model(in, plan, error));
     NV_TRY(read_refine(in->output, plan, error));
     NV_TRY(choose_draws(in->output, plan, error));
+    NV_TRY(nv_plan_pointwise(in->output, log, plan, error));
     if (plan->kind->general)
         return resolve(arena, in, plan, error);
     NV_TRY(nv_plan_start(arena, in->init, plan, error));
@@ -251,7 +252,7 @@ static natvi_status publish(nv_arena *arena, nv_fit *fit, const nv_plan *plan, c
     nv_draws draws;
     if (nv_fell_short(fit))
         NV_TRY(nv_find_improper(&fit->mixture, &fit->target, &fit->options, &unbounded, error));
-    nv_contents contents = {.draws = &draws};
+    nv_contents contents = {.draws = &draws, .pointwise = &plan->pointwise};
     NV_TRY(take_draws(arena, fit, plan, &contents, error));
     nv_outcome outcome = nv_final_outcome(fit, plan, began);
     add_diagnostics(fit, &outcome);

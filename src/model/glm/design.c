@@ -113,6 +113,7 @@ static natvi_status read_group(nv_design_reader *r, natvi_error *error)
     for (int64_t i = 0; i < design->rows.count; i++)
         design->rows.group[r->position ? r->position[i] : i] = group->levels.codes[i];
     design->groups = group->levels.count;
+    design->group_name = nv_expression_label(r->arena, r->formula.group);
     design->unseen_groups = group->unseen;
     design->group_labels = nv_design_keep_labels(r, group);
     nv_design_hash(r, group->levels.codes);

@@ -58,8 +58,10 @@ typedef struct {
     int64_t categories;                 /* K, of a ranked response, whose y is 0 to K - 1; or 0 */
     const char *const *category_labels; /* K */
     uint64_t hash;
-    int64_t unseen_groups; /* like a grouping's `unseen` */
-    const char *response;  /* as in "y" or "log(y)" */
+    int64_t unseen_groups;       /* like a grouping's `unseen` */
+    const char *response;        /* as in "y" or "log(y)" */
+    const char *response_column; /* the first that it uses */
+    const char *group_name;      /* the key's column; or NULL */
     bool has_offset;
     int32_t *file_row;  /* n: each row's place among the table's rows, from 0 */
     int64_t file_rows;  /* in the table, with those that were dropped */

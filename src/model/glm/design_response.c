@@ -252,6 +252,8 @@ natvi_status nv_design_read_response(nv_design_reader *r, natvi_error *error)
     nv_covariate *response = NULL;
     NV_TRY(nv_frame_entry(&r->frame, "the response", &response, error));
     design->response = nv_expression_label(r->arena, formula->response);
+    design->response_column =
+        nv_expression_label(r->arena, nv_expression_first_name(formula->response));
     if (is_present(r, formula->trials))
         NV_TRY(keep(r, read_trials(r, error), formula->paired, &rows->trials, error));
     if (is_present(r, formula->response))
