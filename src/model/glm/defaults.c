@@ -70,7 +70,7 @@ nv_prior nv_glm_default_prior(const nv_glm *glm, const nv_glm_survey *survey,
 void nv_glm_note_default_coefficients(const nv_glm *glm, const nv_glm_survey *survey, nv_log *log)
 {
     nv_note(log, "default prior for coefficients: normal(0, %.3g / the predictor's %s)%s",
-            WIDTH * survey->spread, nv_glm_is_centred(glm) ? "sd" : "root mean square",
+            WIDTH * survey->spread, nv_design_is_centred(&glm->design) ? "sd" : "root mean square",
             glm->design.constants > 0 ? "; a constant's size, or 1 for zeros, stands in for its sd"
                                       : "");
 }

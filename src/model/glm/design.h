@@ -98,13 +98,19 @@ static inline double nv_design_group_size(const nv_design *design, int64_t j)
     return (double)(design->whole_start[j + 1] - design->whole_start[j]);
 }
 
+/* Whether an intercept, or cutpoints, can shift every eta. */
+static inline bool nv_design_is_centred(const nv_design *design)
+{
+    return design->intercept || design->categories > 0;
+}
+
 /* The scale that default priors take from a column: its sample standard deviation or, without an
  * intercept, its root mean square. */
 static inline double nv_design_spread(const nv_design *design, nv_moments column)
 {
-    if (design->intercept && design->total > 1)
+    if (nv_design_is_centred(design) && design->total > 1)
         column.sd *= sqrt((double)design->total / (double)(design->total - 1));
-    return nv_spread(column, design->intercept);
+    return nv_spread(column, nv_design_is_centred(design));
 }
 
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */

@@ -77,10 +77,10 @@ static natvi_status review_ranks(nv_design_reader *r, const nv_levels *levels, n
                                  "a ranked response must be a whole number, not %s; recode it, or "
                                  "list its values in model.categories",
                                  nv_number_show(r->values[i], false).text);
-    if (levels->count < 2 || levels->count > NV_MOST_LEVELS)
+    if (levels->count < 2 || levels->count > NV_MOST_CUTPOINTS + 1)
         return NV_REJECT(config, key_of(r), error,
                          "a ranked response has from 2 to %d categories, but '%s' has %" PRId64,
-                         NV_MOST_LEVELS, name.text, levels->count);
+                         NV_MOST_CUTPOINTS + 1, name.text, levels->count);
     nv_note(r->frame.log, "the response '%s' has %" PRId64 " categories, from '%s' up to '%s'",
             name.text, levels->count, nv_show(levels->labels[0]).text,
             nv_show(levels->labels[levels->count - 1]).text);

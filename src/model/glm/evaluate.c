@@ -97,11 +97,33 @@ NV_VECTORISED static void add_normal_priors(nv_glm *glm, const nv_glm_point *poi
         nv_axpy(q, point->weight, precisions, glm->hessian.diagonal);
 }
 
+/* They are priors of the natural values, whose Jacobian is the product of the gaps. */
+static void add_cutpoint_priors(nv_glm *glm, const nv_glm_point *point)
+{
+    const double *d = point->w + glm->d_at;
+    nv_cutpoints cutpoints;
+    nv_cutpoints_place(glm->m, d, &cutpoints);
+    nv_jet terms[NV_MOST_CUTPOINTS];
+    double value = 0;
+    for (int64_t j = 0; j < glm->m; j++) {
+        terms[j] = nv_prior_loss(&glm->priors[glm->d_at + j], cutpoints.places[j]);
+        value += terms[j].value;
+        if (j > 0)
+            add_term(glm, point, glm->d_at + j, 1, (nv_jet){-d[j], -1, 0});
+    }
+    nv_cutpoints_chain(&cutpoints, terms, point->weight != 0 ? NV_CURVATURES : NV_SLOPES,
+                       glm->first, glm->second);
+    add_own_term(glm, point, 1, value);
+}
+
 static void add_priors(nv_glm *glm, const nv_glm_point *point)
 {
+    const bool ordered = glm->likelihood->auxiliaries[0].transform == NV_ORDERED;
     add_normal_priors(glm, point);
+    if (ordered)
+        add_cutpoint_priors(glm, point);
     for (int64_t k = 0; k < glm->w_at; k++)
-        if (k >= glm->q || glm->priors[k].family != NV_PRIOR_NORMAL)
+        if (k < glm->q ? glm->priors[k].family != NV_PRIOR_NORMAL : k >= glm->t_at || !ordered)
             add_term(glm, point, k, 1, nv_prior_loss(&glm->priors[k], point->w[k]));
 }
 

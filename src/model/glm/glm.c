@@ -20,7 +20,15 @@ static natvi_status refuse_synonyms(const nv_config *config, natvi_error *error)
     } synonyms[] = {
         {{"logistic", "logit"},
          "for logistic regression write 'bernoulli', or 'binomial' if a row has several trials"},
-        {{"normal"}, "for normal errors write 'gaussian'"}};
+        {{"normal"}, "for normal errors write 'gaussian'"},
+        {{"lognormal", "log-normal"}, "write 'gaussian', with log(y) for the formula's response"},
+        {{"t", "student", "robust"}, "for errors with heavy tails write 'student-t'"},
+        {{"cumulative", "ordered", "ordered-logistic"}, "for ordered categories write 'ordinal'"},
+        {{"multinomial", "categorical"},
+         "unordered categories are not supported; for ordered ones write 'ordinal'"},
+        {{"nb", "nbinom2", "quasipoisson"}, "for overdispersed counts write 'neg-binomial'"},
+        {{"zip", "zinb", "zero-inflated"},
+         "write 'zero-inflated-poisson' or 'zero-inflated-neg-binomial'"}};
     const char *text = "";
     NV_TRY(nv_config_text(config, "likelihood", &text, error));
     for (size_t i = 0; i < sizeof synonyms / sizeof *synonyms; i++)
@@ -61,13 +69,22 @@ static void place_coordinates(nv_arena *arena, nv_glm *glm)
         nv_glm_place_groupings(arena, glm);
 }
 
-static nv_variable auxiliary_variable(const nv_glm *glm, int a)
+/* A cutpoint is labelled by the categories that it parts. A failure marks the arena. */
+static nv_variable auxiliary_variable(nv_arena *arena, const nv_glm *glm, int a)
 {
     const nv_auxiliary *auxiliary = &glm->likelihood->auxiliaries[a];
-    return (nv_variable){auxiliary->name, glm->d_at + a,
-                         nv_auxiliary_size(glm->likelihood, a, glm->design.categories),
-                         .axis = auxiliary->transform == NV_ORDERED ? "cutpoint" : NULL,
-                         .transform = auxiliary->transform};
+    nv_variable variable = {auxiliary->name, glm->d_at + a,
+                            nv_auxiliary_size(glm->likelihood, a, glm->design.categories),
+                            .transform = auxiliary->transform};
+    if (auxiliary->transform != NV_ORDERED)
+        return variable;
+    const char *const *categories = glm->design.category_labels;
+    const char **labels = NV_NEW(arena, const char *, variable.count);
+    for (int64_t k = 0; labels && k < variable.count; k++)
+        labels[k] = nv_format(arena, "%s|%s", categories[k], categories[k + 1]);
+    variable.axis = "cutpoint";
+    variable.labels = labels;
+    return variable;
 }
 
 static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layout,
@@ -79,8 +96,8 @@ static natvi_status lay_out(nv_arena *arena, const nv_glm *glm, nv_layout *layou
         {"intercept", 0, beta_at, .transform = NV_IDENTITY},
         {"beta", beta_at, glm->q - beta_at, .axis = "predictor",
          .labels = design->labels + beta_at},
-        auxiliary_variable(glm, 0),
-        auxiliary_variable(glm, 1),
+        auxiliary_variable(arena, glm, 0),
+        auxiliary_variable(arena, glm, 1),
         {"tau", glm->t_at, glm->w_at - glm->t_at, .transform = NV_POSITIVE},
         {"u", glm->w_at, design->groups, .axis = "level", .labels = design->group_labels,
          .transform = NV_SHRUNK, .partner = glm->t_at, .information = glm->information,

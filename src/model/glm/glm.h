@@ -98,12 +98,6 @@ typedef struct {
     double curvature[NV_GLM_ROWS], *mixed, *first, *second; /* of a strip */
 } nv_glm;
 
-/* Whether an intercept, or cutpoints, can shift every eta. */
-static inline bool nv_glm_is_centred(const nv_glm *glm)
-{
-    return glm->design.intercept || glm->likelihood->shifts_with_eta;
-}
-
 /* Rough facts about the data, from which the defaults come. */
 typedef struct {
     double centre;          /* the intercept that gives the mean response */

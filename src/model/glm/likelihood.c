@@ -5,10 +5,15 @@
 /* The registry. The table of NAME is nv_NAME_likelihood. */
 #define EACH_LIKELIHOOD(X)                                                                         \
     X(gaussian)                                                                                    \
+    X(student_t)                                                                                   \
+    X(gamma)                                                                                       \
     X(bernoulli)                                                                                   \
     X(binomial)                                                                                    \
+    X(ordinal)                                                                                     \
     X(poisson)                                                                                     \
-    X(neg_binomial)
+    X(neg_binomial)                                                                                \
+    X(zero_inflated_poisson)                                                                       \
+    X(zero_inflated_neg_binomial)
 
 #define DECLARE(name) extern const nv_likelihood nv_##name##_likelihood;
 #define LIST(name) &nv_##name##_likelihood,

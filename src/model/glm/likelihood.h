@@ -70,18 +70,25 @@ typedef struct {
     double *first, *second;
 } nv_strip;
 
+/* The cutpoints of a ranked response, from their coordinates d; see NV_ORDERED. */
+typedef struct {
+    int64_t count;
+    double places[NV_MOST_CUTPOINTS];
+    double rates[NV_MOST_CUTPOINTS]; /* at which d_j moves them: 1, and then the gaps */
+} nv_cutpoints;
+
+void nv_cutpoints_place(int64_t m, const double *d, nv_cutpoints *cutpoints);
+
+/* The gradient in d, and for NV_CURVATURES the Hessian, of a sum of a term for each cutpoint. */
+void nv_cutpoints_chain(const nv_cutpoints *cutpoints, const nv_jet *terms, nv_order order,
+                        double *first, double *second);
+
 /* What the terms without eta need to know of a set of rows. */
 typedef struct {
     double rows;     /* the sum of their weights */
     double constant; /* summed */
     nv_counts counts;
 } nv_tally;
-
-typedef enum {
-    NV_LINK_IDENTITY,
-    NV_LINK_LOGIT,
-    NV_LINK_LOG
-} nv_link_kind;
 
 /* What a likelihood's y may be. */
 typedef enum {
@@ -138,7 +145,6 @@ typedef struct {
 
 typedef struct {
     const char *name;
-    nv_link_kind link;
     nv_response_kind response;
     nv_auxiliary auxiliaries[NV_MOST_AUXILIARIES]; /* as far as they have names */
     double cost;                                   /* rough floating-point operations a row */
@@ -157,7 +163,7 @@ typedef struct {
     /* These two may be NULL, for zero. */
     double (*constant)(double y, double trials);
     double (*origin)(double y); /* `strip` expects this to have been taken from the offset */
-    /* NULL for the identity link, which least squares surveys. */
+    /* NULL if y is eta plus noise, which least squares surveys. */
     void (*survey)(const nv_data_summary *data, nv_guesses *guesses);
 
     /* One row's distribution, normalised and without a weight. A ranked y counts from 0. */

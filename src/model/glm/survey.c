@@ -186,7 +186,7 @@ static natvi_status survey_by_likelihood(nv_arena *scratch, nv_glm *glm, nv_glm_
     nv_guesses guesses = {.information = glm->information, .start = survey->start};
     glm->likelihood->survey(&data, &guesses);
     survey->centre = guesses.centre;
-    survey->spread = nv_glm_is_centred(glm) ? 1 : hypot(1, survey->centre);
+    survey->spread = nv_design_is_centred(design) ? 1 : hypot(1, survey->centre);
     survey->bounded = glm->likelihood->discrete;
     return NATVI_OK;
 }

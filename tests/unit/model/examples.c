@@ -84,6 +84,17 @@ nv_model *make_model(const char *keys)
     return model;
 }
 
+nv_model *shared_model(const char *keys)
+{
+    nv_portion portion = {0};
+    if (test_ranks() > 1)
+        CHECK_OK(nv_subcomm_create(test_arena, MPI_COMM_WORLD, test_ranks(), &portion.subcomm,
+                                   test_error));
+    nv_model *model = NULL;
+    CHECK_OK(try_portion(keys, portion, NULL, &model));
+    return model;
+}
+
 double *points_near_start(const nv_model *model, int64_t count, double reach, uint32_t seed)
 {
     const int64_t p = model->layout.dimension;

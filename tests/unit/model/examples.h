@@ -41,6 +41,8 @@ double *random_precision(int64_t p, uint32_t seed);
 natvi_status try_model(const char *keys, nv_log *log, nv_model **model);
 natvi_status try_portion(const char *keys, nv_portion portion, nv_log *log, nv_model **model);
 nv_model *make_model(const char *keys);
+/* Likewise, with its rows shared out among all the ranks. */
+nv_model *shared_model(const char *keys);
 
 /* Checks that the input is refused with a message that contains `text`. */
 #define CHECK_REFUSED(keys, text)                                                                  \

@@ -210,13 +210,18 @@ static void awkward_data_have_a_safe_start(void)
                                   "y,x,g\n1,1e-90,1\n0,-1e90,2\n", "y,x,g\n1,2,3\n"};
     const char *const terms[] = {"predictors: [x]", "group: g", "group: g, intercept: false",
                                  "predictors: [x], prior: flat"};
-    for (size_t i = 0; i < sizeof tables / sizeof *tables * 16; i++) {
-        nv_model *model = model_of(tables[i / 16], likelihoods[i % 4], terms[i / 4 % 4]);
-        for (uint32_t seed = 0; seed < 4; seed++)
-            CU_ASSERT(fabs(value_at(model, points_near_start(model, 1, 1, seed))) < 1e4);
-        nv_derivative_errors errors;
-        CHECK_OK(nv_model_check_derivatives(model, 1, &errors, test_error));
-    }
+    for (const nv_likelihood *const *at = nv_likelihoods; *at; at++)
+        for (size_t i = 0; i < sizeof tables / sizeof *tables * 4; i++) {
+            if ((*at)->response == NV_POSITIVE_NUMBER && strstr(tables[i / 4], "\n0,"))
+                continue;
+            const char *order = (*at)->response == NV_RANKED ? ", categories: [0, 1, 2]" : "";
+            nv_model *model = model_of(tables[i / 4], (*at)->name,
+                                       nv_format(test_arena, "%s%s", terms[i % 4], order));
+            for (uint32_t seed = 0; seed < 4; seed++)
+                CU_ASSERT(fabs(value_at(model, points_near_start(model, 1, 1, seed))) < 1e4);
+            nv_derivative_errors errors;
+            CHECK_OK(nv_model_check_derivatives(model, 1, &errors, test_error));
+        }
 }
 
 static void the_information_follows_the_noise_within_groups(void)
@@ -244,6 +249,9 @@ static void only_certain_properties_are_claimed(void)
                  {noisy, "bernoulli", "prior: 'cauchy(0, 1)'", true, false},
                  {noisy, "poisson", "group: z", true, false},
                  {noisy, "neg-binomial", "predictors: [x]", true, false},
+                 {noisy, "zero-inflated-poisson", "predictors: [x]", true, false},
+                 {noisy, "student-t", "predictors: [x], prior: flat", false, false},
+                 {noisy, "student-t", "predictors: [x]", false, false},
                  {noisy, "gaussian", "predictors: [x]", true, false},
                  {noisy, "gaussian", "predictors: [x], prior: flat", true, true},
                  {noisy, "gaussian", "predictors: [x, z], prior: flat", false, false},

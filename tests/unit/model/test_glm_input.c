@@ -227,6 +227,8 @@ static void other_names_of_likelihoods_lead_to_the_right_one(void)
     CHECK_REFUSED(GLM "likelihood: Logistic", "'bernoulli'");
     CHECK_REFUSED(GLM "likelihood: logit", "'bernoulli'");
     CHECK_REFUSED(GLM "likelihood: normal", "'gaussian'");
+    CHECK_REFUSED(GLM "likelihood: cumulative", "'ordinal'");
+    CHECK_REFUSED(GLM "likelihood: multinomial", "not supported");
 }
 
 int main(void)

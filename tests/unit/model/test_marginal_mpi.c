@@ -39,17 +39,6 @@ typedef struct {
     nv_model *model;
 } example;
 
-static nv_model *shared_model(const char *keys)
-{
-    nv_portion portion = {0};
-    if (test_ranks() > 1)
-        CHECK_OK(nv_subcomm_create(test_arena, MPI_COMM_WORLD, test_ranks(), &portion.subcomm,
-                                   test_error));
-    nv_model *model = NULL;
-    CHECK_OK(try_portion(keys, portion, NULL, &model));
-    return model;
-}
-
 /* TIME is `origin` give or take `unit`. Each rank writes a copy of the table for itself. */
 static example make_example(const int *sizes, double origin, double unit, const char *prior)
 {

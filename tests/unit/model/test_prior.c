@@ -55,18 +55,65 @@ static void priors_integrate_to_one(void)
     }
 }
 
+static void check_derivatives(nv_prior prior, double w)
+{
+    const nv_jet at = nv_prior_loss(&prior, w);
+    const nv_jet above = nv_prior_loss(&prior, w + 1e-5);
+    const nv_jet below = nv_prior_loss(&prior, w - 1e-5);
+    CHECK_CLOSE(at.first, (above.value - below.value) / 2e-5, 1e-8);
+    CHECK_CLOSE(at.second, (above.first - below.first) / 2e-5, 1e-8);
+    CU_ASSERT(at.second >= 0 || !nv_prior_is_convex(&prior));
+}
+
 static void derivatives_and_convexity_hold(void)
 {
-    for (int i = 0; i < PROPER + TWO_SIDED; i++) {
-        const nv_prior prior = parse(proper[i % PROPER], i < PROPER ? NV_POSITIVE : NV_IDENTITY);
-        for (int w = -4; w <= 4; w++) {
-            const nv_jet at = nv_prior_loss(&prior, w);
-            const nv_jet above = nv_prior_loss(&prior, w + 1e-5);
-            const nv_jet below = nv_prior_loss(&prior, w - 1e-5);
-            CHECK_CLOSE(at.first, (above.value - below.value) / 2e-5, 1e-8);
-            CHECK_CLOSE(at.second, (above.first - below.first) / 2e-5, 1e-8);
-            CU_ASSERT(at.second >= 0 || !nv_prior_is_convex(&prior));
-        }
+    for (int i = 0; i < PROPER + TWO_SIDED; i++)
+        for (int w = -4; w <= 4; w++)
+            check_derivatives(parse(proper[i % PROPER], i < PROPER ? NV_POSITIVE : NV_IDENTITY), w);
+}
+
+/* With the Jacobians x (1 - x) of the logistic function, and 1 - x^2 of tanh. */
+static void bounded_priors_match_the_beta_density(void)
+{
+    for (int w = -6; w <= 6; w++) {
+        const double x = 1 / (1 + exp(-w));
+        const double r = tanh(w / 2.0);
+        CHECK_CLOSE(density("beta(0.5, 3)", NV_UNIT, w), gsl_ran_beta_pdf(x, 0.5, 3) * x * (1 - x),
+                    1e-14);
+        CHECK_CLOSE(density("flat", NV_UNIT, w), x * (1 - x), 1e-14);
+        CHECK_CLOSE(density("lkj_corr(2.5)", NV_CORRELATION, w / 2.0),
+                    gsl_ran_beta_pdf((1 + r) / 2, 2.5, 2.5) / 2 * (1 - r * r), 1e-14);
+        CHECK_CLOSE(density("flat", NV_CORRELATION, w / 2.0), (1 - r * r) / 2, 1e-14);
+        check_derivatives(parse("beta(0.5, 3)", NV_UNIT), w);
+        check_derivatives(parse("lkj(2.5)", NV_CORRELATION), w / 2.0);
+    }
+    const nv_prior lkj = parse("lkj(3)", NV_CORRELATION);
+    CHECK_CLOSE(nv_prior_loss(&lkj, -1000).value, 6 * (1000 - M_LN2) + lkj.constant, 1e-15);
+}
+
+static void a_family_must_suit_its_parameter(void)
+{
+    const struct {
+        const char *text;
+        nv_transform transform;
+        const char *advice;
+    } cases[] = {{"normal(0, 1)", NV_UNIT, "use flat or beta"},
+                 {"beta(1, 1)", NV_CORRELATION, "use flat or lkj"},
+                 {"beta(1, 1)", NV_POSITIVE, "no upper bound"},
+                 {"lkj(1)", NV_IDENTITY, "can be negative"},
+                 {"beta(1, 0)", NV_UNIT, "shape or dof must be positive"},
+                 {"lkj(-1)", NV_CORRELATION, "shape or dof must be positive"}};
+    nv_prior prior;
+    for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
+        CHECK_FAILS(nv_prior_parse(cases[i].text, cases[i].transform, &prior, test_error),
+                    NATVI_BAD_INPUT, cases[i].advice);
+}
+
+static void priors_are_shown_as_they_are_written(void)
+{
+    for (int i = 0; i < PROPER; i++) {
+        const nv_prior prior = parse(proper[i], NV_POSITIVE);
+        CU_ASSERT_STRING_EQUAL(nv_prior_show(&prior).text, proper[i]);
     }
 }
 
@@ -142,6 +189,9 @@ int main(void)
     const test_case tests[] = {TEST(densities_match_gsl),
                                TEST(priors_integrate_to_one),
                                TEST(derivatives_and_convexity_hold),
+                               TEST(bounded_priors_match_the_beta_density),
+                               TEST(a_family_must_suit_its_parameter),
+                               TEST(priors_are_shown_as_they_are_written),
                                TEST(spelling_is_forgiving),
                                TEST(mistakes_are_explained),
                                TEST(long_texts_are_not_cut_inside_a_character),

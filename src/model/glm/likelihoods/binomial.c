@@ -124,7 +124,6 @@ static double binomial_draw(const nv_row_parameters *row, const gsl_rng *generat
 }
 
 const nv_likelihood nv_bernoulli_likelihood = {.name = "bernoulli",
-                                               .link = NV_LINK_LOGIT,
                                                .response = NV_ZERO_OR_ONE,
                                                .cost = 30,
                                                .discrete = true,
@@ -136,7 +135,6 @@ const nv_likelihood nv_bernoulli_likelihood = {.name = "bernoulli",
                                                .draw = bernoulli_draw};
 
 const nv_likelihood nv_binomial_likelihood = {.name = "binomial",
-                                              .link = NV_LINK_LOGIT,
                                               .response = NV_SUCCESSES,
                                               .cost = 60,
                                               .discrete = true,

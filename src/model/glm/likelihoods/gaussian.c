@@ -52,7 +52,6 @@ static double draw(const nv_row_parameters *row, const gsl_rng *generator)
 
 const nv_likelihood nv_gaussian_likelihood = {
     .name = "gaussian",
-    .link = NV_LINK_IDENTITY,
     .response = NV_ANY_NUMBER,
     .auxiliaries = {{"sigma",
                      NV_POSITIVE,

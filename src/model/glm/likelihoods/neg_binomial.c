@@ -80,7 +80,6 @@ static double draw(const nv_row_parameters *row, const gsl_rng *generator)
 }
 
 const nv_likelihood nv_neg_binomial_likelihood = {.name = "neg-binomial",
-                                                  .link = NV_LINK_LOG,
                                                   .response = NV_COUNT,
                                                   .auxiliaries = {NV_PHI},
                                                   .cost = 70,

@@ -65,7 +65,6 @@ static double draw(const nv_row_parameters *row, const gsl_rng *generator)
 }
 
 const nv_likelihood nv_poisson_likelihood = {.name = "poisson",
-                                             .link = NV_LINK_LOG,
                                              .response = NV_COUNT,
                                              .cost = 30,
                                              .discrete = true,
