@@ -215,8 +215,10 @@ static void awkward_data_have_a_safe_start(void)
             if ((*at)->response == NV_POSITIVE_NUMBER && strstr(tables[i / 4], "\n0,"))
                 continue;
             const char *order = (*at)->response == NV_RANKED ? ", categories: [0, 1, 2]" : "";
-            nv_model *model = model_of(tables[i / 4], (*at)->name,
-                                       nv_format(test_arena, "%s%s", terms[i % 4], order));
+            const char *trials = (*at)->response == NV_SUCCESSES ? ", trials: g" : "";
+            nv_model *model =
+                model_of(tables[i / 4], (*at)->name,
+                         nv_format(test_arena, "%s%s%s", terms[i % 4], order, trials));
             for (uint32_t seed = 0; seed < 4; seed++)
                 CU_ASSERT(fabs(value_at(model, points_near_start(model, 1, 1, seed))) < 1e4);
             nv_derivative_errors errors;
