@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Usage: install-deps.sh [test] [lint] [package] [slurm] [hosts]
+# Usage: install-deps.sh [test] [lint] [package] [slurm] [hosts] [r]
 # Installs what the build needs on Debian 12, and if asked what the tests, linters and .deb need.
 # Only missing packages are installed, as root or through sudo. Python's go into .venv.
 set -euo pipefail
@@ -23,8 +23,9 @@ for set in "$@"; do
     package) packages+=(dpkg-dev file git pkgconf) ;;
     slurm) packages+=(slurmctld slurmd slurm-client munge iproute2) ;;
     hosts) packages+=(iproute2) ;;
+    r) packages+=(r-base-core r-cran-lme4) ;;
     *)
-        echo "usage: $0 [test] [lint] [package] [slurm] [hosts]" >&2
+        echo "usage: $0 [test] [lint] [package] [slurm] [hosts] [r]" >&2
         exit 2
         ;;
     esac

@@ -10,7 +10,7 @@ add_compile_definitions(__SANITIZE_ADDRESS__)
 add_subdirectory(../.. natvi EXCLUDE_FROM_ALL)
 find_package(MPI REQUIRED COMPONENTS C)
 
-foreach(name config duration prior table)
+foreach(name config duration formula prior table)
   add_executable(fuzz_${name} fuzz_${name}.c)
   target_link_libraries(fuzz_${name} PRIVATE natvi_core)
 endforeach()

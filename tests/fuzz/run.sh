@@ -1,14 +1,14 @@
 #!/usr/bin/env bash
 # Usage: run.sh BUILD_FOLDER [SECONDS [TARGET]...]
-# Fuzzes the parsers (config, duration, prior, table) for SECONDS each, 60 by default. Needs clang
-# and its run-time libraries (Debian: clang, libclang-rt-14-dev). The corpus, and any input that
-# fails, are kept in BUILD_FOLDER; BUILD_FOLDER/fuzz_TARGET FILE repeats a failure.
+# Fuzzes the parsers (config, duration, formula, prior, table) for SECONDS each, 60 by default.
+# Needs clang and its run-time libraries (Debian: clang, libclang-rt-14-dev). The corpus, and any
+# input that fails, are kept in BUILD_FOLDER; BUILD_FOLDER/fuzz_TARGET FILE repeats a failure.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 build=${1:?usage: run.sh BUILD_FOLDER [SECONDS [TARGET]...]}
 seconds=${2:-60}
 targets=("${@:3}")
-[ ${#targets[@]} -gt 0 ] || targets=(config duration prior table)
+[ ${#targets[@]} -gt 0 ] || targets=(config duration formula prior table)
 
 cmake -S "$here" -B "$build" -DCMAKE_C_COMPILER=clang -DCMAKE_BUILD_TYPE=RelWithDebInfo
 cmake --build "$build"
