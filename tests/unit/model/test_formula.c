@@ -159,7 +159,7 @@ static void faults_are_named_and_placed(void)
         {"y + x", "has one ~"},
         {"y ~ log(x)", "data.csv:3: column x: log(x) is not a number"},
         {"log(y) ~ x", "data.csv:3: column y: log(y) is infinite"},
-        {"y ~ I(t^60):I(n^110)", "data.csv:3: column n: an interaction's product is beyond"},
+        {"y ~ I(t^60):I(n^110)", "data.csv:5: column n: an interaction's product is beyond"},
         {"y ~ log(a)", "data.csv:2: column a"},
         {"y ~ scale(0 * x + 0.1)", "divide by zero"},
         {"y | weights(x) ~ t", "data.csv:3: column x: a weight must be 0 or more"},
@@ -288,7 +288,7 @@ static void a_recipe_repeats_the_design(void)
         CU_ASSERT_STRING_EQUAL(labels(), joined(fitted.rows.width, fitted.labels));
     }
     const char *odd =
-        "y,\"a \"\"b\\\"\n1,null\u0085x\n2,# \u2028: [\n3,x\u00A0\\n\n4,~\n5,\U0001F600\n";
+        "y,\"a \"\"b\\\"\n1,null\xC2\x85x\n2,# \u2028: [\n3,x\u00A0\\n\n4,~\n5,\U0001F600\n";
     CHECK_OK(try_keys(odd, "formula: y ~ .", NV_ANY_NUMBER));
     const uint64_t hash = design.hash;
     CHECK_OK(try_new(odd));
