@@ -417,10 +417,17 @@ natvi_status nv_table_levels(const nv_table *table, int64_t column, nv_arena *ar
     if (v.numbers > 0)
         NV_TRY(load(table, column, true, &v, error));
     int64_t *codes = NV_NEW(arena, int64_t, table->rows);
+    int64_t *met = NV_NEW(table->scratch, int64_t, v.words->count); /* 1 + each word's code */
     NV_TRY(nv_arena_check(arena, error));
+    NV_TRY(nv_arena_check(table->scratch, error));
     nv_words distinct = {.arena = table->scratch};
-    for (int64_t i = 0; i < table->rows; i++)
-        codes[i] = nv_words_add(&distinct, nv_cell_word(v.words, v.cells[i])->text);
+    for (int64_t i = 0; i < table->rows; i++) {
+        const nv_word *word = nv_cell_word(v.words, v.cells[i]);
+        int64_t *code = &met[word - v.words->words];
+        if (*code == 0)
+            *code = 1 + nv_words_add(&distinct, word->text);
+        codes[i] = *code - 1;
+    }
     NV_TRY(nv_words_unite(table->subcomm, &distinct, table->rows, codes, error));
     return nv_levels_sort(arena, &distinct, table->rows, codes, levels, error);
 }

@@ -126,7 +126,8 @@ void nv_warn_of_identifiers(const nv_table *table, const int64_t *predictors, in
         if (finding)
             nv_warn(log,
                     "the column '%s' %s, but is a predictor, since by default every column is; "
-                    "list the predictors in model.predictors, with it only if it is meant",
+                    "list the predictors in model.predictors or the formula, with it only if it is "
+                    "meant",
                     nv_show(name).text, finding);
     }
 }

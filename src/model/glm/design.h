@@ -85,6 +85,12 @@ const char *nv_design_recipe(nv_arena *arena, const nv_design *design);
 natvi_status nv_design_read_new(nv_arena *arena, const char *recipe, nv_table *table, nv_log *log,
                                 nv_design *design, natvi_error *error);
 
+/* The key that a fault in the predictors is laid at. */
+static inline const char *nv_terms_key(const nv_config *config)
+{
+    return nv_config_has(config, "formula") ? "formula" : "predictors";
+}
+
 /* Roughly how many numbers the terms need for a row of the HDF5 table `source`, with each variable
  * taken for a number; or 0 if the input is at fault. It reads no cells. */
 int64_t nv_design_count_columns(const nv_config *config, const char *source);

@@ -115,16 +115,20 @@ static natvi_status holds_words(nv_design_reader *r, bool *words, natvi_error *e
     const nv_expression *e = r->formula.response;
     *words =
         r->kind == NV_RANKED || nv_is_factor(e) || nv_config_has(r->frame.config, "categories");
-    if (*words || r->kind != NV_ZERO_OR_ONE || e->kind != NV_EXPRESSION_NAME ||
-        !nv_table_is_text(r->frame.table, e->column))
+    if (*words || r->kind != NV_ZERO_OR_ONE || e->kind != NV_EXPRESSION_NAME)
+        return NATVI_OK;
+    const bool text = nv_table_is_text(r->frame.table, e->column);
+    if (!text && !nv_table_is_logical(r->frame.table, e->column))
         return NATVI_OK;
     nv_arena scratch NV_SCOPED = {0};
     nv_levels levels;
-    NV_TRY(nv_table_levels(r->frame.table, e->column, &scratch, &levels, error));
-    *words = !all_are(&levels, NV_WORD_FLAG, NV_WORD_NUMBER);
+    if (text)
+        NV_TRY(nv_table_levels(r->frame.table, e->column, &scratch, &levels, error));
+    *words = text && !all_are(&levels, NV_WORD_FLAG, NV_WORD_NUMBER);
     if (!*words)
-        nv_note(r->frame.log, "the response '%s' is read with Y or T as 1, and N or F as 0",
-                nv_show(r->design->response).text);
+        nv_note(r->frame.log, "the response '%s' is read with %s",
+                nv_show(r->design->response).text,
+                text ? "Y or T as 1, and N or F as 0" : "yes or true as 1, and no or false as 0");
     return NATVI_OK;
 }
 

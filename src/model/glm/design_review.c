@@ -14,6 +14,32 @@ enum {
 #define MOST_OPERATIONS 5e10 /* on one rank, in that search */
 #define LEAST_SHARE 1e-11    /* of a column's sum of squares that earlier ones must leave */
 
+/* Only the variables that `.` brought in have no position. */
+static bool is_in_dot(const nv_terms *fixed, const nv_expression *name)
+{
+    for (int64_t t = 0; t < fixed->count; t++) {
+        const nv_expression *e = fixed->terms[t].variables[0];
+        if (e->position == 0 && e->column == name->column)
+            return true;
+    }
+    return false;
+}
+
+static void warn_of_dotted_grouping(const nv_formula *formula, nv_log *log)
+{
+    for (int t = 0; t < formula->random_count; t++)
+        for (int k = 0; k < formula->random[t].grouping.order; k++) {
+            const nv_expression *name = formula->random[t].grouping.variables[k];
+            if (!is_in_dot(&formula->fixed, name))
+                continue;
+            nv_warn(log,
+                    "as in R, `.` makes the grouping factor '%s' a fixed term too; to leave it out "
+                    "write `. - %s`",
+                    nv_show(name->text).text, nv_show(name->text).text);
+            return;
+        }
+}
+
 natvi_status nv_design_review_terms(const nv_design_reader *r, natvi_error *error)
 {
     const nv_formula *formula = &r->formula;
@@ -27,6 +53,7 @@ natvi_status nv_design_review_terms(const nv_design_reader *r, natvi_error *erro
             "a %s response needs its trials, as in y | trials(n) ~ x, cbind(successes, failures) ~ "
             "x or `trials: n`; for a response of 0 or 1 write 'bernoulli'",
             r->likelihood);
+    warn_of_dotted_grouping(formula, r->frame.log);
     if (formula->idle_power) {
         const nv_excerpt power = nv_show(nv_expression_text(r->frame.arena, formula->idle_power));
         nv_warn(r->frame.log,

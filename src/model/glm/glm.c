@@ -207,7 +207,7 @@ static natvi_status refuse_distant_predictors(const nv_config *config, const nv_
     for (int64_t k = 1; k < glm->q && glm->design.intercept && model->stiff_hessian; k++) {
         const nv_moments x = glm->design.columns[k];
         if (x.sd > 0 && DBL_EPSILON * fabs(x.mean) / x.sd * survey->spread > resolution)
-            return NV_REJECT(config, "predictors", error,
+            return NV_REJECT(config, nv_terms_key(config), error,
                              "'%s' has a mean of %.6g but an sd of only %.3g, so the intercept "
                              "would need more than 16 digits; centre it, by subtracting its mean",
                              nv_show(glm->design.labels[k]).text, x.mean, x.sd);
@@ -273,7 +273,7 @@ static natvi_status create(nv_arena *arena, const nv_config *config, nv_log *log
     place_coordinates(arena, glm);
     NV_TRY(nv_arena_check(arena, error));
     if (glm->p == 0)
-        return NV_REJECT(config, "predictors", error,
+        return NV_REJECT(config, nv_terms_key(config), error,
                          "the model has no parameters; add a predictor or the intercept");
     nv_glm_survey survey;
     NV_TRY(nv_glm_survey_data(arena, glm, &survey, error));

@@ -203,6 +203,8 @@ static void doubtful_columns_get_warnings(void)
     CHECK_WARNED("- t)' is a combination");
     CHECK_OK(try_formula("y ~ 0 + x + I(x + 1)"));
     CU_ASSERT(!remarked(&remarks, NATVI_EVENT_WARNING, ""));
+    CHECK_OK(try_formula("y ~ . + (1 | g)"));
+    CHECK_WARNED("write `. - g`");
     CHECK_OK(try_formula("y ~ x^2 + (1 | t)"));
     CHECK_WARNED("write I(x^2)");
     CHECK_WARNED("a level for every row");
