@@ -98,32 +98,13 @@ static bool read_numbers(hdf5_table *t, const nv_dataset *set, nv_slice *slice)
 }
 
 /* Identifiers can have more digits than a double holds. */
-enum {
-    REMEMBERED = 1 << 18 /* integers whose words are kept at hand, since spelling is slow */
-};
-
 static bool spell_integers(const hdf5_table *t, const nv_dataset *set, nv_slice *slice)
 {
     const bool has_sign = H5Tget_sign(set->type) != H5T_SGN_NONE;
     const int64_t *values = read_as(t, set, slice, has_sign ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64);
-    struct {
-        int64_t value;
-        double cell; /* 0 until it is a word */
-    } *spelt = nv_arena_allocate(slice->scratch, REMEMBERED, sizeof *spelt), *last = NULL;
-    for (int64_t i = 0; values && spelt && i < slice->count; i++) {
-        last = &spelt[(uint64_t)values[i] % REMEMBERED];
-        slice->cells[i] = last->cell;
-        if (last->cell != 0 && last->value == values[i])
-            continue;
-        last->value = values[i];
-        char text[24];
-        if (has_sign)
-            (void)snprintf(text, sizeof text, "%" PRId64, values[i]);
-        else
-            (void)snprintf(text, sizeof text, "%" PRIu64, (uint64_t)values[i]);
-        slice->cells[i] = last->cell = word_cell(slice, text);
-    }
-    return values && spelt;
+    if (values)
+        nv_spell_integers(values, has_sign, slice);
+    return values != NULL;
 }
 
 /* String `index` of those read as `type`, trimmed and in UTF-8. */

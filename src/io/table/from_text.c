@@ -1,5 +1,6 @@
 /* Tables in delimited text. The file streams past once, and only its cells are kept, at 8 bytes
- * each. It is read again for a column of numbers that is wanted as labels. */
+ * each. It is read again for a column of numbers that is wanted as labels, unless their values tell
+ * their spelling. */
 #include "base/linear.h"
 #include "io/table/source.h"
 #include "io/text/number.h"
@@ -8,6 +9,7 @@
 
 enum {
     BLOCK_CELLS = 1 << 17,
+    EXACT_DIGITS = 15,
     POINT = 0,
     COMMA = 1
 };
@@ -21,6 +23,7 @@ typedef struct {
 typedef struct {
     int64_t field; /* its place in a record */
     marks marks;
+    bool irregular; /* some cell is not a whole number in its usual spelling */
 } text_column;
 
 typedef struct {
@@ -132,6 +135,15 @@ static void note_mark(marks *seen, nv_notation notation, int64_t line)
         seen->sure[mark] = line;
 }
 
+static bool is_plain_integer(nv_span field)
+{
+    bool plain = field.length == 1 ||
+                 (field.length > 1 && field.length <= EXACT_DIGITS && field.start[0] != '0');
+    for (int64_t i = 0; plain && i < field.length; i++)
+        plain = nv_is_digit(field.start[i]);
+    return plain;
+}
+
 static natvi_status add_row(text_table *t, const nv_record *row, natvi_error *error)
 {
     nv_table_source *source = t->source;
@@ -140,6 +152,8 @@ static natvi_status add_row(text_table *t, const nv_record *row, natvi_error *er
     double *cell = cell_at(t, source->rows++, 0);
     for (int64_t j = 0; j < source->columns; j++, cell += t->block_rows) {
         const nv_span field = row->fields[t->columns[j].field];
+        if (!t->columns[j].irregular)
+            t->columns[j].irregular = !is_plain_integer(field);
         nv_notation notation;
         if (!nv_number_parse(field, cell, &notation)) {
             *cell = nv_cell_of_word(nv_words_add(&t->words, field));
@@ -197,11 +211,22 @@ static natvi_status read_spelt(text_table *t, nv_slice *slice, natvi_error *erro
     return NATVI_OK;
 }
 
+static natvi_status spell_integers(const text_table *t, nv_slice *slice, natvi_error *error)
+{
+    int64_t *values = NV_NEW(slice->scratch, int64_t, slice->count);
+    NV_TRY(nv_arena_check(slice->scratch, error));
+    for (int64_t i = 0; i < slice->count; i++)
+        values[i] = (int64_t)*cell_at(t, slice->first + i, slice->column);
+    nv_spell_integers(values, true, slice);
+    return NATVI_OK;
+}
+
 static natvi_status read_slice(void *state, nv_slice *slice, natvi_error *error)
 {
     text_table *t = state;
     if (slice->spelt)
-        return read_spelt(t, slice, error);
+        return t->columns[slice->column].irregular ? read_spelt(t, slice, error)
+                                                   : spell_integers(t, slice, error);
     for (int64_t done = 0; done < slice->count;) {
         const int64_t row = slice->first + done;
         const int64_t count = nv_min(slice->count - done, t->block_rows - row % t->block_rows);

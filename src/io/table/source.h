@@ -19,6 +19,9 @@ typedef struct {
     const char *doubt; /* set to a whole message if the numbers could be read in two ways */
 } nv_slice;
 
+/* Fills the slice's cells with the words for `values`. A failure marks its arena. */
+void nv_spell_integers(const int64_t *values, bool has_sign, nv_slice *slice);
+
 typedef struct {
     const char *name; /* for messages */
     int64_t rows, columns;

@@ -216,13 +216,12 @@ static natvi_status find_combinations(nv_frame *frame, int order, const nv_covar
     int64_t *codes = NV_NEW(frame->arena, int64_t, n);
     NV_TRY(nv_arena_check(frame->arena, error));
     char key[NV_HIGHEST_ORDER * KEY_LETTERS + 1] = "";
-    const int length = order * KEY_LETTERS;
     for (int64_t i = 0; i < n; i++) {
-        for (int at = 0; at < length; at++) {
-            const int64_t code = parts[at / KEY_LETTERS]->levels.codes[i];
-            key[at] = (char)('a' + (code >> 4 * (KEY_LETTERS - 1 - at % KEY_LETTERS)) % 16);
-        }
-        codes[i] = nv_words_add(&distinct, (nv_span){key, length});
+        char *letter = key;
+        for (int k = 0; k < order; k++)
+            for (int shift = 4 * (KEY_LETTERS - 1); shift >= 0; shift -= 4)
+                *letter++ = (char)('a' + (parts[k]->levels.codes[i] >> shift & 15));
+        codes[i] = nv_words_add(&distinct, (nv_span){key, letter - key});
     }
     NV_TRY(nv_words_unite(frame->subcomm, &distinct, n, codes, error));
     return nv_levels_sort(frame->arena, &distinct, n, codes, keys, error);
