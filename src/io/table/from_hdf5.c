@@ -102,14 +102,8 @@ static bool spell_integers(const hdf5_table *t, const nv_dataset *set, nv_slice 
 {
     const bool has_sign = H5Tget_sign(set->type) != H5T_SGN_NONE;
     const int64_t *values = read_as(t, set, slice, has_sign ? H5T_NATIVE_INT64 : H5T_NATIVE_UINT64);
-    for (int64_t i = 0; values && i < slice->count; i++) {
-        char text[24];
-        if (has_sign)
-            (void)snprintf(text, sizeof text, "%" PRId64, values[i]);
-        else
-            (void)snprintf(text, sizeof text, "%" PRIu64, (uint64_t)values[i]);
-        slice->cells[i] = word_cell(slice, text);
-    }
+    if (values)
+        nv_spell_integers(values, has_sign, slice);
     return values != NULL;
 }
 

@@ -58,8 +58,10 @@ typedef struct {
     int64_t categories;                 /* K, of a ranked response, whose y is 0 to K - 1; or 0 */
     const char *const *category_labels; /* K */
     uint64_t hash;
-    int64_t unseen_groups; /* like a grouping's `unseen` */
-    const char *response;  /* as in "y" or "log(y)" */
+    int64_t unseen_groups;       /* like a grouping's `unseen` */
+    const char *response;        /* as in "y" or "log(y)" */
+    const char *response_column; /* the first that it uses */
+    const char *group_name;      /* the key's column; or NULL */
     bool has_offset;
     int32_t *file_row;  /* n: each row's place among the table's rows, from 0 */
     int64_t file_rows;  /* in the table, with those that were dropped */
@@ -83,6 +85,12 @@ const char *nv_design_recipe(nv_arena *arena, const nv_design *design);
 natvi_status nv_design_read_new(nv_arena *arena, const char *recipe, nv_table *table, nv_log *log,
                                 nv_design *design, natvi_error *error);
 
+/* The key that a fault in the predictors is laid at. */
+static inline const char *nv_terms_key(const nv_config *config)
+{
+    return nv_config_has(config, "formula") ? "formula" : "predictors";
+}
+
 /* Roughly how many numbers the terms need for a row of the HDF5 table `source`, with each variable
  * taken for a number; or 0 if the input is at fault. It reads no cells. */
 int64_t nv_design_count_columns(const nv_config *config, const char *source);
@@ -96,13 +104,19 @@ static inline double nv_design_group_size(const nv_design *design, int64_t j)
     return (double)(design->whole_start[j + 1] - design->whole_start[j]);
 }
 
+/* Whether an intercept, or cutpoints, can shift every eta. */
+static inline bool nv_design_is_centred(const nv_design *design)
+{
+    return design->intercept || design->categories > 0;
+}
+
 /* The scale that default priors take from a column: its sample standard deviation or, without an
  * intercept, its root mean square. */
 static inline double nv_design_spread(const nv_design *design, nv_moments column)
 {
-    if (design->intercept && design->total > 1)
+    if (nv_design_is_centred(design) && design->total > 1)
         column.sd *= sqrt((double)design->total / (double)(design->total - 1));
-    return nv_spread(column, design->intercept);
+    return nv_spread(column, nv_design_is_centred(design));
 }
 
 /* Zeroed rows, with a `group` if `grouped`. A failure marks the arena. */

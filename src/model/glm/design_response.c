@@ -77,10 +77,10 @@ static natvi_status review_ranks(nv_design_reader *r, const nv_levels *levels, n
                                  "a ranked response must be a whole number, not %s; recode it, or "
                                  "list its values in model.categories",
                                  nv_number_show(r->values[i], false).text);
-    if (levels->count < 2 || levels->count > NV_MOST_LEVELS)
+    if (levels->count < 2 || levels->count > NV_MOST_CUTPOINTS + 1)
         return NV_REJECT(config, key_of(r), error,
                          "a ranked response has from 2 to %d categories, but '%s' has %" PRId64,
-                         NV_MOST_LEVELS, name.text, levels->count);
+                         NV_MOST_CUTPOINTS + 1, name.text, levels->count);
     nv_note(r->frame.log, "the response '%s' has %" PRId64 " categories, from '%s' up to '%s'",
             name.text, levels->count, nv_show(levels->labels[0]).text,
             nv_show(levels->labels[levels->count - 1]).text);
@@ -115,16 +115,20 @@ static natvi_status holds_words(nv_design_reader *r, bool *words, natvi_error *e
     const nv_expression *e = r->formula.response;
     *words =
         r->kind == NV_RANKED || nv_is_factor(e) || nv_config_has(r->frame.config, "categories");
-    if (*words || r->kind != NV_ZERO_OR_ONE || e->kind != NV_EXPRESSION_NAME ||
-        !nv_table_is_text(r->frame.table, e->column))
+    if (*words || r->kind != NV_ZERO_OR_ONE || e->kind != NV_EXPRESSION_NAME)
+        return NATVI_OK;
+    const bool text = nv_table_is_text(r->frame.table, e->column);
+    if (!text && !nv_table_is_logical(r->frame.table, e->column))
         return NATVI_OK;
     nv_arena scratch NV_SCOPED = {0};
     nv_levels levels;
-    NV_TRY(nv_table_levels(r->frame.table, e->column, &scratch, &levels, error));
-    *words = !all_are(&levels, NV_WORD_FLAG, NV_WORD_NUMBER);
+    if (text)
+        NV_TRY(nv_table_levels(r->frame.table, e->column, &scratch, &levels, error));
+    *words = text && !all_are(&levels, NV_WORD_FLAG, NV_WORD_NUMBER);
     if (!*words)
-        nv_note(r->frame.log, "the response '%s' is read with Y or T as 1, and N or F as 0",
-                nv_show(r->design->response).text);
+        nv_note(r->frame.log, "the response '%s' is read with %s",
+                nv_show(r->design->response).text,
+                text ? "Y or T as 1, and N or F as 0" : "yes or true as 1, and no or false as 0");
     return NATVI_OK;
 }
 
@@ -252,6 +256,8 @@ natvi_status nv_design_read_response(nv_design_reader *r, natvi_error *error)
     nv_covariate *response = NULL;
     NV_TRY(nv_frame_entry(&r->frame, "the response", &response, error));
     design->response = nv_expression_label(r->arena, formula->response);
+    design->response_column =
+        nv_expression_label(r->arena, nv_expression_first_name(formula->response));
     if (is_present(r, formula->trials))
         NV_TRY(keep(r, read_trials(r, error), formula->paired, &rows->trials, error));
     if (is_present(r, formula->response))
