@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from runner import NO_CHAINS, header, kept, row, run, summary
+from runner import NO_CHAINS, choose, header, kept, row, run, summary
 from scipy import fft
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
@@ -156,10 +156,7 @@ def main():
     parser.add_argument("--side", type=int, default=256, help="of the grid of counts")
     parser.add_argument("--draws", type=int, default=2000, help="of the chain; a multiple of 20")
     parser.add_argument("--keep", type=Path, help="saves the reference, or reads it if it is there")
-    parser.add_argument("tables", nargs="*", default=list(tables))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(tables):
-        parser.error(f"no table is named {unknown.pop()}; choose from {', '.join(tables)}")
+    arguments = choose(parser, tables)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.tables:
             tables[name](Folder(Path(folder)), arguments)

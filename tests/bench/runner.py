@@ -71,6 +71,15 @@ def kept(path, make):
     return array
 
 
+def choose(parser, names):
+    """Parse the arguments, of which `tables` are some of the names, or by default all."""
+    parser.add_argument("tables", nargs="*", default=list(names))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(names):
+        parser.error(f"no table is named {unknown.pop()}; choose from {', '.join(names)}")
+    return arguments
+
+
 def header(*names):
     print()
     row(*names)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from runner import NO_CHAINS, header, row, run
+from runner import NO_CHAINS, choose, header, row, run
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "e2e"))
 
@@ -81,10 +81,7 @@ def main():
     tables = {table.__name__: table for table in (deconvolution, autoregression, counts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=1024, help="of the grid of counts")
-    parser.add_argument("tables", nargs="*", default=list(tables))
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(tables):
-        parser.error(f"no table is named {unknown.pop()}; choose from {', '.join(tables)}")
+    arguments = choose(parser, tables)
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.tables:
             tables[name](Folder(Path(folder)), arguments.side)

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from runner import PROGRAM, ROOT, header, kept, row, run, summary
+from runner import PROGRAM, ROOT, choose, header, kept, row, run, summary
 from scipy import linalg
 from scipy.linalg import lapack
 
@@ -121,6 +121,7 @@ def compare(form, batches):
         f"{ratios[3:].min():.2f} to {ratios[3:].max():.2f}",
         f"{np.abs((found[0] - mean) / sd).max():.2f}",
         f"{own_error.max():.1%}",
+        f"{result['least_effective_size']:,.0f}",
         len(result["warnings"]),
         f"{usage.cpu_seconds:.0f}",
     )
@@ -130,14 +131,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sweeps", type=int, default=30000, help="a multiple of 20")
     parser.add_argument("--keep", type=Path, help="saves the reference, or reads it if it is there")
-    parser.add_argument("forms", nargs="*", default=FORMS)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.forms) - set(FORMS):
-        parser.error(f"no form is named {unknown.pop()}; choose from {', '.join(FORMS)}")
+    arguments = choose(parser, FORMS)
     batches = kept(arguments.keep, lambda: reference(arguments.sweeps))
     sds = ("sd ratio: mu, phi, sigma", "sd ratio: states")
-    header("States", *sds, "Worst mean, in sd", "Reference's error", "Warnings", "CPU seconds")
-    for form in arguments.forms:
+    checks = ("Reference's error", "Least effective size", "Warnings")
+    header("States", *sds, "Worst mean, in sd", *checks, "CPU seconds")
+    for form in arguments.tables:
         compare(form, batches)
 
 
