@@ -25,6 +25,13 @@ static bool adapts(const nv_fit *fit)
            options->batch == 0 && !fit->family.structure->subcomm;
 }
 
+/* A Stan program has no say in its start, which is often so far off that steps from it are wild. */
+static bool needs_cheap_start(const nv_fit *fit)
+{
+    return fit->options.estimator->order == 1 &&
+           (fit->family.dimension >= NV_SMALLEST_MEASURED || fit->model->layout.external);
+}
+
 static bool begin_measuring(nv_fit *fit, void *state)
 {
     (void)state;
@@ -33,8 +40,7 @@ static bool begin_measuring(nv_fit *fit, void *state)
         return false;
     return options->choice != NV_CHOOSE_NOTHING ||
            (adapts(fit) &&
-            (fit->family.structure->spec.name == nv_loadings_name ||
-             (options->estimator->order == 1 && fit->family.dimension >= NV_SMALLEST_MEASURED)));
+            (fit->family.structure->spec.name == nv_loadings_name || needs_cheap_start(fit)));
 }
 
 static natvi_status measure(nv_fit *fit, void *state, void *statistics, natvi_error *error)

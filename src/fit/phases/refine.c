@@ -15,12 +15,11 @@ static const struct {
     int64_t retuning;    /* of those, after new moves that keep the draws */
     double useful_jumps; /* the share of independent jumps that is taken; a jump is cheap */
     double good_jumps;   /* with this share, jumps are the cheapest draws */
-    double fair_jumps;   /* and with this they pay, once the chains have learnt the spreads */
     int64_t jumps;       /* so many of them cost about half as much as a trajectory */
     int64_t first_look, least_look; /* transitions: to measure the spreads; and for any R-hat */
     double scale_change, far;       /* a factor, and how many times as long a way, to begin again */
-    double near;                    /* times as long: with less to go, learning does not pay */
     double warp_gain;               /* in the misfit, likewise */
+    double near;                    /* times as long: with less to go, learning does not pay */
     int64_t most_rounds;
     double least_growth, most_growth; /* of the length between looks, whose forecast is rough */
     double spread_size;      /* of output.effective: a standard deviation is then good to 2.5% */
@@ -32,7 +31,6 @@ static const struct {
             .retuning = 3,
             .useful_jumps = 0.05,
             .good_jumps = 0.6,
-            .fair_jumps = 0.15,
             .jumps = 8,
             .first_look = 16,
             .least_look = 8,
@@ -188,6 +186,7 @@ static natvi_status prepare(nv_fit *fit, const nv_refinement *self, natvi_error 
     return NATVI_OK;
 }
 
+/* Chains that had to begin again have slow trajectories, beside which even rare jumps pay. */
 static int64_t jumps_in_a_transition(const nv_refinement *self, const nv_metric *metric)
 {
     const bool learnt = self->rounds > 1;
@@ -197,7 +196,7 @@ static int64_t jumps_in_a_transition(const nv_refinement *self, const nv_metric 
         return self->rows - nv_transition_rows(metric, 0);
     if (share_taken(self) >= limits.good_jumps)
         return learnt ? NV_MOST_JUMPS : limits.jumps;
-    return learnt && share_taken(self) >= limits.fair_jumps ? limits.jumps : 0;
+    return learnt && share_taken(self) >= limits.useful_jumps ? limits.jumps : 0;
 }
 
 static nv_transitions next_block(const nv_fit *fit, const nv_refinement *self)

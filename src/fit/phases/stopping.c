@@ -256,7 +256,8 @@ static bool review_is_due(const nv_stage *stage)
 }
 
 /* Once it is plain that the weights will not be used, the chains' own warp does more for them than
- * further steps would. A few draws can make either iteration's gap spike. It calls for a review,
+ * further steps would. A few draws can make either iteration's gap spike. An ELBO that still
+ * creeps upwards is on a ridge, whose end suits them better. It calls for a review,
  * which would show an improper posterior. */
 static bool can_hand_over_early(const nv_stopping *before, const nv_stage *stage)
 {
@@ -270,8 +271,10 @@ static bool can_hand_over_early(const nv_stopping *before, const nv_stage *stage
         return false;
     const double rise =
         average_elbo(stage, 0, window).mean - average_elbo(stage, window, window).mean;
-    return fmax(fabs(rise), signal) <
-           limits.early_share * fmin(gap, sqrt((double)stage->dimension));
+    const double loss = fmin(gap, sqrt((double)stage->dimension));
+    const double chance = sqrt(8 * gap / (double)(window * before->samples));
+    return fmax(fabs(rise), signal) < limits.early_share * loss &&
+           rise < limits.handover_share * loss + chance;
 }
 
 /* Far from the posterior a few wild draws make the noise, and more draws only bring wilder ones. */
