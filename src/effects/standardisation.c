@@ -1,5 +1,7 @@
 #include "effects/standardisation.h"
 
+#include <string.h>
+
 static bool find_positions(const nv_standardisation *self)
 {
     for (int64_t i = 0; i < self->dimension; i++)
@@ -87,6 +89,41 @@ void nv_standardisation_allocate(nv_arena *arena, nv_standardisation *self)
     self->linear = NV_NEW(arena, double, self->size);
     self->prior_precision = NV_NEW(arena, double, self->size);
     self->prior_linear = NV_NEW(arena, double, self->size);
+}
+
+void nv_add_information_product(const nv_standardisation *self, const double *vector, double *sums)
+{
+    const nv_elimination *pattern = &self->pattern;
+    for (int64_t j = 0; j < self->size; j++) {
+        sums[j] += self->information[pattern->starts[j]] * vector[j];
+        for (int64_t n = pattern->starts[j] + 1; n < pattern->starts[j + 1]; n++) {
+            sums[pattern->rows[n]] += self->information[n] * vector[j];
+            sums[j] += self->information[n] * vector[pattern->rows[n]];
+        }
+    }
+}
+
+bool nv_standardisation_adopt(nv_standardisation *self, const nv_standardisation *other)
+{
+    const int64_t m = self->size;
+    const int64_t entries = self->pattern.starts[m];
+    nv_arena scratch NV_SCOPED = {0};
+    double *shift = NV_NEW(&scratch, double, m);
+    if (!shift || other->size != m ||
+        memcmp(self->pattern.order, other->pattern.order, (size_t)m * sizeof(int64_t)) != 0 ||
+        memcmp(self->pattern.starts, other->pattern.starts, (size_t)(m + 1) * sizeof(int64_t)) !=
+            0 ||
+        memcmp(self->pattern.rows, other->pattern.rows, (size_t)entries * sizeof(int32_t)) != 0)
+        return false;
+    nv_copy(entries, other->information, self->information);
+    for (int64_t j = 0; j < m; j++) {
+        shift[j] = other->centre[j] - self->centre[j];
+        self->linear[j] = other->linear[j];
+        self->prior_precision[j] = other->prior_precision[j];
+        self->prior_linear[j] = other->prior_linear[j] + other->prior_precision[j] * shift[j];
+    }
+    nv_add_information_product(self, shift, self->linear);
+    return true;
 }
 
 /* Sets L and `means`. */

@@ -54,6 +54,13 @@ bool nv_standardisation_prepare(nv_arena *arena, nv_standardisation *self);
 /* Then gives a new one zeros for G and the four vectors. A failure marks the arena. */
 void nv_standardisation_allocate(nv_arena *arena, nv_standardisation *self);
 
+/* sums += G vector, both in the pattern's order */
+void nv_add_information_product(const nv_standardisation *self, const double *vector, double *sums);
+
+/* Takes on another's map, but keeps its own centre. Returns false if their patterns differ, or if
+ * memory fails. */
+bool nv_standardisation_adopt(nv_standardisation *self, const nv_standardisation *other);
+
 /* These three take from 1 to NV_LANES points, and the first two work in place: w to x, and back.
  * A point has p coordinates. On the way to x it may end before the effects, whose w is then 0. */
 void nv_unstandardise(const nv_standardisation *self, int64_t count, int64_t p, double *points);

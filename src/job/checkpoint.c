@@ -1,8 +1,8 @@
 #include "job/checkpoint.h"
 
-#include "effects/standardisation.h"
 #include "base/hash.h"
 #include "base/trace.h"
+#include "effects/standardisation.h"
 #include "fit/step/step.h"
 #include "io/store/store.h"
 #include "io/text/number.h"
@@ -298,16 +298,20 @@ static natvi_status read_description(nv_arena *arena, const nv_fit *fit, const n
                     nv_snapshot_read(&outer, array.context, array.columns, stored, error), error);
 }
 
-/* The checkpoint's coordinates stand, so it does not matter how this run would standardise. */
-static natvi_status adopt_standardisation(nv_fit *fit, const nv_store *store, const char *path,
-                                          natvi_error *error)
+/* The checkpoint's coordinates stand, however this run rounded on its way to its own. */
+static natvi_status adopt_standardisation(nv_arena *arena, nv_fit *fit, const nv_store *store,
+                                          const char *path, natvi_error *error)
 {
     nv_standardisation *own = fit->model->layout.standardisation;
     natvi_result stored = {0};
     if (own)
-        NV_TRY(read_description(fit->arena, fit, store, path, &stored, error));
-    if (stored.layout.standardisation && stored.layout.dimension == fit->model->layout.dimension)
-        *own = *stored.layout.standardisation;
+        NV_TRY(read_description(arena, fit, store, path, &stored, error));
+    const nv_standardisation *theirs = stored.layout.standardisation;
+    if (own && nv_any(fit->everyone, !theirs || !nv_standardisation_adopt(own, theirs)))
+        return NV_FAIL(error, NATVI_BAD_INPUT,
+                       "%s does not hold the coordinates of this model's random effects; start "
+                       "afresh with --force",
+                       path);
     return NATVI_OK;
 }
 
@@ -437,7 +441,7 @@ static natvi_status read_in(nv_arena *arena, nv_fit *fit, const char *path, bool
                        path, version, FORMAT_VERSION);
     NV_TRY(adopt_structure(arena, fit, store, path, error));
     NV_TRY(nv_agree(fit->everyone, compare_traits(arena, fit, store, path, error), error));
-    NV_TRY(adopt_standardisation(fit, store, path, error));
+    NV_TRY(adopt_standardisation(arena, fit, store, path, error));
     NV_TRY(read_state(arena, fit, store, version, path, error));
     double count = 0;
     NV_TRY(nv_store_get_number(store, "components", &count, error));

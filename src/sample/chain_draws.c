@@ -1,19 +1,13 @@
 #include "sample/chain_draws.h"
 
 #include "parallel/collective.h"
+#include "sample/marginals.h"
 #include "sample/mixing.h"
 
-#include <gsl/gsl_statistics_double.h>
-
 enum {
-    FIGURES = 5,
-    BATCH = 8, /* of rows that go to the natural scale together */
     BALANCED_NUMBERS = 1 << 23,
     FEWEST_FOR_QUANTILES = 100 /* draws: with fewer, a normal's quantiles are nearer the truth */
 };
-
-static const double levels[] = {0.05, 0.5, 0.95};
-static const double normal_quantiles[] = {-1.6448536269514722, 0, 1.6448536269514722};
 
 static bool leads(const nv_ensemble *self)
 {
@@ -33,21 +27,6 @@ static void find_centre(const nv_ensemble *self, double *centre)
     nv_metric_complete(&self->metric, NULL, 0, 1,
                        nv_metric_component(&self->metric, self->metric.heaviest), 0, centre);
     nv_layout_constrain(&self->metric.target->model->layout, 1, centre);
-}
-
-/* Adds the points' natural values less the centre to `sums`, and then their squares. */
-static void add_rows(const nv_ensemble *self, int64_t count, const double *centre, double *points,
-                     double *sums)
-{
-    const nv_layout *layout = &self->metric.target->model->layout;
-    const int64_t p = layout->dimension;
-    nv_layout_constrain(layout, count, points);
-    for (const double *point = points; point < points + count * p; point += p) {
-        for (int64_t j = 0; j < p; j++) {
-            sums[j] += point[j] - centre[j];
-            sums[p + j] += (point[j] - centre[j]) * (point[j] - centre[j]);
-        }
-    }
 }
 
 /* Which of the kept rows become draws. */
@@ -79,12 +58,12 @@ static void sum_choices(const thinning *self, double *centre, double *points, do
         const int64_t c = n / self->choices;
         const int64_t chain = ensemble->mine.first + c;
         double *own = sums + (ensemble->mine.first * self->choices + n) * 2 * p;
-        for (int64_t first = 0; first < share_of(self, chain); first += BATCH) {
-            const int64_t count = nv_min(BATCH, share_of(self, chain) - first);
+        for (int64_t first = 0; first < share_of(self, chain); first += NV_MARGINAL_BATCH) {
+            const int64_t count = nv_min(NV_MARGINAL_BATCH, share_of(self, chain) - first);
             for (int64_t i = 0; i < count; i++)
                 complete(ensemble, c, row_of(self, chain, n % self->choices, first + i),
                          points + i * p);
-            add_rows(ensemble, count, centre, points, own);
+            nv_add_natural_moments(layout, count, centre, points, own);
         }
     }
     nv_sum(ensemble->metric.target->world, ensemble->sizes.chains * self->choices * 2 * p, sums);
@@ -143,7 +122,7 @@ static natvi_status choose_offsets(const thinning *self, natvi_error *error)
         self->total < chains)
         return NATVI_OK;
     nv_arena arena NV_SCOPED = {0};
-    double *work = NV_NEW(&arena, double, (1 + BATCH) * p);
+    double *work = NV_NEW(&arena, double, (1 + NV_MARGINAL_BATCH) * p);
     double *sums = NV_NEW(&arena, double, chains * self->choices * 2 * p);
     NV_TRY(nv_agree(everyone, nv_arena_check(&arena, error), error));
     sum_choices(self, work, work + p, sums);
@@ -222,33 +201,24 @@ natvi_status nv_take_chain_draws(nv_arena *arena, const nv_ensemble *self, int64
 }
 
 /* Where the chains have only the first coordinates, the moments are those of the kept rows,
- * completed. `moments` is 4 p: the means, the variances, and work. */
+ * completed. `moments` is the p means, the p variances, and work for a point and a batch. */
 static void complete_moments(const nv_ensemble *self, int64_t recorded, double *moments)
 {
     const nv_layout *layout = &self->metric.target->model->layout;
     const int64_t p = layout->dimension;
     const int64_t length = nv_history_length(&self->kept, recorded);
-    const double count = (double)(length * self->sizes.chains);
+    const int64_t rows = self->mine.count * length;
     double *centre = moments + 2 * p;
-    double *point = moments + 3 * p;
+    double *points = moments + 3 * p;
     find_centre(self, centre);
-    for (int64_t i = 0; i < self->mine.count * length; i++) {
-        complete(self, i / length, i % length, point);
-        add_rows(self, 1, centre, point, moments);
+    for (int64_t first = 0; first < rows; first += NV_MARGINAL_BATCH) {
+        const int64_t count = nv_min(NV_MARGINAL_BATCH, rows - first);
+        for (int64_t i = first; i < first + count; i++)
+            complete(self, i / length, i % length, points + (i - first) * p);
+        nv_add_natural_moments(layout, count, centre, points, moments);
     }
     nv_sum(self->metric.target->world, 2 * p, moments);
-    nv_scale(2 * p, 1 / count, moments);
-    for (int64_t j = 0; j < p; j++) {
-        moments[p + j] -= moments[j] * moments[j];
-        moments[j] += centre[j];
-    }
-}
-
-/* Reorders the draws. */
-static void put_quantiles(int64_t count, double *draws, double *row)
-{
-    for (int i = 0; i < 3; i++)
-        row[2 + i] = gsl_stats_select(draws, 1, (size_t)count, (size_t)(levels[i] * (double)count));
+    nv_finish_moments(p, length * self->sizes.chains, centre, moments);
 }
 
 /* `work` holds the draws, and then one parameter of them. */
@@ -260,15 +230,12 @@ static void fill_table(const nv_layout *layout, const double *moments, const nv_
     nv_copy(draws->count * p, draws->points, work);
     nv_layout_constrain(layout, draws->count, work);
     for (int64_t j = 0; j < p; j++) {
-        double *row = table + j * FIGURES;
-        row[0] = moments[j];
-        row[1] = sqrt(moments[p + j]);
-        for (int i = 0; i < 3; i++)
-            row[2 + i] = row[0] + normal_quantiles[i] * row[1];
+        double *row = table + j * NV_MARGINAL_FIGURES;
+        nv_put_normal_figures(moments[j], moments[p + j], row);
         for (int64_t s = 0; s < draws->count; s++)
             column[s] = work[s * p + j];
         if (draws->count >= FEWEST_FOR_QUANTILES)
-            put_quantiles(draws->count, column, row);
+            nv_put_quantiles(draws->count, column, row);
     }
 }
 
@@ -279,9 +246,9 @@ natvi_status nv_chain_marginals(nv_arena *arena, const nv_ensemble *self, int64_
     const int64_t p = layout->dimension;
     const int64_t length = nv_history_length(&self->watched, recorded);
     const int64_t watched = self->sizes.chains * length;
-    double *moments = NV_NEW(arena, double, 4 * p);
+    double *moments = NV_NEW(arena, double, (3 + NV_MARGINAL_BATCH) * p);
     double *work = NV_NEW(arena, double, nv_max(watched, leads(self) ? draws->count * (p + 1) : 0));
-    *table = NV_NEW(arena, double, leads(self) ? p *FIGURES : 0);
+    *table = NV_NEW(arena, double, leads(self) ? p *NV_MARGINAL_FIGURES : 0);
     NV_TRY(nv_agree(self->metric.target->everyone, nv_arena_check(arena, error), error));
     if (self->metric.dimension < p)
         complete_moments(self, recorded, moments);
@@ -292,7 +259,7 @@ natvi_status nv_chain_marginals(nv_arena *arena, const nv_ensemble *self, int64_
     for (int64_t i = 0; i < self->watched.width; i++) {
         nv_gather_watched(self, (nv_range){i, 1}, length, work);
         if (leads(self))
-            put_quantiles(watched, work, *table + self->columns[i] * FIGURES);
+            nv_put_quantiles(watched, work, *table + self->columns[i] * NV_MARGINAL_FIGURES);
     }
     return NATVI_OK;
 }

@@ -11,11 +11,20 @@ enum {
     LARGEST_FULL = 2000,
     LARGEST_FULL_WITHOUT_HESSIAN = 500,
     LARGEST_FULL_WITH_LOCALS = 150, /* there `upper` holds the Hessian's whole pattern */
+    LARGEST_FULL_STANDARDISED = 32, /* such effects are nearly independent */
+    FEW_EFFECTS = 64,
     LARGEST_BLOCK = 1000,
     MOST_BLOCK_NUMBERS = 1 << 26,
     CURVATURE_RANK = 8,
     PROBES = 16
 };
+
+/* Each level of a small factor meets much of a large one, as a coefficient does. */
+static bool is_global(const nv_layout *layout, const nv_variable *v)
+{
+    return !v->local || (v->transform == NV_STANDARDISED && v->count <= FEW_EFFECTS &&
+                         4 * v->count <= layout->dimension);
+}
 
 const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int64_t *count)
 {
@@ -23,14 +32,14 @@ const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int
     const nv_variable *end = layout->variables + layout->variable_count;
     *count = 0;
     for (const nv_variable *v = layout->variables; v < end; v++)
-        *count += v->local ? 0 : v->count;
+        *count += is_global(layout, v) ? v->count : 0;
     if (*count == layout->dimension || *count > LARGEST_BLOCK ||
         *count * layout->dimension > MOST_BLOCK_NUMBERS)
         *count = 0;
     int64_t *coordinates = NV_NEW(arena, int64_t, *count);
     int64_t next = 0;
     for (const nv_variable *v = layout->variables; v < end && coordinates; v++)
-        for (int64_t i = 0; i < v->count && !v->local && next < *count; i++)
+        for (int64_t i = 0; i < v->count && is_global(layout, v) && next < *count; i++)
             coordinates[next++] = v->offset + i;
     return coordinates;
 }
@@ -168,7 +177,7 @@ static natvi_status compare_bases(nv_model *model, const nv_fit_options *options
 static int64_t largest_full(const nv_model *model, bool has_globals)
 {
     if (has_globals)
-        return LARGEST_FULL_WITH_LOCALS;
+        return model->layout.standardisation ? LARGEST_FULL_STANDARDISED : LARGEST_FULL_WITH_LOCALS;
     return uses_hessian(model) ? LARGEST_FULL : LARGEST_FULL_WITHOUT_HESSIAN;
 }
 
@@ -184,7 +193,7 @@ bool nv_is_worth_measuring(const nv_model *model, const nv_fit_options *options)
     const int64_t p = model->layout.dimension;
     int64_t globals = 0;
     nv_global_coordinates(&scratch, model, &globals);
-    if (model->hessian.spectrum)
+    if (model->hessian.spectrum || (model->layout.standardisation && globals > 0))
         return false;
     if (options->estimator->order == 1)
         return p >= NV_SMALLEST_MEASURED;

@@ -11,6 +11,7 @@
 #include "job/tasks/tasks.h"
 #include "posterior/verdict.h"
 #include "sample/chain_draws.h"
+#include "sample/marginals.h"
 
 #include <inttypes.h>
 
@@ -147,7 +148,8 @@ static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_e
     if (drawn && options->draws < 2)
         return NV_REJECT(output, "draws", error, "%s summary needs 2 or more",
                          layout->external ? "a Stan program's" : "this fit's");
-    plan->exact_marginals = !drawn && options->draws < (given ? 2 : NV_SUMMARY_DRAWS);
+    plan->exact_marginals =
+        (!drawn || layout->standardisation) && options->draws < (given ? 2 : NV_SUMMARY_DRAWS);
     options->resample &= options->entropy == 1 && !plan->exact_marginals;
     return NATVI_OK;
 }
@@ -234,7 +236,10 @@ static natvi_status take_draws(nv_arena *arena, nv_fit *fit, const nv_plan *plan
                              contents->draws, error));
         contents->draws->count -=
             contents->draws->count % fit->options.chains; /* if too many were rejected */
-        return NATVI_OK;
+        if (!plan->exact_marginals || !fit->model->layout.standardisation)
+            return NATVI_OK;
+        return nv_drawn_marginals(arena, &fit->mixture, &fit->target, fit->options.seed,
+                                  &contents->marginals, error);
     }
     NV_TRY(nv_take_chain_draws(arena, fit->work, nv_recorded_rows(chains), count, contents->draws,
                                error));

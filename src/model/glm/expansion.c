@@ -91,21 +91,16 @@ static void expand_prior(const nv_glm *glm, const nv_glm_survey *survey, int64_t
 }
 
 /* The likelihood's slope at the centre, from that at the point. */
-static void set_linear(const nv_standardisation *map, const double *point, const double *gradient)
+static void set_linear(const nv_standardisation *map, const double *point, const double *gradient,
+                       double *offsets)
 {
     const nv_elimination *pattern = &map->pattern;
-    for (int64_t j = 0; j < map->size; j++)
-        map->linear[j] = -gradient[pattern->order[j]] - map->prior_linear[j];
     for (int64_t j = 0; j < map->size; j++) {
-        const double offset = point[pattern->order[j]] - map->centre[j];
         map->information[pattern->starts[j]] *= 1 + JITTER;
-        for (int64_t n = pattern->starts[j]; n < pattern->starts[j + 1]; n++) {
-            const int64_t i = pattern->rows[n];
-            map->linear[i] += map->information[n] * offset;
-            if (i > j)
-                map->linear[j] += map->information[n] * (point[pattern->order[i]] - map->centre[i]);
-        }
+        map->linear[j] = -gradient[pattern->order[j]] - map->prior_linear[j];
+        offsets[j] = point[pattern->order[j]] - map->centre[j];
     }
+    nv_add_information_product(map, offsets, map->linear);
 }
 
 natvi_status nv_glm_expand(nv_model *model, const nv_glm_survey *survey, const double *point,
@@ -124,7 +119,7 @@ natvi_status nv_glm_expand(nv_model *model, const nv_glm_survey *survey, const d
     NV_TRY(nv_subcomm_total(glm->design.subcomm, entries, map->information, error));
     for (int64_t k = 0; k < glm->effects->fixed; k++)
         expand_prior(glm, survey, k, point[k], map->position[k]);
-    set_linear(map, point, gradient);
+    set_linear(map, point, gradient, gradient + glm->p);
     const double scale = exp(-map->power * point[map->dispersion_at]);
     nv_scale(entries, scale, map->information);
     nv_scale(map->size, scale, map->linear);
