@@ -45,6 +45,17 @@ int nv_variable_shape(const nv_variable *variable, int64_t *shape)
     return variable->axis != NULL;
 }
 
+/* Where a large factor is standardised apart, each level of a small one meets much of it, as a
+ * coefficient does. */
+bool nv_is_global(const nv_layout *layout, const nv_variable *variable)
+{
+    enum {
+        FEW = 32
+    };
+    return !variable->local || (variable->transform == NV_STANDARDISED && variable->count <= FEW &&
+                                8 * variable->count <= layout->dimension);
+}
+
 int64_t nv_label_count(const nv_variable *variable)
 {
     int64_t count = variable->axes > 0 ? 0 : variable->count;

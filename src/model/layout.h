@@ -101,6 +101,9 @@ void nv_variable_set_shape(nv_arena *arena, nv_variable *variable, int axes, con
 /* Writes the lengths of any variable's axes, and returns how many it has. */
 int nv_variable_shape(const nv_variable *variable, int64_t *shape);
 
+/* Whether it belongs in a dense block. */
+bool nv_is_global(const nv_layout *layout, const nv_variable *variable);
+
 /* How many labels it has, if it has any. */
 int64_t nv_label_count(const nv_variable *variable);
 

@@ -87,9 +87,9 @@ typedef struct {
     /* Only for a kind that can keep a portion of its rows: the size of its data, or zeros if that
      * cannot be told without reading them. */
     nv_data_size (*measure)(const nv_config *config);
-    /* Only for the kind of a `marginal`. `points` is count x p of the full model. Each row holds
-     * the first coordinates and then standard normal numbers, which become a draw of the remaining
-     * coordinates given the first; zeros become their mean. It never communicates. */
+    /* Optional, for the kind of a `marginal`. `points` is count x p of the full model. Each row
+     * holds the first coordinates and then standard normal numbers, which become a draw of the
+     * remaining coordinates given the first; zeros become their mean. It never communicates. */
     void (*complete)(nv_model *marginal, int64_t count, double *points);
     /* Optional. Adds the places off the diagonal where the Hessian may not be 0, and returns true;
      * or false, if this model does not know them. A failure marks the arena. */
@@ -122,6 +122,10 @@ struct nv_model {
      * that both have one evidence. It has a gradient, but no Hessian and no minibatches, and it
      * never communicates. */
     nv_model *marginal;
+    /* p, or NULL: each coordinate's block, from 1, or 0 for none. Given all other coordinates, a
+     * block's are independent normals of variance 1. */
+    const int32_t *blocks;
+    int32_t block_count;
     /* Hashes of what was read from files or generated, and of the settings that shape the density.
      * Neither depends on where a file lies or on how it was saved. */
     uint64_t data_hash, settings_hash;

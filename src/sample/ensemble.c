@@ -1,6 +1,7 @@
 #include "sample/ensemble.h"
 
 #include "parallel/collective.h"
+#include "sample/sweep.h"
 
 enum {
     USUAL_CHAINS = 16, /* enough for a model's batches to be efficient, and to start on its modes */
@@ -78,7 +79,7 @@ natvi_status nv_ensemble_create(nv_arena *arena, const nv_mixture *mixture, nv_t
     self->work = NV_NEW(arena, double, (count + 2) * (p + 1));
     self->next_warp = self->metric.warp;
     if (self->metric.smooth && self->metric.modes == 1 && !target->shares_points &&
-        p <= MOST_WARPED) {
+        !nv_can_sweep(&self->metric) && p <= MOST_WARPED) {
         self->metric.warp.numbers = NV_NEW(arena, double, nv_warp_size(p));
         self->metric.warped = NV_NEW(arena, double, count *(p + 1));
         self->next_warp.numbers = NV_NEW(arena, double, nv_warp_size(p));

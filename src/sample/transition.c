@@ -1,5 +1,7 @@
 #include "sample/transition.h"
 
+#include "sample/sweep.h"
+
 /* The mean quality of a step that is most efficient: for a trajectory, exp(-|energy error|), and
  * for a random walk, the chance of acceptance. */
 static const double hamiltonian_quality = 0.6;
@@ -306,6 +308,10 @@ void nv_sampler_move(nv_sampler *self, nv_stream stream, unsigned moves)
         jump(self, false);
     if (!(moves & NV_LOCAL_MOVE))
         return;
+    if (nv_can_sweep(metric)) {
+        nv_sweep(chains, &self->proposed, self->work);
+        return;
+    }
     find_gradients(self);
     (metric->modes > 1 ? move_within_modes : move_locally)(self);
 }

@@ -12,19 +12,11 @@ enum {
     LARGEST_FULL_WITHOUT_HESSIAN = 500,
     LARGEST_FULL_WITH_LOCALS = 150, /* there `upper` holds the Hessian's whole pattern */
     LARGEST_FULL_STANDARDISED = 32, /* such effects are nearly independent */
-    FEW_EFFECTS = 64,
     LARGEST_BLOCK = 1000,
     MOST_BLOCK_NUMBERS = 1 << 26,
     CURVATURE_RANK = 8,
     PROBES = 16
 };
-
-/* Each level of a small factor meets much of a large one, as a coefficient does. */
-static bool is_global(const nv_layout *layout, const nv_variable *v)
-{
-    return !v->local || (v->transform == NV_STANDARDISED && v->count <= FEW_EFFECTS &&
-                         4 * v->count <= layout->dimension);
-}
 
 const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int64_t *count)
 {
@@ -32,14 +24,14 @@ const int64_t *nv_global_coordinates(nv_arena *arena, const nv_model *model, int
     const nv_variable *end = layout->variables + layout->variable_count;
     *count = 0;
     for (const nv_variable *v = layout->variables; v < end; v++)
-        *count += is_global(layout, v) ? v->count : 0;
+        *count += nv_is_global(layout, v) ? v->count : 0;
     if (*count == layout->dimension || *count > LARGEST_BLOCK ||
         *count * layout->dimension > MOST_BLOCK_NUMBERS)
         *count = 0;
     int64_t *coordinates = NV_NEW(arena, int64_t, *count);
     int64_t next = 0;
     for (const nv_variable *v = layout->variables; v < end && coordinates; v++)
-        for (int64_t i = 0; i < v->count && is_global(layout, v) && next < *count; i++)
+        for (int64_t i = 0; i < v->count && nv_is_global(layout, v) && next < *count; i++)
             coordinates[next++] = v->offset + i;
     return coordinates;
 }

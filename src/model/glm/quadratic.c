@@ -110,6 +110,27 @@ static natvi_status evaluate_marginal(nv_model *marginal, const nv_batch *batch,
 
 static const nv_model_kind marginal_kind = {.name = "glm", .evaluate = evaluate_marginal};
 
+/* Each part's effects are a block, but for those that q couples to everything. */
+static natvi_status declare_blocks(nv_arena *arena, nv_model *model, natvi_error *error)
+{
+    const nv_glm *glm = model->state;
+    const int count = glm->design.grouping_count;
+    int32_t *blocks = NV_NEW(arena, int32_t, glm->p);
+    int32_t *numbers = NV_NEW(arena, int32_t, count + 1); /* of the parts */
+    NV_TRY(nv_arena_check(arena, error));
+    for (int g = 0; g < count; g++) {
+        const nv_variable *u = model->layout.variables + model->layout.variable_count - count + g;
+        int32_t *number = numbers + glm->effects->part[g];
+        if (nv_is_global(&model->layout, u))
+            continue;
+        *number = *number > 0 ? *number : ++model->block_count;
+        for (int64_t i = 0; i < u->count; i++)
+            blocks[u->offset + i] = *number;
+    }
+    model->blocks = blocks;
+    return NATVI_OK;
+}
+
 natvi_status nv_glm_use_quadratic(nv_arena *arena, nv_model *model, natvi_error *error)
 {
     nv_glm *glm = model->state;
@@ -142,7 +163,9 @@ natvi_status nv_glm_use_quadratic(nv_arena *arena, nv_model *model, natvi_error 
     }
     /* The rows bound the entries of H, and do not depend on how they are shared out. */
     model->cost = nv_glm_map_cost(effects) + (whole ? 0 : nv_glm_grouping_cost(&glm->design));
+    if (!whole)
+        return declare_blocks(arena, model, error);
     self->marginal = nv_glm_marginal_model(model, &marginal_kind, glm, model->cost);
-    model->marginal = whole ? &self->marginal : NULL;
+    model->marginal = &self->marginal;
     return NATVI_OK;
 }
