@@ -25,7 +25,7 @@ static natvi_status put_draws(nv_output *output, const nv_fit *fit, nv_contents 
     const nv_draws *draws = contents.draws;
     if (external)
         NV_TRY(external->seed(external->context, fit->options.seed, error));
-    if (external && contents.pointwise && contents.pointwise->log_likelihood)
+    if (external && contents.pointwise && contents.pointwise->log_likelihood > 0)
         NV_TRY(nv_output_copy_log_lik(output, error));
     if (!draws)
         return NATVI_OK;

@@ -109,7 +109,7 @@ static natvi_status match(nv_comparison *self, const nv_scored_fit *fit, natvi_e
 static natvi_status score_rows(nv_arena *arena, const nv_pointwise *source, nv_scored_fit *fit,
                                natvi_error *error)
 {
-    const int64_t draws = fit->result->draws;
+    const int64_t draws = source->draws;
     double *block = NV_NEW(arena, double, (draws * source->block));
     double *column = NV_NEW(arena, double, 2 * draws);
     NV_TRY(nv_arena_check(arena, error));
@@ -145,7 +145,9 @@ static void warn_of_tails(nv_arena *arena, nv_scored_fit *fit)
         "row",
         fit->k_limit, fit->unreliable, fit->observed.count, nv_plural(fit->unreliable), named,
         fit->unreliable > MOST_NAMED_ROWS ? ", ...; --format json lists all" : "", fit->largest_k,
-        fit->k_limit < NV_LARGEST_PARETO_K ? "more output.draws, or " : "");
+        fit->k_limit < NV_LARGEST_PARETO_K
+            ? "more draws in output.draws and output.log_likelihood: true, or "
+            : "");
 }
 
 static void summarise(nv_arena *arena, nv_scored_fit *fit)
@@ -156,7 +158,6 @@ static void summarise(nv_arena *arena, nv_scored_fit *fit)
                           fit->observed.regression.proper_priors;
     fit->log_evidence = reliable ? outcome->log_evidence : NAN;
     fit->elpd = nv_loo_sum(fit->observed.count, fit->rows, NULL);
-    fit->k_limit = nv_largest_loo_k(fit->result->draws);
     fit->largest_k = -INFINITY;
     for (int64_t i = 0; i < fit->observed.count; i++) {
         fit->p_loo += fit->rows[i].lpd - fit->rows[i].elpd;
@@ -180,6 +181,7 @@ static natvi_status score(nv_arena *arena, nv_comparison *self, nv_scored_fit *f
     fit->rows = NV_NEW(arena, nv_loo_row, fit->observed.count);
     NV_TRY(nv_arena_check(arena, error));
     NV_TRY(score_rows(&scratch, &source, fit, error));
+    fit->k_limit = nv_largest_loo_k(source.draws);
     summarise(arena, fit);
     return NATVI_OK;
 }

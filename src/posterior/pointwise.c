@@ -38,9 +38,12 @@ static natvi_status open_stored(nv_arena *arena, nv_pointwise *self, natvi_error
     const natvi_result *result = self->result;
     nv_observed *observed = &self->observed;
     const char *name = observed->regression.response_array;
-    int64_t shape[3] = {result->chains, result->draws / result->chains, -1};
+    int64_t shape[3] = {result->chains, -1, -1};
     self->array = nv_format(arena, "/log_likelihood/%s", name);
     NV_TRY(nv_netcdf_shape(&result->file, self->array, 3, shape, error));
+    if (shape[1] < 1 || shape[1] > result->draws / result->chains)
+        return NV_DAMAGED(&result->file, self->array, error);
+    self->draws = shape[0] * shape[1];
     observed->count = shape[2];
     NV_TRY(read_vector(self, "/observed_data/row", &observed->numbers, error));
     NV_TRY(read_vector(self, nv_format(arena, "/observed_data/%s", name), &observed->y, error));
@@ -114,7 +117,7 @@ static natvi_status open_computed(nv_arena *arena, nv_pointwise *self, const cha
 natvi_status nv_pointwise_open(nv_arena *arena, const natvi_result *result, const char *data,
                                nv_pointwise *pointwise, natvi_error *error)
 {
-    *pointwise = (nv_pointwise){.result = result};
+    *pointwise = (nv_pointwise){.result = result, .draws = result->draws};
     if (nv_layout_is_external(&result->layout) && !result->outcome.minimized) {
         NV_TRY(open_stan(pointwise, error));
     } else {
@@ -125,7 +128,7 @@ natvi_status nv_pointwise_open(nv_arena *arena, const natvi_result *result, cons
                    : open_computed(arena, pointwise, data, error));
     }
     const int64_t numbers = pointwise->array ? READ_BLOCK : COMPUTED_BLOCK;
-    pointwise->block = nv_min(numbers / nv_max(result->draws, 1) + 1, pointwise->observed.count);
+    pointwise->block = nv_min(numbers / nv_max(pointwise->draws, 1) + 1, pointwise->observed.count);
     return NATVI_OK;
 }
 

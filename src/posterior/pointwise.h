@@ -18,6 +18,7 @@ typedef struct {
 typedef struct {
     const natvi_result *result;
     nv_observed observed;
+    int64_t draws;
     int64_t block;     /* how many rows to get at once */
     const char *array; /* that holds them; or NULL, with the rest */
     nv_design design;

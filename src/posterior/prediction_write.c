@@ -161,13 +161,13 @@ static natvi_status write_hdf5(nv_arena *arena, natvi_prediction *prediction, co
                             .points = prediction->points};
     NV_TRY(nv_row_writer_prepare(arena, &writer, error));
     NV_TRY(nv_netcdf_create(arena, path, &writer.file, error));
-    const nv_row_group group = nv_row_group_create(&writer, "predictions", 3);
+    const nv_row_group group = nv_row_group_of_draws(&writer, "predictions", prediction->draws);
     const char *mean_name = nv_format(arena, "%s_mean", writer.name);
     const nv_row_array arrays[] = {
         {nv_row_array_create(&writer, &group, writer.name, writer.response_type),
          nv_predictor_draws},
         {nv_row_array_create(&writer, &group, mean_name, H5T_NATIVE_DOUBLE), nv_predictor_means}};
-    nv_row_arrays_fill(&writer, 2, arrays);
+    nv_row_arrays_fill(&writer, &group, 2, arrays);
     nv_source_write(writer.file, prediction->result, prediction->result->outcome.draws_from,
                     prediction->seed);
     NV_TRY(nv_arena_check(arena, error));

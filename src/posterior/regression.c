@@ -5,8 +5,8 @@
 #include "posterior/row_arrays.h"
 
 enum {
-    FITTED_ROWS = 500,
-    FITTED_DRAWS = 199 /* the 10th from each end then bound exactly 90% */
+    FITTED_ROWS = 400,
+    FITTED_DRAWS = 99 /* the 5th from each end then bound exactly 90% */
 };
 
 static const double fitted_level = 0.9;
@@ -136,12 +136,12 @@ static double weight_of(const nv_predictor *predictor, int64_t row)
 static void write_data(const nv_row_writer *writer)
 {
     const nv_observations *rows = &writer->predictor->design->rows;
-    nv_row_group group = nv_row_group_create(writer, "observed_data", 1);
+    nv_row_group group = nv_row_group_create(writer, "observed_data");
     nv_row_vector_fill(writer,
                        nv_row_array_create(writer, &group, writer->name, writer->response_type),
                        nv_predictor_response);
     if (rows->trials || rows->weight)
-        group = nv_row_group_create(writer, "constant_data", 1);
+        group = nv_row_group_create(writer, "constant_data");
     if (rows->trials)
         nv_row_vector_fill(writer, nv_row_array_create(writer, &group, "trials", H5T_NATIVE_INT64),
                            trials_of);
@@ -150,26 +150,16 @@ static void write_data(const nv_row_writer *writer)
             writer, nv_row_array_create(writer, &group, "weights", H5T_NATIVE_DOUBLE), weight_of);
 }
 
-static hid_t create_array(const nv_row_writer *writer, const char *group_name, hid_t type)
+static void write_pointwise(const nv_row_writer *writer, const char *name, int64_t draws,
+                            hid_t type, nv_predictor_map *map)
 {
-    const nv_row_group group = nv_row_group_create(writer, group_name, 3);
-    return nv_row_array_create(writer, &group, writer->name, type);
-}
-
-static void write_pointwise(const nv_row_writer *writer, nv_pointwise_groups groups)
-{
-    nv_row_array arrays[2];
-    int count = 0;
-    if (groups.log_likelihood)
-        arrays[count++] = (nv_row_array){create_array(writer, "log_likelihood", H5T_NATIVE_DOUBLE),
-                                         nv_predictor_log_likelihoods};
-    if (groups.predictive)
-        arrays[count++] =
-            (nv_row_array){create_array(writer, "posterior_predictive", writer->response_type),
-                           nv_predictor_draws};
-    if (count > 0)
-        write_data(writer);
-    nv_row_arrays_fill(writer, count, arrays);
+    if (draws == 0)
+        return;
+    const nv_draws_shape all = writer->shape;
+    const nv_row_group group = nv_row_group_of_draws(
+        writer, name, nv_min((draws + all.chains - 1) / all.chains, all.length));
+    const nv_row_array array = {nv_row_array_create(writer, &group, writer->name, type), map};
+    nv_row_arrays_fill(writer, &group, 1, &array);
 }
 
 const nv_model *nv_regression_of(const nv_model *model)
@@ -193,6 +183,12 @@ natvi_status nv_regression_write(nv_netcdf *file, const nv_regression_draws *dra
     if (file)
         describe(&arena, &writer, glm);
     NV_TRY(write_fitted(&arena, &writer, error));
-    write_pointwise(&writer, draws->groups);
+    const nv_pointwise_groups groups = draws->groups;
+    write_pointwise(&writer, "log_likelihood", groups.log_likelihood, H5T_NATIVE_DOUBLE,
+                    nv_predictor_log_likelihoods);
+    write_pointwise(&writer, "posterior_predictive", groups.predictive, writer.response_type,
+                    nv_predictor_draws);
+    if (groups.log_likelihood + groups.predictive > 0)
+        write_data(&writer);
     return nv_arena_check(&arena, error);
 }

@@ -6,9 +6,9 @@
 #include "model/model.h"
 #include "posterior/posterior_group.h"
 
-/* The keys output.log_likelihood and output.predictive, with `auto` settled. */
+/* For how many of the stored draws each group is written; 0 leaves it out. */
 typedef struct {
-    bool log_likelihood, predictive;
+    int64_t log_likelihood, predictive;
 } nv_pointwise_groups;
 
 /* The glm that a model is, or is a view of; or NULL. */

@@ -44,7 +44,7 @@ natvi_status nv_row_writer_prepare(nv_arena *arena, nv_row_writer *writer, natvi
     writer->name = nv_netcdf_name(arena, predictor->design->response, dimensions, 3);
     writer->response_type = predictor->likelihood->discrete ? H5T_NATIVE_INT64 : H5T_NATIVE_DOUBLE;
     writer->eta = NV_NEW(arena, double, (writer->tile_draws * rows));
-    writer->values = NV_NEW(arena, double, (writer->tile_draws * rows));
+    writer->values = NV_NEW(arena, double, nv_max(writer->tile_draws * rows, TILE_ROWS));
     writer->tile_points = NV_NEW(arena, double, (writer->tile_draws * predictor->dimension));
     return nv_subcomm_agree(predictor->design->subcomm, nv_arena_check(arena, error), error);
 }
@@ -58,7 +58,8 @@ static nv_range rows_of(const nv_row_writer *self, int position, int64_t first)
 
 /* Writes every rank's `values`, which are for its own rows from `first` on. A vector has no draws.
  */
-static void put_tiles(const nv_row_writer *self, hid_t array, const nv_range *draws, int64_t first)
+static void put_tiles(const nv_row_writer *self, hid_t array, nv_draws_shape shape,
+                      const nv_range *draws, int64_t first)
 {
     const nv_subcomm *subcomm = self->predictor->design->subcomm;
     const int64_t depth = draws ? draws->count : 1;
@@ -77,7 +78,7 @@ static void put_tiles(const nv_row_writer *self, hid_t array, const nv_range *dr
                           (nv_netcdf_rows){.first = rows.first, .count = rows.count},
                           H5T_NATIVE_DOUBLE, self->values);
         else if (rows.count > 0)
-            nv_draws_put(self->file, array, self->shape,
+            nv_draws_put(self->file, array, shape,
                          (nv_netcdf_rows){.first = draws->first,
                                           .count = draws->count,
                                           .stride = rows.count,
@@ -98,7 +99,7 @@ void nv_row_vector_fill(const nv_row_writer *writer, hid_t array, nv_row_value *
     for (int64_t first = 0; first < writer->most_rows; first += TILE_ROWS) {
         for (int64_t i = 0, count = own_rows(writer, first); i < count; i++)
             writer->values[i] = value(predictor, predictor->order[first + i]);
-        put_tiles(writer, array, NULL, first);
+        put_tiles(writer, array, writer->shape, NULL, first);
     }
 }
 
@@ -107,17 +108,36 @@ double nv_row_number(const nv_predictor *predictor, int64_t row)
     return (double)predictor->design->file_row[row] + 1;
 }
 
-nv_row_group nv_row_group_create(const nv_row_writer *writer, const char *name, int rank)
+static void add_rows(const nv_row_writer *writer, nv_row_group *group)
 {
-    nv_row_group group = {.rank = rank};
-    nv_netcdf *file = writer->file;
-    if (file) {
-        group.id = rank == 1 ? nv_netcdf_group(file, name)
-                             : nv_draws_group(file, name, writer->shape, group.dimensions);
-        const int64_t total = writer->starts[rank_count(writer->predictor->design->subcomm)];
-        group.dimensions[rank - 1] = nv_netcdf_numbered(file, group.id, "row", total, 1);
+    const int64_t total = writer->starts[rank_count(writer->predictor->design->subcomm)];
+    if (writer->file)
+        group->dimensions[group->rank] =
+            nv_netcdf_numbered(writer->file, group->id, "row", total, 1);
+    nv_row_vector_fill(writer, group->dimensions[group->rank++], nv_row_number);
+}
+
+nv_row_group nv_row_group_create(const nv_row_writer *writer, const char *name)
+{
+    nv_row_group group = {.id = writer->file ? nv_netcdf_group(writer->file, name) : 0};
+    add_rows(writer, &group);
+    return group;
+}
+
+nv_row_group nv_row_group_of_draws(const nv_row_writer *writer, const char *name, int64_t length)
+{
+    nv_row_group group = {.rank = 2, .shape = {writer->shape.chains, length}};
+    if (writer->file)
+        group.id = nv_draws_group(writer->file, name, group.shape, group.dimensions);
+    for (int64_t first = 0; first < length && length < writer->shape.length; first += TILE_ROWS) {
+        const nv_netcdf_rows part = {.first = first, .count = nv_min(TILE_ROWS, length - first)};
+        for (int64_t s = 0; s < part.count; s++) {
+            const int64_t draw = (first + s) * writer->shape.length / length;
+            writer->values[s] = (double)draw;
+        }
+        nv_netcdf_put(writer->file, group.dimensions[1], part, H5T_NATIVE_DOUBLE, writer->values);
     }
-    nv_row_vector_fill(writer, group.dimensions[rank - 1], nv_row_number);
+    add_rows(writer, &group);
     return group;
 }
 
@@ -140,11 +160,12 @@ const double *nv_row_writer_draws(const nv_row_writer *writer, nv_range draws, i
     return writer->tile_points;
 }
 
-void nv_row_arrays_fill(const nv_row_writer *writer, int count, const nv_row_array *arrays)
+void nv_row_arrays_fill(const nv_row_writer *writer, const nv_row_group *group, int count,
+                        const nv_row_array *arrays)
 {
     const nv_predictor *predictor = writer->predictor;
-    const int64_t total = writer->shape.chains * writer->shape.length;
-    for (int64_t draw = 0; draw < total && count > 0; draw += writer->tile_draws) {
+    const int64_t total = group->shape.chains * group->shape.length;
+    for (int64_t draw = 0; draw < total; draw += writer->tile_draws) {
         nv_predictor_tile tile = {.draws = {draw, nv_min(writer->tile_draws, total - draw)}};
         tile.points = nv_row_writer_draws(writer, tile.draws, total);
         for (int64_t first = 0; first < writer->most_rows; first += TILE_ROWS) {
@@ -153,7 +174,7 @@ void nv_row_arrays_fill(const nv_row_writer *writer, int count, const nv_row_arr
             nv_predictor_linear(predictor, &tile, writer->eta);
             for (int a = 0; a < count; a++) {
                 arrays[a].map(predictor, &tile, writer->eta, writer->values);
-                put_tiles(writer, arrays[a].array, &tile.draws, first);
+                put_tiles(writer, arrays[a].array, group->shape, &tile.draws, first);
             }
         }
     }

@@ -25,14 +25,18 @@ typedef struct {
 
 natvi_status nv_row_writer_prepare(nv_arena *arena, nv_row_writer *writer, natvi_error *error);
 
-/* A group with the dimension `row`, after `chain` and `draw` if its rank is 3. */
 typedef struct {
     hid_t id;
     int rank;
     hid_t dimensions[3];
+    nv_draws_shape shape;
 } nv_row_group;
 
-nv_row_group nv_row_group_create(const nv_row_writer *writer, const char *name, int rank);
+/* A group with the dimension `row`. */
+nv_row_group nv_row_group_create(const nv_row_writer *writer, const char *name);
+
+/* One with `chain` and `draw` before it, for `length` evenly spread draws of each chain. */
+nv_row_group nv_row_group_of_draws(const nv_row_writer *writer, const char *name, int64_t length);
 
 hid_t nv_row_array_create(const nv_row_writer *writer, const nv_row_group *group, const char *name,
                           hid_t type);
@@ -49,7 +53,8 @@ typedef struct {
     nv_predictor_map *map;
 } nv_row_array;
 
-void nv_row_arrays_fill(const nv_row_writer *writer, int count, const nv_row_array *arrays);
+void nv_row_arrays_fill(const nv_row_writer *writer, const nv_row_group *group, int count,
+                        const nv_row_array *arrays);
 
 /* Gives every rank these draws, of `total` that are spread evenly over all. They last until the
  * next call. */

@@ -35,7 +35,8 @@ def counts(natvi, n=60):
     x[::SPACING] = np.nan
     natvi.write_table(y=y, x=x, t=t, g=g)
     job = glm("poisson", response="y", offset="t", group="g", missing="drop")
-    return job | {"output": {"draws": 1000, "refine": False}}, (y, x, t, g)
+    job |= {"family": {"components": 1}, "output": {"draws": 1000, "refine": False}}
+    return job, (y, x, t, g)
 
 
 def compare(natvi, *arguments):
@@ -52,7 +53,7 @@ def predict(natvi, *options, data="new.csv"):
 
 def test_the_groups_are_those_of_the_stored_draws(natvi):
     job, (y, x, t, g) = counts(natvi)
-    natvi.run(job, "output.chains=2")
+    natvi.run(job, "output.chains=2", "output.predictive=true")
     data = arviz.from_netcdf(natvi / "out.h5")
     kept = np.flatnonzero(np.isfinite(x))
     draws = {name: array.values for name, array in data.posterior.items()}
@@ -81,13 +82,26 @@ def test_the_groups_are_those_of_the_stored_draws(natvi):
     assert computed["elpd_loo"] == pytest.approx(arviz.loo(data, reff=1).elpd_loo, abs=1e-6)
 
 
+def test_auto_says_which_draws_it_keeps(natvi):
+    y = np.random.default_rng(4).poisson(3, 200)
+    natvi.write_table(y=y)
+    natvi.run(glm("poisson", response="y"), "output.chains=3")
+    data = arviz.from_netcdf(natvi / "out.h5")
+    stored = data.log_likelihood["y"]
+    assert 1000 <= stored[..., 0].size < 4000
+    means = np.exp(data.posterior["intercept"].sel(draw=stored["draw"]).values)
+    np.testing.assert_allclose(stored, stats.poisson(means[..., None]).logpmf(y), rtol=1e-10)
+    (fit,) = compare(natvi, "out.h5")["fits"]
+    assert fit["elpd_loo"] == pytest.approx(arviz.loo(data, reff=1).elpd_loo, abs=1e-6)
+
+
 def test_rows_that_ranks_share_out_give_the_same_groups(natvi):
     """Each rank has more rows than one tile, and the last tiles differ in length."""
     job, _ = counts(natvi, 40001)
-    job |= {"family": {"components": 1}, "fit": {"iterations": 2, "step": 0.1, "samples": 4}}
-    settings = ("output.draws=20", "output.chains=2", "output.resample=false")
-    natvi.run(job, *settings)
-    natvi.run(job, *settings, "parallel.split=rows", ranks=2, output="split.h5")
+    job |= {"fit": {"iterations": 2, "step": 0.1, "samples": 4}}
+    job["output"] = {"draws": 20, "chains": 2, "resample": False}
+    natvi.run(job)
+    natvi.run(job, "parallel.split=rows", ranks=2, output="split.h5")
     assert_same_arrays(natvi.arrays(), natvi.arrays("split.h5"), 1e-8)
     with h5py.File(natvi / "out.h5") as one, h5py.File(natvi / "split.h5") as two:
         for name in ("posterior_predictive/y", "observed_data/y", "fitted/row"):
@@ -219,3 +233,72 @@ def test_new_levels_share_their_effects_and_gaps_keep_their_rows(natvi):
     z = (np.array([eta[1], eta[5]]) - intercept) / tau
     assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
     assert abs(np.corrcoef(z)[0, 1]) < 0.1
+
+
+def multilevel(rng, groups, others, rows):
+    """Correlated intercepts and slopes for g, crossed with intercepts for h."""
+    u = rng.multivariate_normal([0, 0], [[1, 0.48], [0.48, 0.64]], groups)
+    v = 0.5 * rng.standard_normal(others)
+    g, h, x = (
+        rng.integers(groups, size=rows),
+        rng.integers(others, size=rows),
+        rng.normal(size=rows),
+    )
+    return g, h, x, 0.5 + 0.4 * x + u[g, 0] + u[g, 1] * x + v[h]
+
+
+def test_a_formulas_effects_weights_and_new_levels(natvi):
+    rng = np.random.default_rng(5)
+    g, h, x, eta = multilevel(rng, 12, 5, 150)
+    y, w = np.exp(eta + 0.5 * rng.normal(size=150)), rng.integers(3, size=150)
+    natvi.write_table(y=y, x=x, g=g, h=h, w=w)
+    job = glm(formula="log(y) | weights(w) ~ x + (1 + x | g) + (1 | h)")
+    natvi.run(job, "output.refine=false", "family.components=1")
+    arrays = natvi.arrays()
+    draws = {k.removeprefix("posterior/"): v[0] for k, v in arrays.items() if "posterior/" in k}
+    u, v = draws["u_g"].reshape(-1, 12, 2), draws["u_h"].reshape(-1, 5)
+    intercept, slope = draws["intercept"][:, None], draws["beta"]
+    eta = intercept + slope * x + u[:, g, 0] + u[:, g, 1] * x + v[:, h]
+    terms = w * stats.norm(eta, draws["sigma"][:, None]).logpdf(np.log(y))
+    np.testing.assert_allclose(arrays["log_likelihood/log(y)"][0], terms, atol=1e-9)
+
+    natvi.write_table("new.csv", x=[0, 1], g=[99, 99], h=[2, 2])
+    natvi.call("predict", "out.h5", "--data", "new.csv", "-o", "draws.h5")
+    means = natvi.arrays("draws.h5")["predictions/log(y)_mean"][0]
+    effects = means - intercept - slope * [0, 1] - v[:, [2]]
+    a, b = (np.diff(effects, prepend=0) / draws["sd_g"]).T
+    cor = draws["cor_g"].ravel()
+    z = np.array([a, (b - cor * a) / np.sqrt(1 - cor**2)])
+    assert stats.kstest(z.ravel(), "norm").pvalue > 0.001
+    assert abs(np.corrcoef(z)[0, 1]) < 0.06
+
+    natvi.run(glm(formula="y | weights(w) ~ x"), output="raw.h5")
+    assert "depends on its response's scale" in natvi.call("compare", "out.h5", "raw.h5").stdout
+    natvi.run(glm(formula="y ~ x"), output="plain.h5")
+    assert "different weights" in natvi.call("compare", "raw.h5", "plain.h5", status=2).stderr
+
+
+@pytest.mark.parametrize("likelihood", ["gaussian", "poisson"])
+def test_intervals_cover_at_their_level(natvi, likelihood):
+    """The fit sees 150 of 3,000 levels. An interval of counts covers its ends only in part."""
+    rng = np.random.default_rng(6)
+    g, h, x, eta = multilevel(rng, 3000, 20, 60000)
+    eta += 5  # so that few counts fall on an end
+    y = rng.poisson(np.exp(eta)) if likelihood == "poisson" else rng.normal(eta, 0.7)
+    fitted = (g < 150) & (rng.uniform(size=g.size) < 0.4)
+    new = ~fitted & ((g < 150) | (rng.uniform(size=g.size) < 0.05))
+    natvi.write_table(y=y[fitted], x=x[fitted], g=g[fitted], h=h[fitted])
+    natvi.write_table("new.csv", x=x[new], g=g[new], h=h[new])
+    job = glm(likelihood, formula="y ~ x + (1 + x | g) + (1 | h)")
+    natvi.run(job, "output.refine=false", "family.components=1")
+    found = predict(natvi, "--draws", 399)
+    np.testing.assert_array_equal(found["new_level"] == "1", ~np.isin(g[new], g[fitted]))
+    y, mean = y[new], (np.exp(eta) if likelihood == "poisson" else eta)[new]
+    for kind in "01":
+        rows = found["new_level"] == kind
+        closed = ((found["lower"] <= y) & (y <= found["upper"]))[rows].mean()
+        opened = ((found["lower"] < y) & (y < found["upper"]))[rows].mean()
+        of_means = ((found["mean_lower"] < mean) & (mean < found["mean_upper"]))[rows].mean()
+        print(likelihood, kind, rows.sum(), closed, opened, of_means)
+        assert opened - 0.03 < 0.9 < closed + 0.03
+        assert of_means == pytest.approx(0.9, abs=0.05)

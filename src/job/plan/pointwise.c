@@ -1,54 +1,79 @@
 /* The keys output.log_likelihood and output.predictive. */
 #include "job/plan/plan.h"
 
-/* Rows times draws. Up to this, `auto` stores both: 16 MB, which take less time to make and write
- * than MPI takes to start. */
-static const double most_numbers = 1U << 20U;
+#include "model/glm/glm.h"
+
+/* What `auto` stores, in rows times draws, so that it adds little to a small fit. A number takes
+ * from 25 ns for a Gaussian log density, with its writing, to 400 ns for a drawn count. */
+static const struct {
+    double most;                 /* beyond this it stores neither group */
+    double densities, responses; /* it keeps only some draws, to make about so many */
+    int64_t for_loo, for_checks; /* but no fewer draws than these */
+} limits = {1U << 20U, 1U << 18U, 1U << 16U, 1000, 200};
 
 typedef struct {
     const char *key;
-    bool possible, usual;
+    bool possible;
+    int64_t usual;      /* draws */
     const char *remedy; /* if it is not possible */
 } choice;
 
-static natvi_status choose(const nv_config *output, const nv_plan *plan, choice offer, bool *chosen,
-                           natvi_error *error)
+static natvi_status choose(const nv_config *output, const nv_plan *plan, choice offer,
+                           int64_t *draws, natvi_error *error)
 {
-    *chosen = offer.possible && offer.usual && plan->options.draws > 0;
+    *draws = offer.possible ? nv_min(offer.usual, plan->options.draws) : 0;
     if (!nv_config_has(output, offer.key) || nv_config_is(output, offer.key, "auto"))
         return NATVI_OK;
-    if (nv_config_flag(output, offer.key, chosen, error) != NATVI_OK)
+    bool wanted = false;
+    if (nv_config_flag(output, offer.key, &wanted, error) != NATVI_OK)
         return NV_REJECT(output, offer.key, error, "must be auto, true or false");
-    if (*chosen && !offer.possible)
+    if (wanted && !offer.possible)
         return NV_REJECT(output, offer.key, error, "%s", offer.remedy);
-    if (*chosen && plan->options.draws == 0)
+    if (wanted && plan->options.draws == 0)
         return NV_REJECT(output, offer.key, error, "this needs stored draws; raise output.draws");
+    *draws = wanted ? plan->options.draws : 0;
     return NATVI_OK;
+}
+
+static nv_pointwise_groups usual_draws(const nv_model *regression, int64_t draws)
+{
+    if (!regression)
+        return (nv_pointwise_groups){.log_likelihood = draws};
+    const nv_glm *glm = regression->state;
+    const double rows = (double)glm->design.total;
+    if (rows * (double)draws > limits.most)
+        return (nv_pointwise_groups){0};
+    const int64_t for_loo = nv_max((int64_t)(limits.densities / rows), limits.for_loo);
+    return (nv_pointwise_groups){glm->likelihood->least_squares ? draws : for_loo,
+                                 nv_max((int64_t)(limits.responses / rows), limits.for_checks)};
 }
 
 natvi_status nv_plan_pointwise(const nv_config *output, nv_log *log, nv_plan *plan,
                                natvi_error *error)
 {
-    const nv_model *model = plan->model;
-    const nv_model *glm = nv_regression_of(model);
-    const bool stan = model->layout.external != NULL;
-    const double numbers = glm ? (double)glm->rows * (double)plan->options.draws : 0;
-    const bool small = numbers <= most_numbers;
+    const nv_layout *layout = &plan->model->layout;
+    const nv_model *glm = nv_regression_of(plan->model);
+    const nv_pointwise_groups usual = usual_draws(glm, plan->options.draws);
     const choice log_likelihood = {
-        "log_likelihood", glm || nv_log_lik_of(nv_layout_natural(&model->layout)), small,
-        stan ? "the Stan program has no `log_lik`; compute each observation's in its generated "
-               "quantities, or remove this key"
-             : "only a glm, or a Stan program with `log_lik`, has a log likelihood for each row; "
-               "remove this key"};
-    const choice predictive = {"predictive", glm != NULL, small,
-                               stan ? "a Stan program makes its own predictive draws, in generated "
-                                      "quantities, which are stored in /posterior; remove this key"
-                                    : "only a glm can draw new responses; remove this key"};
-    NV_TRY(choose(output, plan, log_likelihood, &plan->pointwise.log_likelihood, error));
-    NV_TRY(choose(output, plan, predictive, &plan->pointwise.predictive, error));
-    const int arrays = plan->pointwise.log_likelihood + plan->pointwise.predictive;
-    if (arrays > 0 && !small)
+        "log_likelihood", glm || nv_log_lik_of(nv_layout_natural(layout)), usual.log_likelihood,
+        layout->external
+            ? "the Stan program has no `log_lik`; compute each observation's in its generated "
+              "quantities, or remove this key"
+            : "only a glm, or a Stan program with `log_lik`, has a log likelihood for each row; "
+              "remove this key"};
+    const choice predictive = {"predictive", glm != NULL, usual.predictive,
+                               layout->external
+                                   ? "a Stan program makes its own predictive draws, in generated "
+                                     "quantities, which are stored in /posterior; remove this key"
+                                   : "only a glm can draw new responses; remove this key"};
+    nv_pointwise_groups *groups = &plan->pointwise;
+    NV_TRY(choose(output, plan, log_likelihood, &groups->log_likelihood, error));
+    NV_TRY(choose(output, plan, predictive, &groups->predictive, error));
+    const double rows = glm ? (double)((const nv_glm *)glm->state)->design.total : 0;
+    const double bytes =
+        rows * (double)(groups->log_likelihood + groups->predictive) * sizeof(double);
+    if (bytes >= 1e8)
         nv_note(log, "the output will hold %.3g GB for its rows; fewer output.draws take less",
-                arrays * numbers * sizeof(double) / 1e9);
+                bytes / 1e9);
     return NATVI_OK;
 }
