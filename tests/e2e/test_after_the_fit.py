@@ -88,7 +88,7 @@ def test_auto_says_which_draws_it_keeps(natvi):
     natvi.run(glm("poisson", response="y"), "output.chains=3")
     data = arviz.from_netcdf(natvi / "out.h5")
     stored = data.log_likelihood["y"]
-    assert 1000 <= stored[..., 0].size < 4000
+    assert stored.shape == (3, 334, 200)
     means = np.exp(data.posterior["intercept"].sel(draw=stored["draw"]).values)
     np.testing.assert_allclose(stored, stats.poisson(means[..., None]).logpmf(y), rtol=1e-10)
     (fit,) = compare(natvi, "out.h5")["fits"]

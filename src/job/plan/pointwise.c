@@ -3,13 +3,13 @@
 
 #include "model/glm/glm.h"
 
-/* What `auto` stores, in rows times draws, so that it adds little to a small fit. A number takes
- * from 25 ns for a Gaussian log density, with its writing, to 400 ns for a drawn count. */
-static const struct {
-    double most;                 /* beyond this it stores neither group */
-    double densities, responses; /* it keeps only some draws, to make about so many */
-    int64_t for_loo, for_checks; /* but no fewer draws than these */
-} limits = {1U << 20U, 1U << 18U, 1U << 16U, 1000, 200};
+/* What `auto` stores, so that it adds little to a small fit. A Gaussian log density takes a tenth
+ * of the time of a count's, and a drawn count twice that time. */
+enum {
+    MOST_NUMBERS = 1U << 20U, /* rows times draws, beyond which it stores neither group */
+    LOO_DRAWS = 1000,         /* of log densities that are not Gaussian */
+    PREDICTIVE_DRAWS = 200
+};
 
 typedef struct {
     const char *key;
@@ -40,12 +40,10 @@ static nv_pointwise_groups usual_draws(const nv_model *regression, int64_t draws
     if (!regression)
         return (nv_pointwise_groups){.log_likelihood = draws};
     const nv_glm *glm = regression->state;
-    const double rows = (double)glm->design.total;
-    if (rows * (double)draws > limits.most)
+    if (glm->design.total * draws > MOST_NUMBERS)
         return (nv_pointwise_groups){0};
-    const int64_t for_loo = nv_max((int64_t)(limits.densities / rows), limits.for_loo);
-    return (nv_pointwise_groups){glm->likelihood->least_squares ? draws : for_loo,
-                                 nv_max((int64_t)(limits.responses / rows), limits.for_checks)};
+    return (nv_pointwise_groups){glm->likelihood->least_squares ? draws : LOO_DRAWS,
+                                 PREDICTIVE_DRAWS};
 }
 
 natvi_status nv_plan_pointwise(const nv_config *output, nv_log *log, nv_plan *plan,
