@@ -79,6 +79,15 @@ void nv_glm_add_effects(const nv_glm *glm, const nv_glm_block *block, const nv_g
     }
 }
 
+NV_VECTORISED static double sum_of(int count, const double *terms)
+{
+    double sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int i = 0; i < count; i++)
+        sum += terms[i];
+    return sum;
+}
+
 /* One run's terms, by the chain rule from its sums of derivatives in eta. */
 static void add_run_hessian(nv_glm *glm, const nv_glm_block *block, int run,
                             const nv_glm_point *point, const nv_strip *strip, double slope)
@@ -101,9 +110,9 @@ static void add_run_hessian(nv_glm *glm, const nv_glm_block *block, int run,
     h->diagonal[glm->t_at] += weight * u_t * (curvature * u_t + slope * (3 * rho - 2));
     h->t_border[at] += weight * s * (curvature * u_t + slope * rho);
     for (int64_t a = 0; a < glm->m; a++) {
-        double mixed = 0;
-        for (int i = block->run_start[run]; i < block->run_start[run + 1]; i++)
-            mixed += strip->mixed[a * strip->count + i];
+        const int first = block->run_start[run];
+        const double mixed =
+            sum_of(block->run_start[run + 1] - first, strip->mixed + a * strip->count + first);
         h->d_border[a * glm->p + at] += weight * mixed * s;
         h->d_border[a * glm->p + glm->t_at] += weight * mixed * u_t;
     }

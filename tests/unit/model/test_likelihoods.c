@@ -250,11 +250,11 @@ static void check_derivatives(example *e)
             CHECK_CLOSE(at.slope[i], rates.value, 1e-7);
             CHECK_CLOSE(at.curvature[i], rates.slope[i], 1e-7);
             CU_ASSERT(at.curvature[i] >= 0 || e->likelihood->heavy);
-            for (int a = 0; a < e->m; a++)
+            for (int64_t a = 0; a < e->m; a++)
                 CHECK_CLOSE(at.mixed[a * ROWS + i], rates.first[a], 1e-7);
             shift += at.slope[i];
         }
-        for (int a = 0; a < e->m; a++) {
+        for (int64_t a = 0; a < e->m; a++) {
             const loss rates = differences(e, &e->d[a]);
             CHECK_CLOSE(at.first[a], rates.value, 1e-7);
             for (int b = 0; b < e->m; b++)
@@ -360,7 +360,7 @@ static void check_unweighted_row(example *e)
         e->eta[0] = side * 1e6;
         const loss wild = loss_of(e, NV_CURVATURES);
         CU_ASSERT(wild.value == plain.value && wild.slope[0] == 0 && wild.curvature[0] == 0);
-        for (int a = 0; a < e->m; a++)
+        for (int64_t a = 0; a < e->m; a++)
             CU_ASSERT(wild.first[a] == plain.first[a] && wild.mixed[a * ROWS] == 0);
     }
 }

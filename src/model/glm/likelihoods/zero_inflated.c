@@ -27,6 +27,17 @@ NV_INLINE void store(count_rows *g, int64_t i, nv_count_terms terms, nv_order or
     }
 }
 
+static void set_sums(nv_strip s, double by_v, double by_vv, double by_d, double by_dd, double by_dv)
+{
+    s.first[s.m - 1] = by_v;
+    s.second[s.m * s.m - 1] = by_vv;
+    if (s.m == 1)
+        return;
+    s.first[0] = by_d;
+    s.second[0] = by_dd;
+    s.second[1] = s.second[2] = by_dv;
+}
+
 /* If the count has phi, it is `dispersed`. `counted` is the weight times the probability that y
  * came from the count. It is exactly 0 where it is tiny, since g's derivatives may be infinite. */
 NV_INLINE double inflate(nv_strip s, nv_order order, bool weighted, bool dispersed,
@@ -73,9 +84,7 @@ NV_INLINE double inflate(nv_strip s, nv_order order, bool weighted, bool dispers
             s.mixed[i] = counted * (g->mixed[i] - extra * first * slope);
         }
     }
-    memcpy(s.first, (double[]){dispersed ? by_d : by_v, by_v}, (size_t)s.m * sizeof(double));
-    memcpy(s.second, (double[]){dispersed ? by_dd : by_vv, by_dv, by_dv, by_vv},
-           (size_t)(s.m * s.m) * sizeof(double));
+    set_sums(s, by_v, by_vv, by_d, by_dd, by_dv);
     return sum;
 }
 
