@@ -34,6 +34,7 @@ static void describe(nv_arena *arena, const nv_row_writer *writer, const nv_glm 
     nv_netcdf_text_attribute(file, group, "response_array", writer->name);
     nv_netcdf_text_attribute(file, group, "response_column", design->response_column);
     nv_netcdf_text_attribute(file, group, "recipe", nv_design_recipe(arena, design));
+    nv_netcdf_attribute(file, group, "rows", H5T_NATIVE_INT64, 1, &design->total);
     nv_netcdf_attribute(file, group, "data_hash", H5T_NATIVE_UINT64, 1, &design->hash);
     nv_netcdf_attribute(file, group, "proper_priors", H5T_NATIVE_INT, 1, &proper);
 }

@@ -219,3 +219,23 @@ void nv_chart_points(const nv_chart *chart, int64_t count, const double *x, cons
         nv_print(chart->page, "'/>");
     }
 }
+
+void nv_chart_spans(const nv_chart *chart, const char *style, int64_t count, const double *x,
+                    const double *low, const double *high)
+{
+    nv_print(chart->page, "<path class='%s' d='", style);
+    for (int64_t i = 0; i < count; i++)
+        if (isfinite(x[i]) && isfinite(low[i]) && isfinite(high[i]))
+            nv_print(chart->page, "M%d %dV%d", across(chart, x[i]), down(chart, low[i]),
+                     down(chart, high[i]));
+    nv_print(chart->page, "'/>");
+}
+
+void nv_chart_guide(const nv_chart *chart, double slope)
+{
+    const double left = slope > 0 ? fmax(chart->x.low, chart->y.low / slope) : chart->x.low;
+    const double right = slope > 0 ? fmin(chart->x.high, chart->y.high / slope) : chart->x.high;
+    if (left < right && (slope > 0 || covers(chart->y, 0)))
+        nv_print(chart->page, "<path class='guide' d='M%d %dL%d %d'/>", across(chart, left),
+                 down(chart, slope * left), across(chart, right), down(chart, slope * right));
+}

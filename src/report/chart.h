@@ -51,6 +51,14 @@ void nv_chart_bars(const nv_chart *chart, nv_axis range, int count, const double
 
 void nv_chart_points(const nv_chart *chart, int64_t count, const double *x, const double *y);
 
+/* A stroke from low[i] to high[i] at each x[i], of the style sheet's class `style`. Where the two
+ * are equal it is a dot. */
+void nv_chart_spans(const nv_chart *chart, const char *style, int64_t count, const double *x,
+                    const double *low, const double *high);
+
+/* The dashed line y = slope x, as far as it is in the frame. The slope is not negative. */
+void nv_chart_guide(const nv_chart *chart, double slope);
+
 /* A Gaussian kernel estimate of a density, from binned draws. */
 enum {
     NV_KERNEL_BINS = 256

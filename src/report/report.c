@@ -15,15 +15,15 @@ enum {
 };
 
 static void (*const sections[])(const nv_report_data *report) = {
-    nv_report_verdict, nv_report_trace,   nv_report_intervals, nv_report_densities,
-    nv_report_pairs,   nv_report_weights, nv_report_timings,   nv_report_record};
+    nv_report_subject,     nv_report_verdict,   nv_report_intervals, nv_report_effects,
+    nv_report_predictions, nv_report_densities, nv_report_pairs,     nv_report_trace,
+    nv_report_weights,     nv_report_timings,   nv_report_record};
 
 static natvi_status write_page(void *context, FILE *page, natvi_error *error)
 {
     (void)error;
     nv_report_data *report = context;
-    const char *path = report->result->file.path;
-    const char *name = strrchr(path, '/') ? strrchr(path, '/') + 1 : path;
+    const char *name = nv_base_name(report->result->file.path);
     report->page = page;
     nv_print(page, "<!DOCTYPE html>\n<html lang='en'><head><meta charset='utf-8'>\n"
                    "<meta http-equiv='Content-Security-Policy' "
@@ -83,11 +83,13 @@ static natvi_status report_in(nv_arena *arena, const char *path, const char *pag
     natvi_result *result = NULL;
     NV_TRY(open_source(arena, path, &result, error));
     NV_TRY(nv_export_claim(arena, result, page_path, flags, error));
-    nv_report_data report = {.result = result};
+    nv_report_data report = {.result = result, .subject = nv_subject_read(arena, result)};
     NV_TRY(nv_history_read(arena, result, &report.history, error));
     report.work = NV_NEW(arena, double, nv_max(result->draws, report.history.iterations));
     const bool point = result->likelihood || result->outcome.minimized;
     NV_TRY((point ? nv_select_estimates : nv_select)(arena, result, &report.selection, error));
+    NV_TRY(nv_effects_read(arena, result, &report.effects, error));
+    NV_TRY(nv_predicted_rows_read(arena, result, &report.predicted, error));
     NV_TRY(nv_kernel_create(arena, &report.kernel, error));
     return nv_export_text(arena, page_path, write_page, &report, error);
 }

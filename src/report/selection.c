@@ -7,30 +7,38 @@ enum {
     FEWEST_DRAWS = 400, /* that are worth plotting */
     FRESH_DRAWS = 4000,
     MOST_DRAWS = 20000,
-    LOCAL_SHARE = 6 /* one place in so many is kept for local variables */
+    MOST_NUMBERS = 40000000 /* in fresh draws that must be made whole */
 };
 
-/* Adds to `quotas`, in turns, and returns how many places it gave. */
-static int deal(const nv_layout *layout, bool local, int places, int *quotas)
+nv_shown nv_shown_of(nv_arena *arena, const natvi_result *result, int variable, int64_t element)
 {
-    int given = 0;
-    for (int before = -1; given > before;) {
+    const int64_t coordinate = result->layout.variables[variable].offset + element;
+    const int size = nv_layout_name(&result->layout, coordinate, NULL, 0) + 1;
+    char *name = NV_NEW(arena, char, size);
+    if (name)
+        nv_layout_name(&result->layout, coordinate, name, (size_t)size);
+    return (nv_shown){.variable = variable, .element = element, .name = name};
+}
+
+int64_t nv_fresh_draws(const natvi_result *result)
+{
+    if (!nv_layout_needs_draws(&result->layout))
+        return FRESH_DRAWS;
+    return nv_max(FEWEST_DRAWS, nv_min(FRESH_DRAWS, MOST_NUMBERS / result->layout.dimension));
+}
+
+/* Gives out the places in turns. */
+static void deal(const nv_layout *layout, int places, int *quotas)
+{
+    for (int given = 0, before = -1; given > before;) {
         before = given;
         for (int v = 0; v < layout->variable_count && given < places; v++) {
-            if (layout->variables[v].local == local && quotas[v] < layout->variables[v].count) {
+            if (!layout->variables[v].local && quotas[v] < layout->variables[v].count) {
                 quotas[v]++;
                 given++;
             }
         }
     }
-    return given;
-}
-
-static void share_out(const nv_layout *layout, int places, int *quotas)
-{
-    places -= deal(layout, true, places / LOCAL_SHARE, quotas);
-    places -= deal(layout, false, places, quotas);
-    deal(layout, true, places, quotas);
 }
 
 static natvi_status choose(nv_arena *arena, const natvi_result *result, nv_selection *self,
@@ -39,21 +47,15 @@ static natvi_status choose(nv_arena *arena, const natvi_result *result, nv_selec
     const nv_layout *layout = &result->layout;
     int *quotas = NV_NEW(arena, int, layout->variable_count);
     int *featured = NV_NEW(arena, int, layout->variable_count);
-    char *name = NV_NEW(arena, char, (int64_t)result->name_size);
     NV_TRY(nv_arena_check(arena, error));
-    share_out(layout, NV_MOST_SHOWN, quotas);
-    share_out(layout, NV_MOST_FEATURED, featured);
-    for (int local = 0; local < 2; local++) {
-        for (int v = 0; v < layout->variable_count; v++) {
-            for (int i = 0; layout->variables[v].local == local && i < quotas[v]; i++) {
-                nv_layout_name(layout, layout->variables[v].offset + i, name, result->name_size);
-                self->shown[self->count++] =
-                    (nv_shown){.variable = v,
-                               .element = i,
-                               .name = nv_format(arena, "%s", name),
-                               .featured = i < featured[v],
-                               .draws = NV_NEW(arena, double, self->draws)};
-            }
+    deal(layout, NV_MOST_SHOWN, quotas);
+    deal(layout, NV_MOST_FEATURED, featured);
+    for (int v = 0; v < layout->variable_count; v++) {
+        for (int i = 0; i < quotas[v]; i++) {
+            nv_shown *one = &self->shown[self->count++];
+            *one = nv_shown_of(arena, result, v, i);
+            one->featured = i < featured[v];
+            one->draws = NV_NEW(arena, double, self->draws);
         }
     }
     return nv_arena_check(arena, error);
@@ -148,8 +150,9 @@ natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection
 {
     const bool external = nv_layout_is_external(&result->layout); /* cannot be drawn from here */
     const bool fresh = nv_figures_exact(result) || (result->draws < FEWEST_DRAWS && !external);
-    *selection = (nv_selection){.draws = fresh ? FRESH_DRAWS : nv_min(result->draws, MOST_DRAWS),
-                                .fresh = fresh};
+    *selection =
+        (nv_selection){.draws = fresh ? nv_fresh_draws(result) : nv_min(result->draws, MOST_DRAWS),
+                       .fresh = fresh};
     NV_TRY(choose(arena, result, selection, error));
     NV_TRY((fresh ? make_draws : read_draws)(arena, result, selection, error));
     return describe(arena, result, selection, error);

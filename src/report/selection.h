@@ -15,6 +15,8 @@ typedef struct {
     int variable;
     int64_t element;
     const char *name;
+    const char
+        *level;    /* of a random effect: the part of the name after its first bracket; or NULL */
     bool featured; /* one of the few whose density is drawn */
     double figures[NV_FIGURES];
     double *draws;
@@ -23,13 +25,19 @@ typedef struct {
 
 typedef struct {
     int count;
-    nv_shown shown[NV_MOST_SHOWN]; /* by variable, with the global ones first */
+    nv_shown shown[NV_MOST_SHOWN]; /* by variable */
     int64_t draws;                 /* of each parameter; they are joint draws */
     bool fresh;                    /* they are from q, since the file stores too few */
 } nv_selection;
 
-/* Chooses the first elements of each variable. The variables take turns, so that a long one does
- * not crowd out a scalar, and local ones get only what the global ones leave, or a few places. */
+/* With its name, and no figures yet. A failure marks the arena. */
+nv_shown nv_shown_of(nv_arena *arena, const natvi_result *result, int variable, int64_t element);
+
+/* How many draws of q to make for a plot. */
+int64_t nv_fresh_draws(const natvi_result *result);
+
+/* Chooses the first elements of each variable that is not local. The variables take turns, so that
+ * a long one does not crowd out a scalar. */
 natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection *selection,
                        natvi_error *error);
 

@@ -44,7 +44,7 @@ void nv_report_densities(const nv_report_data *report)
              nv_html_count(selection->draws).text,
              selection->fresh ? "new, uncorrected draws of the approximation" : "stored draws");
     if (selection->count > NV_MOST_FEATURED)
-        nv_print(report->page, ", for %d of the parameters above", NV_MOST_FEATURED);
+        nv_print(report->page, ", for %d of the parameters in the table", NV_MOST_FEATURED);
     nv_print(report->page, ". Far tails are left out.</p>\n<div class='charts small'>\n");
     for (int i = 0; i < selection->count; i++)
         if (selection->shown[i].featured)

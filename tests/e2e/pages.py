@@ -50,7 +50,7 @@ class Page(HTMLParser):
         return {
             row[0]: [float(cell.replace("\N{MINUS SIGN}", "-")) for cell in row[2:]]
             for row in self.rows[1:]
-            if len(row) > 2
+            if len(row) > 2 and row[2] != "mean"
         }
 
 

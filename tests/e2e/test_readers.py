@@ -123,8 +123,8 @@ def test_names_stay_text_in_every_format(fitted):
 
     for source in ("out.h5", "out.ckpt.h5"):
         page = report(fitted, source)
-        assert list(page.parameters()) == names
-        assert set(names) <= set(page.texts["figcaption"])
+        assert sorted(page.parameters()) == sorted(names)
+        assert set(names[: -len(LEVELS)]) <= set(page.texts["figcaption"])
         assert "<script" not in page.source
 
 

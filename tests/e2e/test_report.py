@@ -1,8 +1,10 @@
 """natvi report, on results and on checkpoints."""
 
+import re
 import subprocess
 import time
 
+import h5py
 import numpy as np
 import pytest
 from pages import report
@@ -39,12 +41,39 @@ def test_a_result_shows_the_verdict_and_the_summarys_figures(natvi):
     page = report(natvi)
     assert page.texts["h1"] == ["Markov chains made these draws, and passed their checks."]
     assert page.texts["h2"] == [
-        *("ELBO trace", "Intervals", "Marginal densities", "Pairs", "Weights", "Timings"),
-        "The run",
+        *("Intervals", "Random effects", "Data and predictions", "Marginal densities", "Pairs"),
+        *("ELBO trace", "Weights", "Timings", "The run"),
     ]
-    assert list(page.parameters())[:5] == ["intercept", "beta[x]", "sigma", "tau", "u[0]"]
-    assert "These are 48 of 64 parameters" in page.texts["body"][0]
+    assert page.texts["code"][0] == "y ~ all other columns + (1 | g)"
+    assert page.texts["dd"][:4] == ["glm", "gaussian", "data.csv", "300"]
+    assert list(page.parameters()) == ["intercept", "beta[x]", "sigma", "tau"]
     assert_table_matches(page, summary, 0.02)
+    levels = sorted(range(60), key=lambda j: summary["parameters"][f"u[{j}]"]["q50"])
+    assert f"60 levels; lowest: {levels[0]}, {levels[1]}," in page.texts["body"][0]
+    assert f"highest: {levels[-1]}, {levels[-2]}," in page.texts["body"][0]
+    with h5py.File(natvi / "out.h5") as file:
+        y, low, high = (file[f"fitted/{name}"][()] for name in ("y", "q05", "q95"))
+    assert f"{np.mean((low <= y) & (y <= high)):.0%} lie within" in page.texts["body"][0]
+
+
+def test_effects_are_sorted_and_unlike_coefficients_are_apart(natvi):
+    rng = np.random.default_rng(3)
+    g = np.repeat(np.arange(6), 20)
+    a, b, c = rng.normal(size=(3, g.size))
+    y = a + b + c + rng.normal(size=6)[g] + rng.normal(size=6)[g] * a + rng.normal(size=g.size)
+    data = natvi.write_table(y=y, a=a, b=b, c=c, **{"<i>": 1000 * rng.normal(size=g.size)}, g=g)
+    formula = "y ~ `<i>` + b + c + (1 + a | g)"
+    model = {"kind": "glm", "likelihood": "gaussian", "data": data, "formula": formula}
+    summary = natvi.fit({"model": model, "fit": {"iterations": 8}, "output": {"draws": 500}})
+    page = report(natvi)
+    assert page.texts["code"][0] == formula
+    assert_table_matches(page, summary, 0.02)
+    axes = [re.findall(r"beta\[.*?\]", text) for text in page.texts["tbody"]]
+    assert [len(names) for names in axes if names] == [1, 2]
+    for effect in ("intercept", "a"):
+        names = [f"u_g[{j},{effect}]" for j in range(6)]
+        expected = sorted(names, key=lambda name: summary["parameters"][name]["q50"])
+        assert [name for name in page.parameters() if name in names] == expected
 
 
 def test_a_checkpoint_needs_neither_the_data_nor_the_result(natvi):
@@ -54,7 +83,7 @@ def test_a_checkpoint_needs_neither_the_data_nor_the_result(natvi):
     (natvi / "out.h5").unlink()
     page = report(natvi, "out.ckpt.h5")
     assert "last checkpoint" in page.texts["h1"][0]
-    assert list(page.parameters()) == list(summary["parameters"])
+    assert sorted(page.parameters()) == sorted(summary["parameters"])
     assert_table_matches(page, summary, 0.2)
     advice = natvi.call("report", "out.h5", "-o", "other.html", status=2).stderr
     assert "report on out.ckpt.h5" in advice
@@ -121,7 +150,7 @@ def test_a_maximum_likelihood_fit_shows_its_estimates(natvi):
     job = {"task": "mle", "model": {"kind": "density", "data": natvi.write_table(x=x, y=x + y)}}
     summary = natvi.fit(job)
     page = report(natvi)
-    assert page.texts["h2"] == ["Log likelihood trace", "Intervals", "Timings", "The run"]
+    assert page.texts["h2"] == ["Intervals", "Log likelihood trace", "Timings", "The run"]
     assert list(page.parameters()) == list(summary["parameters"])
     assert_table_matches(page, summary, 0.02)
     assert report(natvi, "out.ckpt.h5").texts["h2"] == [
