@@ -30,7 +30,7 @@ static const move_kind random_walk = {"random walk", NV_LOCAL_MOVE, false};
 static const move_kind independent_jump = {"independent jump", NV_INDEPENDENT_JUMP, true};
 static const move_kind mode_jump = {"mode jump", NV_MODE_JUMP, false};
 static const move_kind radial_move = {"radial move", NV_RADIAL_MOVE, true};
-/* The only one that is not reversible. */
+/* Like sweeps, it is not reversible. */
 static const move_kind all_moves = {
     "all moves", NV_RADIAL_MOVE | NV_LOCAL_MOVE | NV_INDEPENDENT_JUMP | NV_MODE_JUMP, true};
 
@@ -42,6 +42,7 @@ typedef struct {
     double step;   /* or 0 for the sampler's own */
     int64_t visit; /* 1 + the visit that stands for a chain's end; or 0 for its place */
     bool warped;
+    bool swept; /* the model declares blocks, which it does not have */
 } experiment;
 
 typedef struct {
@@ -100,6 +101,9 @@ static outcome run(const experiment *e, uint64_t seed)
     static const double scales[P] = {1.4, 0.6, 1, 0.8};
     const int64_t p = e->p;
     nv_target *target = new_target(e->exact, p, e->kind->has_gradient, MPI_COMM_SELF);
+    static const int32_t blocks[P] = {0, 1, 2, 1};
+    target->model->blocks = e->swept ? blocks : NULL;
+    target->model->block_count = 2;
     nv_metric metric;
     CHECK_OK(nv_metric_create(test_arena,
                               wrong_mixture(e->structure, p, e->components, MPI_COMM_SELF), target,
@@ -201,7 +205,7 @@ static outcome check_invariance(experiment e)
         for (int64_t c = 0; c < e.chains; c++)
             flows[bin_of(edges, feature(&e, found.before + c * e.p, which))]
                  [bin_of(edges, feature(&e, found.after + c * e.p, which))]++;
-        worst = fmax(worst, worst_flow(flows, e.kind != &all_moves));
+        worst = fmax(worst, worst_flow(flows, e.kind != &all_moves && !e.swept));
     }
     const double moved = (double)found.moved / (double)e.chains;
     const bool sound =
@@ -314,6 +318,16 @@ static void moves_under_a_warp_keep_the_target(void)
     check_invariance((experiment){&funnel, &radial_move, "full", 2, 1, 20000, 3, .warped = true});
 }
 
+static void sweeps_keep_the_target(void)
+{
+    const exact_target *const targets[NV_VISITS] = {&curved, &funnel, &skewed, &two_modes};
+    for (int i = 0; i < NV_VISITS; i++) {
+        const outcome found = check_invariance((experiment){
+            targets[i], &hamiltonian, "upper", P, 1, 6000, 1, .visit = i + 1, .swept = true});
+        CU_ASSERT(found.evaluations.gradients == INT64_C(6000) * (1 + 4 * NV_VISITS));
+    }
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(trajectories_keep_the_target_in_every_structure),
@@ -328,6 +342,7 @@ int main(void)
                                TEST(the_choice_of_whitening_keeps_the_target),
                                TEST(every_visit_is_a_draw),
                                TEST(moves_under_a_warp_keep_the_target),
+                               TEST(sweeps_keep_the_target),
                                {0}};
     return run_suite("invariance", tests);
 }
