@@ -7,7 +7,9 @@ enum {
     FEWEST_DRAWS = 400, /* that are worth plotting */
     FRESH_DRAWS = 4000,
     MOST_DRAWS = 20000,
-    MOST_NUMBERS = 40000000 /* in fresh draws that must be made whole */
+    /* Where fresh draws must be made whole, which is slow: */
+    MOST_NUMBERS = 10000000,
+    FEWEST_WHOLE = 100
 };
 
 nv_shown nv_shown_of(nv_arena *arena, const natvi_result *result, int variable, int64_t element)
@@ -24,7 +26,7 @@ int64_t nv_fresh_draws(const natvi_result *result)
 {
     if (!nv_layout_needs_draws(&result->layout))
         return FRESH_DRAWS;
-    return nv_max(FEWEST_DRAWS, nv_min(FRESH_DRAWS, MOST_NUMBERS / result->layout.dimension));
+    return nv_max(FEWEST_WHOLE, nv_min(FRESH_DRAWS, MOST_NUMBERS / result->layout.dimension));
 }
 
 /* Gives out the places in turns. */
@@ -149,7 +151,8 @@ natvi_status nv_select(nv_arena *arena, const natvi_result *result, nv_selection
                        natvi_error *error)
 {
     const bool external = nv_layout_is_external(&result->layout); /* cannot be drawn from here */
-    const bool fresh = nv_figures_exact(result) || (result->draws < FEWEST_DRAWS && !external);
+    const int64_t enough = nv_min(FEWEST_DRAWS, nv_fresh_draws(result));
+    const bool fresh = nv_figures_exact(result) || (result->draws < enough && !external);
     *selection =
         (nv_selection){.draws = fresh ? nv_fresh_draws(result) : nv_min(result->draws, MOST_DRAWS),
                        .fresh = fresh};

@@ -7,6 +7,7 @@
 #include "base/hash.h"
 #include "base/linear.h"
 #include "base/log.h"
+#include "io/text/date.h"
 
 #include <inttypes.h>
 
@@ -21,6 +22,7 @@ typedef struct {
     int64_t numbers, words;
     nv_record comment; /* the last comment since the record before, if any */
     bool first_empty, first_is_number, first_has_space, first_has_comma;
+    bool first_is_date;
     bool first_ends_in_delimiter; /* so a tab after it is only padding */
     double first_value;
     uint64_t first_hash;
@@ -48,6 +50,7 @@ static outline outline_of(const nv_record *record, const nv_record *comment)
     made.first_ends_in_delimiter = first.length > 0 && strchr(",;", first.start[first.length - 1]);
     made.first_has_space = memchr(first.start, ' ', (size_t)first.length) != NULL;
     made.first_has_comma = memchr(first.start, ',', (size_t)first.length) != NULL;
+    made.first_is_date = nv_date_parse(first, &(nv_date){0});
     made.first_hash = nv_hash(0, first.start, (size_t)first.length);
     return made;
 }
@@ -262,6 +265,12 @@ natvi_status nv_dialect_find(nv_records *records, const char *path, nv_dialect *
     sample s = {.path = path};
     bool doubted = false; /* if so, `error` holds the first doubt */
     for (const char *delimiter = "\t;,| "; *delimiter; delimiter++) {
+        if (*delimiter == ' ') {
+            NV_TRY(take_sample(records, '\0', &s, error));
+            if (s.count > 1 && s.rows[1].first_is_date && s.rows[s.count - 1].first_is_date &&
+                !s.rows[0].first_has_space)
+                break; /* one column, such as 31 Jan 2024 */
+        }
         NV_TRY(take_sample(records, *delimiter, &s, error));
         *dialect = (nv_dialect){.delimiter = *delimiter};
         natvi_error reason = {0};

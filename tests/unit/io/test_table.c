@@ -89,6 +89,8 @@ static void one_column(void)
                                         "log y,\n1.5,\n-2.5,\n",
                                         NULL};
     check_forms(forms, "log y: 1.5 -2.5; ");
+    check_table(table_of("t\n2024-01-15 10:30\n2024-01-16 11:00\n"),
+                "t: <2024-01-15 10:30> <2024-01-16 11:00>; ");
     check_refused("y\n1\n\"\"\n2\n", "d.csv:3: column y: the value is missing");
     check_refused("y\nabc\n1\n2\n", "d.csv:2: column y: 'abc' is not a number");
 }
