@@ -23,7 +23,7 @@ for set in "$@"; do
     package) packages+=(dpkg-dev file git pkgconf) ;;
     slurm) packages+=(slurmctld slurmd slurm-client munge iproute2) ;;
     hosts) packages+=(iproute2) ;;
-    r) packages+=(r-base-core r-cran-lme4) ;;
+    r) packages+=(r-base-core r-cran-lme4 r-cran-ncdf4) ;;
     *)
         echo "usage: $0 [test] [lint] [package] [slurm] [hosts] [r]" >&2
         exit 2
