@@ -64,7 +64,7 @@ def assert_matches(result, truths):
         assert abs(np.log(found["sd"] / sd)) < np.log(1.1), name
 
 
-@pytest.mark.parametrize("draws", [4000, 20])
+@pytest.mark.parametrize("draws", [4000, 0])
 def test_few_levels_and_a_variance_near_zero(natvi, draws):
     levels = (5, 9)
     job, design, y = write_crossed(natvi, 60, levels, (1.5, 0.05))
@@ -86,7 +86,7 @@ def test_large_crossed_factors(natvi):
     assert any("standardised apart" in note for note in result["notes"])
     assert (result["draws_from"], result["warnings"]) == ("chains", [])
     assert_matches(result, truths)
-    plain = natvi.fit(job, "output.refine=false", "output.draws=20")
+    plain = natvi.fit(job, "output.refine=false", "family.components=1", "output.draws=0")
     assert_matches(plain, {name: truths[name] for name in ("intercept", "beta[x]", "sigma")})
 
 
@@ -111,8 +111,8 @@ def write_slopes(natvi):
     return glm("y ~ x + (1 + x | g)", "poisson")
 
 
-def test_effects_have_labelled_axes_and_new_draws(natvi):
-    result = natvi.fit(write_slopes(natvi))
+def test_effects_have_labelled_axes_and_new_draws(natvi, recipe):
+    result = natvi.fit(write_slopes(natvi), "output.draws=1000")
     names = list(result["parameters"])
     assert names[2:7] == [
         *("sd_g[intercept]", "sd_g[x]", "cor_g[intercept,x]"),
@@ -125,6 +125,9 @@ def test_effects_have_labelled_axes_and_new_draws(natvi):
             "/posterior/g_effect",
         ]
         assert list(posterior["g_effect"].asstr()) == ["intercept", "x"]
+    path = natvi / "out.h5"
+    rebuilt = recipe["log_q"](path, recipe["unconstrained_draws"](path))
+    np.testing.assert_allclose(rebuilt, natvi.arrays()["sample_stats/log_q"][0], atol=1e-6)
     medians = natvi.quartiles_of_draws("out.h5", 2000)[1]
     for name, median in zip(names, medians, strict=True):
         found = result["parameters"][name]

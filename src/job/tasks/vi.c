@@ -133,7 +133,8 @@ static natvi_status read_refine(const nv_config *output, nv_plan *plan, natvi_er
 }
 
 /* Some maps, and any general family, have no exact marginals, so its summary always comes from
- * draws. */
+ * draws. Standardised effects have none either, but are tabulated from draws that are not stored.
+ */
 static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_error *error)
 {
     const nv_layout *layout = &plan->model->layout;
@@ -145,11 +146,11 @@ static natvi_status choose_draws(const nv_config *output, nv_plan *plan, natvi_e
         options->draws = nv_min(
             USUAL_DRAWS, nv_max(drawn ? FEWEST_EXTERNAL : 4, NV_MOST_STORED_NUMBERS / width));
     options->draws = (options->draws + options->chains - 1) / options->chains * options->chains;
-    if (drawn && options->draws < 2)
+    const bool tabulated = !drawn || layout->standardisation;
+    if (!tabulated && options->draws < 2)
         return NV_REJECT(output, "draws", error, "%s summary needs 2 or more",
                          layout->external ? "a Stan program's" : "this fit's");
-    plan->exact_marginals =
-        (!drawn || layout->standardisation) && options->draws < (given ? 2 : NV_SUMMARY_DRAWS);
+    plan->exact_marginals = tabulated && options->draws < (given ? 2 : NV_SUMMARY_DRAWS);
     options->resample &= options->entropy == 1 && !plan->exact_marginals;
     return NATVI_OK;
 }

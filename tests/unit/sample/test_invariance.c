@@ -320,7 +320,7 @@ static void moves_under_a_warp_keep_the_target(void)
 
 static void sweeps_keep_the_target(void)
 {
-    const exact_target *const targets[NV_VISITS] = {&curved, &funnel, &skewed, &two_modes};
+    const exact_target *const targets[NV_VISITS] = {&curved, &funnel, &walled, &two_modes};
     for (int i = 0; i < NV_VISITS; i++) {
         const outcome found = check_invariance((experiment){
             targets[i], &hamiltonian, "upper", P, 1, 6000, 1, .visit = i + 1, .swept = true});
