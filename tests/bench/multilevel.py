@@ -80,7 +80,9 @@ def crossed(folder, likelihood, ranks="1", *sizes):
         job = glm(likelihood, "data.h5", "y ~ x + (1 | a) + (1 | b)")
         result, seconds, usage = timed(folder, job, ranks=int(ranks))
         found = result["parameters"]
-        error = max(abs(found[key]["mean"] - value) / found[key]["sd"] for key, value in truth.items())
+        error = max(
+            abs(found[key]["mean"] - value) / found[key]["sd"] for key, value in truth.items()
+        )
         row(
             f"{rows:,}",
             f"{seconds:.0f}",

@@ -1,10 +1,11 @@
+import re
 from pathlib import Path
 
 import pytest
 
 pytest.register_assert_rewrite("support")
 
-from support import Folder  # noqa: E402
+from support import ROOT, Folder  # noqa: E402
 
 
 def pytest_addoption(parser):
@@ -20,3 +21,12 @@ def pytest_collection_modifyitems(config, items):
 @pytest.fixture
 def natvi(tmp_path):
     return Folder(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def recipe():
+    """The functions of docs/formats.md."""
+    functions = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.S):
+        exec(block, functions)
+    return functions

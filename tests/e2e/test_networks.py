@@ -1,13 +1,11 @@
 """Networks and the Kronecker structure, against closed forms and NumPy."""
 
-import re
-
 import h5py
 import numpy as np
 import pytest
 import xarray
 from scipy import special, stats
-from support import INPUTS, ROOT, assert_same_arrays, column
+from support import INPUTS, assert_same_arrays, column
 
 DIGITS = INPUTS / "digits.yaml"
 
@@ -101,11 +99,8 @@ def test_predictions_average_over_the_stored_draws(natvi, settings):
 
 
 @pytest.mark.parametrize("sides", ["[full, lower]", "[heisenberg-upper, diagonal]"])
-def test_the_documented_recipe_rebuilds_q(natvi, sides):
+def test_the_documented_recipe_rebuilds_q(natvi, recipe, sides):
     natvi.run(curve_job(natvi), f"family.sides={sides}", "family.rank=1", "fit.epochs=5")
-    recipe = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "docs/formats.md").read_text(), re.S):
-        exec(block, recipe)
     log_q = recipe["kronecker_log_q"](
         natvi / "out.h5", recipe["unconstrained_draws"](natvi / "out.h5")
     )

@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import os
-import re
 import subprocess
 
 import arviz
@@ -17,7 +16,7 @@ import pytest
 import xarray
 from chains import plugin
 from pages import report
-from support import ROOT, STRUCTURES, TIMEOUT, Folder
+from support import STRUCTURES, TIMEOUT, Folder
 
 COLUMNS = ["<script>", "a/b", "=1+1"]
 LEVELS = ["</svg><img src=x>", "'&amp;\"", "@größe", "-2,5"]
@@ -126,16 +125,6 @@ def test_names_stay_text_in_every_format(fitted):
         assert sorted(page.parameters()) == sorted(names)
         assert set(names[: -len(LEVELS)]) <= set(page.texts["figcaption"])
         assert "<script" not in page.source
-
-
-@pytest.fixture(scope="module")
-def recipe():
-    """The functions that docs/formats.md gives its reader."""
-    manual = (ROOT / "docs" / "formats.md").read_text()
-    code = re.search(r"Rebuilding q with h5py.*?```python\n(.*?)```", manual, re.DOTALL)[1]
-    functions = {}
-    exec(code, functions)
-    return functions
 
 
 def assert_recipe_rebuilds_q(recipe, path):

@@ -1,12 +1,10 @@
 """The skewed and heavy-tailed families in the output file."""
 
-import re
-
 import h5py
 import numpy as np
 import pytest
 from scipy import stats
-from support import ROOT, column
+from support import column
 
 TARGET = {"kind": "skew-normal", "dimension": 3}
 
@@ -37,11 +35,8 @@ def test_exact_marginals_agree_with_new_draws(natvi, kind):
 
 
 @pytest.mark.parametrize(("kind", "structure"), [("skew-normal", "full"), ("skew-t", "diagonal")])
-def test_the_manuals_recipe_rebuilds_q(natvi, kind, structure):
+def test_the_manuals_recipe_rebuilds_q(natvi, recipe, kind, structure):
     fit_with_shape(natvi, kind, structure, "output.draws=50")
-    text = (ROOT / "docs" / "formats.md").read_text()
-    recipe: dict = {}
-    exec(next(c for c in re.findall(r"```python\n(.*?)```", text, re.S) if "log_q" in c), recipe)
     path = natvi / "shaped.h5"
     rebuilt = recipe["log_q"](path, recipe["unconstrained_draws"](path))
     np.testing.assert_allclose(rebuilt, natvi.arrays(path)["sample_stats/log_q"][0], atol=1e-9)
