@@ -78,7 +78,7 @@ def test_chains_on_a_marginal_stop_at_every_step(groups):
 
 
 def test_values_only_stop_at_every_step_of_two_rounds(natvi):
-    job = peaks(a=0.3, gradient=0)
+    job = {**peaks(a=0.3, gradient=0), "seed": 2}  # on which the chains begin again
     places = stop_at_every_step(natvi, job)
     assert {"search", "tuning again", "recording again"} <= places
     assert_exact(natvi.summary(), exact_peaks(job))
