@@ -24,6 +24,7 @@ enum {
 /* The columns of `ends`. */
 enum {
     HEIGHT,
+    LOWEST,
     HOLDER,
     EVALUATIONS,
     ENDING,
@@ -32,6 +33,7 @@ enum {
 
 enum {
     AT_REST,
+    WITH_MASS, /* by the smoothed l, which bounds it from below */
     TOO_SLOW,
     CUT_OFF
 };
@@ -338,14 +340,12 @@ static bool goes_on(const nv_modes *self, int64_t i, int64_t done)
         walker->value - self->at_mean - (double)self->metric.dimension / 2 - margin(self);
     double *pace = self->paces + i;
     *pace = done > 3 * (int64_t)LAP ? (*pace + fall) / 2 : fall;
-    if (!walker->active || !(fall > least_progress))
-        return false;
+    const bool rests = !walker->active || !(fall > least_progress);
     const bool slow = is_smoothed(self) && done > 3 * (int64_t)LAP && HORIZON * *pace < gap;
-    end_of(self, i)[ENDING] = slow ? TOO_SLOW : CUT_OFF;
-    if (slow || done >= evaluations_in_a_step(self) * self->most_steps)
-        return false;
-    end_of(self, i)[ENDING] = AT_REST;
-    return true;
+    end_of(self, i)[ENDING] = rests ? AT_REST : slow ? TOO_SLOW : CUT_OFF;
+    if (is_smoothed(self) && gap < 0)
+        end_of(self, i)[ENDING] = WITH_MASS;
+    return !rests && !slow && done < evaluations_in_a_step(self) * self->most_steps;
 }
 
 /* One that has joined a known mode loses its value. High above the modes there is no ridge to see,
@@ -359,6 +359,7 @@ static void review(const nv_modes *self, int64_t i, int64_t done)
     *height = unflatten(self, walker->value);
     if (is_smoothed(self))
         nv_metric_evaluate(&self->metric, 1, self->work, height, NULL);
+    end_of(self, i)[LOWEST] = done > LAP ? fmin(end_of(self, i)[LOWEST], *height) : *height;
     if ((!walker->active || *height <= highest_worth_keeping(self)) &&
         basin_of(self, self->work, *height) >= 0) {
         walker->active = false;
@@ -423,6 +424,7 @@ static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_int
         double *end = end_of(self, i);
         const bool held = isfinite(walkers[i].value) && isfinite(end[HEIGHT]);
         end[HEIGHT] = held ? end[HEIGHT] : 0;
+        end[LOWEST] = held ? end[LOWEST] : 0;
         end[HOLDER] = held ? 1 + rank : 0;
     }
     nv_sum(world, ENDS * count, self->ends);
@@ -444,12 +446,13 @@ static void drop_shallow_modes(nv_modes *self)
 }
 
 /* The neck of a funnel is a mode that may be far higher than the fit's, and yet too narrow to hold
- * any mass. A walker that was cut off is taken to be on its way to the fit's height, at least. */
+ * any mass. A walker that was cut off is taken to be on its way to the fit's height, at least. The
+ * smoothing may have taken one off a sharp peak, so its lowest l counts. */
 static bool is_light(const nv_modes *self, const double *point, const double *end)
 {
-    if (!weighs(self) || !isfinite(self->at_mean))
+    if (!weighs(self) || !isfinite(self->at_mean) || end[ENDING] == WITH_MASS)
         return false;
-    const double rise = self->at_mean - end[HEIGHT];
+    const double rise = self->at_mean - end[LOWEST];
     const double volume =
         nv_laplace_volume(&self->metric, point, self->smoothing.signs, self->weighing);
     return volume + (end[ENDING] == CUT_OFF ? fmax(rise, 0) : rise) < -margin(self);

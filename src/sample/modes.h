@@ -24,7 +24,8 @@ typedef struct {
     nv_descent descent;
     nv_smoothing smoothing;
     double at_mean; /* l at the reference's */
-    /* width x 4: l at each walker, 1 + its rank, its evaluations, and why it stopped */
+    /* width x 5: each walker's last and lowest l, 1 + its rank, its evaluations, and why it stopped
+     */
     double *ends;
     double *marks; /* mine.count: each one's value at the start of a lap */
     double *paces; /* and its fall in a lap, of late */
