@@ -26,7 +26,8 @@ put <- function(x) cat("[", paste(as.numeric(x), collapse = ","), "]\n")
 y <- f$fr[[1]]; put(if (is.factor(y)) as.integer(y) - 1 else y); put(f$X)
 put(if (a[3] == "") 1 else d[[a[3]]])
 for (b in findbars(as.formula(a[2]))) {
-  put(factor(eval(b[[3]], lapply(d, factor)))); put(model.matrix(as.formula(call("~", b[[2]])), d)) }"""
+  put(factor(eval(b[[3]], lapply(d, factor))))
+  put(model.matrix(as.formula(call("~", b[[2]])), d)) }"""
 PRIORS = {"normal": dist.Normal, "exponential": dist.Exponential, "lkj": float}
 
 

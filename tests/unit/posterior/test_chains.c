@@ -79,7 +79,7 @@ static void the_figures_do_not_depend_on_the_chain_axis(void)
 {
     nv_variable matrix = {.name = "m", .count = 12};
     nv_variable_set_shape(test_arena, &matrix, 2, (int64_t[]){3, 4});
-    const nv_layout layouts[] = {awkward_layout, {12, 1, &matrix, NULL}};
+    const nv_layout layouts[] = {awkward_layout, {12, 1, .variables = &matrix}};
     for (int i = 0; i < 2; i++) {
         sample_file sample = from_chains(&layouts[i], 1, 40);
         const char *one = summary_of(&sample, NATVI_FORMAT_CSV);
@@ -150,7 +150,7 @@ static void a_table_of_marginals_replaces_the_draws(void)
     const nv_variable parts[] = {{.name = "a", .count = 1, .transform = NV_PART},
                                  {"b", 1, 1, .transform = NV_OTHER_PART, .partner = 0},
                                  {"c", 2, 4, .axis = "index"}};
-    const nv_layout layouts[] = {awkward_layout, *plain_layout(20000), {6, 3, parts, NULL}};
+    const nv_layout layouts[] = {awkward_layout, *plain_layout(20000), {6, 3, .variables = parts}};
     for (int i = 0; i < 3; i++) {
         const int64_t p = layouts[i].dimension;
         sample_file sample = from_chains(&layouts[i], 2, i == 1 ? 4 : 0);
