@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#define FAR_FROM_ZERO 10 /* a column's mean, in its sds */
+
 /* A hash covers the first of the classes whether the input gives them or not. */
 enum {
     HASHED_CLASSES = 5,
@@ -271,6 +273,43 @@ static void normalise_cutpoints(const reader *r, const nv_variable *variable, nv
         r->glm->prior_constant -= lgamma((double)variable->count + 1);
 }
 
+static bool is_intercept(const nv_grouping *grouping, int a)
+{
+    return grouping->columns[a].sd == 0 && grouping->columns[a].mean == 1;
+}
+
+/* Such slopes need intercepts that vary far more than the response, and that nearly cancel them. */
+static void warn_of_distant_slopes(const reader *r, const nv_variable *sds, nv_log *log)
+{
+    const nv_grouping *grouping = nv_glm_grouping_of(r->glm, &r->layout, sds);
+    for (int a = 0; a < grouping->width; a++) {
+        const nv_moments x = grouping->columns[a];
+        const int first = grouping->term[a];
+        const bool given = r->keys[sds->offset + a] && r->keys[sds->offset + first];
+        if (!given && is_intercept(grouping, first) && x.sd > 0 &&
+            fabs(x.mean) > FAR_FROM_ZERO * x.sd)
+            nv_warn(log,
+                    "'%s' has a mean of %.6g but an sd of only %.3g, so the default priors all but "
+                    "forbid its slope to vary by '%s'; centre it, by subtracting its mean",
+                    nv_show(grouping->labels[a]).text, x.mean, x.sd, nv_show(grouping->name).text);
+    }
+}
+
+/* With a flat intercept integrated out, the likelihood of J levels' sd falls as sd^(1 - J). */
+static natvi_status refuse_improper_sd(const reader *r, const nv_variable *sds, natvi_error *error)
+{
+    const nv_glm *glm = r->glm;
+    const nv_grouping *grouping = nv_glm_grouping_of(glm, &r->layout, sds);
+    const bool flat = glm->design.intercept && glm->priors[0].family == NV_PRIOR_FLAT;
+    for (int a = 0; a < grouping->width && flat && grouping->levels <= 2; a++)
+        if (is_intercept(grouping, a) && glm->priors[sds->offset + a].family == NV_PRIOR_FLAT)
+            return NV_REJECT(r->config, "prior", error,
+                             "'%s' has only two levels, so flat priors on the intercept and on "
+                             "'%s' make the posterior improper; give the sd a proper prior",
+                             nv_show(grouping->name).text, nv_show(sds->name).text);
+    return NATVI_OK;
+}
+
 natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log *log,
                                 const nv_glm_survey *survey, nv_model *model, natvi_error *error)
 {
@@ -292,6 +331,10 @@ natvi_status nv_glm_read_priors(nv_arena *arena, const nv_config *config, nv_log
     for (int v = 0; v < r.layout.variable_count; v++) {
         const nv_variable *variable = &r.layout.variables[v];
         note_defaults(&r, variable, log);
+        if (strcmp(class_of(&r, variable), "sd") == 0) {
+            NV_TRY(refuse_improper_sd(&r, variable, error));
+            warn_of_distant_slopes(&r, variable, log);
+        }
         if (variable->transform == NV_CORRELATION)
             NV_TRY(spread_lkj(&r, variable, error));
         if (variable->transform == NV_ORDERED)

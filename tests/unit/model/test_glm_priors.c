@@ -162,6 +162,24 @@ static void lkj_gives_every_correlation_its_known_marginal(void)
         CHECK_CLOSE(variances[k] / mass * 6, 1, 0.03);
 }
 
+#define COUNTS(terms) GLM "likelihood: poisson, formula: 'y ~ " terms "', "
+
+static void a_random_slope_far_from_zero_gets_a_warning(void)
+{
+    write_data();
+    CU_ASSERT(strstr(notes_of(COUNTS("(I(z + 2000) | g)")), "centre it") != NULL);
+    CU_ASSERT(!strstr(notes_of(COUNTS("(I(z + 2000) | g)") "prior: {sd: flat}"), "centre it"));
+    CU_ASSERT(!strstr(notes_of(COUNTS("I(z + 2000) + (z | g)")), "centre it"));
+}
+
+static void two_levels_need_a_proper_prior(void)
+{
+    write_data();
+    CHECK_REFUSED(COUNTS("(1 | c)") "prior: flat", "make the posterior improper");
+    make_model(COUNTS("(1 | c)") "prior: {sd: flat}");
+    make_model(COUNTS("(1 | g)") "prior: flat");
+}
+
 int main(void)
 {
     const test_case tests[] = {TEST(the_most_specific_key_holds),
@@ -171,6 +189,8 @@ int main(void)
                                TEST(cutpoints_have_priors_on_their_natural_values),
                                TEST(random_effects_have_classes_and_defaults),
                                TEST(lkj_gives_every_correlation_its_known_marginal),
+                               TEST(a_random_slope_far_from_zero_gets_a_warning),
+                               TEST(two_levels_need_a_proper_prior),
                                {0}};
     return run_suite("glm priors", tests);
 }
