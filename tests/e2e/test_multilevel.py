@@ -148,3 +148,28 @@ def test_a_run_resumes_in_its_checkpoints_coordinates(natvi, split):
 def test_a_mode_is_refused(natvi):
     done = natvi.run({**write_slopes(natvi), "task": "minimize"}, status=2)
     assert "no useful mode" in done.stderr
+
+
+def test_a_priors_narrow_peak_keeps_its_mass(natvi):
+    """Either the intercept is at the peak and the sd is large, or the prior gives way."""
+    peak, width, levels, size = 1.6, 1e-5, 20, 8
+    random = np.random.default_rng(1)
+    means = random.normal(size=levels)
+    means = (means - means.mean()) / means.std()
+    noise = random.normal(size=(levels, size))
+    noise -= noise.mean(axis=1, keepdims=True)
+    natvi.write_table(y=(means[:, None] + noise).ravel(), g=np.repeat(np.arange(levels), size))
+    reach = np.linspace(-13.5, 13.5, 2000)
+    mu, sd, sigma = np.ix_(
+        peak + width * np.sinh(reach), np.linspace(0.3, 5, 50), np.linspace(0.6, 1.4, 20)
+    )
+    variance = sd**2 + sigma**2 / size
+    logs = -levels * (np.log(variance) + (1 + mu**2) / variance) / 2 - sd - sigma
+    logs -= levels * (size - 1) * np.log(sigma) + (noise**2).sum() / (2 * sigma**2)
+    weights = np.exp(logs - logs.max()).sum(axis=(1, 2)) / np.cosh(reach)
+    assert 0.2 < np.average(abs(reach) < 8, weights=weights) < 0.8
+    mean = np.average(mu.ravel(), weights=weights)
+    spread = np.sqrt(np.average((mu.ravel() - mean) ** 2, weights=weights))
+    prior = {**PRIORS, "sigma": "exponential(1)", "intercept": f"cauchy({peak}, {width})"}
+    result = natvi.fit(glm("y ~ (1 | g)", prior={**prior, "coefficients": None}))
+    assert_matches(result, {"intercept": (mean, spread)})

@@ -171,8 +171,22 @@ static int64_t first_new_mode(nv_fit *fit, const nv_modes *modes)
     return nv_any(fit->world, typical) ? modes->covered : 0;
 }
 
+/* A mode that the smoothed descent left beside a prior's narrow peak takes the peak's place and
+ * width. A component that began far wider would slide off it. */
+static void settle_on_peaks(const nv_model *model, const double *usual, double *mode,
+                            double *scales)
+{
+    for (int64_t i = 0; i < model->layout.dimension; i++) {
+        const bool peaked =
+            model->prior_mean &&
+            fmax(model->prior_scale[i], fabs(mode[i] - model->prior_mean[i])) < usual[i] / 10;
+        mode[i] = peaked ? model->prior_mean[i] : mode[i];
+        scales[i] = peaked ? model->prior_scale[i] : usual[i];
+    }
+}
+
 /* `points` is of the whole model, and `work` is 3 p. */
-static natvi_status add_components(nv_fit *fit, int64_t count, const double *points, double *work,
+static natvi_status add_components(nv_fit *fit, int64_t count, double *points, double *work,
                                    natvi_error *error)
 {
     const nv_structure *structure = fit->family.structure;
@@ -193,8 +207,9 @@ static natvi_status add_components(nv_fit *fit, int64_t count, const double *poi
     }
     for (int64_t k = 0; k < count; k++) {
         double *record = nv_mixture_record(&fit->mixture, old.count + k);
+        settle_on_peaks(fit->model, scales, points + k * p, work);
         if (record)
-            nv_place_component(fit, points + k * p, scales, record, work);
+            nv_place_component(fit, points + k * p, work, record, work);
     }
     fit->state.shaped = false;
     fit->state.unmeasured = count;

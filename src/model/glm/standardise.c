@@ -15,6 +15,9 @@ static const struct {
     double settled;  /* nats, in a round */
 } limits = {.rounds = 10, .steps = 60, .quiet_steps = 3, .quiet = 0.002, .settled = 0.05};
 
+#define NARROW 0.1 /* a prior's scale, as a share of the sd that the data leave */
+#define HELD 1e6   /* the sd of a coefficient's coordinate, when it is not standardised */
+
 natvi_status nv_glm_evaluate_standardised(nv_model *model, const nv_batch *batch,
                                           natvi_error *error)
 {
@@ -139,29 +142,76 @@ static void start_variances(const nv_glm *glm, const nv_glm_survey *survey, doub
         scales[map->pattern.order[j]] = 1;
 }
 
+/* Leaves `points` holding the origin's effects, and the map factorised there. */
+static void unstandardise_origin(const search *self)
+{
+    nv_copy(self->glm->p, self->origin, self->points);
+    nv_unstandardise(&self->glm->effects->map, 1, self->glm->p, self->points);
+}
+
+/* A coefficient's sd given the later ones, at the latest factorisation. */
+static double sd_of(const nv_standardisation *map, int64_t k)
+{
+    return map->factor.inverses[map->position[k]][0];
+}
+
+/* Whether a heavy-tailed prior is far narrower than the likelihood. Leaves the map factorised with
+ * weak priors in the place of the heavy-tailed ones. */
+static bool has_narrow_peak(const search *self, const nv_glm_survey *survey)
+{
+    const nv_glm *glm = self->glm;
+    const nv_standardisation *map = &glm->effects->map;
+    double *precisions = map->prior_precision + map->position[0];
+    double *saved = self->points + glm->p;
+    nv_copy(glm->q, precisions, saved);
+    for (int64_t k = 0; k < glm->q; k++)
+        if (glm->priors[k].family == NV_PRIOR_STUDENT_T)
+            precisions[k] = pow(nv_spread(glm->design.columns[k], false) / survey->spread, 2);
+    unstandardise_origin(self);
+    nv_copy(glm->q, saved, precisions);
+    bool narrow = false;
+    for (int64_t k = 0; k < glm->q; k++)
+        narrow |= glm->priors[k].family == NV_PRIOR_STUDENT_T &&
+                  glm->priors[k].scale < NARROW * sd_of(map, k);
+    return narrow;
+}
+
+/* Standardising would bend a narrow peak into a thin ridge along the variances, which neither the
+ * search nor the chains can follow. With a precision that outweighs the rest, a coefficient's
+ * coordinate is only a multiple of it. */
+static bool hold_coefficients(const search *self, const nv_glm_survey *survey)
+{
+    const nv_glm *glm = self->glm;
+    const nv_standardisation *map = &glm->effects->map;
+    if (glm->q == 0 || glm->hessian.stiff || !has_narrow_peak(self, survey))
+        return false;
+    for (int64_t k = 0; k < glm->effects->fixed; k++)
+        self->scales[k] = sd_of(map, k);
+    nv_unstandardise(map, 1, glm->p, self->origin);
+    for (int64_t k = 0; k < glm->effects->fixed; k++) {
+        map->prior_precision[map->position[k]] = pow(HELD / self->scales[k], 2);
+        self->scales[k] = HELD;
+    }
+    nv_standardise(map, 1, glm->p, self->origin);
+    return true;
+}
+
 /* The map follows a normal prior by itself. A heavy-tailed one may have a mode of its own. */
-static void locate_priors(const search *self, double *mean, double *scale)
+static void locate_priors(const search *self, bool held, double *mean, double *scale)
 {
     const nv_glm *glm = self->glm;
     const nv_standardisation *map = &glm->effects->map;
     double *point = self->points;
-    nv_copy(glm->p, self->origin, point);
-    nv_unstandardise(map, 1, glm->p, point);
+    unstandardise_origin(self);
     for (int64_t k = 0; k < glm->q; k++)
         point[k] = glm->priors[k].family == NV_PRIOR_STUDENT_T ? mean[k] : point[k];
     nv_standardise(map, 1, glm->p, point);
     for (int64_t j = 0; j < map->size; j++) {
-        mean[map->pattern.order[j]] = point[map->pattern.order[j]];
-        scale[map->pattern.order[j]] = 1;
+        const int64_t k = map->pattern.order[j];
+        const bool peaked = held && k < glm->q && glm->priors[k].family == NV_PRIOR_STUDENT_T;
+        mean[k] = point[k];
+        scale[k] = peaked ? scale[k] / sd_of(map, k) : self->scales[k];
     }
-}
-
-static double *copy_of(nv_arena *arena, int64_t count, const double *numbers)
-{
-    double *copy = NV_NEW(arena, double, count);
-    if (copy)
-        nv_copy(count, numbers, copy);
-    return copy;
 }
 
 natvi_status nv_glm_standardise(nv_arena *arena, const nv_glm_survey *survey, nv_log *log,
@@ -179,18 +229,22 @@ natvi_status nv_glm_standardise(nv_arena *arena, const nv_glm_survey *survey, nv
     search self = {model,
                    glm,
                    nv_descent_allocate(&scratch, p, 1),
-                   .origin = copy_of(arena, p, model->start_mean),
-                   .scales = copy_of(arena, p, model->start_scale),
+                   .origin = NV_NEW(arena, double, p),
+                   .scales = NV_NEW(arena, double, p),
                    .points = NV_NEW(&scratch, double, (NV_LANES * p))};
-    double *prior_mean = copy_of(arena, p, model->prior_mean);
-    double *prior_scale = copy_of(arena, p, model->prior_scale);
+    double *prior_mean = NV_NEW(arena, double, p);
+    double *prior_scale = NV_NEW(arena, double, p);
     NV_TRY(nv_arena_check(&scratch, error));
     NV_TRY(nv_arena_check(arena, error));
+    nv_copy(p, model->start_mean, self.origin);
+    nv_copy(p, model->start_scale, self.scales);
+    nv_copy(p, model->prior_mean, prior_mean);
+    nv_copy(p, model->prior_scale, prior_scale);
     self.descent.evaluate = evaluate;
     self.descent.context = &self;
     start_variances(glm, survey, self.origin, self.scales);
     NV_TRY(find_mode(&self, survey, error));
-    locate_priors(&self, prior_mean, prior_scale);
+    locate_priors(&self, hold_coefficients(&self, survey), prior_mean, prior_scale);
     model->start_mean = self.origin;
     model->start_scale = self.scales;
     model->prior_mean = prior_mean;

@@ -150,6 +150,18 @@ static void gaussian_effects_are_standard_normal_whatever_the_variances(void)
     }
 }
 
+static void a_priors_narrow_peak_stays_put_whatever_the_variances(void)
+{
+    write_crossed(ROWS, 3, 5);
+    nv_model *model =
+        model_of("gaussian", "y ~ x + (1 | a)", "intercept: 'cauchy(8, 0.001)'", true);
+    for (uint32_t seed = 0; seed < 4; seed++) {
+        double *w = points_near_start(model, 1, 3, seed);
+        w[0] = model->prior_mean[0] + model->prior_scale[0];
+        CHECK_CLOSE(named(model, natural_point(&model->layout, w), "intercept"), 8.001, 1e-7);
+    }
+}
+
 /* Along random directions, in a batch that is not a whole number of lanes. */
 static void check_gradients(nv_model *model, const int64_t *rows, int64_t row_count)
 {
@@ -159,7 +171,8 @@ static void check_gradients(nv_model *model, const int64_t *rows, int64_t row_co
     double *gradients = NV_NEW(test_arena, double, (POINTS * p));
     double values[3][POINTS];
     for (int side = 0; side < 3; side++) {
-        const nv_batch batch = {POINTS, points,       values[side], side == 1 ? gradients : NULL,
+        const nv_batch batch = {POINTS,       points,
+                                values[side], side == 1 ? gradients : NULL,
                                 .rows = rows, .row_count = row_count};
         CHECK_OK(nv_model_evaluate(model, &batch, test_error));
         nv_axpy(POINTS * p, 1e-6, directions, points);
@@ -233,6 +246,7 @@ int main(void)
 {
     const test_case tests[] = {TEST(the_loss_is_the_joint_density_with_the_jacobian),
                                TEST(gaussian_effects_are_standard_normal_whatever_the_variances),
+                               TEST(a_priors_narrow_peak_stays_put_whatever_the_variances),
                                TEST(gradients_match_differences),
                                TEST(large_crossed_factors_are_standardised_apart),
                                TEST(sharing_the_rows_does_not_change_the_coordinates),
