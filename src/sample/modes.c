@@ -14,7 +14,8 @@
 enum {
     WAVE = 16,
     LAP = 30,     /* evaluations between looks for ridges */
-    HORIZON = 20, /* laps: a walker stops if, at its pace, so many would leave it without mass */
+    HORIZON = 20, /* laps: a walker is slow if, at its pace, so many would leave it without mass */
+    LAST_HORIZON = 200, /* likewise on l itself, where a heavy tail lets it gather pace */
     MOST_MODES = 256,
     MOST_NUMBERS = 1 << 25, /* in the walkers of a wave, and in the modes */
     PROBES = 5,
@@ -342,7 +343,8 @@ static bool goes_on(const nv_modes *self, int64_t i, int64_t done)
     *pace = done > 3 * (int64_t)LAP ? (*pace + fall) / 2 : fall;
     const bool rests = !walker->active || !(fall > least_progress);
     const bool slow = is_smoothed(self) && done > 3 * (int64_t)LAP && HORIZON * *pace < gap;
-    end_of(self, i)[ENDING] = rests ? AT_REST : slow ? TOO_SLOW : CUT_OFF;
+    const bool stuck = self->descends_again && LAST_HORIZON * *pace < gap;
+    end_of(self, i)[ENDING] = rests ? AT_REST : slow || stuck ? TOO_SLOW : CUT_OFF;
     if (is_smoothed(self) && gap < 0)
         end_of(self, i)[ENDING] = WITH_MASS;
     return !rests && !slow && done < evaluations_in_a_step(self) * self->most_steps;
@@ -396,6 +398,36 @@ static bool run_lap(nv_modes *self, int64_t lap)
     return going;
 }
 
+/* The smoothing does not follow a heavy tail down to its peak, but stays where it is wide. So
+ * walkers that it leaves in such places descend l again. */
+static void end_smoothing(nv_modes *self)
+{
+    self->descends_again = true;
+    self->descent.evaluate = evaluate;
+    for (int64_t i = 0; i < self->mine.count; i++) {
+        nv_walker *walker = &self->descent.walkers[i];
+        if (isnan(walker->value) || walker->dimension == self->metric.dimension ||
+            end_of(self, i)[ENDING] == WITH_MASS ||
+            nv_smoothing_size(&self->smoothing, walker->point) < 1)
+            continue;
+        walker->dimension = self->metric.dimension;
+        nv_walker_launch(walker);
+    }
+}
+
+static natvi_status run_laps(nv_modes *self, bool smooths, nv_interrupt interrupt,
+                             natvi_error *error)
+{
+    bool going = true;
+    for (int64_t lap = 0; nv_any(self->metric.target->world, going); lap++) {
+        NV_TRY(nv_check_interrupt(interrupt, error));
+        if (lap == 1 && smooths)
+            begin_smoothing(self);
+        going = going && run_lap(self, lap);
+    }
+    return NATVI_OK;
+}
+
 static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_interrupt interrupt,
                             natvi_error *error)
 {
@@ -413,12 +445,11 @@ static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_int
             launch(self, first + self->mine.first + i, &walkers[i]);
     }
     self->descent.evaluate = evaluate;
-    bool going = true;
-    for (int64_t lap = 0; nv_any(world, going); lap++) {
-        NV_TRY(nv_check_interrupt(interrupt, error));
-        if (lap == 1 && weighs(self))
-            begin_smoothing(self);
-        going = going && run_lap(self, lap);
+    self->descends_again = false;
+    NV_TRY(run_laps(self, weighs(self), interrupt, error));
+    if (is_smoothed(self)) {
+        end_smoothing(self);
+        NV_TRY(run_laps(self, false, interrupt, error));
     }
     for (int64_t i = 0; i < self->mine.count; i++) {
         double *end = end_of(self, i);

@@ -23,7 +23,8 @@ typedef struct {
     nv_range mine;       /* of the latter */
     nv_descent descent;
     nv_smoothing smoothing;
-    double at_mean; /* l at the reference's */
+    bool descends_again; /* on l, after the smoothing */
+    double at_mean;      /* l at the reference's */
     /* width x 5: each walker's last and lowest l, 1 + its rank, its evaluations, and why it stopped
      */
     double *ends;

@@ -31,6 +31,11 @@ static double unit_of(int64_t p)
     return sqrt(3 * (double)p);
 }
 
+double nv_smoothing_size(const nv_smoothing *self, const double *point)
+{
+    return exp(point[self->metric->dimension] / unit_of(self->metric->dimension));
+}
+
 static double mean_over_pair(const nv_smoothing *self, const double *point, double t,
                              double *gradients)
 {
@@ -62,7 +67,7 @@ double nv_smoothed(const nv_smoothing *self, const double *point, double *gradie
 {
     const int64_t p = self->metric->dimension;
     const double *g = self->gradients;
-    const double t = exp(point[p] / unit_of(p));
+    const double t = nv_smoothing_size(self, point);
     const double value = mean_over_pair(self, point, t, self->gradients);
     nv_component_act(&self->metric->family, self->component, NV_B_INVERSE, 2, self->gradients);
     double outwards = 0;

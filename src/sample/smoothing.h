@@ -24,6 +24,9 @@ void nv_smoothing_draw(const nv_smoothing *self, nv_stream stream);
 /* Sets the last coordinate, to suit the curvature at the others. `value` is l there. */
 void nv_smoothing_start(const nv_smoothing *self, double value, double *point);
 
+/* The t of a point. */
+double nv_smoothing_size(const nv_smoothing *self, const double *point);
+
 /* It takes two gradients. */
 double nv_smoothed(const nv_smoothing *self, const double *point, double *gradient);
 
