@@ -40,6 +40,14 @@ static natvi_status read_numbers(const nv_netcdf_reader *file, const char *name,
     return nv_all_finite(*count, values) ? NATVI_OK : NV_DAMAGED(file, name, error);
 }
 
+static bool has_no_negative_diagonal(const nv_standardisation *self)
+{
+    for (int64_t j = 0; j < self->size; j++)
+        if (self->information[self->pattern.starts[j]] < 0 || self->prior_precision[j] < 0)
+            return false;
+    return true;
+}
+
 natvi_status nv_standardisation_read(const nv_netcdf_reader *file, int64_t dimension,
                                      nv_standardisation **standardisation, natvi_error *error)
 {
@@ -61,7 +69,8 @@ natvi_status nv_standardisation_read(const nv_netcdf_reader *file, int64_t dimen
     NV_TRY(nv_netcdf_get_numbers(file, GROUP, "dispersion", H5T_NATIVE_INT64, 1,
                                  &self->dispersion_at, error));
     NV_TRY(nv_netcdf_get_numbers(file, GROUP, "power", H5T_NATIVE_DOUBLE, 1, &self->power, error));
-    if (fields % TERM_FIELDS == 0 && nv_standardisation_prepare(file->arena, self))
+    if (fields % TERM_FIELDS == 0 && nv_standardisation_prepare(file->arena, self) &&
+        has_no_negative_diagonal(self))
         return NATVI_OK;
     NV_TRY(nv_arena_check(file->arena, error));
     return NV_DAMAGED(file, GROUP, error);

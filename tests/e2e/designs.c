@@ -1,7 +1,7 @@
 /* Usage: designs TABLE FORMULA...
  * Prints each formula's design, a column to a line: the formula's number from 1, the part, the
  * label, and the value in each row, between tabs. */
-#include "model/glm/design.h"
+#include "model/design/design.h"
 
 #include <stdio.h>
 #include <string.h>

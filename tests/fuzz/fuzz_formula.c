@@ -3,8 +3,8 @@
 #include "fuzz.h"
 
 #include "base/linear.h"
+#include "model/design/design.h"
 #include "model/formula/expression.h"
-#include "model/glm/design.h"
 
 static const char path[] = "formula.csv";
 

@@ -5,11 +5,6 @@
 #define JITTER 1e-12
 #define LEAST_PRECISION 1e-8 /* of a prior, in a coefficient's usual scale */
 
-static double z_of(const nv_grouping *grouping, int64_t row, int64_t a)
-{
-    return grouping->z ? grouping->z[row * grouping->width + a] : 1;
-}
-
 static int64_t place_of(const nv_glm *glm, int g, int64_t row)
 {
     const nv_grouping *grouping = &glm->design.groupings[g];
@@ -44,7 +39,7 @@ NV_INLINE void add_effect(const nv_glm *glm, int64_t row, int g, int64_t a, doub
         double *sums = to->values + nv_seek(to->rows, to->starts[column], to->starts[column + 1],
                                             place_of(glm, h, row) + first);
         for (int64_t b = first; b < other->width; b++)
-            sums[b - first] += multiple * z_of(other, row, b);
+            sums[b - first] += multiple * nv_grouping_z(other, row, b);
     }
     if (self->part[g] == self->part[count] || to->whole)
         add_fixed(glm, row, 0, multiple, to->values + to->starts[column + 1]);
@@ -57,7 +52,8 @@ NV_VECTORISED static void add_row(const nv_glm *glm, int64_t row, double curvatu
     const int count = glm->design.grouping_count;
     for (int g = 0; g < count; g++)
         for (int64_t a = 0; a < glm->design.groupings[g].width; a++)
-            add_effect(glm, row, g, a, curvature * z_of(&glm->design.groupings[g], row, a), to);
+            add_effect(glm, row, g, a, curvature * nv_grouping_z(&glm->design.groupings[g], row, a),
+                       to);
     const int64_t *starts = to->starts + self->place[count];
     for (int64_t k = 0; k < self->fixed; k++) {
         const double x = k < glm->q ? glm->design.rows.x[row * glm->q + k] : -1;

@@ -7,7 +7,7 @@
 #ifndef NATVI_MODEL_GLM_GLM_H
 #define NATVI_MODEL_GLM_GLM_H
 
-#include "model/glm/design.h"
+#include "model/design/design.h"
 #include "model/model.h"
 #include "model/prior.h"
 

@@ -1,13 +1,5 @@
 #include "model/glm/groupings.h"
 
-static int64_t pair_count(const nv_grouping *grouping)
-{
-    int64_t pairs = 0;
-    for (int b = 0; b < grouping->width; b++)
-        pairs += b - grouping->term[b];
-    return pairs;
-}
-
 /* Returns how many terms the grouping has. */
 static int64_t place_terms(const nv_grouping *grouping, int64_t sd_at, int64_t effects_at,
                            nv_effect_term *terms)
@@ -31,7 +23,7 @@ void nv_glm_place_groupings(nv_arena *arena, nv_glm *glm)
     const nv_design *design = &glm->design;
     glm->w_at = glm->t_at;
     for (int g = 0; g < design->grouping_count; g++)
-        glm->w_at += design->groupings[g].width + pair_count(&design->groupings[g]);
+        glm->w_at += design->groupings[g].width + nv_grouping_pairs(&design->groupings[g]);
     nv_glm_effects *self = glm->effects = NV_NEW(arena, nv_glm_effects, 1);
     nv_effect_term *terms = NV_NEW(arena, nv_effect_term, glm->w_at - glm->t_at);
     int64_t *first = NV_NEW(arena, int64_t, design->grouping_count);
@@ -43,7 +35,7 @@ void nv_glm_place_groupings(nv_arena *arena, nv_glm *glm)
         const nv_grouping *grouping = &design->groupings[g];
         self->map.term_count += place_terms(grouping, sd_at, glm->p, terms + self->map.term_count);
         first[g] = glm->p;
-        sd_at += grouping->width + pair_count(grouping);
+        sd_at += grouping->width + nv_grouping_pairs(grouping);
         glm->p += grouping->levels * grouping->width;
     }
     self->map.dimension = glm->p;
@@ -62,7 +54,7 @@ double nv_glm_grouping_cost(const nv_design *design)
 
 static nv_variable name_correlations(nv_arena *arena, const nv_grouping *grouping, int64_t offset)
 {
-    const char **labels = NV_NEW(arena, const char *, pair_count(grouping));
+    const char **labels = NV_NEW(arena, const char *, nv_grouping_pairs(grouping));
     int64_t count = 0;
     for (int b = 0; b < grouping->width && labels; b++)
         for (int a = grouping->term[b]; a < b; a++)
@@ -104,9 +96,9 @@ int nv_glm_name_groupings(nv_arena *arena, const nv_glm *glm, nv_variable *varia
                                            .axis = nv_format(arena, "%s_effect", grouping->name),
                                            .labels = grouping->labels,
                                            .transform = NV_POSITIVE};
-        if (pair_count(grouping) > 0)
+        if (nv_grouping_pairs(grouping) > 0)
             variables[count++] = name_correlations(arena, grouping, at + grouping->width);
-        at += grouping->width + pair_count(grouping);
+        at += grouping->width + nv_grouping_pairs(grouping);
     }
     for (int g = 0; g < design->grouping_count; g++)
         variables[count++] = name_effects(arena, &design->groupings[g], glm->effects->first[g]);

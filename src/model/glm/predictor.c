@@ -22,15 +22,6 @@ static nv_grouping grouping_of_group(const nv_design *design)
                          .unseen = design->unseen_groups};
 }
 
-/* Its standard deviations and correlations. */
-static int64_t population_size(const nv_grouping *grouping)
-{
-    int64_t size = 0;
-    for (int b = 0; b < grouping->width; b++)
-        size += 1 + b - grouping->term[b];
-    return size;
-}
-
 /* Returns the dimension of a draw. */
 static int64_t place_parameters(nv_predictor *self)
 {
@@ -42,7 +33,7 @@ static int64_t place_parameters(nv_predictor *self)
         self->factors[f].grouping =
             design->groups > 0 ? grouping_of_group(design) : design->groupings[f];
         self->factors[f].sd_at = at;
-        at += population_size(&self->factors[f].grouping);
+        at += self->factors[f].grouping.width + nv_grouping_pairs(&self->factors[f].grouping);
     }
     for (int f = 0; f < self->factor_count; f++) {
         self->factors[f].effects_at = at;
@@ -133,11 +124,6 @@ static void fixed_part(const nv_predictor *self, const nv_predictor_tile *tile, 
     }
 }
 
-static double z_of(const nv_grouping *grouping, int64_t row, int effect)
-{
-    return grouping->z ? grouping->z[row * grouping->width + effect] : 1;
-}
-
 static void add_effects(const nv_predictor *self, int factor, const nv_predictor_tile *tile,
                         double *eta)
 {
@@ -147,7 +133,8 @@ static void add_effects(const nv_predictor *self, int factor, const nv_predictor
         for (int64_t i = 0; i < tile->row_count; i++) {
             const int64_t level = nv_predictor_level(self, factor, tile->rows[i]);
             for (int a = 0; a < grouping->width && level < grouping->levels; a++)
-                eta[i] += z_of(grouping, tile->rows[i], a) * u[level * grouping->width + a];
+                eta[i] +=
+                    nv_grouping_z(grouping, tile->rows[i], a) * u[level * grouping->width + a];
         }
     }
 }
@@ -196,7 +183,7 @@ static void add_new_effects(const nv_predictor *self, int factor, const nv_predi
         nv_random_normals(stream_of_level(self, factor, level), tile->draws.first * k,
                           tile->draws.count * k, self->normals);
         for (int b = 0; b < k; b++) {
-            const double z = z_of(grouping, tile->rows[i], b);
+            const double z = nv_grouping_z(grouping, tile->rows[i], b);
             for (int a = grouping->term[b]; a <= b; a++)
                 for (int64_t s = 0; s < tile->draws.count; s++)
                     eta[s * tile->row_count + i] +=

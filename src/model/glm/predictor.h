@@ -4,7 +4,7 @@
 #ifndef NATVI_MODEL_GLM_PREDICTOR_H
 #define NATVI_MODEL_GLM_PREDICTOR_H
 
-#include "model/glm/design.h"
+#include "model/design/design.h"
 
 /* Where a draw has one grouping factor's parameters. */
 typedef struct {

@@ -1,7 +1,7 @@
 /* A first look at the data. Nothing here has to be accurate, but for the sums of weights: it sets
  * default priors, the start and the coordinates of the random intercepts. */
 #include "model/data/moments.h"
-#include "model/glm/design.h"
+#include "model/design/design.h"
 #include "model/glm/glm.h"
 
 /* Below this share of a column's size, what a projection leaves of it may be rounding error. */

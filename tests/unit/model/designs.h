@@ -4,7 +4,7 @@
 
 #include "harness.h"
 
-#include "model/glm/design.h"
+#include "model/design/design.h"
 
 /* `keys` are lines of YAML, and `table` is a file in the scratch folder. */
 natvi_status try_design(const char *table, const char *keys, nv_response_kind kind,

@@ -1,7 +1,7 @@
 /* The regression's density, against GSL's distributions and sums in long double. */
 #include "examples.h"
 
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 #include "model/model.h"
 
 #include <gsl/gsl_randist.h>

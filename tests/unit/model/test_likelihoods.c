@@ -2,7 +2,7 @@
  */
 #include "harness.h"
 
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_randist.h>

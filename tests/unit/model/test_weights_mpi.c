@@ -2,7 +2,7 @@
  * the weighted rows. */
 #include "examples.h"
 
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 /* A response for each nv_response_kind comes first. */
 static const char *const responses[] = {"real", "positive", "binary", "count", "won", "rank"};

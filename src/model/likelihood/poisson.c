@@ -1,5 +1,5 @@
 /* Counts with the mean and variance exp(eta). */
-#include "model/glm/likelihoods/counts.h"
+#include "model/likelihood/count_kernel.h"
 
 #include <gsl/gsl_sf_gamma.h>
 

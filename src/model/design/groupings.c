@@ -1,6 +1,6 @@
 /* A formula's random terms, gathered by grouping factor. */
 #include "base/hash.h"
-#include "model/glm/design_reader.h"
+#include "model/design/reader.h"
 
 static bool same_factor(const nv_term *a, const nv_term *b)
 {

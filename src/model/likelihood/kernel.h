@@ -1,10 +1,10 @@
 /* What the likelihoods' kernels share. Each is written once, and compiled for each order, with
  * weights and without. Arguments of exp are clamped to its range, and further, since subnormal
  * slopes would slow the matrix products. */
-#ifndef NATVI_MODEL_GLM_LIKELIHOODS_KERNEL_H
-#define NATVI_MODEL_GLM_LIKELIHOODS_KERNEL_H
+#ifndef NATVI_MODEL_LIKELIHOOD_KERNEL_H
+#define NATVI_MODEL_LIKELIHOOD_KERNEL_H
 
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 #define NV_LOWEST_EXPONENT (-500.0)
 #define NV_HIGHEST_EXPONENT 700.0

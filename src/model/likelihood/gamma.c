@@ -1,6 +1,6 @@
 /* Positive numbers with the mean m = exp(eta), and the variance m^2 / shape. */
 #include "base/special.h"
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 #include <gsl/gsl_randist.h>
 

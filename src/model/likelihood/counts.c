@@ -2,7 +2,7 @@
  * are taken one by one, and the rest by Stirling's series, which is exact to rounding from K on:
  *
  *     log Gamma(x) = (x - 1/2) log x - x + log(2 pi) / 2 + R(x). */
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 #include <stdlib.h>
 

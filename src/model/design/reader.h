@@ -1,9 +1,9 @@
 /* What the files that read a design share. */
-#ifndef NATVI_MODEL_GLM_DESIGN_READER_H
-#define NATVI_MODEL_GLM_DESIGN_READER_H
+#ifndef NATVI_MODEL_DESIGN_READER_H
+#define NATVI_MODEL_DESIGN_READER_H
 
+#include "model/design/design.h"
 #include "model/formula/frame.h"
-#include "model/glm/design.h"
 
 typedef struct {
     nv_arena *arena; /* the design's; the frame's owns the rest */

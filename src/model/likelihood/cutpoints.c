@@ -1,5 +1,5 @@
 /* The cutpoints are c_0 = d_0 and c_j = c_(j-1) + exp(d_j), so d_j moves all of them from j on. */
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 void nv_cutpoints_place(int64_t m, const double *d, nv_cutpoints *cutpoints)
 {

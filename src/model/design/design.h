@@ -1,12 +1,12 @@
 /* A regression's data, read from the table and the columns that the input names. */
-#ifndef NATVI_MODEL_GLM_DESIGN_H
-#define NATVI_MODEL_GLM_DESIGN_H
+#ifndef NATVI_MODEL_DESIGN_DESIGN_H
+#define NATVI_MODEL_DESIGN_DESIGN_H
 
 #include "base/log.h"
 #include "io/config/config.h"
 #include "io/table/table.h"
 #include "model/data/moments.h"
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 typedef struct {
     int64_t count;  /* n */
@@ -38,6 +38,20 @@ typedef struct {
     double *z;           /* n x k; or NULL for an intercept alone */
     int64_t unseen;      /* levels that only a new table has; they follow the J, with labels */
 } nv_grouping;
+
+static inline double nv_grouping_z(const nv_grouping *self, int64_t row, int64_t effect)
+{
+    return self->z ? self->z[row * self->width + effect] : 1;
+}
+
+/* Of effects that may be correlated. */
+static inline int64_t nv_grouping_pairs(const nv_grouping *self)
+{
+    int64_t pairs = 0;
+    for (int b = 0; b < self->width; b++)
+        pairs += b - self->term[b];
+    return pairs;
+}
 
 typedef struct {
     nv_observations rows; /* this rank's, in the table's order or stably sorted by group */

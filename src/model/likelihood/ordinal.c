@@ -3,7 +3,7 @@
  *     P(y) = logistic(c_y - eta) logistic(eta - c_(y-1)) (1 - exp(c_(y-1) - c_y)),
  *
  * in which nothing cancels. The first and the last category have one of the factors alone. */
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 /* One of the two logistic factors, for each row. */
 typedef struct {

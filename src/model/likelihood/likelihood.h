@@ -3,10 +3,10 @@
  *     sum_i weight_i (f(y_i, eta_i, d) + constant(y_i)) + sum_a shared_a(y, d_a),
  *
  * where eta is the linear predictor, and d the m coordinates of the likelihood's own, auxiliary
- * parameters. A likelihood is a file in likelihoods/, and a line of the registry in likelihood.c.
+ * parameters. A likelihood is a file in this folder, and a line of the registry in likelihood.c.
  */
-#ifndef NATVI_MODEL_GLM_LIKELIHOOD_H
-#define NATVI_MODEL_GLM_LIKELIHOOD_H
+#ifndef NATVI_MODEL_LIKELIHOOD_LIKELIHOOD_H
+#define NATVI_MODEL_LIKELIHOOD_LIKELIHOOD_H
 
 #include "base/generator.h"
 #include "model/prior.h"

@@ -1,4 +1,4 @@
-#include "model/glm/likelihood.h"
+#include "model/likelihood/likelihood.h"
 
 #include "base/linear.h"
 

@@ -5,7 +5,7 @@
  *
  * and every row shares -log(1 - zi). The last coordinate is v. */
 #include "base/linear.h"
-#include "model/glm/likelihoods/counts.h"
+#include "model/likelihood/count_kernel.h"
 
 /* Each row's nv_count_terms. */
 typedef struct {

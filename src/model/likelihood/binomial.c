@@ -1,5 +1,5 @@
 /* y successes in n trials, each with the log odds eta. Bernoulli's is the case n = 1. */
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 #include <gsl/gsl_randist.h>
 #include <gsl/gsl_sf_gamma.h>

@@ -1,5 +1,5 @@
 /* Counts with the mean m = exp(eta), and the variance m + m^2 / phi. */
-#include "model/glm/likelihoods/counts.h"
+#include "model/likelihood/count_kernel.h"
 
 #include <gsl/gsl_randist.h>
 

@@ -1,5 +1,5 @@
 /* Reading a design: its terms, its rows, and the columns of x. */
-#include "model/glm/design_reader.h"
+#include "model/design/reader.h"
 
 #include "base/hash.h"
 #include "base/linear.h"

@@ -1,5 +1,5 @@
 /* y ~ N(eta, sigma^2) */
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 #include <gsl/gsl_randist.h>
 

@@ -1,7 +1,7 @@
 /* Terms that do not suit the likelihood, and columns whose effects the data cannot tell apart. */
 #include "base/linear.h"
 #include "io/text/number.h"
-#include "model/glm/design_reader.h"
+#include "model/design/reader.h"
 
 #include <inttypes.h>
 

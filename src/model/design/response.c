@@ -1,7 +1,7 @@
 /* The left side of a design: the response, its trials and the rows' weights. */
 #include "io/text/number.h"
+#include "model/design/reader.h"
 #include "model/formula/functions.h"
-#include "model/glm/design_reader.h"
 
 #include <inttypes.h>
 

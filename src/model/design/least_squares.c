@@ -1,7 +1,7 @@
 /* Blocks of [x, y - offset], with each row times the root of its weight, are folded into one
  * triangle R by Householder reflections. Unlike x^T x, R keeps the residuals accurate when the
  * response is huge beside its noise. */
-#include "model/glm/design.h"
+#include "model/design/design.h"
 
 #include "base/linear.h"
 

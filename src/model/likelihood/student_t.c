@@ -1,6 +1,6 @@
 /* y = eta + sigma t, where t is Student's with nu degrees of freedom. */
 #include "base/special.h"
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 #include <gsl/gsl_randist.h>
 

@@ -1,8 +1,8 @@
 /* The likelihoods of counts, as far as their zero-inflated forms build on them. */
-#ifndef NATVI_MODEL_GLM_LIKELIHOODS_COUNTS_H
-#define NATVI_MODEL_GLM_LIKELIHOODS_COUNTS_H
+#ifndef NATVI_MODEL_LIKELIHOOD_COUNT_KERNEL_H
+#define NATVI_MODEL_LIKELIHOOD_COUNT_KERNEL_H
 
-#include "model/glm/likelihoods/kernel.h"
+#include "model/likelihood/kernel.h"
 
 /* One row's f, and its derivatives in eta and in d = log phi. */
 typedef struct {
