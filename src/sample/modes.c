@@ -1,6 +1,7 @@
 /* A walker stops as soon as it is at a known mode, or no ridge separates it from one, so only the
- * first to reach a basin pay for the whole descent. After its first lap it descends a smoothed l,
- * since in a hierarchy l itself leads far from any mass, down a funnel or along a curved valley.
+ * first to reach a basin pay for the whole descent. In a hierarchy l itself leads far from any
+ * mass, down a funnel or along a curved valley. There, walkers descend a smoothed l after their
+ * first lap.
  *
  * Where ranks outnumber a wave's starts, several waves run at once. Those after one that changes
  * the modes are thrown away and run again, so the outcome does not depend on the ranks. */
@@ -39,6 +40,7 @@ enum {
     CUT_OFF
 };
 
+static const double little_mass = 5;       /* nats below the fit's */
 static const double ridge = 1;             /* nats: chains cross a lower one with ease */
 static const double least_progress = 0.01; /* nats in a lap */
 static const double wall = 1e3;            /* nats for each parameter, above the first mode */
@@ -446,7 +448,7 @@ static natvi_status descend(nv_modes *self, int64_t first, int64_t count, nv_int
     }
     self->descent.evaluate = evaluate;
     self->descends_again = false;
-    NV_TRY(run_laps(self, weighs(self), interrupt, error));
+    NV_TRY(run_laps(self, weighs(self) && self->smooths, interrupt, error));
     if (is_smoothed(self)) {
         end_smoothing(self);
         NV_TRY(run_laps(self, false, interrupt, error));
@@ -476,6 +478,11 @@ static void drop_shallow_modes(nv_modes *self)
     self->count = kept;
 }
 
+static double volume_of(const nv_modes *self, const double *point)
+{
+    return nv_laplace_volume(&self->metric, point, self->smoothing.signs, self->weighing);
+}
+
 /* The neck of a funnel is a mode that may be far higher than the fit's, and yet too narrow to hold
  * any mass. A walker that was cut off is taken to be on its way to the fit's height, at least. The
  * smoothing may have taken one off a sharp peak, so its lowest l counts. */
@@ -484,9 +491,35 @@ static bool is_light(const nv_modes *self, const double *point, const double *en
     if (!weighs(self) || !isfinite(self->at_mean) || end[ENDING] == WITH_MASS)
         return false;
     const double rise = self->at_mean - end[LOWEST];
-    const double volume =
-        nv_laplace_volume(&self->metric, point, self->smoothing.signs, self->weighing);
-    return volume + (end[ENDING] == CUT_OFF ? fmax(rise, 0) : rise) < -margin(self);
+    const double mass = volume_of(self, point) + (end[ENDING] == CUT_OFF ? fmax(rise, 0) : rise);
+    if (!(mass < -margin(self)) || self->smooths || self->covered == 0)
+        return mass < -margin(self);
+    /* Heavy tails make every peak look light, the fit's own too. */
+    return mass < volume_of(self, self->points) + self->at_mean - self->values[0] - margin(self);
+}
+
+/* Collective. Sets `work` to where a walker stopped, given the rank that holds it. */
+static void share_end(const nv_modes *self, int64_t walker, int holder)
+{
+    MPI_Comm world = self->metric.target->world;
+    int rank = 0;
+    MPI_Comm_rank(world, &rank);
+    if (holder == rank)
+        place(self, 1, self->descent.walkers[walker - self->mine.first].point, self->work);
+    nv_broadcast(world, holder, self->metric.dimension, self->work);
+}
+
+/* Collective. Whether l has led the first mean far down, to a place without the fit's mass. Where
+ * it has not, its peaks are the modes, and the smoothing would only pass over them. */
+static bool leads_from_mass(const nv_modes *self)
+{
+    const double rise = self->at_mean - self->ends[HEIGHT];
+    if (!weighs(self) || self->ends[HOLDER] == 0 || !(rise > 2 * ridge))
+        return false;
+    share_end(self, 0, (int)self->ends[HOLDER] - 1);
+    const bool light = self->mine.first == 0 && self->mine.count > 0 &&
+                       rise + volume_of(self, self->work) < -little_mass;
+    return nv_any(self->metric.target->world, light);
 }
 
 /* Takes in where one walker stopped, and returns whether that changed the modes. */
@@ -503,9 +536,7 @@ static bool collect(nv_modes *self, int64_t walker, bool covered, nv_wave_result
     result->shallow += shallow && end[ENDING] != TOO_SLOW;
     if (holder < 0 || self->count == self->capacity || shallow)
         return false;
-    if (holder == rank)
-        place(self, 1, self->descent.walkers[walker - self->mine.first].point, self->work);
-    nv_broadcast(world, holder, p, self->work);
+    share_end(self, walker, holder);
     int64_t basin = rank == 0 ? basin_of(self, self->work, end[HEIGHT]) : 0;
     if (basin < 0 && !covered && is_light(self, self->work, end))
         basin = LIGHT;
@@ -535,7 +566,12 @@ natvi_status nv_modes_search(nv_modes *self, int64_t first, int64_t count, nv_in
             nv_metric_evaluate(&self->metric, 1, reference(self), &self->at_mean, NULL);
         nv_broadcast(target->world, 0, 1, &self->at_mean);
     }
+    self->smooths &= first > 0;
     NV_TRY(descend(self, first, count, interrupt, error));
+    if (first == 0 && leads_from_mass(self)) {
+        self->smooths = true;
+        NV_TRY(descend(self, first, count, interrupt, error));
+    }
     *result = (nv_wave_result){0};
     for (bool changed = false;
          result->starts < count && !(changed && result->starts % self->wave == 0);)

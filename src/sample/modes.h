@@ -23,6 +23,7 @@ typedef struct {
     nv_range mine;       /* of the latter */
     nv_descent descent;
     nv_smoothing smoothing;
+    bool smooths;        /* the first wave sets it, and the caller keeps it for the later ones */
     bool descends_again; /* on l, after the smoothing */
     double at_mean;      /* l at the reference's */
     /* width x 5: each walker's last and lowest l, 1 + its rank, its evaluations, and why it stopped

@@ -171,3 +171,10 @@ def test_a_slant_starts_from_a_fit_that_ended_before_it_did(natvi):
     natvi.run(SKEWED, "fit.iterations=2", output="first.h5")
     result = natvi.fit(SKEWED, "fit.init.from=first.h5", "family.components=1")
     assert -result["elbo"] <= 0.005
+
+
+def test_heavy_tailed_modes_are_not_taken_for_necks(natvi):
+    """In 40 dimensions, Laplace's approximation misses nearly all of each mode's mass."""
+    model = {"kind": "student-t-mixture", "dimension": 40, "modes": 3, "spread": 10}
+    job = {"model": model, "output": {"refine": False}, "fit": {"max_iterations": 40}}
+    assert "found 3 modes" in natvi.run(job, status=(0, 3)).stderr

@@ -112,11 +112,13 @@ static natvi_status step(nv_fit *fit, void *state, void *statistics, natvi_error
     nv_modes *modes = fit->work;
     modes->count = self->modes;
     modes->covered = self->covered;
+    modes->smooths = self->smooths;
     modes->most_steps = (int64_t)fmin(steps, (double)limits.most_steps);
     NV_TRY(nv_modes_search(modes, self->starts, self->goal - self->starts, fit->interrupt,
                            &wave->result, error));
     wave->modes = modes->count;
     wave->covered = modes->covered;
+    wave->smooths = modes->smooths;
     wave->full = modes->count == modes->capacity;
     return NATVI_OK;
 }
@@ -153,6 +155,7 @@ static nv_decision decide(void *state, const void *statistics)
         self->goal = starts_wanted(self, wave);
     self->modes = wave->modes;
     self->covered = wave->covered;
+    self->smooths = wave->smooths;
     self->done = wave->result.starts == 0 || self->starts >= self->goal || wave->full ||
                  (double)self->evaluations >= wave->budget;
     if (!self->done)
@@ -278,8 +281,8 @@ static natvi_status act(nv_fit *fit, void *state, const void *statistics, nv_dec
 #define FIELD(name) NV_FIELD(nv_mode_search, name)
 static const nv_state_layout layout = {"search", sizeof(nv_mode_search),
                                        NV_FIELDS(FIELD(starts), FIELD(goal), FIELD(evaluations),
-                                                 FIELD(modes), FIELD(covered), FIELD(done),
-                                                 FIELD(shallow)),
+                                                 FIELD(modes), FIELD(covered), FIELD(smooths),
+                                                 FIELD(done), FIELD(shallow)),
                                        .arrays = list_arrays};
 
 const nv_phase nv_search_phase = {.name = "search",

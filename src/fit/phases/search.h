@@ -9,12 +9,14 @@ typedef struct {
     int64_t evaluations;
     int64_t shallow;        /* starts that ended in a minimum too high to hold mass */
     int64_t modes, covered; /* found, and how many of those the components already lie on */
+    int64_t smooths;        /* see nv_modes */
     int64_t done;
 } nv_mode_search;
 
 typedef struct {
     nv_wave_result result;  /* no starts, if none can be afforded */
     int64_t modes, covered; /* after it */
+    bool smooths;           /* likewise */
     bool first;             /* its starts were the components' means */
     bool full;              /* there is no room for another mode */
     bool addable;           /* the family can take more components */

@@ -3,5 +3,7 @@ model:
   kind: glm
   likelihood: ordinal
   data: table.csv
-  formula: I((y > 4) + (y > 6)) ~ a + (1 + b | site)
+  formula: site ~ a + (1 + b | arm)
+  categories: [north, east, south, west]
+family: {components: 1}
 output: {refine: false}
