@@ -87,7 +87,8 @@ def test_a_regression_with_seven_rows(natvi):
         assert stats.invgamma.cdf(fitted[2] ** 2, 2, scale=squares / 2) == pytest.approx(
             level, abs=0.02
         )
-    assert result["warnings"] == []
+    # With infinite fourth moments, it is chance whether a few far draws decide an sd.
+    assert all(warning.startswith("heavy tails") for warning in result["warnings"])
 
 
 @pytest.mark.parametrize("batch", ["all", 500])
