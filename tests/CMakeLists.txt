@@ -71,6 +71,9 @@ foreach(suite ${suites})
     add_test(NAME ${name}.${ranks} COMMAND ${launch} ${ranks} $<TARGET_FILE:${name}>)
     set_tests_properties(${name}.${ranks} PROPERTIES TIMEOUT 240 LABELS unit
                          ENVIRONMENT "${environment}")
+    if(ranks EQUAL 2) # run.sh leaves these to CI, since three ranks show nearly all that two do
+      set_tests_properties(${name}.${ranks} PROPERTIES LABELS "unit;slow")
+    endif()
   endforeach()
 endforeach()
 target_link_options(io_store_mpi PRIVATE -Wl,--wrap=calloc)
