@@ -113,6 +113,19 @@ NV_VECTORISED void nv_glm_take_groupings(const nv_glm *glm, const nv_batch *part
     }
 }
 
+/* One row and one grouping: eta += z . its level's effects, or those += eta z. */
+NV_INLINE void multiply_row(const nv_grouping *grouping, int64_t row, bool transposed,
+                            nv_lanes *eta, nv_lanes *effects)
+{
+    const int64_t k = grouping->width;
+    const double *z = grouping->z;
+    effects += grouping->level[row] * k;
+    if (!z)
+        *(transposed ? effects : eta) += transposed ? *eta : *effects;
+    for (int64_t a = 0; z && a < k; a++)
+        *(transposed ? effects + a : eta) += z[row * k + a] * (transposed ? *eta : effects[a]);
+}
+
 /* Between a block's rows and the effects: rows = Z effects, or effects += Z^T rows. Taking a row's
  * groupings together hides the wait for a level that the last row has just changed. */
 NV_INLINE void multiply(const nv_glm *glm, const nv_glm_selection *selection,
@@ -126,16 +139,8 @@ NV_INLINE void multiply(const nv_glm *glm, const nv_glm_selection *selection,
         const int64_t row =
             selection->picks ? selection->picks[block->first + i] : block->first + i;
         nv_lanes eta = transposed ? rows[i] : (nv_lanes){0};
-        for (int g = 0; g < count; g++) {
-            const int64_t k = groupings[g].width;
-            const double *z = groupings[g].z;
-            nv_lanes *effects = all + (first[g] - w_at + groupings[g].level[row] * k);
-            if (!z)
-                *(transposed ? effects : &eta) += transposed ? eta : *effects;
-            for (int64_t a = 0; z && a < k; a++)
-                *(transposed ? effects + a : &eta) +=
-                    z[row * k + a] * (transposed ? eta : effects[a]);
-        }
+        for (int g = 0; g < count; g++)
+            multiply_row(&groupings[g], row, transposed, &eta, all + (first[g] - w_at));
         rows[i] = eta;
     }
 }
