@@ -8,7 +8,7 @@
 #include "effects/lanes.h"
 
 typedef struct {
-    int64_t width;        /* k */
+    int64_t width;         /* k */
     int64_t sd_at, cor_at; /* in a point */
     /* k x k each */
     nv_lanes *root, *inverse; /* A and A^-1, lower triangular */

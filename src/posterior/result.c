@@ -89,7 +89,8 @@ static natvi_status read_spec(const nv_netcdf_reader *file, nv_structure_spec *s
     if (strcmp(spec->name, "kronecker") == 0)
         NV_TRY(nv_kronecker_read(file, &spec->kronecker, error));
     if (*name == nv_sparse_name)
-        NV_TRY(nv_elimination_read(file, "/approximation", spec->dimension, &spec->elimination, error));
+        NV_TRY(nv_elimination_read(file, "/approximation", spec->dimension, &spec->elimination,
+                                   error));
     if (strcmp(spec->name, "circulant") == 0)
         NV_TRY(nv_netcdf_get_numbers(file, group, "grid", H5T_NATIVE_INT64, 2, spec->grid, error));
     if (strcmp(spec->name, "toeplitz") == 0)
@@ -223,7 +224,8 @@ static size_t name_size(const nv_layout *layout)
         const nv_variable *variable = &layout->variables[v];
         int64_t label = 20 + 2 * NV_MOST_AXES; /* the digits and commas of any indices */
         for (int64_t i = 0; variable->labels && i < nv_label_count(variable); i++)
-            label = nv_max(label, nv_max(variable->axes, 1) * ((int64_t)strlen(variable->labels[i]) + 1));
+            label = nv_max(label,
+                           nv_max(variable->axes, 1) * ((int64_t)strlen(variable->labels[i]) + 1));
         longest = nv_max(longest, (int64_t)strlen(variable->name) + label);
     }
     return (size_t)longest + sizeof "[]";

@@ -10,8 +10,8 @@ void nv_elimination_write(nv_netcdf *file, hid_t group, int64_t p, const nv_elim
                      nv_netcdf_dimension(file, group, "entry", self->starts[p]), self->rows);
 }
 
-natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p, nv_elimination *self,
-                                 natvi_error *error)
+natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p,
+                                 nv_elimination *self, natvi_error *error)
 {
     const char *paths[] = {nv_format(file->arena, "%s/order", group),
                            nv_format(file->arena, "%s/column_starts", group),

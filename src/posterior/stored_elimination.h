@@ -9,7 +9,7 @@
 void nv_elimination_write(nv_netcdf *file, hid_t group, int64_t p, const nv_elimination *self);
 
 /* Checks only the lengths. */
-natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p, nv_elimination *self,
-                                 natvi_error *error);
+natvi_status nv_elimination_read(const nv_netcdf_reader *file, const char *group, int64_t p,
+                                 nv_elimination *self, natvi_error *error);
 
 #endif

@@ -104,8 +104,8 @@ static void try_transforms(const probe *self)
     const nv_layout *layout = &self->target->model->layout;
     for (const nv_variable *v = layout->variables; v < layout->variables + layout->variable_count;
          v++) {
-        if (v->transform == NV_IDENTITY || v->transform == NV_SHRUNK || v->transform == NV_DEFINITE ||
-            v->transform == NV_STANDARDISED)
+        if (v->transform == NV_IDENTITY || v->transform == NV_SHRUNK ||
+            v->transform == NV_DEFINITE || v->transform == NV_STANDARDISED)
             continue;
         for (int64_t i = v->offset; i < v->offset + v->count; i++)
             if (fabs(self->component[i]) + self->sd[i] > largest_transformed)

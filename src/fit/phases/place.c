@@ -1,9 +1,9 @@
 #include "fit/phases/place.h"
 
+#include "fit/phases/compass.h"
 #include "fit/phases/phases.h"
 #include "fit/phases/resolution.h"
 #include "fit/step/step.h"
-#include "fit/phases/compass.h"
 
 #include <math.h>
 

@@ -1,9 +1,9 @@
 #include "fit/phases/restart.h"
 
 #include "family/standard.h"
+#include "fit/phases/compass.h"
 #include "fit/phases/place.h"
 #include "parallel/collective.h"
-#include "fit/phases/compass.h"
 
 #include <math.h>
 

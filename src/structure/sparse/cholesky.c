@@ -78,8 +78,8 @@ static natvi_status read_elimination(nv_arena *arena, const cholmod_factor *fact
     return NATVI_OK;
 }
 
-static natvi_status analyse(nv_arena *arena, const nv_sparse_matrix *pattern, bool reorder, double most,
-                          nv_elimination *elimination, natvi_error *error)
+static natvi_status analyse(nv_arena *arena, const nv_sparse_matrix *pattern, bool reorder,
+                            double most, nv_elimination *elimination, natvi_error *error)
 {
     solver self __attribute__((cleanup(close_solver))) = {0};
     *elimination = (nv_elimination){0};

@@ -113,7 +113,8 @@ static result run_chains(MPI_Comm world, int64_t chains, int64_t blocks)
             ensemble->sampler.chains.points);
     result found;
     for (int64_t done = 0; done < TRANSITIONS; done += TRANSITIONS / blocks) {
-        const nv_transitions block = {done, TRANSITIONS / blocks, done * ROWS, 0.5, JUMPS, jumps, .radial_jumps = true};
+        const nv_transitions block = {done,  TRANSITIONS / blocks, done * ROWS, 0.5, JUMPS,
+                                      jumps, .radial_jumps = true};
         CHECK_OK(nv_ensemble_advance(ensemble, block, &found.tally, test_error));
         CU_ASSERT(found.tally.jumps == (double)(block.count * chains * (JUMPS + 1)));
     }
@@ -146,7 +147,8 @@ static const double *adapt_and_go_on(MPI_Comm world)
         new_ensemble(plain_mixture(P, 0, 1, world), (nv_ensemble_sizes){4, RECORDED, 2, 1});
     const int64_t count = ensemble->mine.count;
     const double *points = ensemble->sampler.chains.points;
-    const nv_transitions block = {0, TRANSITIONS, 0, 0.5, JUMPS, NV_RADIAL_MOVE, .radial_jumps = true};
+    const nv_transitions block = {
+        0, TRANSITIONS, 0, 0.5, JUMPS, NV_RADIAL_MOVE, .radial_jumps = true};
     nv_move_tally tally;
     double change = 0;
     double before[4 * P];
